@@ -1,0 +1,74 @@
+"""Ways from a fitted model to a batch: ours, and BoTorch's with its tutorials' settings."""
+
+from __future__ import annotations
+
+import optuna
+import torch
+from botorch.acquisition.multi_objective.logei import (
+    qLogExpectedHypervolumeImprovement,
+    qLogNoisyExpectedHypervolumeImprovement,
+)
+from botorch.acquisition.multi_objective.parego import qLogNParEGO
+from botorch.models import SingleTaskGP
+from botorch.optim import optimize_acqf, optimize_acqf_discrete, optimize_acqf_mixed_alternating
+from botorch.optim.optimize import optimize_acqf_list
+from botorch.sampling import SobolQMCNormalSampler
+from botorch.utils.multi_objective.box_decompositions import FastNondominatedPartitioning
+from torch import Tensor
+
+from benchmarks.problems import Case
+from botorch_mmbo import optimize_batch, qEHIR
+from botorch_mmbo.fitting import fit_model
+
+RESTARTS = {"num_restarts": 10, "raw_samples": 512}
+
+
+def _sampler(seed: int) -> SobolQMCNormalSampler:
+    return SobolQMCNormalSampler(torch.Size([128]), seed=seed)
+
+
+def mmbo(model: SingleTaskGP, case: Case, q: int, seed: int) -> Tensor:
+    return optimize_batch(qEHIR(model, case.ref_point, case.X, seed=seed), case.bounds, q, seed=seed, **case.space)[0]
+
+
+def qlognehvi(model: SingleTaskGP, case: Case, q: int, seed: int) -> Tensor:
+    """Sequential, through the BoTorch optimiser that suits the space."""
+    acqf = qLogNoisyExpectedHypervolumeImprovement(model, case.ref_point, case.X, _sampler(seed), prune_baseline=True)
+    if "choices" in case.space:
+        return optimize_acqf_discrete(acqf, q, case.space["choices"], X_avoid=case.X)[0]
+    if "cat_dims" in case.space:
+        return optimize_acqf_mixed_alternating(acqf, case.bounds, q=q, sequential=True, **RESTARTS, **case.space)[0]
+    return optimize_acqf(acqf, case.bounds, q, sequential=True, **RESTARTS, **case.space)[0]
+
+
+def qlogehvi(model: SingleTaskGP, case: Case, q: int, seed: int) -> Tensor:
+    """Joint. Raw samples are scored a few at a time, or the subsets would not fit in memory."""
+    partitioning = FastNondominatedPartitioning(case.ref_point, case.Y)
+    acqf = qLogExpectedHypervolumeImprovement(model, case.ref_point, partitioning, _sampler(seed))
+    return optimize_acqf(acqf, case.bounds, q, **RESTARTS, options={"init_batch_limit": 32})[0]
+
+
+def qlognparego(model: SingleTaskGP, case: Case, q: int, seed: int) -> Tensor:
+    """A new random scalarisation for each point."""
+    acqfs = [qLogNParEGO(model, case.X, sampler=_sampler(seed), prune_baseline=True) for _ in range(q)]
+    return optimize_acqf_list(acqfs, case.bounds, **RESTARTS)[0]
+
+
+def mmbo_with_fit(_: SingleTaskGP, case: Case, q: int, seed: int) -> Tensor:
+    """With the fit that the Ax nodes use, for peers that bring their own model."""
+    model = case.unfitted()
+    fit_model(model)
+    return mmbo(model, case, q, seed)
+
+
+def optuna_gp(_: SingleTaskGP, case: Case, q: int, seed: int) -> Tensor:
+    """Optuna's GPSampler, which fits its own model and infers its own reference point."""
+    optuna.logging.set_verbosity(optuna.logging.ERROR)
+    space = {f"x{j}": optuna.distributions.FloatDistribution(0, 1) for j in range(case.X.shape[1])}
+    study = optuna.create_study(directions=["maximize"] * case.Y.shape[1], sampler=optuna.samplers.GPSampler(seed=seed))
+    for x, y in zip(case.X.tolist(), case.Y.tolist(), strict=True):
+        study.add_trial(
+            optuna.trial.create_trial(params=dict(zip(space, x, strict=True)), distributions=space, values=y)
+        )
+    trials = [study.ask(space) for _ in range(q)]
+    return torch.tensor([[trial.params[name] for name in space] for trial in trials], dtype=torch.float64)

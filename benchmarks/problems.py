@@ -1,0 +1,79 @@
+"""Test problems as fitted models, and a score for batches that shares no code with the package."""
+
+from __future__ import annotations
+
+import warnings
+from dataclasses import dataclass, field
+from typing import Any
+
+import moocore
+import numpy as np
+import torch
+from botorch.fit import fit_gpytorch_mll
+from botorch.models import SingleTaskGP
+from botorch.models.transforms.input import InputTransform
+from gpytorch.mlls import ExactMarginalLogLikelihood
+from pymoo.problems import get_problem
+from scipy.stats import qmc
+from torch import Tensor
+
+
+@dataclass
+class Case:
+    """Observed runs, all objectives maximised, and the optimiser arguments that describe the space."""
+
+    X: Tensor
+    Y: Tensor
+    ref_point: Tensor
+    bounds: Tensor
+    space: dict[str, Any] = field(default_factory=dict)
+    input_transform: InputTransform | None = None
+
+    def unfitted(self) -> SingleTaskGP:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            return SingleTaskGP(self.X, self.Y, input_transform=self.input_transform)
+
+    def fit(self) -> SingleTaskGP:
+        model = self.unfitted()
+        fit_gpytorch_mll(ExactMarginalLogLikelihood(model.likelihood, model))
+        return model
+
+
+def evaluate(name: str, X: Tensor, m: int) -> Tensor:
+    """A pymoo problem on the unit cube, negated."""
+    problem = get_problem(name, n_var=X.shape[1], **({} if name.startswith("zdt") else {"n_obj": m}))
+    return -torch.from_numpy(problem.evaluate(problem.xl + X.numpy() * (problem.xu - problem.xl)))
+
+
+def random_inputs(n: int, d: int, seed: int) -> Tensor:
+    return torch.from_numpy(np.random.default_rng(seed).random((n, d)))
+
+
+def synthetic(name: str, d: int, m: int, n: int, seed: int) -> Case:
+    """n random runs. The reference is 1.1 for ZDT and DTLZ2, else the worst value seen."""
+    X = random_inputs(n, d, seed)
+    Y = evaluate(name, X, m)
+    ref = torch.full((m,), -1.1).double() if name in ("zdt1", "zdt3", "dtlz2") else Y.amin(dim=0)
+    return Case(X, Y, ref, torch.stack([torch.zeros(d), torch.ones(d)]).double())
+
+
+def score(model: SingleTaskGP, case: Case, batch: Tensor, samples: int = 4096) -> float:
+    """Expected hypervolume improvement under the exact joint posterior, by moocore.
+
+    Batches of one size meet the same random numbers, so ratios of scores are steadier than scores.
+    """
+    n, m = case.Y.shape
+    with torch.no_grad():
+        posterior = model.posterior(torch.cat([case.X, batch.double()]))
+        size = n + len(batch)
+        covariance = posterior.distribution.covariance_matrix.view(m, size, m, size)
+        blocks = torch.stack([covariance[k, :, k] for k in range(m)])
+        jitter = 1e-9 * case.Y.var(dim=0)[:, None, None] * torch.eye(size)
+        roots = torch.linalg.cholesky(blocks + jitter)
+    uniform = qmc.Sobol(size * m, seed=0).random(samples).clip(1e-9, 1 - 1e-9)
+    # The batch gets the first Sobol dimensions, which are the most even.
+    normal = torch.special.ndtri(torch.from_numpy(uniform)).flip(1).view(samples, size, m)
+    draws = (posterior.mean + torch.einsum("kij,sjk->sik", roots, normal)).numpy()
+    volume = moocore.Hypervolume(ref=case.ref_point.numpy(), maximise=True)
+    return float(np.mean([volume(draw) - volume(draw[:n]) for draw in draws]))

@@ -1,0 +1,53 @@
+"""Cases whose space is not a box."""
+
+from __future__ import annotations
+
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import torch
+from botorch.models.transforms.input import NumericToCategoricalEncoding
+from torch.nn.functional import one_hot
+
+from benchmarks.problems import Case, evaluate
+
+ARYLATION = Path(__file__).parents[2] / "shared" / "data" / "experiments_yield_and_cost.csv"
+
+
+def _one_hot(d: int, sizes: dict[int, int]) -> NumericToCategoricalEncoding:
+    return NumericToCategoricalEncoding(d, sizes, {j: partial(one_hot, num_classes=size) for j, size in sizes.items()})
+
+
+def mixture(seed: int) -> Case:
+    """Six parts that sum to 1, and two random quadratic blending models (Scheffé's form)."""
+    rng = np.random.default_rng(seed)
+    X = rng.dirichlet(np.ones(6), 30)
+    Y = X @ rng.normal(size=(6, 2)) + np.einsum("ni,nj,ijk->nk", X, X, 2 * rng.normal(size=(6, 6, 2)))
+    space = {"equality_constraints": [(torch.arange(6), torch.ones(6).double(), 1.0)]}
+    bounds = torch.tensor([[0.0] * 6, [1.0] * 6]).double()
+    return Case(torch.tensor(X), torch.tensor(Y), torch.tensor(Y.min(axis=0)), bounds, space)
+
+
+def categories(seed: int) -> Case:
+    """Three categories of eight levels and two floats. Each level hides one value of a DTLZ2 input."""
+    rng = np.random.default_rng(seed)
+    labels, floats, hidden = rng.integers(8, size=(30, 3)), rng.random((30, 2)), rng.random((3, 8))
+    Y = evaluate("dtlz2", torch.tensor(np.hstack([floats, hidden[np.arange(3), labels]])), 2)
+    bounds = torch.tensor([[0] * 5, [7, 7, 7, 1, 1]]).double()
+    space = {"cat_dims": {j: list(range(8)) for j in range(3)}}
+    X = torch.tensor(np.hstack([labels, floats]))
+    return Case(X, Y, Y.amin(dim=0), bounds, space, _one_hot(5, dict.fromkeys(range(3), 8)))
+
+
+def arylation(seed: int) -> Case:
+    """30 random rows of 1,728 measured reactions (Garrido Torres et al., 2022): yield up, cost down."""
+    table = pd.read_csv(ARYLATION)
+    codes = [pd.factorize(table[name])[0] for name in ("base", "ligand", "solvent")]
+    numbers = table[["concentration", "temperature"]].to_numpy()
+    rows = torch.tensor(np.column_stack([*codes, (numbers - numbers.min(axis=0)) / np.ptp(numbers, axis=0)]))
+    run = np.random.default_rng(seed).choice(len(rows), 30, replace=False)
+    Y = torch.tensor(table[["yield", "cost"]].to_numpy() * [1, -1])[run]
+    transform = _one_hot(5, {j: int(column.max()) + 1 for j, column in enumerate(codes)})
+    return Case(rows[run], Y, Y.amin(dim=0), torch.stack(rows.aminmax(dim=0)), {"choices": rows}, transform)

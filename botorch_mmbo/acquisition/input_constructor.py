@@ -1,0 +1,65 @@
+"""Lets Ax's modular generator, and anything else that uses BoTorch's registry, build a `qEHIR`."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable
+from typing import Any
+
+import torch
+from botorch.acquisition.input_constructors import acqf_input_constructor
+from botorch.acquisition.multi_objective.objective import MCMultiOutputObjective
+from botorch.models.model import Model
+from botorch.sampling import MCSampler
+from botorch.utils.datasets import SupervisedDataset
+from torch import Tensor
+
+from botorch_mmbo.acquisition.qehir import qEHIR
+from botorch_mmbo.hypervolume.reference import infer_ref_point
+
+
+@acqf_input_constructor(qEHIR)
+def construct_inputs_qEHIR(
+    model: Model,
+    training_data: SupervisedDataset | dict[Hashable, SupervisedDataset],
+    ref_point: Tensor | None = None,
+    objective_thresholds: Tensor | None = None,
+    objective: MCMultiOutputObjective | None = None,
+    X_baseline: Tensor | None = None,
+    constraints: list[Callable[[Tensor], Tensor]] | None = None,
+    sampler: MCSampler | None = None,
+    X_pending: Tensor | None = None,
+    eta: Tensor | float = 1e-3,
+    limit_points: Tensor | None = None,
+    regret: bool = True,
+    estimator: str = "auto",
+    seed: int | None = None,
+) -> dict[str, Any]:
+    """Arguments for `qEHIR`. Missing reference values are inferred from the posterior mean."""
+    if X_baseline is None:
+        datasets = training_data.values() if isinstance(training_data, dict) else [training_data]
+        X_baseline = torch.cat([dataset.X for dataset in datasets]).unique(dim=0)
+    if ref_point is None and objective_thresholds is not None:
+        ref_point = objective_thresholds if objective is None else objective(objective_thresholds)
+    if ref_point is not None:
+        ref_point = torch.as_tensor(ref_point).to(X_baseline)
+    # Ax gives none when no thresholds are set and nothing is feasible.
+    if ref_point is None or ref_point.isnan().any():
+        with torch.no_grad():
+            mean = model.posterior(X_baseline).mean
+        Y = mean if objective is None else objective(mean)
+        inferred = infer_ref_point(Y.flatten(0, -2))
+        ref_point = inferred if ref_point is None else torch.where(ref_point.isnan(), inferred, ref_point)
+    return {
+        "model": model,
+        "ref_point": ref_point,
+        "X_baseline": X_baseline,
+        "sampler": sampler,
+        "objective": objective,
+        "constraints": constraints,
+        "X_pending": X_pending,
+        "eta": eta,
+        "limit_points": limit_points,
+        "regret": regret,
+        "estimator": estimator,
+        "seed": seed,
+    }

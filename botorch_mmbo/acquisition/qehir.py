@@ -1,0 +1,196 @@
+"""`qEHIR`, the paper's acquisition function."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from copy import copy
+from functools import partial
+
+import torch
+from botorch.acquisition.multi_objective.base import MultiObjectiveMCAcquisitionFunction
+from botorch.acquisition.multi_objective.objective import MCMultiOutputObjective
+from botorch.models.model import Model
+from botorch.sampling import MCSampler
+from botorch.sampling.get_sampler import get_sampler
+from botorch.utils.transforms import is_ensemble, t_batch_mode_transform
+from torch import Tensor
+
+from botorch_mmbo._checks import check_finite, check_matrix, check_option, check_ref_point, check_seed, check_size
+from botorch_mmbo.acquisition.scoring import Baseline, Outcomes, Settings
+from botorch_mmbo.acquisition.sources import PathSource, PosteriorSource, Source
+from botorch_mmbo.hypervolume.fronts import ESTIMATORS, empty_fronts, objective_span
+from botorch_mmbo.sampling.gp import ModelWatch, training_inputs, why_no_paths
+from botorch_mmbo.sampling.sampler import PathModel, RFFSampler, default_sampler
+
+# Arguments of qLogNEHVI that tune machinery which qEHIR does not have.
+IGNORED_ARGUMENTS = frozenset(
+    {"prune_baseline", "cache_root", "alpha", "cache_pending", "max_iep", "incremental_nehvi"}
+    | {"tau_relu", "tau_max", "fat", "marginalize_dim"}
+)
+
+
+class qEHIR(MultiObjectiveMCAcquisitionFunction):
+    """Expected hypervolume improvement of a whole batch, minus its regret (Wada and Hino, 2019).
+
+    Args:
+        model: Any fitted BoTorch model. `RFFSampler` says which ones get the fast path.
+        ref_point: The `m` worst values of interest, after `objective`. All objectives are maximised.
+        X_baseline: `n x d` observed inputs. Each path gets its own front, which allows for noise.
+        sampler: By default an `RFFSampler` if the model allows it, else a stock sampler.
+        objective: Maps the model's outputs to the objectives.
+        constraints: Each maps `... x q x outputs` samples to `... x q`, negative where feasible.
+        X_pending: `k x d` points under way. The value is what a batch adds beyond them.
+        eta: The width over which a constraint takes effect; one value, or one per constraint.
+        Y_baseline: In place of `X_baseline`, `n x outputs` observed outcomes: the paper's single
+            front. `objective` and `constraints` apply to them.
+        limit_points: See `RegretPenaltyObjective`.
+        regret: False leaves the plain expected improvement.
+        estimator: "exact", "directions", or "auto" for exact up to three objectives.
+        seed: Fixes the default sampler.
+        **ignored: qLogNEHVI's `prune_baseline`, `cache_root`, `alpha`, `cache_pending`, `max_iep`,
+            `incremental_nehvi`, `tau_relu`, `tau_max`, `fat` and `marginalize_dim` have no effect.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        ref_point: Tensor | Sequence[float],
+        X_baseline: Tensor | None = None,
+        sampler: MCSampler | None = None,
+        objective: MCMultiOutputObjective | None = None,
+        constraints: list[Callable[[Tensor], Tensor]] | None = None,
+        X_pending: Tensor | None = None,
+        eta: Tensor | float = 1e-3,
+        *,
+        Y_baseline: Tensor | None = None,
+        limit_points: Tensor | None = None,
+        regret: bool = True,
+        estimator: str = "auto",
+        seed: int | None = None,
+        **ignored: object,
+    ) -> None:
+        if unknown := sorted(ignored.keys() - IGNORED_ARGUMENTS):
+            raise TypeError(f"qEHIR got an unexpected keyword argument `{unknown[0]}`.")
+        ref = check_ref_point(ref_point)
+        check_option("estimator", estimator, ESTIMATORS)
+        if isinstance(model, PathModel):
+            model, sampler = model.model, model.sampler
+        if (X_baseline is None) == (Y_baseline is None):
+            raise ValueError("Give exactly one of `X_baseline` and `Y_baseline`.")
+        self._seed = int(getattr(sampler, "seed", 0)) if sampler is not None else check_seed(seed)
+        if sampler is None and why_no_paths(model) is None:
+            sampler = default_sampler(model, len(ref), self._seed)
+        super().__init__(model, sampler, objective, constraints, _check_eta(eta, len(constraints or ())))
+        self._num_inputs = next((X.shape[1] for X in training_inputs(model)), None)
+        if X_baseline is not None:
+            X_baseline = check_matrix("X_baseline", X_baseline, self._num_inputs).clone()
+            check_size("X_baseline", len(X_baseline), "observations")
+            self._num_inputs = X_baseline.shape[1]
+        if Y_baseline is not None:
+            Y_baseline = check_matrix("Y_baseline", Y_baseline, model.num_outputs).clone()
+            check_size("Y_baseline", len(Y_baseline), "observations")
+        if limit_points is not None:
+            limit_points = check_matrix("limit_points", torch.as_tensor(limit_points, dtype=ref.dtype), len(ref))
+        self.register_buffer("ref_point", ref.to(X_baseline if Y_baseline is None else Y_baseline))
+        self.register_buffer("X_baseline", X_baseline)
+        self.register_buffer("Y_baseline", Y_baseline)
+        self._limit_points, self._regret, self._estimator = limit_points, regret, estimator
+        self._prepare()
+        self.set_X_pending(X_pending)
+
+    @t_batch_mode_transform()
+    def forward(self, X: Tensor) -> Tensor:
+        """The value of each of `batch x q x d` batches: sample, improvement, minus regret."""
+        if self._num_inputs not in (None, X.shape[-1]) or X.shape[-2] < 1:
+            raise ValueError(f"`X` must have shape batch x q x {self._num_inputs or 'd'}, not {tuple(X.shape)}.")
+        check_finite("X", X)
+        return self._current_source().value(X)
+
+    def set_X_pending(self, X_pending: Tensor | None = None) -> None:
+        if X_pending is not None:
+            check_matrix("X_pending", X_pending, self._num_inputs)
+        super().set_X_pending(X_pending)
+        self._source = self._observed if self.X_pending is None else self._observed.given(self.X_pending)
+
+    def _current_source(self) -> Source:
+        """The samples, drawn anew if the model has been refitted or moved since the last call."""
+        if self._watch is not None and self._watch.changed():
+            self._prepare()
+            self.set_X_pending(self.X_pending)
+        return self._source
+
+    def _replace(self, model: Model, X_baseline: Tensor | None, Y_baseline: Tensor | None) -> qEHIR:
+        """A copy with another model and baseline, and nothing pending."""
+        other = copy(self)
+        other._modules, other._buffers = dict(self._modules), dict(self._buffers)
+        other.model, other.X_baseline, other.Y_baseline = model, X_baseline, Y_baseline
+        other._prepare()
+        other.set_X_pending(None)
+        return other
+
+    @torch.no_grad()
+    def _prepare(self) -> None:
+        on_paths = isinstance(self.sampler, RFFSampler)
+        draw = self.sampler.draw_paths(self.model) if on_paths else self._sample_posterior
+        sample = partial(self._sample, draw)
+        self._watch = ModelWatch(self.model) if on_paths else None
+        if self.Y_baseline is None:
+            seen = sample(self.X_baseline).map(lambda values: values.flatten(1, -2))
+        else:
+            num_paths = self.sample_shape.numel() * self._ensemble_size()
+            seen = self._outcomes(self.Y_baseline[None], None).map(lambda values: values.expand(num_paths, -1, -1))
+        settings, points = self._settings(seen), seen.feasible(self.ref_point)
+        self._observed: Source
+        if on_paths:
+            rough_sample = partial(self._sample, partial(draw, rough=True))
+            self._observed = PathSource(sample, rough_sample, Baseline.of(settings, points))
+        else:
+            fixed = points[:, :0] if self.Y_baseline is None else points
+            self._observed = PosteriorSource(sample, Baseline.of(settings, fixed), self.X_baseline)
+
+    def _settings(self, seen: Outcomes) -> Settings:
+        num_paths, n, m = seen.objectives.shape
+        if m != len(self.ref_point):
+            raise ValueError(f"`ref_point` has {len(self.ref_point)} values, and there are {m} objectives.")
+        check_finite("objective", seen.objectives)
+        span = objective_span(seen.objectives, self.ref_point.double())
+        no_points = empty_fronts(self.ref_point, span, num_paths, self._estimator, self._seed)
+        scale = span[:0]
+        if seen.excess is not None:
+            scale = seen.excess.abs().sum(dim=1).mean(dim=0).div(max(n, 1)).clamp_min(1)
+        return Settings(self.ref_point, self._limit_points, self._regret, self._estimator, no_points, scale)
+
+    def _sample(self, draw: Callable[[Tensor], Tensor], X: Tensor) -> Outcomes:
+        outcomes = self._outcomes(draw(X), X).map(lambda values: values.flatten(0, len(self.sample_shape) - 1))
+        if is_ensemble(self.model):  # its members are just more paths
+            return outcomes.map(lambda values: values.movedim(-3, 1).flatten(0, 1))
+        return outcomes
+
+    def _sample_posterior(self, X: Tensor) -> Tensor:
+        posterior = self.model.posterior(X)
+        if self.sampler is None:
+            self.sampler = get_sampler(posterior, self._default_sample_shape, seed=self._seed)
+        return self.sampler(posterior)
+
+    def _outcomes(self, samples: Tensor, X: Tensor | None) -> Outcomes:
+        objectives = self.objective(samples, X=X)
+        if not self.constraints:
+            return Outcomes(objectives)
+        excess = torch.stack([constraint(samples) for constraint in self.constraints], dim=-1)
+        return Outcomes(objectives, excess / self.eta.to(excess))
+
+    def _ensemble_size(self) -> int:
+        return self._batch_shape()[-1] if is_ensemble(self.model) else 1
+
+    def _batch_shape(self) -> torch.Size:
+        try:
+            return self.model.batch_shape
+        except NotImplementedError:  # models need not say
+            return torch.Size()
+
+
+def _check_eta(eta: Tensor | float, num_constraints: int) -> Tensor:
+    widths = torch.as_tensor(eta, dtype=torch.float64)
+    if widths.shape not in ((), (1,), (num_constraints,)) or not (widths > 0).all():
+        raise ValueError(f"`eta` must be one positive number, or one per constraint, not {eta}.")
+    return widths.expand(num_constraints).clone()

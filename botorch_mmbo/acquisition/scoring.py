@@ -1,0 +1,113 @@
+"""Scoring samples of a batch against what is already known on the same paths."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import torch
+from torch import Tensor
+
+from botorch_mmbo.acquisition.penalty import RegretPenaltyObjective
+from botorch_mmbo.hypervolume.fronts import Fronts
+
+
+@dataclass(frozen=True)
+class Outcomes:
+    """Sampled objectives (`paths x ... x m`) and what the outcome constraints make of them."""
+
+    objectives: Tensor
+    # paths x ... x c, in units of each constraint's eta. Negative is feasible.
+    excess: Tensor | None = None
+
+    def map(self, function: Callable[[Tensor], Tensor]) -> Outcomes:
+        return Outcomes(function(self.objectives), None if self.excess is None else function(self.excess))
+
+    def join(self, other: Outcomes) -> Outcomes:
+        """The points of both, for `paths x n x m` outcomes."""
+        objectives = torch.cat([self.objectives, other.objectives], dim=1)
+        if self.excess is None or other.excess is None:
+            return Outcomes(objectives)
+        return Outcomes(objectives, torch.cat([self.excess, other.excess], dim=1))
+
+    def shrunk(self, ref_point: Tensor) -> Tensor:
+        """Infeasible samples drawn smoothly to the reference point, where they add nothing."""
+        if self.excess is None:
+            return self.objectives
+        weight = torch.sigmoid(-self.excess).prod(dim=-1, keepdim=True)
+        # Cut to zero, or a hopeless point would beat an empty front by a rounding error.
+        return ref_point + torch.where(weight > 1e-6, weight, 0.0) * (self.objectives - ref_point)
+
+    def feasible(self, ref_point: Tensor) -> Tensor:
+        """Infeasible samples put at the reference point outright."""
+        if self.excess is None:
+            return self.objectives
+        return torch.where((self.excess <= 0).all(dim=-1, keepdim=True), self.objectives, ref_point)
+
+
+@dataclass(frozen=True)
+class Settings:
+    """What stays the same for every draw of one acquisition function."""
+
+    ref_point: Tensor
+    limit_points: Tensor | None
+    regret: bool
+    estimator: str
+    no_points: Fronts
+    excess_scale: Tensor  # the spread of each constraint over the baseline
+
+
+@dataclass(frozen=True)
+class Baseline:
+    """The observed and pending points of each path. Its methods take `paths x B x q x m` outcomes."""
+
+    settings: Settings
+    points: Tensor  # paths x n x m
+    fronts: Fronts
+
+    @classmethod
+    def of(cls, settings: Settings, points: Tensor) -> Baseline:
+        return cls(settings, points, settings.no_points.add(points))
+
+    def add(self, outcomes: Outcomes) -> Baseline:
+        points = outcomes.feasible(self.settings.ref_point)
+        return Baseline(self.settings, torch.cat([self.points, points], dim=1), self.fronts.add(points))
+
+    def improvement(self, outcomes: Outcomes) -> Tensor:
+        """The paper's q-EHI of each batch."""
+        Y = outcomes.shrunk(self.settings.ref_point)
+        values = self.fronts.improvement(Y)
+        if self.points.requires_grad:
+            # In a joint draw of correlated outputs the baseline's samples move with the batch.
+            old, volume = self.points[:, None], self.settings.no_points.improvement
+            moving = volume(torch.cat([old.expand(-1, Y.shape[1], -1, -1), Y.detach()], dim=2)) - volume(old)
+            values = values + (moving - moving.detach())
+        return values.mean(dim=0)
+
+    def regret(self, outcomes: Outcomes) -> Tensor:
+        """The sum of the paper's gated HVR over each batch, plus a pull towards feasibility."""
+        _, num_batches, q, _ = outcomes.objectives.shape
+        flat = outcomes.map(lambda values: values.flatten(1, 2))
+        infeasible = None if flat.excess is None else (flat.excess > 0).any(dim=-1)
+        gate = self._penalty._gate(flat.objectives, infeasible)
+        if not gate.any():
+            return flat.objectives.new_zeros(num_batches)
+        paid = self._penalty._gated_regret(flat.objectives, gate)
+        if flat.excess is not None:
+            scale = self.settings.excess_scale.to(paid)  # leaves out a last column for the risk of failure
+            violation = (flat.excess[..., : len(scale)].clamp_min(0) / scale).sum(dim=-1)
+            paid = paid + gate * violation * float(self.fronts.span.prod())
+        return paid.mean(dim=0).view(num_batches, q).sum(dim=-1)
+
+    def value(self, outcomes: Outcomes) -> Tensor:
+        """The paper's q-EHIR of each batch."""
+        improvement = self.improvement(outcomes)
+        return improvement - self.regret(outcomes) if self.settings.regret else improvement
+
+    @cached_property
+    def _penalty(self) -> RegretPenaltyObjective:
+        settings = self.settings
+        return RegretPenaltyObjective(
+            self.points, settings.ref_point, settings.limit_points, estimator=settings.estimator
+        )

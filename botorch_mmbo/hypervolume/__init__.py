@@ -1,0 +1,1 @@
+"""Hypervolume improvement, regret and their gradients. Maximises; knows nothing of GPs."""

@@ -1,0 +1,70 @@
+"""Compiling kernels with numba, and sharing their paths among threads."""
+
+from __future__ import annotations
+
+import logging
+import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+from typing import Any
+
+import numba
+import torch
+from numba.core import event
+
+logger = logging.getLogger(__name__)
+
+# Enough for sums and minima to vectorise. Infinities stay meaningful: they pad fronts.
+_FASTMATH = {"reassoc", "nsz", "nnan", "contract"}
+# Inner-loop steps below which waking a thread costs more than it saves.
+_STEPS_PER_THREAD = 300_000
+_loaded: set[tuple[Any, ...]] = set()
+
+
+def jit(function: Callable[..., Any]) -> Any:
+    """Compile on first use, and cache on disk if any folder is writable."""
+    options: dict[str, Any] = {"nogil": True, "fastmath": _FASTMATH, "error_model": "numpy"}
+    try:
+        return numba.njit(cache=True, **options)(function)
+    except RuntimeError:
+        return numba.njit(**options)(function)
+
+
+def over_paths(kernel: Any, num_paths: int, steps_per_path: int, *args: Any) -> None:
+    """Run `kernel(start, stop, *args)` over all paths, on the threads that torch may use.
+
+    Each path writes its own output, so the thread count cannot change a result. Plain threads
+    are used because numba's own pools abort after a fork, or when two threads call them.
+    """
+    variant = kernel, *(len(arg) for arg in args if isinstance(arg, tuple))
+    if variant not in _loaded:
+        with event.install_listener("numba:compile", _CompileNotice()):
+            kernel(0, 0, *args)
+        _loaded.add(variant)
+    parts = min(torch.get_num_threads(), num_paths, num_paths * steps_per_path // _STEPS_PER_THREAD)
+    parts = max(parts, 1)
+    edges = [num_paths * part // parts for part in range(parts + 1)]
+    jobs = [_workers(os.getpid()).submit(kernel, edges[i], edges[i + 1], *args) for i in range(1, parts)]
+    kernel(0, edges[1], *args)
+    for job in jobs:
+        job.result()
+
+
+@cache
+def _workers(process_id: int) -> ThreadPoolExecutor:
+    """One pool for each process, since a fork inherits the pool but not its threads."""
+    return ThreadPoolExecutor(os.cpu_count(), thread_name_prefix=f"mmbo-{process_id}")
+
+
+@cache
+def _announce_compile() -> None:
+    logger.warning("botorch_mmbo: compiling the hypervolume kernels. This takes a few seconds, once.")
+
+
+class _CompileNotice(event.Listener):
+    def on_start(self, event: object) -> None:
+        _announce_compile()
+
+    def on_end(self, event: object) -> None:
+        pass

@@ -1,0 +1,1 @@
+"""The search space, starting designs and the joint search."""

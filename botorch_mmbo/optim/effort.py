@@ -1,0 +1,32 @@
+"""How hard the search works. `benchmarks/defaults.py` measures what each number buys."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Effort:
+    pool: int  # points in the first pool
+    scouts: int  # points that climb on their own before each round
+    steps: int  # of that climb
+    neighbours: int  # new points near the batch and the scouts, in each round
+    reserve: int  # points carried from one round's pool to the next
+    rounds: int
+    evals: int  # of one joint polish
+
+
+def default_effort(q: int, m: int, d: int, on_paths: bool) -> Effort:
+    """More objectives mean more local optima, and more inputs mean longer climbs."""
+    if not on_paths:  # a joint posterior sample costs the cube of its size
+        return Effort(pool=256 + q, scouts=8, steps=8, neighbours=48 + q, reserve=64, rounds=3, evals=25)
+    niches = min(m - 1, 3)
+    return Effort(
+        pool=512 * niches + 4 * q,
+        scouts=16 * niches + q // 2,
+        steps=8 + min(d // 8, 8),
+        neighbours=128 + 2 * q,
+        reserve=128 + q,
+        rounds=4 if q <= 16 else 2,
+        evals=25,
+    )

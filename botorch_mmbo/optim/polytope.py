@@ -1,0 +1,125 @@
+"""Linear constraints on one point."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy import ndarray
+from scipy.optimize import linprog, nnls
+
+# As fractions of a constraint's range over the box.
+_TOLERANCE = 1e-10
+_MARGIN = 1e-13
+
+
+@dataclass(frozen=True)
+class Polytope:
+    """`A x >= b`. An equality is a pair of rows. Each row is scaled to a range of 1 over the box."""
+
+    A: ndarray
+    b: ndarray
+    is_equality: ndarray
+    tolerance: ndarray
+    names: tuple[str, ...]
+
+    @classmethod
+    def of(cls, rows: list[tuple[str, ndarray, float, bool]], lower: ndarray, upper: ndarray, eps: float) -> Polytope:
+        """From (name, coefficients, right-hand side, is it an equality), for numbers of precision `eps`."""
+        rows = rows + [(name, -a, -b, True) for name, a, b, equal in rows if equal]
+        A = np.array([row[1] for row in rows]).reshape(len(rows), len(lower))
+        b = np.array([row[2] for row in rows])
+        size = np.abs(A) @ np.maximum(np.abs(lower), np.abs(upper))
+        scale = np.abs(A) @ (upper - lower)
+        scale = np.where(scale > 0, scale, np.where(size > 0, size, 1.0))
+        is_equality = np.array([row[3] for row in rows], dtype=bool)
+        tolerance = _TOLERANCE + 2 * eps * size / scale
+        return cls(A / scale[:, None], b / scale, is_equality, tolerance, tuple(row[0] for row in rows))
+
+    @property
+    def columns(self) -> ndarray:
+        """A mask of the inputs that any constraint involves."""
+        return (self.A != 0).any(axis=0)
+
+    def broken(self, X: ndarray) -> ndarray:
+        """`n x constraints`: which constraints each point breaks."""
+        return X @ self.A.T - self.b < -self.tolerance
+
+    def centre(self, lower: ndarray, upper: ndarray) -> ndarray:
+        """A point of the box well inside the constraints. If there is none, says which one is to blame."""
+        centre = self._centre(lower, upper, np.ones(len(self.b), dtype=bool))
+        if centre is not None:
+            return centre
+        names, order = np.array(self.names), list(dict.fromkeys(self.names))
+        for name in order:
+            if self._centre(lower, upper, names == name) is None:
+                raise ValueError(f"No point within the bounds and fixed values satisfies {name}.")
+        for count in range(2, len(order) + 1):
+            if self._centre(lower, upper, np.isin(names, order[:count])) is None:
+                break
+        raise ValueError(f"No point satisfies {order[count - 1]} together with {', '.join(order[: count - 1])}.")
+
+    def _centre(self, lower: ndarray, upper: ndarray, rows: ndarray) -> ndarray | None:
+        # Variables: the point on the unit cube, and its distance from the walls, which is maximised.
+        d, A = len(lower), self.A[rows] * (upper - lower)
+        walls = np.vstack([-A, -np.eye(d), np.eye(d)])
+        room = np.concatenate([self.A[rows] @ lower - self.b[rows] + self.tolerance[rows] / 2, np.zeros(d), np.ones(d)])
+        distance = np.append(np.linalg.norm(A, axis=1) * ~self.is_equality[rows], np.ones(2 * d))
+        options = {"primal_feasibility_tolerance": _TOLERANCE}
+        result = linprog(-np.eye(d + 1)[d], np.column_stack([walls, distance]), room, options=options)
+        return lower + result.x[:d].clip(0, 1) * (upper - lower) if result.success else None
+
+    def project(self, X: ndarray, lower: ndarray, upper: ndarray, give: ndarray) -> ndarray:
+        """The nearest feasible points, with distance along each input counted in units of `give`.
+
+        Inputs with no give stay put, and so does a point that cannot be made feasible. Each point
+        is a least-distance problem, solved exactly through NNLS (Lawson and Hanson, chapter 23).
+        """
+        give = np.broadcast_to(give, X.shape) * self.columns
+        moving = np.flatnonzero(give.any(axis=0))
+        result = X.clip(lower, upper)
+        if not len(moving):
+            return result
+        low, high = lower[moving], upper[moving]
+        walls = np.vstack([self.A[:, moving], np.diag(1 / (high - low)), np.diag(-1 / (high - low))])
+        # Aim just inside the inequalities, so that they also hold in exact arithmetic.
+        inside = np.append(_MARGIN * ~self.is_equality, np.zeros(2 * len(moving)))
+        outside = np.append(-self.tolerance / 10, np.zeros(2 * len(moving)))
+        for i in np.flatnonzero((result @ self.A.T < self.b - _MARGIN * self.is_equality).any(axis=1)):
+            point = result[i].copy()
+            point[moving] = x = X[i, moving]
+            needed = np.concatenate([self.b - self.A @ point, (low - x) / (high - low), (x - high) / (high - low)])
+            unit = give[i, moving] / (give[i, moving] / (high - low)).max()
+            for margin in (inside, outside):
+                moved = x + unit * _least_distance(walls * unit, needed + margin)
+                near = 1e-14 * (high - low)
+                point[moving] = np.where(moved < low + near, low, np.where(moved > high - near, high, moved))
+                if not self.broken(point).any():
+                    result[i] = point
+                    break
+        return result
+
+    def interval(
+        self, X: ndarray, column: int, free: ndarray, lower: ndarray, upper: ndarray
+    ) -> tuple[ndarray, ndarray]:
+        """The values of `column` that no single constraint rules out while the `free` inputs can still move."""
+        settled = ~free
+        settled[column] = False
+        most = np.maximum(self.A * lower, self.A * upper)[:, free].sum(axis=1)
+        needed = self.b - self.tolerance - most - X[:, settled] @ self.A[:, settled].T
+        a = self.A[:, column]
+        low = (needed[:, a > 0] / a[a > 0]).max(axis=1, initial=lower[column])
+        high = (needed[:, a < 0] / a[a < 0]).min(axis=1, initial=upper[column])
+        return low, high
+
+
+def _least_distance(G: ndarray, h: ndarray) -> ndarray:
+    """The shortest z with `G z >= h`, or zero if none is found."""
+    system, target = np.vstack([G.T, h]), np.zeros(G.shape[1] + 1)
+    target[-1] = 1
+    try:
+        multipliers, _ = nnls(system, target)
+    except RuntimeError:  # it cycled
+        return target[:-1]
+    residual = system @ multipliers - target
+    return -residual[:-1] / residual[-1] if residual[-1] < -1e-12 else target[:-1]

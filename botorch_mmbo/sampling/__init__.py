@@ -1,0 +1,1 @@
+"""Posterior sample paths from random Fourier features."""

@@ -1,0 +1,148 @@
+"""`RFFSampler`, and the model and posterior that let stock acquisition functions use its paths."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import torch
+from botorch.acquisition.objective import PosteriorTransform
+from botorch.exceptions import UnsupportedError
+from botorch.models.model import Model
+from botorch.posteriors import Posterior
+from botorch.sampling import MCSampler
+from botorch.sampling.get_sampler import GetSampler
+from torch import Tensor
+
+from botorch_mmbo._checks import check_count, check_seed
+from botorch_mmbo.sampling.gp import ModelWatch, submodels
+from botorch_mmbo.sampling.paths import Paths
+
+DEFAULT_SHAPE = torch.Size([256])
+
+
+class RFFSampler(MCSampler):
+    """Draws whole functions from a GP posterior, using random Fourier features.
+
+    Args:
+        sample_shape: How many paths to draw.
+        num_features: The size of the basis that all paths share. Even: cosines and sines pair up.
+        seed: Fixes the paths of any given model.
+    """
+
+    def __init__(
+        self, sample_shape: torch.Size = DEFAULT_SHAPE, num_features: int = 512, seed: int | None = None
+    ) -> None:
+        super().__init__(sample_shape=sample_shape, seed=check_seed(seed))
+        if not sample_shape or min(sample_shape) < 1:
+            raise ValueError(f"`sample_shape` must ask for at least one path, not {sample_shape}.")
+        self.num_features = check_count("num_features", num_features, minimum=2)
+        if num_features % 2:
+            raise ValueError(f"`num_features` must be even, not {num_features}.")
+
+    def draw_paths(self, model: Model) -> Callable[[Tensor], Tensor]:
+        """Paths of `model` as it is now: `batch x q x d` to `sample_shape x batch x q x m`."""
+        return Paths(model, self.sample_shape, self.num_features, self.seed)
+
+    def wrap(self, model: Model) -> Model:
+        """A model whose posterior samples are the paths. They are redrawn if `model` changes."""
+        return PathModel(model, self)
+
+    def forward(self, posterior: Posterior) -> Tensor:
+        if not isinstance(posterior, PathPosterior):
+            raise UnsupportedError(
+                "RFFSampler cannot see the model behind `posterior`. Give the acquisition function "
+                "`sampler.wrap(model)` in place of `model`."
+            )
+        return posterior.rsample(self.sample_shape)
+
+    def _update_base_samples(self, posterior: Posterior, base_sampler: MCSampler) -> None:
+        """Nothing to align: a path has one value at a point, whatever else is sampled with it."""
+
+
+def default_sampler(model: Model, num_objectives: int, seed: int) -> RFFSampler:
+    """Improvements are rarer events with more objectives, and dense data need a finer basis."""
+    n = max(gp.train_targets.shape[-1] for gp in submodels(model))
+    return RFFSampler(torch.Size([256 if num_objectives == 2 else 512]), 512 if n <= 256 else 1024, seed)
+
+
+class PathModel(Model):
+    def __init__(self, model: Model, sampler: RFFSampler) -> None:
+        super().__init__()
+        self.model, self.sampler = model, sampler
+        self._draw()
+
+    def _draw(self) -> None:
+        self._paths = self.sampler.draw_paths(self.model)
+        self._watch = ModelWatch(self.model)
+
+    @property
+    def num_outputs(self) -> int:
+        return self.model.num_outputs
+
+    @property
+    def batch_shape(self) -> torch.Size:
+        return torch.Size()
+
+    def posterior(
+        self,
+        X: Tensor,
+        output_indices: list[int] | None = None,
+        observation_noise: bool | Tensor = False,
+        posterior_transform: PosteriorTransform | None = None,
+    ) -> PathPosterior:
+        if observation_noise is not False:
+            raise UnsupportedError("`observation_noise` is not supported: paths are noise-free functions.")
+        if self._watch.changed():
+            self._draw()
+        values = self._paths(X).flatten(0, len(self.sampler.sample_shape) - 1)
+        if output_indices is not None:
+            values = values[..., output_indices]
+        if posterior_transform is not None:
+            transformed = posterior_transform.evaluate(Y=values, X=X)
+            values = transformed if transformed.ndim == values.ndim else transformed.unsqueeze(-1)
+        return PathPosterior(values)
+
+    def condition_on_observations(self, X: Tensor, Y: Tensor, **kwargs: Any) -> Model:
+        self.model.posterior(X)  # GPyTorch conditions only a model that has predicted
+        return self.sampler.wrap(self.model.condition_on_observations(X=X, Y=Y, **kwargs))
+
+    def subset_output(self, idcs: list[int]) -> Model:
+        return self.sampler.wrap(self.model.subset_output(idcs))
+
+
+class PathPosterior(Posterior):
+    """The values of the paths at some points, `paths x batch x q x m`."""
+
+    def __init__(self, values: Tensor) -> None:
+        self.values = values
+
+    @property
+    def device(self) -> torch.device:
+        return self.values.device
+
+    @property
+    def dtype(self) -> torch.dtype:
+        return self.values.dtype
+
+    @property
+    def mean(self) -> Tensor:
+        return self.values.mean(dim=0)
+
+    @property
+    def variance(self) -> Tensor:
+        return self.values.var(dim=0, correction=0)
+
+    def _extended_shape(self, sample_shape: torch.Size = torch.Size()) -> torch.Size:  # noqa: B008
+        return sample_shape + self.values.shape[1:]
+
+    def rsample(self, sample_shape: torch.Size | None = None) -> Tensor:
+        """The paths in order, starting over if more are asked for than there are."""
+        shape = torch.Size([1]) if sample_shape is None else sample_shape
+        order = torch.arange(shape.numel(), device=self.device) % len(self.values)
+        return self.values[order].view(self._extended_shape(shape))
+
+
+@GetSampler.register(PathPosterior)
+def _get_path_sampler(posterior: PathPosterior, sample_shape: torch.Size, *, seed: int | None = None) -> MCSampler:
+    return RFFSampler(sample_shape, seed=0)  # it only reads the posterior, so no seed has any effect

@@ -1,0 +1,76 @@
+"""Small fitted problems, and oracles that share no code with the package."""
+
+import warnings
+from functools import partial
+from pathlib import Path
+
+import moocore
+import numpy as np
+import pytest
+import torch
+from botorch.models import SingleTaskGP
+from botorch.models.transforms.input import ChainedInputTransform, Normalize, NumericToCategoricalEncoding
+from torch.nn.functional import one_hot
+
+from botorch_mmbo import RFFSampler, qEHIR
+from botorch_mmbo.fitting import fit_model
+
+ROOT = Path(__file__).parents[1]
+DATA = ROOT.parent / "shared" / "data"
+needs_data = pytest.mark.skipif(not DATA.is_dir(), reason="the lab tables are not here")
+
+
+def tensor(values):
+    return torch.tensor(values, dtype=torch.float64)
+
+
+def rand(*shape, seed=0):
+    return torch.rand(*shape, generator=torch.Generator().manual_seed(seed), dtype=torch.float64)
+
+
+def unit_bounds(d):
+    return tensor([[0.0] * d, [1.0] * d])
+
+
+def bowls(X, m=2):
+    """Objective k peaks where every input is between 0.2 and 0.8, at its own spot."""
+    peaks = 0.2 + 0.6 * (torch.arange(m)[:, None] + torch.arange(X.shape[-1])).remainder(m).to(X) / (m - 1)
+    return -(X[..., None, :] - peaks).square().sum(dim=-1)
+
+
+def fitted(X, Y, bounds=None, categories=None, **kwargs):
+    """A fitted GP. `categories` maps an input, with values 0, 1, ..., to its number of levels."""
+    d, steps = X.shape[1], {}
+    scaled = [j for j in range(d) if j not in (categories or {})]
+    if bounds is not None and scaled:
+        steps["scale"] = Normalize(d, indices=scaled, bounds=bounds)
+    if categories:
+        encoders = {j: partial(one_hot, num_classes=count) for j, count in categories.items()}
+        steps["encode"] = NumericToCategoricalEncoding(d, categories, encoders)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        model = SingleTaskGP(X, Y, input_transform=ChainedInputTransform(**steps) if steps else None, **kwargs)
+    fit_model(model)
+    return model
+
+
+def acquisition(X, Y, bounds=None, categories=None, ref_point=None, paths=64, seed=0, **kwargs):
+    ref_point = Y.amin(dim=0) - 0.1 * Y.std(dim=0) if ref_point is None else ref_point
+    sampler = RFFSampler(torch.Size([paths]), seed=seed)
+    return qEHIR(fitted(X, Y, bounds, categories), ref_point, X, sampler, **kwargs)
+
+
+def toy(d=3, n=12, m=2, seed=0, **kwargs):
+    X = rand(n, d, seed=seed)
+    return acquisition(X, bowls(X, m), seed=seed, **kwargs)
+
+
+def volume(Y, ref):
+    return moocore.hypervolume(np.asarray(Y), ref=np.asarray(ref), maximise=True) if len(Y) else 0.0
+
+
+def smallest_gap(X, others=None):
+    X = torch.as_tensor(X, dtype=torch.float64)
+    if others is not None:
+        return torch.cdist(X, torch.as_tensor(others, dtype=torch.float64), p=torch.inf).min()
+    return torch.pdist(X, p=torch.inf).min()

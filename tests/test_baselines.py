@@ -1,0 +1,80 @@
+import math
+from copy import deepcopy
+
+import numpy as np
+import pytest
+import torch
+from botorch.exceptions import OptimizationWarning
+from botorch.models import ModelListGP
+from pymoo.algorithms.soo.nonconvex.ga import GA
+from pymoo.core.problem import Problem
+from pymoo.optimize import minimize
+
+from botorch_mmbo import baselines, optimize_batch, qEHIR
+from botorch_mmbo.baselines import optimize_distance_constrained, optimize_kriging_believer
+from tests.helpers import bowls, fitted, rand, smallest_gap, toy, unit_bounds
+
+
+class SinglePoint(Problem):
+    """The paper's inner problem: one point's EHI, outside the balls around `centres`."""
+
+    def __init__(self, acqf, centres):
+        super().__init__(n_var=centres.shape[1], n_obj=1, n_ieq_constr=len(centres), xl=0, xu=1)
+        self.acqf, self.centres = acqf, centres
+
+    def _evaluate(self, x, out):
+        out["F"] = -self.acqf(torch.tensor(x)[:, None]).numpy()
+        if len(self.centres):
+            out["G"] = 0.1 * math.sqrt(self.n_var) - torch.cdist(torch.tensor(x), self.centres).numpy()
+
+
+@pytest.mark.parametrize(("d", "m", "seed"), [(3, 2, 0), (6, 2, 1), (6, 3, 2)])
+def test_each_dc_point_is_as_good_as_the_genetic_algorithms(d, m, seed):
+    acqf = toy(d, 3 * d, m, seed, regret=False)
+    batch, _ = optimize_distance_constrained(acqf, unit_bounds(d), 4, seed=seed)
+    assert torch.pdist(batch).min() >= 0.1 * math.sqrt(d)
+    ratios = [
+        acqf(batch[i : i + 1]).item() / -minimize(SinglePoint(acqf, batch[:i]), GA(100), ("n_gen", 40), seed=seed).F[0]
+        for i in range(4)
+    ]
+    assert min(ratios) > 0.99
+    assert np.mean(ratios) > 0.9995
+
+
+def test_dc_keeps_away_from_pending_points_and_halves_the_distance_when_it_must():
+    acqf = toy(2, X_pending=rand(4, 2, seed=3))
+    batch, _ = optimize_distance_constrained(acqf, unit_bounds(2), 5, seed=0)
+    assert torch.cdist(batch, acqf.X_pending).min() >= 0.1 * math.sqrt(2)
+    with pytest.warns(OptimizationWarning, match="No room was left at a distance of 0.1, so .* only 0.05"):
+        batch, _ = optimize_distance_constrained(toy(1, 4, paths=16), unit_bounds(1), 13, seed=0)
+    assert len(batch) == 13
+    assert smallest_gap(batch) >= 0.05
+
+
+@pytest.mark.parametrize("refit", [True, False])
+@pytest.mark.parametrize("kind", ["batched", "list", "fixed noise", "observed front"])
+def test_kb_believes_on_a_copy(monkeypatch, kind, refit):
+    X, bounds = 2 * rand(9, 3), 2 * unit_bounds(3)
+    Y = bowls(X / 2)
+    model = fitted(X, Y, bounds, train_Yvar=torch.full_like(Y, 1e-4) if kind == "fixed noise" else None)
+    if kind == "list":
+        model = ModelListGP(*(fitted(X, Y[:, [k]], bounds) for k in (0, 1)))
+    baseline = {"Y_baseline": Y} if kind == "observed front" else {"X_baseline": X}
+    acqf, before, fits = qEHIR(model, [-1, -1], seed=0, **baseline), deepcopy(model.state_dict()), []
+    mean, fit = model.posterior(bounds).mean, baselines.fit_model
+    monkeypatch.setattr(baselines, "fit_model", lambda *args: fits.append(fit(*args)))
+    batch, value = optimize_kriging_believer(acqf, bounds, 4, refit=refit, seed=0)
+    assert len(fits) == 3 * refit
+    assert smallest_gap(batch) > 0.01
+    assert value > 0.8 * optimize_batch(acqf, bounds, 4, seed=0)[1]
+    assert all(torch.equal(before[name], value) for name, value in model.state_dict().items())
+    assert torch.equal(model.posterior(bounds).mean, mean)
+    assert len(acqf.X_baseline if acqf.Y_baseline is None else acqf.Y_baseline) == 9
+
+
+def test_believing_equals_conditioning_on_the_mean():
+    X, new, points = 2 * rand(9, 3), rand(2, 3, seed=1), rand(5, 3, seed=2)
+    model = fitted(X, 7 * bowls(X), 2 * unit_bounds(3))
+    expected = model.condition_on_observations(new, model.posterior(new).mean).posterior(points)
+    believed = baselines._believe(model, new).posterior(points)
+    torch.testing.assert_close((believed.mean, believed.variance), (expected.mean, expected.variance))

@@ -1,0 +1,40 @@
+import numpy as np
+import pytest
+import torch
+from botorch.fit import fit_gpytorch_mll
+from botorch.models import SingleTaskGP
+from botorch.models.transforms.input import Normalize
+from gpytorch.kernels import MaternKernel
+from gpytorch.mlls import ExactMarginalLogLikelihood
+from scipy.optimize import check_grad
+
+from botorch_mmbo.fitting import _Loss, fit_model
+from tests.helpers import bowls, rand
+
+
+def log_posterior(model):
+    model.train()
+    return ExactMarginalLogLikelihood(model.likelihood, model)(model(*model.train_inputs), model.train_targets).sum()
+
+
+@pytest.mark.parametrize("kind", ["single", "batched", "fixed noise", "noisy", "matern"])
+@pytest.mark.parametrize("seed", [0, 1])
+def test_the_fit_is_as_good_as_botorchs(kind, seed):
+    X = 5 * rand(25, 3, seed=seed)
+    Y = bowls(X / 5)[:, : 1 if kind == "single" else 2] + (kind == "noisy") * 0.2 * rand(25, 1, seed=9)
+
+    def build():
+        variances = torch.full_like(Y, 1e-3) if kind == "fixed noise" else None
+        kernel = MaternKernel(batch_shape=torch.Size([2])) if kind == "matern" else None
+        return SingleTaskGP(X, Y, variances, covar_module=kernel, input_transform=Normalize(3))
+
+    ours, theirs = build(), build()
+    fit_model(ours)
+    fit_gpytorch_mll(ExactMarginalLogLikelihood(theirs.likelihood, theirs))
+    assert log_posterior(ours) > log_posterior(theirs) - 1e-3 > log_posterior(build())
+
+
+def test_the_gradient_matches_finite_differences():
+    X = rand(15, 3)
+    loss = _Loss(X.numpy(), bowls(X)[:, 0].numpy(), np.zeros(15), np.ones(4), np.full(4, 2.0))
+    assert check_grad(lambda x: loss(x)[0], lambda x: loss(x)[1], np.array([-1, 0, 0.5, -3])) < 1e-6
