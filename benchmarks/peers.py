@@ -44,7 +44,7 @@ ROWS = [
 
 
 @cache
-def _fitted(case: str, seed: int) -> tuple[SingleTaskGP, Case]:
+def fitted(case: str, seed: int) -> tuple[SingleTaskGP, Case]:
     data = CASES[case](seed)
     return timed(data.fit, seed)[0], data
 
@@ -53,13 +53,13 @@ def _fitted(case: str, seed: int) -> tuple[SingleTaskGP, Case]:
 def _warm_up(peer: str, case: str) -> None:
     """Compile or load both sides' kernels before any clock starts."""
     ours, theirs = PEERS[peer]
-    timed(partial(ours, *_fitted(case, 0), 2, 0), 0)
-    timed(partial(theirs, *_fitted(M2, 0), 2, 0), 0)
+    timed(partial(ours, *fitted(case, 0), 2, 0), 0)
+    timed(partial(theirs, *fitted(M2, 0), 2, 0), 0)
 
 
 def measure(peer: str, case: str, q: int, seed: int) -> Record:
     _warm_up(peer, case)
-    model, data = _fitted(case, seed)
+    model, data = fitted(case, seed)
     record = {}
     for side, method in zip(("our", "peer"), PEERS[peer], strict=True):
         batch, record[f"{side}_seconds"] = timed(partial(method, model, data, q, seed), seed)

@@ -20,8 +20,9 @@ from torch import Tensor
 
 from botorch_mmbo.acquisition.qehir import qEHIR
 from botorch_mmbo.fitting import fit_model
+from botorch_mmbo.optim.notices import notify
 from botorch_mmbo.optim.optimize import choose_jointly
-from botorch_mmbo.optim.request import Request, SearchOptions, notify, solve
+from botorch_mmbo.optim.request import Request, SearchOptions, solve
 from botorch_mmbo.optim.space import Space
 from botorch_mmbo.sampling.gp import submodels
 

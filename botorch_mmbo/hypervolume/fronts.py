@@ -135,7 +135,7 @@ def empty_fronts(
     """Fronts with no points yet. `span` is the rough extent of each objective past the reference."""
     m = len(ref_point)
     frame = as_array(ref_point), as_array(span)
-    # benchmarks/estimators.py measures where the two costs cross.
+    # benchmarks/defaults.py measures where the two costs cross.
     if estimator == "exact" or (estimator == "auto" and m <= 3):
         return ExactFronts(*frame, np.empty((num_paths, 0, m)), np.zeros(num_paths, np.int64))
     weights = rays.draw_weights(num_paths, num_directions, m, seed)

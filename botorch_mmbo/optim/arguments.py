@@ -144,7 +144,7 @@ def _fix_features(space: Space, fixed_features: Mapping[int, float]) -> Space:
         value = np.array([space.precision(given)], dtype=np.float64)
         nearest = space.snap(j, value) if j in space.levels else value.clip(space.lower[j], space.upper[j])
         if not abs(nearest[0] - value[0]) <= 2e-7 * abs(nearest[0]):
-            raise ValueError(f"`fixed_features` sets {space.names[j]} to {given}, which is not a legal value for it.")
+            raise ValueError(f"`fixed_features` holds {space.names[j]} at a value outside its bounds or levels.")
         columns[j], point[j] = True, nearest[0]
     return space.fix(columns, point)
 

@@ -39,7 +39,7 @@ def list_all(space: Space, rng: Generator) -> tuple[ndarray, bool]:
     """The feasible combinations of levels, taken or not, and whether those are all the points there are.
 
     Inputs are set one by one, dropping what the constraints already rule out. Past a fixed
-    size a random part is kept. Continuous inputs get one feasible value each.
+    size a random part is kept. Continuous inputs get random feasible values.
     """
     if space.choices is not None:
         return space.choices, True
@@ -57,8 +57,10 @@ def list_all(space: Space, rng: Generator) -> tuple[ndarray, bool]:
         X[:, column] = space.levels[column][stop[parents] - ends[parents] + picks]
     if space.continuous.any() and len(X):
         X = X[rng.integers(len(X), size=256)]
-        X = np.where(space.continuous, rng.uniform(space.lower, space.upper, X.shape), X)
-        X = space.polytope.project(X, space.lower, space.upper, space.width * space.continuous)
+        # Projections land on the walls, and a blend of two lies between them.
+        drawn = (np.where(space.continuous, rng.uniform(space.lower, space.upper, X.shape), X) for _ in range(2))
+        X, other = (space.polytope.project(Z, space.lower, space.upper, space.width * space.continuous) for Z in drawn)
+        X = X + rng.random((len(X), 1)) * (other - X)
     return X[space.legal(X)], bool(complete)
 
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 import time
-import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -12,7 +11,7 @@ from typing import TypedDict
 
 import numpy as np
 import torch
-from botorch.exceptions import OptimizationWarning, UnsupportedError
+from botorch.exceptions import UnsupportedError
 from botorch.models import SingleTaskGP
 from botorch.models.model import Model
 from botorch.utils.transforms import is_ensemble
@@ -26,6 +25,7 @@ from botorch_mmbo.optim.arguments import Levels, LinearConstraints, make_space
 from botorch_mmbo.optim.effort import default_effort
 from botorch_mmbo.optim.failures import FailureRisk
 from botorch_mmbo.optim.landscape import Landscape
+from botorch_mmbo.optim.notices import notify, warn_of_constants, warn_of_hard_start
 from botorch_mmbo.optim.search import Search
 from botorch_mmbo.optim.space import Space
 from botorch_mmbo.sampling.gp import submodels, training_inputs
@@ -66,21 +66,6 @@ class Request:
         effort = default_effort(self.q, len(self.acqf.ref_point), int(self.space.free.sum()), landscape.on_paths)
         return Search(landscape, self.space, self.observed, effort, np.random.default_rng(self.seed), self.deadline)
 
-    def finish(self, X: ndarray) -> ndarray:
-        """Run the last check, and tell the user what they should know about the batch."""
-        check_batch(self.space, X, self.q)
-        if len(X):
-            self._warn_of_hard_start(X)
-        return X
-
-    def _warn_of_hard_start(self, X: ndarray) -> None:
-        baseline, outcomes = self.search().landscape.draw(X)
-        if not baseline.improvement(outcomes.map(lambda values: values[:, None])) > 0:
-            notify(
-                "No point was found that improves the front on any sample path, so the batch is spread over the "
-                "region that comes closest. Check that the reference point and the outcome constraints can be met."
-            )
-
     @cached_property
     def _risk(self) -> FailureRisk | None:
         if not len(self.failed):
@@ -89,33 +74,18 @@ class Request:
         return FailureRisk(self.space, self.observed, self.failed, num_paths, self.seed)
 
 
-def notify(message: str) -> None:
-    warnings.warn(message, OptimizationWarning, stacklevel=2)
-
-
 def check_batch(space: Space, X: ndarray, q: int) -> None:
     space.check(X)
     if len(X) < q:
         notify(f"Only {len(X)} legal, untried points remain of the {q} asked for.")
 
 
-def warn_of_constants(inputs: Sequence[str], outcomes: Sequence[str]) -> None:
-    for name in inputs:
-        notify(f"Every run so far has the same value of {name}, so the model can only guess at its effect.")
-    for name in outcomes:
-        notify(f"Every run so far has the same value of {name}, so the batch can only explore for it.")
-
-
-def _warn_of_constant_data(model: Model, observed: ndarray, space: Space) -> None:
-    if len(observed) < 2:
-        return
+def _constant_outputs(model: Model) -> list[str]:
     gps = submodels(model)
-    targets = [gp.train_targets for gp in gps if isinstance(gp, SingleTaskGP) and not gp.batch_shape]
-    columns = [column for Y in targets for column in Y.reshape(-1, Y.shape[-1])] if len(targets) == len(gps) else []
-    warn_of_constants(
-        [space.names[j] for j in np.flatnonzero(space.free & (np.ptp(observed, axis=0) == 0))],
-        [f"output {k}" for k, column in enumerate(columns) if column.max() == column.min()],
-    )
+    if not all(isinstance(gp, SingleTaskGP) and not gp.batch_shape for gp in gps):
+        return []
+    columns = [column for gp in gps for column in gp.train_targets.reshape(gp.num_outputs, -1)]
+    return [f"output {k}" for k, column in enumerate(columns) if column.max() == column.min()]
 
 
 def deadline_after(timeout_sec: float | None) -> float:
@@ -182,11 +152,14 @@ def solve(
     outside = int(((observed < as_array(bounds[0])) | (observed > as_array(bounds[1]))).any(axis=1).sum())
     if outside:
         notify(f"{outside} observed points lie outside `bounds`. They stay in the model; the batch stays in bounds.")
-    _warn_of_constant_data(acqf.model, observed, space)
+    warn_of_constants(space, observed, _constant_outputs(acqf.model))
     space = replace(space, taken=np.vstack([pending, failed] + ([] if allow_repeats else [observed])))
     like = acqf.ref_point
     request = Request(acqf, space, q, observed, pending, failed, lambda X: X.to(like), check_seed(seed), deadline)
-    X = torch.from_numpy(request.finish(choose(request)))
+    batch = choose(request)
+    check_batch(space, batch, q)
+    warn_of_hard_start(request.search().landscape, batch)
+    X = torch.from_numpy(batch)
     with torch.no_grad():
         value = acqf(X.to(like)).squeeze(0) if len(X) else like.new_zeros(())
     return X.to(bounds if bounds.is_floating_point() else like), value

@@ -1,0 +1,55 @@
+"""Install a built wheel, and this repository's git URL, and run each away from the checkout.
+
+The runs have no compiler on their PATH and cannot write beside the installed files.
+"""
+
+import os
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parents[1]
+PROGRAM = """
+import sys
+import botorch_mmbo
+assert botorch_mmbo.__file__.startswith(sys.argv[1]), botorch_mmbo.__file__
+from ax.api.client import Client
+from ax.api.configs import RangeParameterConfig
+from botorch_mmbo.ax import mmbo_strategy, run_batches
+
+client = Client()
+client.configure_experiment([RangeParameterConfig(name, (0.0, 1.0), "float") for name in "ab"])
+client.configure_optimization("y, -z")
+client.set_generation_strategy(mmbo_strategy(6, seed=0))
+volumes = run_batches(client, lambda p: {"y": p["a"], "z": p["a"] ** 2 + p["b"]}, 2, progress=False)
+assert volumes[1] > volumes[0]
+"""
+
+
+def pip(*arguments: str | Path) -> None:
+    subprocess.run([sys.executable, "-m", "pip", "--quiet", *arguments, "--no-deps"], check=True)
+
+
+def check(source: str | Path, scratch: Path, home_is_writable: bool) -> None:
+    site, home = scratch / "site", scratch / "home"
+    pip("install", source, "--no-compile", "--target", site)
+    assert (site / "botorch_mmbo" / "py.typed").exists()
+    # Root ignores permissions, so a file also stands where each cache folder would go.
+    for package in site.rglob("__init__.py"):
+        (package.parent / "__pycache__").touch()
+    subprocess.run(["chmod", "-R", "a-w", site], check=True)
+    (home.mkdir if home_is_writable else home.touch)()
+    environment = {"PATH": os.devnull, "HOME": str(home), "PYTHONPATH": str(site)}
+    run = subprocess.run([sys.executable, "-c", PROGRAM, site], cwd=scratch, env=environment, capture_output=True)
+    subprocess.run(["chmod", "-R", "u+w", site], check=True)
+    assert run.returncode == 0, run.stderr.decode()
+    assert b"compiling the hypervolume kernels" in run.stderr
+    assert not home_is_writable or any(home.rglob("*.nbi")), "the kernels were not cached"
+    print(f"Installed and ran {source}")
+
+
+with tempfile.TemporaryDirectory() as one, tempfile.TemporaryDirectory() as other:
+    pip("wheel", ROOT, "--wheel-dir", one)
+    check(next(Path(one).glob("*.whl")), Path(one), home_is_writable=True)
+    check(f"git+{ROOT.as_uri()}", Path(other), home_is_writable=False)

@@ -1,0 +1,32 @@
+PYTHON ?= python3
+VENV ?= .venv
+READY := $(VENV)/.ready
+# BoTorch looks for ninja on the PATH.
+export PATH := $(abspath $(VENV))/bin:$(PATH)
+
+.PHONY: demo test lint check-install benchmark
+
+demo: $(READY)
+	$(VENV)/bin/python examples/vehicle_safety.py
+
+test: $(READY)
+	OMP_NUM_THREADS=1 $(VENV)/bin/pytest -n auto --maxprocesses 4
+
+lint: $(READY)
+	$(VENV)/bin/ruff check .
+	$(VENV)/bin/ruff format --check .
+	$(VENV)/bin/mypy
+	$(VENV)/bin/lint-imports
+
+check-install: $(READY)
+	$(VENV)/bin/python .ci/check_install.py
+
+# Measures what is missing from benchmarks/results. FRESH=1 measures everything again.
+benchmark: $(READY)
+	$(VENV)/bin/python -m benchmarks $(if $(FRESH),--fresh)
+
+$(READY): pyproject.toml requirements-dev.txt
+	$(PYTHON) -m venv $(VENV)
+	$(VENV)/bin/pip install --quiet $$(grep '^torch==' requirements-dev.txt)
+	$(VENV)/bin/pip install --quiet -r requirements-dev.txt -e .
+	touch $@

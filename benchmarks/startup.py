@@ -1,0 +1,47 @@
+"""What a new process pays: the import, loading cached kernels, and compiling them once."""
+
+from __future__ import annotations
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+from statistics import median
+
+from benchmarks.records import Record, measure_once
+
+PROGRAM = """
+import json, sys, time, torch
+start = time.perf_counter()
+import botorch
+botorch_done = time.perf_counter()
+import botorch_mmbo
+record = {"botorch_import": botorch_done - start, "import": time.perf_counter() - botorch_done}
+torch.manual_seed(0)
+X, m = torch.rand(20, 4).double(), int(sys.argv[1])
+model = botorch.models.SingleTaskGP(X, torch.rand(20, m).double())
+model.posterior(X)
+for call in ("first", "second"):
+    start = time.perf_counter()
+    botorch_mmbo.optimize_batch(botorch_mmbo.qEHIR(model, [0] * m, X, seed=0), torch.stack(X.aminmax(dim=0)), 4, seed=0)
+    record[call] = time.perf_counter() - start
+print(json.dumps(record))
+"""
+
+
+def measure(m: int) -> Record:
+    with tempfile.TemporaryDirectory() as cache:
+        command, environment = [sys.executable, "-c", PROGRAM, str(m)], os.environ | {"NUMBA_CACHE_DIR": cache}
+        cold, *warm = (json.loads(subprocess.check_output(command, env=environment)) for _ in range(4))
+    return {
+        "compile_seconds": cold["first"] - cold["second"],
+        "botorch_import_seconds": median(run["botorch_import"] for run in warm),
+        "import_seconds": median(run["import"] for run in warm),
+        "load_seconds": median(run["first"] - run["second"] for run in warm),
+    }
+
+
+def run() -> None:
+    for m in (2, 4):
+        measure_once("startup", measure, m=m)

@@ -1,0 +1,89 @@
+"""What an experiment has run and measured."""
+
+from __future__ import annotations
+
+import json
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from ax.core.arm import Arm
+from ax.core.data import Data
+from ax.core.experiment import Experiment
+from ax.core.trial_status import TrialStatus
+
+from botorch_mmbo.ax.goals import Goals
+
+_FINISHED = (TrialStatus.COMPLETED, TrialStatus.EARLY_STOPPED)
+# Below this spread, rounding to Ax's stored precision would cost a metric real digits.
+_SMALLEST_ROUNDED_SPREAD = 1e-5
+
+
+@dataclass(frozen=True)
+class History:
+    experiment: Experiment
+    goals: Goals
+    raw_data: Data
+
+    @classmethod
+    def of(cls, experiment: Experiment, data: Data | None = None) -> History:
+        return cls(experiment, Goals.of(experiment), experiment.lookup_data() if data is None else data)
+
+    @cached_property
+    def data(self) -> Data:
+        """The usable rows, in an order and a precision that saving and loading do not change."""
+        table = self.raw_data.full_df
+        usable = [i for i, t in self.experiment.trials.items() if not (t.status.is_failed or t.status.is_abandoned)]
+        table = table[table["trial_index"].isin(usable) & np.isfinite(table["mean"].astype(float))]
+        keys = [key for key in ("trial_index", "arm_name", "metric_signature", "step") if key in table]
+        table = table.sort_values(keys, ignore_index=True)
+        by_metric = table.groupby("metric_signature")["mean"]
+        rounded = (by_metric.transform("max") - by_metric.transform("min")) > _SMALLEST_ROUNDED_SPREAD
+        for column in ("mean", "sem"):
+            table[column] = table[column].astype(float).where(~rounded, _as_stored(table[column]))
+        return Data(df=table)
+
+    @cached_property
+    def results(self) -> pd.DataFrame:
+        """The finished runs that measured any metric of the goals, indexed by trial and arm."""
+        table = self.data.df
+        finished = [index for index, trial in self.experiment.trials.items() if trial.status in _FINISHED]
+        table = table[table["trial_index"].isin(finished) & table["metric_signature"].isin(self.goals.metrics)]
+        means = table.groupby(["trial_index", "arm_name", "metric_signature"])["mean"].mean()
+        return means.unstack().reindex(columns=self.goals.metrics).astype(float)
+
+    def measured_arms(self, completely: bool = False) -> list[Arm]:
+        results, arms = self.results.dropna() if completely else self.results, self.experiment.arms_by_name
+        return [arms[name] for name in results.index.get_level_values("arm_name").unique()]
+
+    def failed_arms(self) -> list[Arm]:
+        return [arm for trial in self._trials() if trial.status.is_failed for arm in trial.arms]
+
+    def pending_arms(self, except_from: str | None = None) -> list[Arm]:
+        """The arms still without a result. As in Ax, abandoned ones stay among them."""
+        measured = set(self.results.index)
+        return [
+            arm
+            for trial in self._trials()
+            if not trial.status.is_failed and trial.status is not TrialStatus.STALE
+            for run in trial.generator_runs
+            if except_from is None or run._generation_node_name != except_from
+            for arm in run.arms
+            if (trial.index, arm.name) not in measured
+        ]
+
+    def describe(self) -> list[object]:
+        """Everything that the model depends on."""
+        table = self.data.full_df
+        columns = [key for key in ("trial_index", "arm_name", "metric_signature", "mean", "sem") if key in table]
+        return [[table[column].tolist() for column in columns], [(int(i), name) for i, name in self.results.index]]
+
+    def _trials(self) -> list:
+        return [trial for _, trial in sorted(self.experiment.trials.items())]
+
+
+def _as_stored(values: pd.Series) -> np.ndarray:
+    """Ax stores data through pandas' JSON, which keeps ten decimals and blurs the last bits."""
+    stored = json.loads(values.astype(float).to_json(orient="values"))
+    return np.array([np.nan if value is None else float(f"{value:.12g}") for value in stored])

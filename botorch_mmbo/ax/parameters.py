@@ -1,0 +1,222 @@
+"""Ax's parameters as columns of numbers, and back."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+from ax.core.parameter import (
+    ChoiceParameter,
+    DerivedParameter,
+    FixedParameter,
+    Parameter,
+    ParameterType,
+    RangeParameter,
+)
+from ax.core.parameter_constraint import ParameterConstraint
+from ax.core.search_space import SearchSpace
+from ax.core.types import TParameterization, TParamValue
+from ax.exceptions.core import UnsupportedError, UserInputError
+from numpy import ndarray
+from scipy.special import expit, logit
+
+from botorch_mmbo._checks import LIMITS, check_size
+from botorch_mmbo.optim.arguments import make_space
+from botorch_mmbo.optim.notices import notify
+from botorch_mmbo.optim.space import Space
+
+
+@dataclass(frozen=True)
+class Column:
+    """One tunable parameter, on the scale that Ax's model sees. Labels are numbered in order."""
+
+    parameter: RangeParameter | ChoiceParameter
+    values: list[TParamValue] | None  # None if continuous
+
+    @classmethod
+    def of(cls, parameter: RangeParameter | ChoiceParameter) -> Column:
+        if isinstance(parameter, ChoiceParameter):
+            return cls(parameter, sorted(parameter.values) if _has_size(parameter) else list(parameter.values))
+        is_int = parameter.parameter_type is ParameterType.INT
+        if not is_int and parameter.digits is None:
+            return cls(parameter, None)
+        per_unit = 1 if is_int else 10**parameter.digits
+        first, last = round(parameter.lower * per_unit), round(parameter.upper * per_unit)
+        if not is_int and last - first >= LIMITS["levels"]:
+            return cls(parameter, None)  # finer than the search can tell apart
+        check_size(parameter.name, last - first + 1, "levels")
+        return cls(parameter, [parameter.cast(step / per_unit) for step in range(first, last + 1)])
+
+    @property
+    def is_categorical(self) -> bool:
+        return isinstance(self.parameter, ChoiceParameter) and not self.parameter.is_ordered
+
+    def encode(self, value: TParamValue) -> float:
+        """NaN for a value that has no place on the scale."""
+        if not _has_size(self.parameter):
+            return self.parameter.values.index(value) if value in self.parameter.values else math.nan
+        if not isinstance(value, int | float | np.number):
+            return math.nan
+        if self.parameter.log_scale:
+            return math.log10(value) if value > 0 else math.nan
+        return float(logit(value) if getattr(self.parameter, "logit_scale", False) else value)
+
+    def decode(self, number: float, levels: ndarray | None) -> TParamValue:
+        parameter = self.parameter
+        if self.values is not None and levels is not None:
+            return parameter.cast(self.values[np.searchsorted(levels, number)])
+        for end in (parameter.lower, parameter.upper):
+            if number == self.encode(end):
+                return end
+        value = 10**number if parameter.log_scale else expit(number) if parameter.logit_scale else number
+        return parameter.cast(min(max(float(value), parameter.lower), parameter.upper))
+
+
+class Parameters:
+    """Translates between a search space's parameterizations and the rows of a `Space`."""
+
+    def __init__(self, search_space: SearchSpace) -> None:
+        self.search_space = search_space
+        for parameter in search_space.parameters.values():
+            _require_support(parameter)
+        tunable = [p for p in search_space.parameters.values() if isinstance(p, RangeParameter | ChoiceParameter)]
+        check_size("search space", len(tunable), "inputs")
+        self.columns = [Column.of(parameter) for parameter in tunable]
+        self.names = [parameter.name for parameter in tunable]
+        self._levels = {
+            j: np.array([column.encode(value) for value in column.values], dtype=float)
+            for j, column in enumerate(self.columns)
+            if column.values is not None
+        }
+
+    def encode(self, points: Iterable[TParameterization]) -> ndarray:
+        """`n x d`, with NaN where a value has no place."""
+        fallbacks = [(column, column.parameter.name, column.parameter.backfill_value) for column in self.columns]
+        rows = [
+            [
+                column.encode(backfill if point.get(name) is None else point[name])
+                for column, name, backfill in fallbacks
+            ]
+            for point in points
+        ]
+        return np.array(rows, dtype=float).reshape(len(rows), len(self.columns))
+
+    def known(self, points: Iterable[TParameterization]) -> ndarray:
+        """The rows of those points that have a place."""
+        X = self.encode(points)
+        return X[np.isfinite(X).all(axis=1)]
+
+    def decode(self, row: Sequence[float], fixed: TParameterization) -> TParameterization:
+        """Values in `fixed` come back as they were given, which a logarithm would not do."""
+        values = {
+            name: column.parameter.cast(fixed[name])
+            if name in fixed and column.values is None
+            else column.decode(row[j], self._levels.get(j))
+            for j, (name, column) in enumerate(zip(self.names, self.columns, strict=True))
+        }
+        everything = self.search_space.parameters
+        values |= {name: p.value for name, p in everything.items() if isinstance(p, FixedParameter)}
+        values |= {name: p.compute(values) for name, p in everything.items() if isinstance(p, DerivedParameter)}
+        return {name: values[name] for name in everything}
+
+    def space(self, fixed: TParameterization, shared: Sequence[str]) -> Space:
+        """The legal rows, with nothing taken yet."""
+        ends = [
+            self._levels[j][[0, -1]]
+            if j in self._levels
+            else [c.encode(c.parameter.lower), c.encode(c.parameter.upper)]
+            for j, c in enumerate(self.columns)
+        ]
+        constraints = sorted(self.search_space.parameter_constraints, key=lambda c: (c.is_equality, repr(c)))
+        try:
+            return make_space(
+                torch.tensor(np.array(ends, dtype=float).T),
+                inequality_constraints=[self._constraint(c) for c in constraints if not c.is_equality],
+                equality_constraints=[self._constraint(c) for c in constraints if c.is_equality],
+                fixed_features=self._fixed(fixed),
+                discrete_dims={j: v for j, v in self._levels.items() if not self.columns[j].is_categorical},
+                cat_dims={j: v for j, v in self._levels.items() if self.columns[j].is_categorical},
+                shared_dims=[self._index("shared_parameters", name) for name in shared],
+                names=[f"`{name}`" for name in self.names],
+                constraint_names=[repr(constraint) for constraint in constraints],
+            )
+        except ValueError as error:
+            raise UserInputError(str(error).replace("fixed_features", "fixed_parameters")) from None
+
+    def describe(self) -> list[object]:
+        """Everything about the space that a batch depends on, in a form that survives storage."""
+        columns = [
+            (name, column.is_categorical, column.parameter.log_scale, column.parameter.cardinality() == math.inf)
+            for name, column in zip(self.names, self.columns, strict=True)
+        ]
+        domains = [
+            [getattr(p, key, None) for key in ("values", "value", "lower", "upper", "digits", "logit_scale")]
+            for p in self.search_space.parameters.values()
+        ]
+        constraints = self.search_space.parameter_constraints
+        return [columns, domains, sorted((sorted(c.constraint_dict.items()), c.bound, c.is_equality) for c in constraints)]
+
+    def warn_of_overshoot(self) -> None:
+        """Ax expands `step_size` with `np.arange`, which can add a level past the bound, and keeps no bound."""
+        for name, column in zip(self.names, self.columns, strict=True):
+            parameter, values = column.parameter, column.values or []
+            if len(values) < 3 or not isinstance(parameter, ChoiceParameter) or not _has_size(parameter):
+                continue
+            step, before_last, last = (float(f"{v:.10g}") for v in (values[1] - values[0], *values[-2:]))
+            from_steps = np.arange(values[0], before_last + step, step) if last - values[0] < step * len(values) else []
+            if np.array_equal(from_steps, values) and any(v != float(f"{v:.10g}") for v in values):
+                notify(
+                    f"The levels of `{name}` end at {last:g}. If its bound is {before_last:g}, Ax's `step_size` has "
+                    "overshot it: list the levels in a ChoiceParameterConfig instead."
+                )
+
+    def _index(self, argument: str, name: str) -> int:
+        if name not in self.names:
+            raise UserInputError(f"`{argument}` names `{name}`, and the tunable parameters are {self.names}.")
+        return self.names.index(name)
+
+    def _fixed(self, fixed: TParameterization) -> dict[int, float]:
+        result = {}
+        for name, value in fixed.items():
+            parameter = self.search_space.parameters.get(name)
+            if isinstance(parameter, FixedParameter) and parameter.value == value:
+                continue
+            j = self._index("fixed_parameters", name)
+            column = self.columns[j]
+            is_rounded = column.values is None and isinstance(value, float)
+            result[j] = column.encode(column.parameter.cast(value) if is_rounded else value)
+        return result
+
+    def _constraint(self, constraint: ParameterConstraint) -> tuple[torch.Tensor, torch.Tensor, float]:
+        """Ax writes `weights . x <= bound`, and BoTorch `>=`."""
+        weights = dict(sorted(constraint.constraint_dict.items()))
+        indices = [self._index(repr(constraint), name) for name in weights]
+        for column in (self.columns[j] for j in indices):
+            is_rounded = column.values is None and column.parameter.digits is not None
+            if is_rounded or getattr(column.parameter, "logit_scale", False):
+                raise UnsupportedError(
+                    f"{constraint!r} cannot be honoured, because `{column.parameter.name}` has a logit scale or is "
+                    f"rounded to more than {LIMITS['levels']:,} values."
+                )
+        return torch.tensor(indices), -torch.tensor([*weights.values()], dtype=torch.float64), -float(constraint.bound)
+
+
+def _has_size(parameter: RangeParameter | ChoiceParameter) -> bool:
+    return isinstance(parameter, RangeParameter) or (parameter.is_numeric and parameter.is_ordered)
+
+
+def _require_support(parameter: Parameter) -> None:
+    kinds = {
+        f"a {type(parameter).__name__}": not isinstance(
+            parameter, RangeParameter | ChoiceParameter | FixedParameter | DerivedParameter
+        ),
+        "hierarchical": parameter.is_hierarchical,
+        "a fidelity": parameter.is_fidelity,
+        "a task": getattr(parameter, "is_task", False),
+    }
+    for kind, applies in kinds.items():
+        if applies:
+            raise UnsupportedError(f"Parameter `{parameter.name}` is {kind}, which botorch_mmbo does not support.")

@@ -1,0 +1,64 @@
+"""The space-filling start."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+from ax.adapter.registry import Generators
+from ax.core.experiment import Experiment
+from ax.core.experiment_status import ExperimentStatus
+from ax.generation_strategy.generation_node import GenerationNode
+from ax.generation_strategy.generator_spec import GeneratorSpec
+from ax.generation_strategy.transition_criterion import TransitionCriterion
+from numpy import ndarray
+
+from botorch_mmbo._checks import check_count
+from botorch_mmbo.ax.base import BatchNode, Snapshot
+from botorch_mmbo.ax.history import History
+from botorch_mmbo.optim.points import starting_design
+from botorch_mmbo.optim.space import Space
+
+
+class SpaceFillingNode(BatchNode):
+    """Unlike Ax's Sobol node, it finds thin regions, shares settings and counts attached arms."""
+
+    def __init__(
+        self,
+        batch_size: int,
+        *,
+        next_node: str,
+        initialization_budget: int | None,
+        seed: int | None,
+        shared_parameters: Sequence[str],
+        allow_repeats: bool,
+    ) -> None:
+        if initialization_budget is not None:
+            initialization_budget = check_count("initialization_budget", initialization_budget)
+        self.next_node, self.initialization_budget = next_node, initialization_budget
+        super().__init__(
+            batch_size,
+            seed,
+            shared_parameters,
+            allow_repeats,
+            name="SpaceFilling",
+            generator_specs=[GeneratorSpec(Generators.SOBOL)],
+            transition_criteria=[_EnoughResults(initialization_budget, next_node)],
+            suggested_experiment_status=ExperimentStatus.INITIALIZATION,
+        )
+
+    def _choose(self, snapshot: Snapshot, space: Space, q: int, pending: ndarray, seed: int) -> ndarray:
+        return starting_design(space, q, np.random.default_rng(seed))
+
+
+class _EnoughResults(TransitionCriterion):
+    """Counts measured runs, where Ax's `MinTrials` would count a whole plate as one."""
+
+    def __init__(self, threshold: int | None, transition_to: str) -> None:
+        super().__init__(transition_to=transition_to)
+        self.threshold = threshold
+
+    def is_met(self, experiment: Experiment, curr_node: GenerationNode) -> bool:
+        needed = self.threshold or min(max(len(experiment.search_space.tunable_parameters) + 1, 5), 20)
+        finished = sum(len(trial.arms) for trial in experiment.trials.values() if trial.status.is_terminal)
+        return finished >= needed and len(History.of(experiment).results) >= needed

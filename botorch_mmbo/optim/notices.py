@@ -1,0 +1,40 @@
+"""What the user should know about a batch, as warnings."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Sequence
+
+import numpy as np
+from botorch.exceptions import OptimizationWarning
+from numpy import ndarray
+
+from botorch_mmbo.optim.landscape import Landscape
+from botorch_mmbo.optim.space import Space
+
+
+def notify(message: str) -> None:
+    warnings.warn(message, OptimizationWarning, stacklevel=2)
+
+
+def warn_of_constants(space: Space, observed: ndarray, constant_outcomes: Sequence[str]) -> None:
+    if len(observed) < 2:
+        return
+    for j in np.flatnonzero(space.free & (np.ptp(observed, axis=0) == 0)):
+        notify(f"Every run so far has the same value of {space.names[j]}, so the model can only guess at its effect.")
+    for name in constant_outcomes:
+        notify(f"Every run so far has the same value of {name}, so the batch can only explore for it.")
+
+
+def warn_of_hard_start(landscape: Landscape, batch: ndarray) -> None:
+    if not len(batch):
+        return
+    baseline, outcomes = landscape.draw(batch)
+    has_a_front = (baseline.points > baseline.settings.ref_point).all(dim=-1).any(dim=-1)
+    if not baseline.improvement(outcomes.map(lambda values: values[:, None])) > 0:
+        notify(
+            "No point was found that improves the front on any sample path, so the batch is spread over the "
+            "region that comes closest. Check that the reference point and the outcome constraints can be met."
+        )
+    elif has_a_front.double().mean() < 0.5:
+        notify("No run so far meets the outcome constraints and beats the reference point. The batch looks for one.")

@@ -1,0 +1,187 @@
+import json
+import math
+import os
+import signal
+import subprocess
+import sys
+import time
+from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, ThreadPoolExecutor
+from multiprocessing import get_context
+from pathlib import Path
+
+import numpy as np
+import pytest
+import submitit
+from ax.api.client import Client
+from ax.api.configs import RangeParameterConfig
+from ax.exceptions.core import UserInputError
+from botorch.exceptions import OptimizationWarning
+from distributed import Client as Dask
+from distributed import LocalCluster
+
+from botorch_mmbo.ax import run_batches
+from tests.ax.clients import attach, make_client, measure, random_points
+from tests.helpers import ROOT, volume
+
+
+def statuses(client):
+    return [trial.status.name for trial in client._experiment.trials.values()]
+
+
+def arms(client):
+    return [trial.arm.parameters for trial in client._experiment.trials.values()]
+
+
+def test_hypervolumes_are_moocores_and_the_bar_shows_them(capsys):
+    client = make_client(2, limits=["gain >= 9", "cost <= 150"])
+    volumes = run_batches(client, measure, 4)
+    Y = np.array([list(measure(point).values()) for point in arms(client)]) * [1, -1]
+    assert volumes == pytest.approx([volume(Y[:n], [9, -150]) for n in (4, 8, 12, 16)])
+    assert volumes[3] > volumes[1]
+    assert f"hypervolume={volumes[-1]:.6g}" in capsys.readouterr().err
+    assert len(run_batches(client, measure, 1, progress=False)) == 1
+    assert len(arms(client)) == 20
+    assert "hypervolume=" not in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("threads", [False, True])
+def test_a_bad_evaluation_fails_its_own_trial_with_the_reason(threads):
+    client = make_client(2, batch_size=6)
+    points = list(make_client(2, batch_size=6).get_next_trials(6).values())
+
+    def evaluate(point):
+        good = measure(point)
+        return [
+            lambda: 1 / 0,
+            lambda: good | {"cost": math.nan},
+            lambda: 3.0,
+            lambda: {"gian": 1.0},
+            lambda: {"gain": np.float32(1), "cost": (2, None), "aside": math.nan},
+            lambda: good,
+        ][points.index(point)]()
+
+    with ThreadPoolExecutor(2) as pool:
+        run_batches(client, evaluate, 1, pool if threads else None)
+    assert statuses(client) == ["FAILED"] * 4 + ["COMPLETED"] * 2
+    for index, reason in enumerate(["ZeroDivisionError", "nan for `cost`", "dict of metrics", "gian"]):
+        assert reason in client._experiment.trials[index].status_reason
+
+
+def test_a_whole_batch_failing_stops_the_run_and_does_not_count(tmp_path):
+    client, path = make_client(2), tmp_path / "run.json"
+    with pytest.raises(RuntimeError, match=r"All 4 trials.*KeyError") as error:
+        run_batches(client, lambda point: point["missing"], 3, checkpoint=path)
+    assert isinstance(error.value.__cause__, KeyError)
+    run_batches(client, measure, 1, checkpoint=path)
+    assert statuses(client) == ["FAILED"] * 4 + ["COMPLETED"] * 4
+
+
+def test_a_broken_executor_fails_no_trial():
+    client = make_client(2)
+    with ProcessPoolExecutor(1, get_context("spawn"), os._exit, (1,)) as pool, pytest.raises(BrokenExecutor):
+        run_batches(client, measure, 1, pool)
+    assert statuses(client) == ["RUNNING"] * 4
+    run_batches(client, measure, 1)
+    assert statuses(client) == ["COMPLETED"] * 4
+
+
+def test_a_space_that_runs_out_ends_the_run():
+    client = make_client(parameters=[RangeParameterConfig(f"x{j}", (0, 2), "int") for j in range(2)])
+    with pytest.warns(OptimizationWarning, match="Stopping early"):
+        assert len(run_batches(client, measure, 5)) == 3
+    assert statuses(client) == ["COMPLETED"] * 9
+
+
+def remote_function():
+    def evaluate(point):  # local, so that it travels by value
+        return {"gain": point["x0"], "cost": point["x0"] ** 2 + point["x1"], "process": os.getpid()}
+
+    return evaluate
+
+
+def test_on_a_dask_cluster():
+    client, alone = make_client(2), make_client(2)
+    with (
+        LocalCluster(n_workers=2, threads_per_worker=1, dashboard_address=None, host="127.0.0.1") as cluster,
+        Dask(cluster) as dask,
+    ):
+        run_batches(client, remote_function(), 3, dask.get_executor())
+    run_batches(alone, remote_function(), 3)
+    assert os.getpid() not in set(client.summarize()["process"])
+    assert arms(client) == arms(alone)
+
+
+def test_through_submitit(tmp_path):
+    client, executor = make_client(2, batch_size=2), submitit.AutoExecutor(tmp_path, cluster="local")
+    run_batches(client, remote_function(), 1, executor)
+    assert statuses(client) == ["COMPLETED"] * 2
+    assert os.getpid() not in set(client.summarize()["process"])
+
+
+def script(folder, hang_after):
+    """A user's script, which logs each finished evaluation and then hangs."""
+    log = Path(folder) / "log"
+
+    def evaluate(point):
+        if len(log.read_text().splitlines()) == hang_after:
+            (Path(folder) / "hanging").touch()
+            time.sleep(300)
+        with log.open("a") as file:
+            file.write(json.dumps(point) + "\n")
+        return measure(point)
+
+    log.touch()
+    client = make_client(2, 5)
+    run_batches(client, evaluate, 3, checkpoint=Path(folder) / "run.json")
+    return client
+
+
+@pytest.mark.parametrize("blow", [signal.SIGKILL, signal.SIGINT])
+def test_a_killed_run_loses_nothing(blow, tmp_path):
+    code = (
+        "import signal; signal.signal(signal.SIGINT, signal.default_int_handler); "
+        f"from tests.ax.test_campaign import script; script({str(tmp_path)!r}, 6)"
+    )
+    process = subprocess.Popen([sys.executable, "-c", code], cwd=ROOT, stderr=subprocess.DEVNULL)
+    try:
+        while not (tmp_path / "hanging").exists():
+            assert process.poll() is None
+            time.sleep(0.1)
+        process.send_signal(blow)
+        assert process.wait(60) != 0
+    finally:
+        process.kill()
+    assert statuses(Client.load_from_json_file(tmp_path / "run.json"))[5:] == ["COMPLETED"] * 6 + ["RUNNING"] * 2
+    client, undisturbed = script(tmp_path, None), make_client(2, 5)
+    run_batches(undisturbed, measure, 3)
+    assert statuses(client) == ["COMPLETED"] * 17
+    assert [json.loads(line) for line in (tmp_path / "log").read_text().splitlines()] == arms(undisturbed)[5:]
+
+
+def test_a_failed_write_leaves_the_checkpoint_whole(tmp_path, monkeypatch):
+    client, path = make_client(2), tmp_path / "run.json"
+    run_batches(client, measure, 1, checkpoint=path)
+    before = path.read_bytes()
+    attach(client, random_points(1, 2))
+    monkeypatch.setattr(os, "fsync", lambda _: 1 / 0)
+    with pytest.raises(ZeroDivisionError):
+        run_batches(client, measure, 2, checkpoint=path)
+    assert path.read_bytes() == before
+
+
+def test_a_checkpoint_never_replaces_or_loses_other_work(tmp_path):
+    client, path, notes = make_client(2), tmp_path / "run.json", tmp_path / "notes.txt"
+    run_batches(client, measure, 1, checkpoint=path)
+    notes.write_text("mine")
+    for other, file, message in [
+        (make_client(2, 3), path, "cannot be merged"),
+        (make_client(3), path, "other parameters"),
+        (make_client(2), notes, "not written by run_batches"),
+    ]:
+        before = file.read_bytes()
+        with pytest.raises(UserInputError, match=message):
+            run_batches(other, measure, 2, checkpoint=file)
+        assert file.read_bytes() == before
+    attach(client, random_points(1, 2))
+    run_batches(client, measure, 2, checkpoint=path)
+    assert statuses(Client.load_from_json_file(path)) == ["COMPLETED"] * 9

@@ -1,0 +1,178 @@
+"""Objectives, constraints, reference points and awkward data."""
+
+import numpy as np
+import pytest
+from ax.exceptions.core import DataRequiredError, UnsupportedError
+from ax.generators.torch.botorch_modular.surrogate import SurrogateSpec
+from ax.generators.torch.botorch_modular.utils import ModelConfig
+from botorch.exceptions import OptimizationWarning
+from botorch.models.map_saas import EnsembleMapSaasSingleTaskGP
+from gpytorch.kernels import RBFKernel
+
+from botorch_mmbo import RFFSampler
+from botorch_mmbo.ax import get_reference_point
+from tests.ax.clients import METHODS, as_rows, attach, make_client, measure, random_points
+from tests.helpers import smallest_gap
+
+every_method = pytest.mark.parametrize("method", METHODS)
+
+
+def off_the_front(trials):
+    """The Pareto set of `measure` is the diagonal from 0.2 to 0.8."""
+    X = as_rows(trials)
+    return np.abs(X - X.mean(axis=1, keepdims=True).clip(0.2, 0.8)).max()
+
+
+@every_method
+def test_case_m_the_reference_point_is_shown_in_the_users_units(method):
+    client = make_client(3, 12, method=method)
+    with pytest.raises(DataRequiredError, match="No batch"):
+        get_reference_point(client)
+    client.get_next_trials(4)
+    results = [measure(point) for point in random_points(12, 3)]
+    best_gain, best_cost = max(results, key=lambda r: r["gain"]), min(results, key=lambda r: r["cost"])
+    assert get_reference_point(client) == {
+        "gain": (pytest.approx(best_cost["gain"] - 0.1 * (best_gain["gain"] - best_cost["gain"])), "inferred"),
+        "cost": (pytest.approx(best_gain["cost"] + 0.1 * (best_gain["cost"] - best_cost["cost"])), "inferred"),
+    }
+    client.configure_optimization("gain, -cost", ["cost <= 110"])
+    trials = client.get_next_trials(2)
+    assert get_reference_point(client)["cost"] == (110, "given")
+    assert get_reference_point(client._generation_strategy)["gain"][1] == "inferred"
+    assert as_rows(trials).mean() > 0.55
+
+
+@every_method
+@pytest.mark.parametrize("sem", [None, 0.0, 0.01])
+def test_constraints_tracking_metrics_and_reported_noise(method, sem, solves):
+    def evaluate(point):
+        values = measure(point) | {"load": 1000 * point["x0"], "aside": point["x1"]}
+        return values if sem is None else {name: (value, sem) for name, value in values.items()}
+
+    client = make_client(2, limits=["load <= 400"], method=method)
+    attach(client, random_points(20, 2), evaluate)
+    trials = client.get_next_trials(4)
+    assert as_rows(trials)[:, 0].max() < 0.43
+    assert as_rows(trials)[:, 1].min() > 0.05
+    assert isinstance(solves[0].acqf.sampler, RFFSampler)
+    assert solves[0].acqf.model.num_outputs == 3
+    assert "aside" in client.predict([trials[20]])[0]
+
+
+def test_limits_relative_to_a_baseline():
+    client = make_client(2, limits=["cost <= 1.05 * baseline", "load <= 1.2 * baseline"])
+    point = {"x0": 0.5, "x1": 0.5}
+    client.complete_trial(client.attach_baseline(point), measure(point) | {"load": 0.5})
+    attach(client, random_points(15, 2), lambda point: measure(point) | {"load": point["x0"]})
+    assert as_rows(client.get_next_trials(4))[:, 0].max() < 0.63
+    assert get_reference_point(client)["cost"] == (pytest.approx(1.05 * 109), "given")
+
+
+@every_method
+def test_case_f_partly_missing_metrics(method, solves):
+    client, points = make_client(3, method=method), random_points(15, 3)
+    attach(client, points[:6], lambda point: {"gain": measure(point)["gain"]})
+    with pytest.raises(DataRequiredError, match="`cost`"):
+        client.get_next_trials(4)
+    attach(client, points[6:])
+    assert len(client.get_next_trials(4)) == 4
+    acqf = solves[0].acqf
+    assert [len(gp.train_targets) for gp in acqf.model.models] == [9, 15]
+    assert len(acqf.X_baseline) == 9
+    assert not len(acqf.X_pending)
+
+
+def test_no_run_has_every_metric():
+    client, points = make_client(2), random_points(16, 2)
+    attach(client, points[:8], lambda point: {"gain": measure(point)["gain"]})
+    attach(client, points[8:], lambda point: {"cost": measure(point)["cost"]})
+    assert off_the_front(client.get_next_trials(4)) < 0.25
+
+
+@pytest.mark.parametrize("unit", [1e-12, 1e12])
+def test_very_small_and_very_large_units(unit):
+    client = make_client(2, limits=[f"load <= {0.5 * unit}"])
+    attach(client, random_points(20, 2), lambda p: {k: unit * v for k, v in (measure(p) | {"load": p["x0"]}).items()})
+    trials = client.get_next_trials(4)
+    assert off_the_front(trials) < 0.2
+    assert as_rows(trials)[:, 0].max() < 0.53
+
+
+@pytest.mark.parametrize("limits", [["load <= 0.1"], ["gain >= 9.97", "cost <= 200"], ["load <= -5"], ["gain >= 20"]])
+def test_nothing_acceptable_yet(limits):
+    client = make_client(2, limits=limits)
+    points = [{"x0": 0.4 + 0.6 * p["x0"], "x1": p["x1"]} for p in random_points(12, 2)]
+    attach(client, points, lambda point: measure(point) | {"load": point["x0"]})
+    with pytest.warns(OptimizationWarning, match="reference point"):
+        trials = client.get_next_trials(4)
+    assert smallest_gap(as_rows(trials)) > 1e-3
+    assert off_the_front(trials) < 0.2 if limits == ["gain >= 20"] else as_rows(trials)[:, 0].max() < 0.45
+
+
+@pytest.mark.parametrize("names", [["cost"], ["gain", "cost"], ["x2"]])
+def test_case_r_constant_columns(names):
+    client, flat = make_client(3), dict.fromkeys(names, 0.1)
+    points = [point | {k: v for k, v in flat.items() if k in point} for point in random_points(10, 3)]
+    attach(client, points, lambda point: {name: flat.get(name, value) for name, value in measure(point).items()})
+    with pytest.warns(OptimizationWarning) as notices:
+        trials = client.get_next_trials(4)
+    assert [name for notice in notices for name in names if f"`{name}`" in str(notice.message)] == names
+    assert smallest_gap(as_rows(trials)) > 1e-3
+
+
+def test_case_e_failed_trials_are_avoided_and_have_no_outcome(solves):
+    def evaluate(point):
+        return measure(point) | {"gain": measure(point)["gain"] + point["x0"]}
+
+    counts = {True: 0, False: 0}
+    for seed in range(10):
+        points = random_points(24, 3, seed)
+        for i, point in enumerate(points):
+            point["x0"] = 0.7 * point["x0"] if i < 16 else 0.7 + 0.3 * point["x0"]
+        for told in counts:
+            client = make_client(3, batch_size=6, seed=seed)
+            attach(client, points[:16], evaluate)
+            for point in points[16:] if told else ():
+                client.mark_trial_failed(client.attach_trial(point))
+            counts[told] += (as_rows(client.get_next_trials(6))[:, 0] > 0.7).sum()
+            assert solves[-1].acqf.model.train_targets.shape == (2, 16)
+    assert counts[True] < 0.6 * counts[False]
+
+
+def test_case_o_older_rows_outside_the_space(solves):
+    client = make_client(2, 15)
+    client._experiment.search_space["x0"].update_range(lower=0.5)
+    outside = sum(point["x0"] < 0.5 for point in random_points(15, 2))
+    with pytest.warns(
+        OptimizationWarning, match=f"{outside} measured arms lie outside the search space. They are fitted"
+    ):
+        assert as_rows(client.get_next_trials(4))[:, 0].min() >= 0.5
+    assert solves[0].acqf.model.train_targets.shape == (2, 15)
+
+
+def test_metrics_reported_along_the_way():
+    client = make_client(2)
+    for i, point in enumerate(random_points(12, 2)):
+        index = client.attach_trial(point)
+        for step in range(1, 3 + i % 2):
+            client.attach_data(index, measure(point), progression=step)
+        client.complete_trial(index)
+    assert off_the_front(client.get_next_trials(4)) < 0.25
+
+
+@pytest.mark.parametrize(
+    ("config", "on_paths"),
+    [(ModelConfig(covar_module_class=RBFKernel), True), (ModelConfig(EnsembleMapSaasSingleTaskGP), False)],
+)
+def test_the_users_own_model(config, on_paths, solves, tmp_path):
+    client = make_client(2, 12, batch_size=2, surrogate_spec=SurrogateSpec([config], allow_batched_models=False))
+    client.save_to_json_file(tmp_path / "client.json")
+    trials = client.get_next_trials(2)
+    assert off_the_front(trials) < 0.3
+    assert isinstance(solves[0].acqf.sampler, RFFSampler) == on_paths
+    assert client.load_from_json_file(tmp_path / "client.json").get_next_trials(2) == trials
+
+
+def test_a_sum_among_several_objectives_is_refused():
+    with pytest.raises(UnsupportedError, match="adds some up"):
+        make_client(objective="gain + load, -cost").get_next_trials(1)
