@@ -28,7 +28,9 @@ def client_with(case: Case, seed: int, ours: bool) -> Client:
     thresholds = [f"{name} >= {value}" for name, value in zip(outputs, case.ref_point.tolist(), strict=True)]
     client.configure_optimization(", ".join(outputs), thresholds)
     for x, y in zip(case.X.tolist(), case.Y.tolist(), strict=True):
-        client.complete_trial(client.attach_trial(dict(zip(inputs, x, strict=True))), dict(zip(outputs, y, strict=True)))
+        client.complete_trial(
+            client.attach_trial(dict(zip(inputs, x, strict=True))), dict(zip(outputs, y, strict=True))
+        )
     if ours:
         client.set_generation_strategy(mmbo_strategy(8, seed=seed))
     else:  # no centre point, so that all eight come from its model

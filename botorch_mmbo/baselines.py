@@ -7,7 +7,7 @@ from collections.abc import Callable
 from copy import deepcopy
 from dataclasses import dataclass, fields, replace
 from functools import partial
-from typing import Unpack
+from typing import Unpack, cast
 
 import numpy as np
 import torch
@@ -22,6 +22,7 @@ from botorch_mmbo.acquisition.qehir import qEHIR
 from botorch_mmbo.fitting import fit_model
 from botorch_mmbo.optim.notices import notify
 from botorch_mmbo.optim.optimize import choose_jointly
+from botorch_mmbo.optim.points import with_room_for
 from botorch_mmbo.optim.request import Request, SearchOptions, solve
 from botorch_mmbo.optim.space import Space
 from botorch_mmbo.sampling.gp import submodels
@@ -55,7 +56,7 @@ def optimize_kriging_believer(
 
 def _one_by_one(request: Request, next_point: Callable[[Request, ndarray], ndarray]) -> ndarray:
     """Collect `next_point(request for one point, points so far)`. The first sets the shared inputs."""
-    batch, space = request.observed[:0], request.space
+    batch, space = request.observed[:0], with_room_for(request.space, request.q)
     while len(batch) < request.q:
         point = next_point(replace(request, space=space, q=1, seed=request.seed + len(batch)), batch)
         if not len(point):
@@ -128,14 +129,13 @@ def _choose_kriging_believer(request: Request, refit: bool = True) -> ndarray:
         if len(believed):
             X = request.to_model(torch.tensor(believed))
             with torch.no_grad():
-                mean = acqf.model.posterior(X).mean
+                mean = acqf.model.posterior(X).mean  # type: ignore[attr-defined]
             model = _believe(acqf.model, X)
             if refit:
                 fit_model(model, single.seed)
-            if acqf.Y_baseline is None:
-                acqf = acqf._replace(model, torch.cat([acqf.X_baseline, X]), None)
-            else:
-                acqf = acqf._replace(model, None, torch.cat([acqf.Y_baseline, mean]))
+            X_baseline = None if acqf.X_baseline is None else torch.cat([acqf.X_baseline, X])
+            Y_baseline = None if acqf.Y_baseline is None else torch.cat([acqf.Y_baseline, mean])
+            acqf = acqf._replace(model, X_baseline, Y_baseline)
         return choose_jointly(replace(single, acqf=acqf))
 
     return _one_by_one(request, next_point)
@@ -145,8 +145,9 @@ def _choose_kriging_believer(request: Request, refit: bool = True) -> ndarray:
 def _believe(model: Model, X: Tensor) -> Model:
     """A copy with its own mean at `X` as further data. Unlike `condition_on_observations`, it can be refitted."""
     model = deepcopy(model)
-    for gp in submodels(model):
-        mean = gp.eval()(gp.transform_inputs(X)).mean
+    for gp in cast(list[SingleTaskGP], submodels(model)):
+        gp.eval()
+        mean = gp(gp.transform_inputs(X)).mean
         inputs = gp.train().train_inputs[0]
         inputs = torch.cat([inputs, X.expand(*inputs.shape[:-2], -1, -1)], dim=-2)
         gp.set_train_data(inputs, torch.cat([gp.train_targets, mean], dim=-1), strict=False)

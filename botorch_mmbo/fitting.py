@@ -11,10 +11,12 @@ from botorch.fit import fit_gpytorch_mll
 from botorch.models import SingleTaskGP
 from botorch.models.model import Model
 from botorch.utils.sampling import manual_seed
+from gpytorch.constraints import Interval
 from gpytorch.kernels import RBFKernel
 from gpytorch.likelihoods import FixedNoiseGaussianLikelihood
 from gpytorch.means import ConstantMean
 from gpytorch.mlls import ExactMarginalLogLikelihood
+from gpytorch.models import ExactGP
 from gpytorch.priors import LogNormalPrior
 from numpy import ndarray
 from scipy.linalg import lapack
@@ -30,14 +32,14 @@ def fit_model(model: Model, seed: int = 0) -> None:
     log space and with a closed-form gradient. Any other model goes to `fit_gpytorch_mll` itself.
     """
     for gp in submodels(model):
-        if _is_default(gp):
+        if isinstance(gp, SingleTaskGP) and _is_default(gp):
             _fit_default(gp)
         else:
             with manual_seed(seed):  # a failed fit restarts from random values
                 fit_gpytorch_mll(ExactMarginalLogLikelihood(gp.likelihood, gp))
 
 
-def _is_default(model: SingleTaskGP) -> bool:
+def _is_default(model: ExactGP) -> bool:
     if why_no_paths(model):
         return False
     kernel, fixed_noise = model.covar_module, isinstance(model.likelihood, FixedNoiseGaussianLikelihood)
@@ -82,7 +84,7 @@ def _fit_default(model: SingleTaskGP) -> None:
     model.eval()
 
 
-def _describe(prior: LogNormalPrior, constraint: torch.nn.Module, count: int) -> ndarray:
+def _describe(prior: LogNormalPrior, constraint: Interval, count: int) -> ndarray:
     rows = prior.loc, prior.scale, constraint.lower_bound.clamp_min(1e-12)
     return np.stack([row.double().cpu().flatten().expand(count).numpy() for row in rows])
 

@@ -51,7 +51,9 @@ class RandomSpace:
         assert self.feasible(X).all()
         assert (X[:, self.shared] == X[:1, self.shared]).all()
         for i, x in enumerate(X):
-            assert (np.abs(np.vstack([taken, X[:i]]) - x) / np.ptp(self.bounds, axis=0)).max(axis=1).min(initial=1) > 9e-7
+            assert (np.abs(np.vstack([taken, X[:i]]) - x) / np.ptp(self.bounds, axis=0)).max(axis=1).min(
+                initial=1
+            ) > 9e-7
         remaining = self.remaining(taken)
         if remaining is not None and not self.shared:
             assert len(X) == min(q, len(remaining))

@@ -45,7 +45,7 @@ def construct_inputs_qEHIR(
     # Ax gives none when no thresholds are set and nothing is feasible.
     if ref_point is None or ref_point.isnan().any():
         with torch.no_grad():
-            mean = model.posterior(X_baseline).mean
+            mean = model.posterior(X_baseline).mean  # type: ignore[attr-defined]
         Y = mean if objective is None else objective(mean)
         inferred = infer_ref_point(Y.flatten(0, -2))
         ref_point = inferred if ref_point is None else torch.where(ref_point.isnan(), inferred, ref_point)

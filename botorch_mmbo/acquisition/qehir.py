@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from copy import copy
 from functools import partial
+from typing import Any
 
 import torch
 from botorch.acquisition.multi_objective.base import MultiObjectiveMCAcquisitionFunction
@@ -17,9 +18,10 @@ from torch import Tensor
 
 from botorch_mmbo._checks import check_finite, check_matrix, check_option, check_ref_point, check_seed, check_size
 from botorch_mmbo.acquisition.scoring import Baseline, Outcomes, Settings
-from botorch_mmbo.acquisition.sources import PathSource, PosteriorSource, Source
+from botorch_mmbo.acquisition.sources import PathSource, PosteriorSource, Sample, Source
 from botorch_mmbo.hypervolume.fronts import ESTIMATORS, empty_fronts, objective_span
 from botorch_mmbo.sampling.gp import ModelWatch, training_inputs, why_no_paths
+from botorch_mmbo.sampling.paths import Paths
 from botorch_mmbo.sampling.sampler import PathModel, RFFSampler, default_sampler
 
 # Arguments of qLogNEHVI that tune machinery which qEHIR does not have.
@@ -50,6 +52,12 @@ class qEHIR(MultiObjectiveMCAcquisitionFunction):
         **ignored: qLogNEHVI's `prune_baseline`, `cache_root`, `alpha`, `cache_pending`, `max_iep`,
             `incremental_nehvi`, `tau_relu`, `tau_max`, `fat` and `marginalize_dim` have no effect.
     """
+
+    ref_point: Tensor
+    X_baseline: Tensor | None
+    Y_baseline: Tensor | None
+    eta: Tensor
+    objective: MCMultiOutputObjective
 
     def __init__(
         self,
@@ -98,7 +106,7 @@ class qEHIR(MultiObjectiveMCAcquisitionFunction):
         self._prepare()
         self.set_X_pending(X_pending)
 
-    @t_batch_mode_transform()
+    @t_batch_mode_transform()  # type: ignore[arg-type]
     def forward(self, X: Tensor) -> Tensor:
         """The value of each of `batch x q x d` batches: sample, improvement, minus regret."""
         if self._num_inputs not in (None, X.shape[-1]) or X.shape[-2] < 1:
@@ -130,23 +138,26 @@ class qEHIR(MultiObjectiveMCAcquisitionFunction):
 
     @torch.no_grad()
     def _prepare(self) -> None:
-        on_paths = isinstance(self.sampler, RFFSampler)
-        draw = self.sampler.draw_paths(self.model) if on_paths else self._sample_posterior
-        sample = partial(self._sample, draw)
-        self._watch = ModelWatch(self.model) if on_paths else None
-        if self.Y_baseline is None:
+        self._observed: Source
+        if isinstance(self.sampler, RFFSampler):
+            paths = Paths(self.model, self.sample_shape, self.sampler.num_features, self.sampler.seed)
+            sample, rough_sample = (partial(self._sample, partial(paths, rough=rough)) for rough in (False, True))
+            self._observed = PathSource(sample, rough_sample, Baseline.of(*self._read_baseline(sample)))
+            self._watch: ModelWatch | None = ModelWatch(self.model)
+        else:
+            sample = partial(self._sample, self._sample_posterior)
+            settings, points = self._read_baseline(sample)
+            fixed = points if self.X_baseline is None else points[:, :0]
+            self._observed, self._watch = PosteriorSource(sample, Baseline.of(settings, fixed), self.X_baseline), None
+
+    def _read_baseline(self, sample: Sample) -> tuple[Settings, Tensor]:
+        if self.X_baseline is not None:
             seen = sample(self.X_baseline).map(lambda values: values.flatten(1, -2))
         else:
-            num_paths = self.sample_shape.numel() * self._ensemble_size()
+            assert self.Y_baseline is not None
+            num_paths = self._num_paths()
             seen = self._outcomes(self.Y_baseline[None], None).map(lambda values: values.expand(num_paths, -1, -1))
-        settings, points = self._settings(seen), seen.feasible(self.ref_point)
-        self._observed: Source
-        if on_paths:
-            rough_sample = partial(self._sample, partial(draw, rough=True))
-            self._observed = PathSource(sample, rough_sample, Baseline.of(settings, points))
-        else:
-            fixed = points[:, :0] if self.Y_baseline is None else points
-            self._observed = PosteriorSource(sample, Baseline.of(settings, fixed), self.X_baseline)
+        return self._settings(seen), seen.feasible(self.ref_point)
 
     def _settings(self, seen: Outcomes) -> Settings:
         num_paths, n, m = seen.objectives.shape
@@ -167,7 +178,7 @@ class qEHIR(MultiObjectiveMCAcquisitionFunction):
         return outcomes
 
     def _sample_posterior(self, X: Tensor) -> Tensor:
-        posterior = self.model.posterior(X)
+        posterior: Any = self.model.posterior(X)
         if self.sampler is None:
             self.sampler = get_sampler(posterior, self._default_sample_shape, seed=self._seed)
         return self.sampler(posterior)
@@ -179,8 +190,8 @@ class qEHIR(MultiObjectiveMCAcquisitionFunction):
         excess = torch.stack([constraint(samples) for constraint in self.constraints], dim=-1)
         return Outcomes(objectives, excess / self.eta.to(excess))
 
-    def _ensemble_size(self) -> int:
-        return self._batch_shape()[-1] if is_ensemble(self.model) else 1
+    def _num_paths(self) -> int:
+        return self.sample_shape.numel() * (self._batch_shape()[-1] if is_ensemble(self.model) else 1)
 
     def _batch_shape(self) -> torch.Size:
         try:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import hashlib
 import json
-import math
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -26,12 +25,12 @@ from botorch_mmbo._checks import check_count, check_seed, check_size
 from botorch_mmbo.ax.history import History
 from botorch_mmbo.ax.parameters import Parameters
 from botorch_mmbo.ax.queue import METADATA_KEY, Queue
-from botorch_mmbo.optim.points import list_all
+from botorch_mmbo.optim.notices import notify
+from botorch_mmbo.optim.points import all_fresh
 from botorch_mmbo.optim.request import check_batch
 from botorch_mmbo.optim.space import Space
 
 Pending = dict[str, list[ObservationFeatures]] | None
-_PLENTY = 10_000
 
 
 @dataclass(frozen=True)
@@ -72,7 +71,9 @@ class BatchNode(GenerationNode):
     def _choose(self, snapshot: Snapshot, space: Space, q: int, pending: ndarray, seed: int) -> ndarray:
         raise NotImplementedError
 
-    def _annotate(self, points: list[TParameterization], later: list[TParameterization]) -> tuple[TModelPredict, dict]:
+    def _annotate(
+        self, points: list[TParameterization], later: list[TParameterization]
+    ) -> tuple[TModelPredict | None, dict]:
         """Predictions for `points`, and notes for the run's metadata. `later` will be asked about next."""
         return None, {}
 
@@ -81,16 +82,31 @@ class BatchNode(GenerationNode):
         self._snapshot = Snapshot.of(experiment, data)
 
     def new_trial_limit(self, raise_generation_errors: bool = False) -> int:
-        """Also stops at the last legal point: an error partway through a request would lose the earlier ones."""
-        limit = super().new_trial_limit(raise_generation_errors)
+        """Also ends a request at the last legal point, and with the points that share a setting.
+
+        Ax can only be told beforehand: an error partway through a request loses its earlier points.
+        """
+        limits = [super().new_trial_limit(raise_generation_errors)]
         if self.experiment.optimization_config is None:
-            return limit
-        snapshot = Snapshot.of(self.experiment)
-        if any(column.values is None for column in snapshot.parameters.columns):
-            return limit
-        space = self._space(snapshot, _fixed_values(self.experiment, None), snapshot.history.pending_arms())
-        remaining = _remaining(space, self.batch_size)
-        return min((count for count in (limit, remaining) if count >= 0), default=-1)
+            return limits[0]
+        snapshot, fixed = Snapshot.of(self.experiment), _fixed_values(self.experiment, None)
+        if self.shared_parameters and (waiting := self._queue(self._context(snapshot, fixed)).waiting):
+            limits.append(len(waiting))
+        if all(column.values is not None for column in snapshot.parameters.columns):
+            limits.append(_remaining(self._space(snapshot, fixed, snapshot.history.pending_arms()), self.batch_size))
+        return min((limit for limit in limits if limit >= 0), default=-1)
+
+    def _context(self, snapshot: Snapshot, fixed: TParameterization) -> str:
+        others = snapshot.history.failed_arms(), snapshot.history.pending_arms(except_from=self.name)
+        return _digest(
+            [snapshot.digest, [sorted(arm.signature for arm in arms) for arms in others], sorted(fixed.items())]
+        )
+
+    def _runs(self) -> list[GeneratorRun]:
+        return self.generation_strategy._generator_runs if self._generation_strategy else []
+
+    def _queue(self, context: str) -> Queue:
+        return Queue.read([run for run in self._runs() if run._generation_node_name == self.name], context)
 
     def _gen(
         self,
@@ -108,33 +124,22 @@ class BatchNode(GenerationNode):
         snapshot, fixed = self._snapshot, _fixed_values(experiment, fixed_features)
         n = self.batch_size if n is None else check_count("n", n)
         check_size("n", n, "points in a batch")
-        history, parameters = snapshot.history, snapshot.parameters
-        others = [
-            sorted(arm.signature for arm in arms) for arms in (history.failed_arms(), history.pending_arms(self.name))
-        ]
-        context = _digest([snapshot.digest, others, sorted(fixed.items())])
-        runs = self.generation_strategy._generator_runs if self._generation_strategy else []
-        queue = Queue.read([run for run in runs if run._generation_node_name == self.name], context)
-
+        context, parameters = self._context(snapshot, fixed), snapshot.parameters
+        queue = self._queue(context)
         rows = queue.waiting
         notes: dict[str, Any] = {"context": context}
         if len(rows) < n:
-            unattached = _unattached(experiment, pending_observations)
-            if self.shared_parameters and unattached and not rows and len(queue.handed_out) % self.batch_size:
-                raise _exhausted(runs, unattached)  # the batch came up short, and more points would not share
-            pending = history.pending_arms() + queue.handed_out + unattached
-            q = max(n, self.batch_size if self.shared_parameters else queue.next_size(self.batch_size))
-            rows = self._solve(snapshot, fixed, pending, q, sum(len(run.arms) for run in runs))
-            if not rows:
-                raise _exhausted(runs, unattached)
+            rows = self._solve(snapshot, fixed, queue, _unattached(experiment, pending_observations), n)
             notes["waiting"] = rows[n:]
         points = [parameters.decode(row, fixed) for row in rows[:n]]
-        predictions, more_notes = self._annotate(points, [parameters.decode(row, fixed) for row in notes.get("waiting", ())])
+        predictions, more_notes = self._annotate(
+            points, [parameters.decode(row, fixed) for row in notes.get("waiting", ())]
+        )
         mutable = not experiment.immutable_search_space_and_opt_config
         known = experiment.arms_by_signature
         return GeneratorRun(
             arms=[known.get(arm.signature, arm) for arm in map(Arm, points)],
-            optimization_config=experiment.optimization_config.clone() if mutable else None,
+            optimization_config=snapshot.history.goals.config.clone() if mutable else None,
             search_space=experiment.search_space.clone() if mutable else None,
             model_predictions=predictions,
             gen_time=time.monotonic() - started,
@@ -143,15 +148,23 @@ class BatchNode(GenerationNode):
         )
 
     def _solve(
-        self, snapshot: Snapshot, fixed: TParameterization, pending: list[Arm], q: int, generated: int
+        self, snapshot: Snapshot, fixed: TParameterization, queue: Queue, unattached: list[Arm], n: int
     ) -> list[list[float]]:
+        if self.shared_parameters and unattached:
+            if not queue.waiting and len(queue.handed_out) % self.batch_size:
+                raise _exhausted(self._runs(), unattached)  # the batch came up short
+            notify(f"This request spans two batches, each with its own value of {self.shared_parameters}.")
+        q = max(n, self.batch_size if self.shared_parameters else queue.next_size(self.batch_size))
+        pending = snapshot.history.pending_arms() + queue.handed_out + unattached
         space, parameters = self._space(snapshot, fixed, pending), snapshot.parameters
         parameters.warn_of_overshoot()
         # Ax replays one random stream on every call, so the progress so far goes into the seed.
-        entropy = [check_seed(self.seed), len(snapshot.history.results), generated]
+        entropy = [check_seed(self.seed), len(snapshot.history.results), sum(len(run.arms) for run in self._runs())]
         seed = int(np.random.SeedSequence(entropy).generate_state(1)[0] >> 1)
         rows = self._choose(snapshot, space, q, np.unique(snapshot.rows(pending), axis=0), seed)
         check_batch(space, parameters.encode(parameters.decode(row, fixed) for row in rows), q)
+        if not len(rows):
+            raise _exhausted(self._runs(), unattached)
         return rows.tolist()
 
     def _space(self, snapshot: Snapshot, fixed: TParameterization, pending: list[Arm]) -> Space:
@@ -169,14 +182,11 @@ def _digest(parts: object) -> str:
 
 def _remaining(space: Space, batch_size: int) -> int:
     """How many points one request can still get from a discrete space, or -1 for plenty."""
-    if not len(space.polytope.b) and math.prod(len(v) for v in space.levels.values()) > _PLENTY + len(space.taken):
+    rows, company = all_fresh(space)
+    if rows is None:
         return -1
-    everything, complete = list_all(space, np.random.default_rng(0))
-    if not complete:
-        return -1
-    rows = space.fresh(everything)
-    fullest = np.unique(rows * space.shared, axis=0, return_counts=True)[1].max(initial=1)  # at 1, asking raises
-    return int(fullest) if fullest < batch_size else len(rows)
+    fullest = int(company.max(initial=1))  # at 1, asking raises the error
+    return fullest if fullest < batch_size else len(rows)
 
 
 def _fixed_values(experiment: Experiment, fixed_features: ObservationFeatures | None) -> TParameterization:

@@ -8,6 +8,7 @@ from collections.abc import Callable
 from concurrent.futures import Executor
 from contextlib import closing
 from pathlib import Path
+from typing import cast
 
 from ax.api.client import Client
 from ax.core.trial import Trial
@@ -97,7 +98,7 @@ def _batch_size(client: Client) -> int:
 def _batches(client: Client) -> dict[int, list[Trial]]:
     batches = defaultdict(list)
     for _, trial in sorted(client._experiment.trials.items()):
-        if _BATCH_KEY in trial.run_metadata:
+        if isinstance(trial, Trial) and _BATCH_KEY in trial.run_metadata:
             batches[trial.run_metadata[_BATCH_KEY]].append(trial)
     return batches
 
@@ -113,7 +114,7 @@ def _all_failed(trials: list[Trial]) -> bool:
 def _start_batch(client: Client, size: int) -> list[Trial]:
     number, experiment = max(_batches(client), default=-1) + 1, client._experiment
     try:
-        trials = [experiment.trials[index] for index in client.get_next_trials(max_trials=size)]
+        trials = [cast(Trial, experiment.trials[index]) for index in client.get_next_trials(max_trials=size)]
     except OptimizationComplete as reason:
         notify(f"Stopping early: {reason}")
         return []
@@ -126,20 +127,25 @@ def _start_batch(client: Client, size: int) -> list[Trial]:
 def _finish_batch(
     client: Client, batch: list[Trial], evaluate: Evaluate, executor: Executor | None, record: Callable[[], None]
 ) -> None:
-    required, cause = client._experiment.optimization_config.metric_names, None
-    trials = {trial.index: dict(trial.arm.parameters) for trial in _running(batch)}
+    required, cause = Goals.of(client._experiment).config.metric_names, None
+    trials = {trial.index: dict(trial.arms[0].parameters) for trial in _running(batch)}
     with closing(finishing(evaluate, trials, executor)) as arrivals:
         for finished in arrivals:
-            try:
-                for index, fetch in finished.items():
+            stop: BaseException | None = None
+            for index, fetch in finished.items():
+                try:
                     outcome = read_outcome(fetch, required)
-                    if isinstance(outcome, Exception):
-                        cause = cause or outcome
-                        client.mark_trial_failed(index, f"{type(outcome).__name__}: {outcome}")
-                    else:
-                        client.complete_trial(index, outcome)
-            finally:
-                record()
+                except BaseException as error:  # the others' results are kept first
+                    stop = stop or error
+                    continue
+                if isinstance(outcome, Exception):
+                    cause = cause or outcome
+                    client.mark_trial_failed(index, f"{type(outcome).__name__}: {outcome}")
+                else:
+                    client.complete_trial(index, outcome)
+            record()
+            if stop:
+                raise stop
     if _all_failed(batch):
         raise RuntimeError(
             f"All {len(batch)} trials of the batch failed. The first: {batch[0].status_reason}"

@@ -6,14 +6,19 @@ import json
 import os
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
+import numpy as np
 from ax.api.client import Client
+from ax.core.data import Data
 from ax.core.experiment import Experiment
 from ax.exceptions.core import UserInputError
+from ax.storage.json_store.encoder import object_to_json
 
 from botorch_mmbo.ax.goals import Goals
 from botorch_mmbo.ax.queue import METADATA_KEY
 from botorch_mmbo.ax.storage import FORMAT_VERSION, check_format
+from botorch_mmbo.optim.notices import notify
 
 
 @dataclass(frozen=True)
@@ -33,21 +38,18 @@ class Checkpoint:
             raise UserInputError(f"`checkpoint` {path} was not written by run_batches. Give another path.") from error
         check_format(ours["format_version"])
         stored = Client._from_json_snapshot(snapshot)
+        _restore_values(stored._experiment, ours["values"])
         if not _includes(client._experiment, stored._experiment):
-            if not _same_problem(client._experiment, stored._experiment):
-                raise UserInputError(f"`checkpoint` {path} has other parameters or objectives than `client`.")
-            if client.db_settings_set or not _includes(stored._experiment, client._experiment):
-                raise UserInputError(
-                    f"`checkpoint` {path} has trials that `client` lacks, and they cannot be merged. "
-                    "Go on from `Client.load_from_json_file(checkpoint)`, or give another path."
-                )
+            _require_same_campaign(client, stored, path)
             client._maybe_experiment = stored._experiment
             client._maybe_generation_strategy = stored._generation_strategy
         return cls(path, ours["first_batch"])
 
     def save(self, client: Client) -> None:
         """Written beside the file and then renamed, so that a kill leaves the old or the new one whole."""
-        ours = {"format_version": FORMAT_VERSION, "first_batch": self.first_batch}
+        # Ax's own entry keeps ten decimals, which would wipe out results in small units.
+        values = [[*key, *pair] for key, pair in _values(client._experiment).items()]
+        ours = {"format_version": FORMAT_VERSION, "first_batch": self.first_batch, "values": values}
         text = json.dumps(client._to_json_snapshot() | {METADATA_KEY: ours})
         scratch = self.path.with_name(f".{self.path.name}.partial")
         with scratch.open("w", encoding="utf-8") as file:
@@ -57,8 +59,41 @@ class Checkpoint:
         scratch.replace(self.path)
 
 
-def _same_problem(one: Experiment, other: Experiment) -> bool:
-    return one.search_space == other.search_space and Goals.of(one).describe() == Goals.of(other).describe()
+def _values(experiment: Experiment) -> dict[tuple[object, ...], tuple[float, float]]:
+    """The mean and SEM of each row of data, by trial, arm, metric and which reading it is."""
+    table = experiment.data.full_df
+    keys = ["trial_index", "arm_name", "metric_signature"]
+    columns = [*(table[key].tolist() for key in keys), table.groupby(keys).cumcount().tolist()]
+    pairs = table[["mean", "sem"]].astype(float).itertuples(index=False, name=None)
+    return dict(zip(zip(*columns, strict=True), pairs, strict=True))
+
+
+def _restore_values(experiment: Experiment, rows: list[list[Any]]) -> None:
+    exact, table = {tuple(row[:-2]): row[-2:] for row in rows}, experiment.data.full_df.copy()
+    if rows:
+        table[["mean", "sem"]] = [exact.get(key, pair) for key, pair in _values(experiment).items()]
+        experiment.data = Data(df=table)
+
+
+def _require_same_campaign(client: Client, stored: Client, path: Path) -> None:
+    """Refuse if taking over the stored state would drop something that `client` was given."""
+    mine, theirs = client._experiment, stored._experiment
+    if mine.search_space != theirs.search_space or Goals.of(mine).describe() != Goals.of(theirs).describe():
+        raise UserInputError(f"`checkpoint` {path} has other parameters or objectives than `client`.")
+    advice = "Go on from `Client.load_from_json_file(checkpoint)`, or give another path."
+    if client.db_settings_set or not _includes(theirs, mine):
+        raise UserInputError(f"`checkpoint` {path} has trials that `client` lacks, and they cannot be merged. {advice}")
+    values = _values(theirs)
+    for key, pair in _values(mine).items():
+        # The slack is for a client that was itself loaded from Ax's rounded storage.
+        if key not in values or not np.allclose(pair, values[key], rtol=1e-12, atol=1e-10, equal_nan=True):
+            raise UserInputError(f"`checkpoint` {path} and `client` differ in `{key[2]}` of trial {key[0]}. {advice}")
+    if client._maybe_generation_strategy is not None and _settings(client) != _settings(stored):
+        notify(f"The run goes on with the strategy in {path}, whose settings differ from the client's.")
+
+
+def _settings(client: Client) -> list[dict[str, Any]]:
+    return [node | {"previous_node_name": None} for node in object_to_json(client._generation_strategy._nodes)]
 
 
 def _includes(whole: Experiment, part: Experiment) -> bool:

@@ -28,9 +28,7 @@ class Goals:
     def of(cls, experiment: Experiment) -> Goals:
         config = experiment.optimization_config
         if config is None:
-            raise UnsupportedError(
-                "Set the objectives, with `configure_optimization`, before asking for trials."
-            )
+            raise UnsupportedError("Set the objectives, with `configure_optimization`, before asking for trials.")
         objective = config.objective
         if not objective.is_multi_objective:
             raise UnsupportedError(
@@ -68,6 +66,17 @@ class Goals:
     def thresholds(self) -> dict[str, float]:
         return {limit.metric_signatures[0]: float(limit.bound) for limit in self.config.objective_thresholds}
 
+    def limits(self, metrics: list[str]) -> tuple[ndarray, ndarray]:
+        """The outcome constraints as `A y <= b`, where y has these metrics."""
+        constraints = self.config.outcome_constraints
+        A, b = np.zeros((len(constraints), len(metrics))), np.zeros(len(constraints))
+        for i, limit in enumerate(constraints):
+            sign = 1 if limit.op is ComparisonOp.LEQ else -1
+            b[i] = sign * limit.bound
+            for name, weight in limit.metric_weights:
+                A[i, metrics.index(name)] = sign * weight
+        return A, b
+
     def reference_point(self, results: pd.DataFrame) -> ndarray:
         """The thresholds, and where there is none, a value worse than the whole measured front."""
         Y = self._maximised(results)
@@ -94,8 +103,5 @@ class Goals:
 
     def _feasible(self, results: pd.DataFrame) -> ndarray:
         """The rows that are complete and meet every outcome constraint."""
-        feasible = results[self.metrics].notna().all(axis=1)
-        for limit in self.config.outcome_constraints:
-            total = sum(weight * results[name] for name, weight in limit.metric_weights)
-            feasible &= total <= limit.bound if limit.op is ComparisonOp.LEQ else total >= limit.bound
-        return feasible.to_numpy()
+        Y, (A, b) = results[self.metrics].to_numpy(), self.limits(self.metrics)
+        return np.isfinite(Y).all(axis=1) & (b >= Y @ A.T).all(axis=1)

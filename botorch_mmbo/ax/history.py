@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 from ax.core.arm import Arm
+from ax.core.base_trial import BaseTrial
 from ax.core.data import Data
 from ax.core.experiment import Experiment
 from ax.core.trial_status import TrialStatus
@@ -31,17 +32,28 @@ class History:
         return cls(experiment, Goals.of(experiment), experiment.lookup_data() if data is None else data)
 
     @cached_property
-    def data(self) -> Data:
-        """The usable rows, in an order and a precision that saving and loading do not change."""
+    def _usable(self) -> pd.DataFrame:
         table = self.raw_data.full_df
         usable = [i for i, t in self.experiment.trials.items() if not (t.status.is_failed or t.status.is_abandoned)]
-        table = table[table["trial_index"].isin(usable) & np.isfinite(table["mean"].astype(float))]
+        return table[table["trial_index"].isin(usable) & np.isfinite(table["mean"].astype(float))]
+
+    @cached_property
+    def partly_without_sem(self) -> list[str]:
+        """The metrics that have an SEM in some rows only. A GP takes all or none."""
+        has_sem = self._usable["sem"].notna().groupby(self._usable["metric_signature"])
+        return [name for name, rows in has_sem if rows.any() and not rows.all()]
+
+    @cached_property
+    def data(self) -> Data:
+        """The usable rows, in an order and a precision that saving and loading do not change."""
+        table = self._usable
         keys = [key for key in ("trial_index", "arm_name", "metric_signature", "step") if key in table]
         table = table.sort_values(keys, ignore_index=True)
         by_metric = table.groupby("metric_signature")["mean"]
         rounded = (by_metric.transform("max") - by_metric.transform("min")) > _SMALLEST_ROUNDED_SPREAD
         for column in ("mean", "sem"):
             table[column] = table[column].astype(float).where(~rounded, _as_stored(table[column]))
+        table.loc[table["metric_signature"].isin(self.partly_without_sem), "sem"] = np.nan
         return Data(df=table)
 
     @cached_property
@@ -79,7 +91,7 @@ class History:
         columns = [key for key in ("trial_index", "arm_name", "metric_signature", "mean", "sem") if key in table]
         return [[table[column].tolist() for column in columns], [(int(i), name) for i, name in self.results.index]]
 
-    def _trials(self) -> list:
+    def _trials(self) -> list[BaseTrial]:
         return [trial for _, trial in sorted(self.experiment.trials.items())]
 
 

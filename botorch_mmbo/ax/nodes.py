@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Any, ClassVar
+from typing import Any, ClassVar, cast
 
 from ax.adapter.registry import Generators
+from ax.adapter.torch import TorchAdapter
 from ax.core.data import Data
 from ax.core.experiment import Experiment
 from ax.core.experiment_status import ExperimentStatus
@@ -20,7 +21,7 @@ from numpy import ndarray
 
 from botorch_mmbo._checks import check_size
 from botorch_mmbo.ax.base import BatchNode, Snapshot
-from botorch_mmbo.ax.surrogate import Surrogate, default_surrogate_spec
+from botorch_mmbo.ax.surrogate import Surrogate, default_surrogate_spec, transform_settings
 from botorch_mmbo.baselines import _choose_distance_constrained, _choose_kriging_believer
 from botorch_mmbo.optim.notices import notify, warn_of_constants, warn_of_hard_start
 from botorch_mmbo.optim.optimize import choose_jointly
@@ -57,13 +58,9 @@ class ModelNode(BatchNode):
         deadline_after(timeout_sec)
         self.timeout_sec, self.surrogate_spec = timeout_sec, surrogate_spec
         self._surrogate: Surrogate | None = None
-        raw_status_quo = {
-            "Derelativize": {"use_raw_status_quo": True},
-            "Winsorize": {"derelativize_with_raw_status_quo": True},
-        }
         spec = GeneratorSpec(
             Generators.BOTORCH_MODULAR,
-            {"surrogate_spec": surrogate_spec or default_surrogate_spec(), "transform_configs": raw_status_quo},
+            {"surrogate_spec": surrogate_spec or default_surrogate_spec()},
             generator_key_override=self._default_name,
         )
         super().__init__(
@@ -96,10 +93,12 @@ class ModelNode(BatchNode):
         adapter = spec._fitted_adapter
         self._surrogate = spec._fitted_adapter = None  # an adapter keeps its first objectives and bounds
         with manual_seed(self.seed or 0):
-            spec.fit(experiment=experiment, data=snapshot.history.data, **kwargs)
+            spec.fit(
+                experiment=experiment, data=snapshot.history.data, **transform_settings(snapshot.history.goals) | kwargs
+            )
         if adapter is not None:  # `get_pareto_frontier` takes the adapter first, and then asks for a refit
             adapter.__dict__, spec._fitted_adapter = spec.fitted_adapter.__dict__, adapter
-        self._surrogate = Surrogate(spec.fitted_adapter, snapshot)
+        self._surrogate = Surrogate(cast(TorchAdapter, spec.fitted_adapter), snapshot)
 
     def _choose(self, snapshot: Snapshot, space: Space, q: int, pending: ndarray, seed: int) -> ndarray:
         assert self._surrogate is not None
@@ -157,4 +156,6 @@ def _warn_about_data(snapshot: Snapshot, space: Space, observed: ndarray) -> Non
         notify(
             f"{len(arms) - len(observed)} measured arms have values unknown to the search space, and are not fitted."
         )
+    for name in snapshot.history.partly_without_sem:
+        notify(f"Only some results of `{name}` have an SEM, so its noise is learned from the data instead.")
     warn_of_constants(space, observed, [f"`{name}`" for name in results.columns[results.nunique() == 1]])

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import torch
@@ -34,16 +35,17 @@ class Column:
     """One tunable parameter, on the scale that Ax's model sees. Labels are numbered in order."""
 
     parameter: RangeParameter | ChoiceParameter
-    values: list[TParamValue] | None  # None if continuous
+    values: list[Any] | None  # None if continuous
 
     @classmethod
     def of(cls, parameter: RangeParameter | ChoiceParameter) -> Column:
         if isinstance(parameter, ChoiceParameter):
-            return cls(parameter, sorted(parameter.values) if _has_size(parameter) else list(parameter.values))
+            values: list[Any] = list(parameter.values)
+            return cls(parameter, sorted(values) if _has_size(parameter) else values)
         is_int = parameter.parameter_type is ParameterType.INT
         if not is_int and parameter.digits is None:
             return cls(parameter, None)
-        per_unit = 1 if is_int else 10**parameter.digits
+        per_unit = 1 if is_int else 10 ** (parameter.digits or 0)
         first, last = round(parameter.lower * per_unit), round(parameter.upper * per_unit)
         if not is_int and last - first >= LIMITS["levels"]:
             return cls(parameter, None)  # finer than the search can tell apart
@@ -54,9 +56,16 @@ class Column:
     def is_categorical(self) -> bool:
         return isinstance(self.parameter, ChoiceParameter) and not self.parameter.is_ordered
 
+    @property
+    def ends(self) -> tuple[Any, Any]:
+        if isinstance(self.parameter, RangeParameter):
+            return self.parameter.lower, self.parameter.upper
+        assert self.values is not None
+        return self.values[0], self.values[-1]
+
     def encode(self, value: TParamValue) -> float:
         """NaN for a value that has no place on the scale."""
-        if not _has_size(self.parameter):
+        if isinstance(self.parameter, ChoiceParameter) and not _has_size(self.parameter):
             return self.parameter.values.index(value) if value in self.parameter.values else math.nan
         if not isinstance(value, int | float | np.number):
             return math.nan
@@ -68,7 +77,8 @@ class Column:
         parameter = self.parameter
         if self.values is not None and levels is not None:
             return parameter.cast(self.values[np.searchsorted(levels, number)])
-        for end in (parameter.lower, parameter.upper):
+        assert isinstance(parameter, RangeParameter)
+        for end in self.ends:
             if number == self.encode(end):
                 return end
         value = 10**number if parameter.log_scale else expit(number) if parameter.logit_scale else number
@@ -124,12 +134,7 @@ class Parameters:
 
     def space(self, fixed: TParameterization, shared: Sequence[str]) -> Space:
         """The legal rows, with nothing taken yet."""
-        ends = [
-            self._levels[j][[0, -1]]
-            if j in self._levels
-            else [c.encode(c.parameter.lower), c.encode(c.parameter.upper)]
-            for j, c in enumerate(self.columns)
-        ]
+        ends = [[column.encode(end) for end in column.ends] for column in self.columns]
         constraints = sorted(self.search_space.parameter_constraints, key=lambda c: (c.is_equality, repr(c)))
         try:
             return make_space(
@@ -157,7 +162,11 @@ class Parameters:
             for p in self.search_space.parameters.values()
         ]
         constraints = self.search_space.parameter_constraints
-        return [columns, domains, sorted((sorted(c.constraint_dict.items()), c.bound, c.is_equality) for c in constraints)]
+        return [
+            columns,
+            domains,
+            sorted((sorted(c.constraint_dict.items()), c.bound, c.is_equality) for c in constraints),
+        ]
 
     def warn_of_overshoot(self) -> None:
         """Ax expands `step_size` with `np.arange`, which can add a level past the bound, and keeps no bound."""
@@ -166,7 +175,9 @@ class Parameters:
             if len(values) < 3 or not isinstance(parameter, ChoiceParameter) or not _has_size(parameter):
                 continue
             step, before_last, last = (float(f"{v:.10g}") for v in (values[1] - values[0], *values[-2:]))
-            from_steps = np.arange(values[0], before_last + step, step) if last - values[0] < step * len(values) else []
+            from_steps: Any = (
+                np.arange(values[0], before_last + step, step) if last - values[0] < step * len(values) else []
+            )
             if np.array_equal(from_steps, values) and any(v != float(f"{v:.10g}") for v in values):
                 notify(
                     f"The levels of `{name}` end at {last:g}. If its bound is {before_last:g}, Ax's `step_size` has "
@@ -195,7 +206,7 @@ class Parameters:
         weights = dict(sorted(constraint.constraint_dict.items()))
         indices = [self._index(repr(constraint), name) for name in weights]
         for column in (self.columns[j] for j in indices):
-            is_rounded = column.values is None and column.parameter.digits is not None
+            is_rounded = column.values is None and getattr(column.parameter, "digits", None) is not None
             if is_rounded or getattr(column.parameter, "logit_scale", False):
                 raise UnsupportedError(
                     f"{constraint!r} cannot be honoured, because `{column.parameter.name}` has a logit scale or is "

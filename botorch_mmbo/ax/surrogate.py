@@ -5,17 +5,24 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import torch
+from ax.adapter.registry import MBM_X_trans
 from ax.adapter.torch import TorchAdapter
+from ax.adapter.transforms.derelativize import Derelativize
+from ax.adapter.transforms.map_key_to_float import MapKeyToFloat
 from ax.adapter.transforms.one_hot import OH_PARAM_INFIX
+from ax.adapter.transforms.standardize_y import StandardizeY
+from ax.adapter.transforms.winsorize import Winsorize
 from ax.core.observation import ObservationFeatures
 from ax.core.types import TModelPredict, TParameterization
+from ax.generators.torch.botorch_modular.generator import BoTorchGenerator
 from ax.generators.torch.botorch_modular.surrogate import SurrogateSpec
 from ax.generators.torch.botorch_modular.utils import ModelConfig, fit_botorch_model
 from ax.generators.torch.utils import subset_model
+from ax.generators.winsorization_config import WinsorizationConfig
 from botorch.acquisition.multi_objective.objective import WeightedMCMultiOutputObjective
 from botorch.models import SingleTaskGP
 from botorch.models.transforms.outcome import Standardize
@@ -25,6 +32,7 @@ from torch import Tensor
 
 from botorch_mmbo.acquisition.qehir import qEHIR
 from botorch_mmbo.ax.base import Snapshot
+from botorch_mmbo.ax.goals import Goals
 from botorch_mmbo.fitting import fit_model
 
 
@@ -48,6 +56,23 @@ def default_surrogate_spec() -> SurrogateSpec:
     return SurrogateSpec(model_configs=[config])
 
 
+def transform_settings(goals: Goals) -> dict[str, Any]:
+    """Ax's default transforms, less what they get wrong.
+
+    `BilogY` warps a metric around one of its bounds and forgets the others, and `Winsorize` takes
+    the bound on a sum for a bound on each term.
+    """
+    limits = [limit for limit in goals.config.outcome_constraints if len(limit.metric_signatures) > 1]
+    unclipped = {name: WinsorizationConfig() for limit in limits for name in limit.metric_signatures}
+    return {
+        "transforms": [*MBM_X_trans, Derelativize, Winsorize, StandardizeY],
+        "transform_configs": {
+            "Derelativize": {"use_raw_status_quo": True},
+            "Winsorize": {"derelativize_with_raw_status_quo": True, "winsorization_config": unclipped},
+        },
+    }
+
+
 @dataclass
 class Surrogate:
     """An adapter, and the snapshot that it was fitted to."""
@@ -68,33 +93,30 @@ class Surrogate:
     def acquisition(self, pending: ndarray, seed: int) -> tuple[qEHIR, Callable[[Tensor], Tensor]]:
         """The acquisition function, and the map from a space's rows to its inputs.
 
-        Ax's own `Acquisition` is not used, because it drops the observed and pending points that
-        differ from the fixed parameters, and so forgets part of the front.
+        Ax's own `Acquisition` is not used. It drops the observed and pending points that differ
+        from the fixed parameters, and reads only the first metric of a constraint on several.
         """
-        adapter, history = self.adapter, self.snapshot.history
-        transformed = adapter._get_transformed_gen_args(search_space=adapter._search_space)
-        _, config = adapter._get_transformed_model_gen_args(
-            transformed.search_space, {}, transformed.fixed_features, None, transformed.optimization_config
-        )
-        to_model = self._input_map(config.fixed_features or {})
-        needed = subset_model(adapter.botorch_model, config.objective_weights, config.outcome_constraints)
-        outputs = needed.objective_weights.abs().argmax(dim=1).tolist()
-        signs = torch.tensor(history.goals.signs).to(config.objective_weights)
-        scaling, reference = adapter.transforms["StandardizeY"], self.reference_point.values()
-        ref_point = signs * signs.new_tensor(
-            [
-                (value - scaling.Ymean[name]) / scaling.Ystd[name]
-                for name, (value, _) in zip(history.goals.objectives, reference, strict=True)
-            ]
-        )
+        history, outcomes = self.snapshot.history, self.adapter.outcomes
+        goals, to_model = history.goals.absolute(history.experiment), self._input_map()
+        is_needed = torch.tensor([[name in goals.metrics for name in outcomes]]).double().to(self.adapter.device)
+        needed = subset_model(self.adapter.botorch_model, is_needed)
+        outputs = [outcomes[i] for i in needed.indices.tolist()]
+        # A raw value is mean + scale * the model's output.
+        scaling = cast(StandardizeY, self.adapter.transforms["StandardizeY"])
+        mean, scale = (is_needed.new_tensor([of[name] for name in outputs]) for of in (scaling.Ymean, scaling.Ystd))
+        A, b = map(is_needed.new_tensor, goals.limits(outputs))
+        datasets = cast(BoTorchGenerator, self.adapter.generator).surrogate.training_data
+        spread = torch.cat([dataset.Y.std(dim=0, correction=0) for dataset in datasets])[needed.indices]
+        objectives, signs = [outputs.index(name) for name in goals.objectives], is_needed.new_tensor(goals.signs)
+        reference = signs.new_tensor([value for value, _ in self.reference_point.values()])
         acqf = qEHIR(
             needed.model,
-            ref_point,
+            signs * (reference - mean[objectives]) / scale[objectives],
             to_model(torch.tensor(self.snapshot.rows(history.measured_arms(completely=True)))),
-            objective=WeightedMCMultiOutputObjective(signs, outcomes=outputs),
-            constraints=get_outcome_constraint_transforms(needed.outcome_constraints),
+            objective=WeightedMCMultiOutputObjective(signs, outcomes=objectives),
+            constraints=get_outcome_constraint_transforms((A * scale, (b - A @ mean)[:, None])),
             X_pending=to_model(torch.tensor(pending)),
-            eta=self._constraint_widths(config.outcome_constraints),
+            eta=1e-3 * A.abs() @ (scale * torch.where(spread > 0, spread, 1.0)),
             seed=seed,
         )
         return acqf, to_model
@@ -114,15 +136,7 @@ class Surrogate:
             {a: {b: [covariance[a][b] for _, covariance in found] for b in names} for a in names},
         )
 
-    def _constraint_widths(self, constraints: tuple[Tensor, Tensor] | None) -> Tensor | float:
-        """A thousandth of each constrained quantity's spread."""
-        if constraints is None:
-            return 1e-3
-        datasets = self.adapter.generator.surrogate.training_data
-        spreads = torch.cat([dataset.Y.std(dim=0, correction=0) for dataset in datasets])
-        return 1e-3 * constraints[0].abs() @ torch.where(spreads > 0, spreads, 1.0)
-
-    def _input_map(self, constants: dict[int, float]) -> Callable[[Tensor], Tensor]:
+    def _input_map(self) -> Callable[[Tensor], Tensor]:
         """Ax's model has a column for each level of a category, and perhaps one for progress."""
         parameters = self.snapshot.parameters
         origins = {name: (j, np.nan) for j, name in enumerate(parameters.names)}
@@ -131,9 +145,10 @@ class Surrogate:
                 origins[f"{column.parameter.name}{OH_PARAM_INFIX}{level}"] = j, level
         names = self.adapter.parameters
         sources, levels = map(torch.tensor, zip(*(origins.get(name, (0, np.nan)) for name in names), strict=True))
-        held = torch.tensor(
-            [np.nan if name in origins else constants[i] for i, name in enumerate(names)], dtype=torch.float64
-        )
+        progress = {
+            p.name: p.upper for p in cast(MapKeyToFloat, self.adapter.transforms["MapKeyToFloat"])._parameter_list
+        }
+        held = torch.tensor([np.nan if name in origins else progress[name] for name in names], dtype=torch.float64)
         is_plain, is_free, device = levels.isnan(), held.isnan(), self.adapter.device
 
         def to_model(X: Tensor) -> Tensor:

@@ -18,7 +18,8 @@ from botorch_mmbo.optim.polytope import Polytope
 from botorch_mmbo.optim.space import Space
 
 LinearConstraints = Sequence[tuple[Tensor, Tensor, float]]
-Levels = Mapping[int, Sequence[float]]
+Levels = Mapping[int, Sequence[float] | ndarray]
+_FLOAT32_ROUNDING = 2e-7
 
 
 def make_space(
@@ -111,7 +112,7 @@ def _read_levels(
         check_finite(name, tensor)
         legal = as_array(tensor).astype(precision).astype(np.float64)
         # Steps such as 8 + 18 * 0.1 overshoot their bound by rounding, perhaps in float32.
-        slack = 2e-7 * max(abs(lower[j]), abs(upper[j]))
+        slack = _FLOAT32_ROUNDING * max(abs(lower[j]), abs(upper[j]))
         if not len(legal) or legal.min() < lower[j] - slack or legal.max() > upper[j] + slack:
             raise ValueError(f"`{name}` must list values within the bounds, {lower[j]} to {upper[j]}.")
         levels[j] = np.unique(legal.clip(lower[j], upper[j]))
@@ -143,7 +144,7 @@ def _fix_features(space: Space, fixed_features: Mapping[int, float]) -> Space:
         j = _read_index("fixed_features", index, len(point))
         value = np.array([space.precision(given)], dtype=np.float64)
         nearest = space.snap(j, value) if j in space.levels else value.clip(space.lower[j], space.upper[j])
-        if not abs(nearest[0] - value[0]) <= 2e-7 * abs(nearest[0]):
+        if not abs(nearest[0] - value[0]) <= _FLOAT32_ROUNDING * abs(nearest[0]) + 1e-12 * space.width[j]:
             raise ValueError(f"`fixed_features` holds {space.names[j]} at a value outside its bounds or levels.")
         columns[j], point[j] = True, nearest[0]
     return space.fix(columns, point)
@@ -153,6 +154,9 @@ def _restrict_to_choices(space: Space, choices: Tensor) -> Space:
     """Every input becomes discrete, with the values that the legal rows have."""
     check_size("choices", len(choices), "candidates")
     rows = as_array(check_matrix("choices", choices, len(space.lower)))
+    # float32(0.1) is above 0.1, which should not rule out a row that lies on that bound.
+    slack = _FLOAT32_ROUNDING * np.maximum(np.abs(space.lower), np.abs(space.upper)) * space.free
+    space = replace(space, lower=space.lower - slack, upper=space.upper + slack)
     legal = space.legal(rows)
     for j, levels in space.levels.items():
         legal &= np.isin(rows[:, j], levels)

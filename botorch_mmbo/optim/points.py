@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import math
+from dataclasses import replace
+
 import numpy as np
 from numpy import ndarray
 from numpy.random import Generator
@@ -10,6 +13,7 @@ from botorch_mmbo._sobol import sobol
 from botorch_mmbo.optim.space import Space
 
 _LISTING_VALUES = 2_000_000
+_PLENTY = 10_000
 
 
 def sample(space: Space, count: int, rng: Generator) -> ndarray:
@@ -45,7 +49,7 @@ def list_all(space: Space, rng: Generator) -> tuple[ndarray, bool]:
         return space.choices, True
     limit = min(max(_LISTING_VALUES // len(space.lower), 4 * len(space.taken)), 50_000)
     X, unsettled, complete = space.lower[None], space.free.copy(), not space.continuous.any()
-    for column in np.flatnonzero(space.discrete & space.free):
+    for column in np.flatnonzero(space.discrete & space.free).tolist():
         unsettled[column] = False
         start, stop = space.level_range(X, column, unsettled)
         ends = np.cumsum((stop - start).clip(min=0))
@@ -62,6 +66,29 @@ def list_all(space: Space, rng: Generator) -> tuple[ndarray, bool]:
         X, other = (space.polytope.project(Z, space.lower, space.upper, space.width * space.continuous) for Z in drawn)
         X = X + rng.random((len(X), 1)) * (other - X)
     return X[space.legal(X)], bool(complete)
+
+
+def all_fresh(space: Space) -> tuple[ndarray | None, ndarray]:
+    """Every fresh point, and how many share each one's setting. None if there are too many to list."""
+    combinations = math.prod(len(levels) for j, levels in space.levels.items() if space.free[j])
+    is_vast = space.choices is None and not len(space.polytope.b) and combinations > _PLENTY + len(space.taken)
+    if not is_vast and not space.continuous.any():
+        X, complete = list_all(space, np.random.default_rng(0))
+        if complete:
+            X = space.fresh(X)
+            _, setting, sizes = np.unique(X * space.shared + 0.0, axis=0, return_inverse=True, return_counts=True)
+            return X, sizes[setting]
+    return None, np.empty(0)
+
+
+def with_room_for(space: Space, q: int) -> Space:
+    """The space less the shared settings that have too few points left to fill a batch."""
+    if not (space.shared & space.free).any():
+        return space
+    X, company = all_fresh(space)
+    if X is None or company.min(initial=q) >= q:
+        return space
+    return replace(space, choices=X[company >= min(q, company.max())])
 
 
 def neighbours(space: Space, parents: ndarray, count: int, rng: Generator) -> ndarray:
@@ -100,6 +127,7 @@ def spread(space: Space, X: ndarray, count: int, away_from: ndarray) -> ndarray:
 def starting_design(space: Space, q: int, rng: Generator) -> ndarray:
     """Up to q fresh points that fill the space, away from the taken ones."""
     if space.shared.any():
+        space = with_room_for(space, q)
         settings = spread(space, enough(space, 16, 1, rng), 16, space.taken)
         design = settings[:0]
         for setting in settings:

@@ -33,6 +33,8 @@ class Polytope:
         scale = np.abs(A) @ (upper - lower)
         scale = np.where(scale > 0, scale, np.where(size > 0, size, 1.0))
         is_equality = np.array([row[3] for row in rows], dtype=bool)
+        pairs = np.column_stack([A, b])
+        is_equality |= (pairs[:, None] == -pairs).all(axis=-1).any(axis=-1)  # as Ax's Client must write one
         tolerance = _TOLERANCE + 2 * eps * size / scale
         return cls(A / scale[:, None], b / scale, is_equality, tolerance, tuple(row[0] for row in rows))
 
@@ -85,12 +87,12 @@ class Polytope:
         # Aim just inside the inequalities, so that they also hold in exact arithmetic.
         inside = np.append(_MARGIN * ~self.is_equality, np.zeros(2 * len(moving)))
         outside = np.append(-self.tolerance / 10, np.zeros(2 * len(moving)))
-        for i in np.flatnonzero((result @ self.A.T < self.b - _MARGIN * self.is_equality).any(axis=1)):
+        for i in np.flatnonzero((result @ self.A.T < self.b - 1e-15 * self.is_equality).any(axis=1)):
             point = result[i].copy()
             point[moving] = x = X[i, moving]
             needed = np.concatenate([self.b - self.A @ point, (low - x) / (high - low), (x - high) / (high - low)])
             unit = give[i, moving] / (give[i, moving] / (high - low)).max()
-            for margin in (inside, outside):
+            for margin in (inside, 0, outside):
                 moved = x + unit * _least_distance(walls * unit, needed + margin)
                 near = 1e-14 * (high - low)
                 point[moving] = np.where(moved < low + near, low, np.where(moved > high - near, high, moved))

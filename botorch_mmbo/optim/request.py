@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import TypedDict
 
@@ -70,8 +70,7 @@ class Request:
     def _risk(self) -> FailureRisk | None:
         if not len(self.failed):
             return None
-        num_paths = self.acqf.sample_shape.numel() * self.acqf._ensemble_size()
-        return FailureRisk(self.space, self.observed, self.failed, num_paths, self.seed)
+        return FailureRisk(self.space, self.observed, self.failed, self.acqf._num_paths(), self.seed)
 
 
 def check_batch(space: Space, X: ndarray, q: int) -> None:
@@ -81,8 +80,8 @@ def check_batch(space: Space, X: ndarray, q: int) -> None:
 
 
 def _constant_outputs(model: Model) -> list[str]:
-    gps = submodels(model)
-    if not all(isinstance(gp, SingleTaskGP) and not gp.batch_shape for gp in gps):
+    gps = [gp for gp in submodels(model) if isinstance(gp, SingleTaskGP) and not gp.batch_shape]
+    if len(gps) < len(submodels(model)):
         return []
     columns = [column for gp in gps for column in gp.train_targets.reshape(gp.num_outputs, -1)]
     return [f"output {k}" for k, column in enumerate(columns) if column.max() == column.min()]
@@ -127,6 +126,8 @@ def solve(
             bounds = torch.stack([choices.amin(dim=0), choices.amax(dim=0)])
         elif isinstance(bounds, Tensor) and choices.is_floating_point():
             bounds = bounds.to(choices)  # rows come back unchanged
+    if bounds is None:
+        raise ValueError("`bounds` may be None only when `choices` is given.")
     space = make_space(
         bounds,
         inequality_constraints,
@@ -137,7 +138,6 @@ def solve(
         shared_dims,
         choices,
     )
-    assert bounds is not None
     d = len(space.lower)
     if acqf._num_inputs not in (None, d):
         raise ValueError(f"`bounds` has {d} columns, and the model has {acqf._num_inputs} inputs.")
@@ -153,7 +153,7 @@ def solve(
     if outside:
         notify(f"{outside} observed points lie outside `bounds`. They stay in the model; the batch stays in bounds.")
     warn_of_constants(space, observed, _constant_outputs(acqf.model))
-    space = replace(space, taken=np.vstack([pending, failed] + ([] if allow_repeats else [observed])))
+    space = space.excluding(np.vstack([pending, failed] + ([] if allow_repeats else [observed])))
     like = acqf.ref_point
     request = Request(acqf, space, q, observed, pending, failed, lambda X: X.to(like), check_seed(seed), deadline)
     batch = choose(request)

@@ -16,6 +16,7 @@ _SETTINGS_SOLVED = 3
 
 def search_shared(search: Search, q: int) -> ndarray:
     """Screen settings by a greedy batch each, solve the best few, then move setting and batch together."""
+    search = replace(search, space=points.with_room_for(search.space, q))
     settings = _settings(search, q)
     screened = [(_screen(search, one, q), one) for i, one in enumerate(settings) if i == 0 or not search.is_late()]
     screened.sort(key=lambda pair: pair[0], reverse=True)
@@ -36,12 +37,8 @@ def _settings(search: Search, q: int) -> ndarray:
     if pool is None:
         return search.observed[:0]
     X = pool.X[np.argsort(-pool.gains, kind="stable")]
-    if space.choices is not None:  # a setting with too few rows left cannot fill the batch
-        rows = space.fresh(space.choices)
-        _, first, sizes = np.unique(rows[:, space.shared], axis=0, return_index=True, return_counts=True)
-        full = rows[first[sizes >= min(q, sizes.max())]]
-        known = {tuple(row) for row in full[:, space.shared]}
-        X = np.vstack([X[[tuple(row) in known for row in X[:, space.shared]]], full])
+    if space.choices is not None:  # screening may have dropped whole settings
+        X = np.vstack([X, space.fresh(space.choices)])
     X = X[np.sort(np.unique(X[:, space.shared], axis=0, return_index=True)[1])]
     settings, leaders = np.where(space.shared, X, space.lower), _SETTINGS_SCREENED // 2
     varied = points.spread(space, settings[leaders:], leaders, settings[:leaders])

@@ -60,6 +60,12 @@ class Space:
         return replace(self, lower=lower, upper=upper, choices=choices)
 
     def excluding(self, X: ndarray) -> Self:
+        if self.choices is not None and len(self.choices) and len(X):
+            # A long list has levels closer than the rounding of a float32 copy of its row.
+            gaps, nearest = KDTree(self.choices / self.width, balanced_tree=False).query(
+                X / self.width, p=np.inf, distance_upper_bound=SAME_VALUE
+            )
+            X = np.where(np.isfinite(gaps)[:, None], self.choices[nearest % len(self.choices)], X)
         return replace(self, taken=np.vstack([self.taken, X]))
 
     def snap(self, column: int, values: ndarray) -> ndarray:
@@ -94,7 +100,7 @@ class Space:
 
     def legal(self, X: ndarray) -> ndarray:
         """For points whose discrete inputs are on their levels: which are in bounds and feasible."""
-        return ((self.lower <= X) & (self.upper >= X)).all(axis=1) & ~self.polytope.broken(X).any(axis=1)
+        return np.all(np.hstack([self.lower <= X, self.upper >= X, ~self.polytope.broken(X)]), axis=1)
 
     def fresh(self, X: ndarray) -> ndarray:
         """The rows, as they would be returned, that are legal, not taken, and unlike every earlier row."""
@@ -127,7 +133,7 @@ class Space:
         }
         for j, levels in self.levels.items():
             faults[f"is not on a level of {self.names[j]}"] = ~np.isin(X[:, j], levels)
-        for j in np.flatnonzero(self.shared):
+        for j in np.flatnonzero(self.shared).tolist():
             faults[f"does not share {self.names[j]}"] = X[:, j] != X[:1, j]
         for name, broken in zip(self.polytope.names, self.polytope.broken(X).T, strict=True):
             faults[f"breaks {name}"] = broken | faults.get(f"breaks {name}", False)

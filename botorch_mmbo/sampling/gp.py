@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from typing import cast
 
 import torch
 from botorch.exceptions import UnsupportedError
 from botorch.models import ModelList, ModelListGP, SingleTaskGP
 from botorch.models.model import Model
-from gpytorch.kernels import MaternKernel, RBFKernel, ScaleKernel
+from gpytorch.kernels import Kernel, MaternKernel, RBFKernel, ScaleKernel
 from gpytorch.likelihoods import FixedNoiseGaussianLikelihood, GaussianLikelihood
 from gpytorch.likelihoods.noise_models import FixedGaussianNoise, HomoskedasticNoise
 from gpytorch.means import ConstantMean, ZeroMean
@@ -31,8 +32,8 @@ class StationaryGP:
 
 
 def submodels(model: Model) -> list[Model]:
-    if type(model) in (ModelList, ModelListGP):
-        return [leaf for part in model.models for leaf in submodels(part)]
+    if isinstance(model, ModelList) and type(model) in (ModelList, ModelListGP):
+        return [leaf for part in model.models for leaf in submodels(cast(Model, part))]
     return [model]
 
 
@@ -57,12 +58,14 @@ def why_no_paths(model: Model) -> str | None:
     return None
 
 
-def require_paths(model: Model) -> None:
+def path_gps(model: Model) -> list[SingleTaskGP]:
+    """The GPs that make up a model with paths."""
     if reason := why_no_paths(model):
         raise UnsupportedError(
             f"RFFSampler cannot draw paths of `model`: {reason}. It covers SingleTaskGP and lists of them, with an "
             "RBF or Matérn kernel. qEHIR takes any other model with `sampler=None` or a stock sampler."
         )
+    return cast(list[SingleTaskGP], submodels(model))
 
 
 def read_gp(model: SingleTaskGP) -> StationaryGP:
@@ -96,14 +99,14 @@ def training_inputs(model: Model) -> list[Tensor]:
         return []
     gps = [gp for gp in submodels(model) if isinstance(gp, SingleTaskGP)]
     inputs = [gp._original_train_inputs if gp._has_transformed_inputs else gp.train_inputs[0] for gp in gps]
-    return [X.reshape(-1, *X.shape[-2:])[0] for X in inputs]
+    return [X.reshape(-1, *X.shape[-2:])[0] for X in inputs if X is not None]
 
 
 class ModelWatch:
     """Notices when a model's data, hyperparameters or transforms have changed."""
 
     def __init__(self, model: Model) -> None:
-        self._model = model
+        self._model, self._gps = model, path_gps(model)
         self._seen = [tensor.detach().clone() for tensor in self._tensors()]
 
     def changed(self) -> bool:
@@ -115,11 +118,11 @@ class ModelWatch:
 
     def _tensors(self) -> list[Tensor]:
         tensors = [*self._model.parameters(), *self._model.buffers()]
-        for gp in submodels(self._model):
+        for gp in self._gps:
             tensors += [gp.train_inputs[0], gp.train_targets, gp.likelihood.noise]
         return tensors
 
 
-def _base_kernel(model: SingleTaskGP) -> torch.nn.Module:
-    kernel = model.covar_module
+def _base_kernel(model: SingleTaskGP) -> Kernel:
+    kernel: Kernel = model.covar_module
     return kernel.base_kernel if type(kernel) is ScaleKernel else kernel

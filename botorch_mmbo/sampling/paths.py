@@ -15,7 +15,7 @@ from torch.autograd.function import once_differentiable
 
 from botorch_mmbo._checks import check_size
 from botorch_mmbo.sampling.features import correlation, draw_spectrum, fourier_features
-from botorch_mmbo.sampling.gp import read_gp, require_paths, submodels
+from botorch_mmbo.sampling.gp import path_gps, read_gp
 
 # Features are built this many values at a time, which keeps them in cache and bounds memory.
 _CHUNK_VALUES = 2**19
@@ -25,11 +25,10 @@ class Paths:
     """Fixed draws from a model's posterior, as a function. Later changes to the model do not reach it."""
 
     def __init__(self, model: Model, sample_shape: torch.Size, num_features: int, seed: int) -> None:
-        require_paths(model)
         generator = torch.Generator().manual_seed(seed)
         self._sample_shape = sample_shape
         with torch.no_grad():
-            self._parts = [_GPPaths(gp, sample_shape.numel(), num_features, generator) for gp in submodels(model)]
+            self._parts = [_GPPaths(gp, sample_shape.numel(), num_features, generator) for gp in path_gps(model)]
 
     def __call__(self, X: Tensor, rough: bool = False) -> Tensor:
         """`batch x q x d` inputs to `sample_shape x batch x q x m` outcomes, differentiable.
@@ -128,5 +127,5 @@ class _Evaluate(torch.autograd.Function):
         return (by_Z / paths.lengthscale).sum(dim=0), None, None
 
 
-def _frozen(transform: torch.nn.Module | None) -> torch.nn.Module | None:
+def _frozen(transform: Any) -> Any:
     return None if transform is None else deepcopy(transform).eval().requires_grad_(False)

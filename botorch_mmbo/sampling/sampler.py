@@ -15,7 +15,7 @@ from botorch.sampling.get_sampler import GetSampler
 from torch import Tensor
 
 from botorch_mmbo._checks import check_count, check_seed
-from botorch_mmbo.sampling.gp import ModelWatch, submodels
+from botorch_mmbo.sampling.gp import ModelWatch, path_gps
 from botorch_mmbo.sampling.paths import Paths
 
 DEFAULT_SHAPE = torch.Size([256])
@@ -61,12 +61,21 @@ class RFFSampler(MCSampler):
 
 
 def default_sampler(model: Model, num_objectives: int, seed: int) -> RFFSampler:
-    """Improvements are rarer events with more objectives, and dense data need a finer basis."""
-    n = max(gp.train_targets.shape[-1] for gp in submodels(model))
-    return RFFSampler(torch.Size([256 if num_objectives == 2 else 512]), 512 if n <= 256 else 1024, seed)
+    """Enough paths and features that the search cannot mistake their errors for gains.
+
+    Improvements are rarer events with more objectives, dense data need a finer basis, and a wide
+    model, such as one of one-hot categories, has many more near-ties to choose among.
+    """
+    gps = [gp.eval() for gp in path_gps(model)]
+    n, width = (max(gp.train_inputs[0].shape[axis] for gp in gps) for axis in (-2, -1))
+    paths = 1024 if width > 16 else 256 if num_objectives == 2 else 512
+    return RFFSampler(torch.Size([paths]), 1024 if n > 256 else 512, seed)
 
 
 class PathModel(Model):
+    model: Model
+    sampler: RFFSampler
+
     def __init__(self, model: Model, sampler: RFFSampler) -> None:
         super().__init__()
         self.model, self.sampler = model, sampler

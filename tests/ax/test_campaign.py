@@ -5,7 +5,7 @@ import signal
 import subprocess
 import sys
 import time
-from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures import BrokenExecutor, Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
 from multiprocessing import get_context
 from pathlib import Path
 
@@ -156,6 +156,38 @@ def test_a_killed_run_loses_nothing(blow, tmp_path):
     run_batches(undisturbed, measure, 3)
     assert statuses(client) == ["COMPLETED"] * 17
     assert [json.loads(line) for line in (tmp_path / "log").read_text().splitlines()] == arms(undisturbed)[5:]
+
+
+def test_resuming_keeps_small_units_and_notices_changes_to_the_script(tmp_path):
+    def tiny(point):
+        return {name: 1e-13 * value for name, value in measure(point).items()}
+
+    client, resumed, path = make_client(2), make_client(2, batch_size=5), tmp_path / "tiny.json"
+    run_batches(client, tiny, 2, checkpoint=path)
+    with pytest.warns(OptimizationWarning, match="settings differ"):
+        run_batches(resumed, tiny, 2, checkpoint=path)
+    assert resumed.summarize()["cost"].tolist() == client.summarize()["cost"].tolist()
+    run_batches(make_client(2, 6), measure, 1, checkpoint=tmp_path / "run.json")
+    corrected = make_client(2)
+    attach(corrected, random_points(6, 2), lambda point: measure(point) | {"gain": 1.0})
+    with pytest.raises(UserInputError, match="differ in `gain` of trial 0"):
+        run_batches(corrected, measure, 2, checkpoint=tmp_path / "run.json")
+
+
+def test_results_that_arrive_with_a_broken_job_are_kept():
+    class FirstJobBreaks(Executor):
+        broken = False
+
+        def submit(self, function, *args):
+            future = Future()
+            future.set_result(function(*args)) if self.broken else future.set_exception(BrokenExecutor())
+            self.broken = True
+            return future
+
+    client = make_client(2)
+    with pytest.raises(BrokenExecutor):
+        run_batches(client, measure, 1, FirstJobBreaks())
+    assert statuses(client) == ["RUNNING"] + ["COMPLETED"] * 3
 
 
 def test_a_failed_write_leaves_the_checkpoint_whole(tmp_path, monkeypatch):

@@ -59,6 +59,35 @@ def test_constraints_tracking_metrics_and_reported_noise(method, sem, solves):
     assert "aside" in client.predict([trials[20]])[0]
 
 
+@pytest.mark.parametrize(
+    ("limits", "weights", "low", "high"),
+    [
+        (["a >= 40", "a <= 60"], [1, 0], 0.4, 0.6),
+        (["a + 2 * b <= 120"], [1, 2], 0, 1.2),
+        (["a - b >= 20"], [1, -1], 0.2, 1),
+    ],
+)
+def test_two_sided_limits_and_limits_on_sums(limits, weights, low, high):
+    client = make_client(2, limits=limits, batch_size=6)
+    attach(client, random_points(25, 2), lambda p: measure(p) | {"a": 100 * p["x0"], "b": 100 * p["x1"]})
+    totals = as_rows(client.get_next_trials(6)) @ weights
+    assert low - 0.03 < totals.min() <= totals.max() < high + 0.03
+
+
+def test_an_sem_in_only_some_rows():
+    client = make_client(2, 10)
+    attach(client, random_points(2, 2, 1), lambda point: measure(point) | {"cost": (measure(point)["cost"], 0.1)})
+    with pytest.warns(OptimizationWarning, match="Only some results of `cost` have an SEM"):
+        assert off_the_front(client.get_next_trials(4)) < 0.25
+
+
+def test_reordering_the_objectives_keeps_their_directions():
+    client = make_client(2, 15)
+    client.get_next_trials(4)
+    client.configure_optimization("-cost, gain")
+    assert off_the_front(client.get_next_trials(4)) < 0.2
+
+
 def test_limits_relative_to_a_baseline():
     client = make_client(2, limits=["cost <= 1.05 * baseline", "load <= 1.2 * baseline"])
     point = {"x0": 0.5, "x1": 0.5}

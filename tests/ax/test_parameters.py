@@ -143,6 +143,37 @@ def test_a_shared_setting_that_runs_out_gives_a_short_batch():
     assert (X[:, 0] == X[0, 0]).all()
 
 
+@every_method
+def test_a_nearly_used_up_setting_does_not_cut_the_batch_short(method):
+    parameters = [ChoiceParameterConfig("oven", [50, 100], "int", True), RangeParameterConfig("x0", (0, 9), "int")]
+    client = make_client(parameters=parameters, shared_parameters=["oven"], method=method)
+    tried = [{"oven": 100, "x0": x} for x in (0, 1, 2, 4, 5, 7, 8, 9)] + [{"oven": 50, "x0": x} for x in (0, 9)]
+    attach(client, tried, lambda point: {"gain": point["x0"] + point["oven"], "cost": point["x0"]})
+    assert as_rows(client.get_next_trials(4))[:, 0].tolist() == [50] * 4
+
+
+def test_a_request_ends_with_the_points_that_share_a_setting():
+    client = make_client(3, 10, batch_size=8, shared_parameters=["x0"])
+    X = as_rows(client.get_next_trials(3) | client.get_next_trials(8))
+    assert X[:, 0].tolist() == [X[0, 0]] * 8
+    with pytest.warns(OptimizationWarning, match="spans two batches"):
+        assert len(client.get_next_trials(9)) == 9
+
+
+def test_a_level_that_is_zero_but_for_rounding_can_be_fixed():
+    client = make_client(parameters=[RangeParameterConfig("x1", (-1, 1), "float", 0.1), *floats(1)])
+    assert abs(client.get_next_trials(1, {"x1": 0.0})[0]["x1"]) < 1e-15
+
+
+def test_a_mixture_in_large_units_passes_axs_own_check():
+    parameters, total = [RangeParameterConfig(f"x{j}", (0, 1e5), "float") for j in range(6)], "x0+x1+x2+x3+x4+x5"
+    client = make_client(parameters=parameters, constraints=[f"{total} <= 100000", f"{total} >= 100000"], batch_size=12)
+    for _ in range(3):
+        trials = client.get_next_trials(12)
+        assert all(client._experiment.search_space.check_membership(point) for point in trials.values())
+        complete(client, trials, lambda point: measure({name: value / 1e5 for name, value in point.items()}))
+
+
 def test_case_i_categories_stay_on_the_fast_path(solves):
     labels = list("abcdefgh")
     categories = [ChoiceParameterConfig(f"c{j}", labels, "str", is_ordered=False) for j in range(4)]
@@ -155,7 +186,8 @@ def test_case_i_categories_stay_on_the_fast_path(solves):
 
 @every_method
 @pytest.mark.parametrize(
-    "oven", [ChoiceParameterConfig("oven", [50.0, 100.0], "float", True), RangeParameterConfig("oven", (50, 100), "float")]
+    "oven",
+    [ChoiceParameterConfig("oven", [50.0, 100.0], "float", True), RangeParameterConfig("oven", (50, 100), "float")],
 )
 def test_case_l_one_temperature_for_each_batch(method, oven):
     def evaluate(point):
@@ -230,9 +262,8 @@ def test_every_batch_in_a_random_space_is_legal(seed):
             break
         try:
             trials = client.get_next_trials(q if remaining is None else min(q, len(remaining)), fixed)
-        except SearchSpaceExhausted:  # equalities can pin continuous parameters to a few points
-            equalities = sum(equal for *_, equal in space.constraints)
-            assert space.shared or equalities + len(space.fixed) >= space.kinds.count("float") > 0
+        except SearchSpaceExhausted:  # equalities and slivers can pin continuous parameters to a few points
+            assert space.shared or len(space.constraints) + len(space.fixed) >= space.kinds.count("float") > 0
             break
         X = as_rows(trials)
         space.check(X, q, taken)

@@ -171,6 +171,15 @@ def test_case_j_candidate_rows_come_back_unchanged(method):
     assert min(ids) >= 24
 
 
+def test_float32_copies_match_float64_candidates():
+    rows = rand(100_000, 4)
+    space = make_space(unit_bounds(4), choices=rows).excluding(rows[:20].float().double().numpy())
+    assert space.distinct(rows[:30].numpy()).tolist() == [False] * 20 + [True] * 10
+    grid = tensor(list(itertools.product([0.1, 0.4, 0.7], repeat=2)))
+    batch, _ = optimize_batch(toy(2), torch.tensor([[0.1, 0.1], [0.7, 0.7]]), 9, choices=grid)
+    assert sorted(batch.tolist()) == grid.tolist()
+
+
 def test_a_long_candidate_list_is_screened_in_parts(monkeypatch):
     rows, sizes, draw = rand(100_000, 3, seed=5), [], Landscape._draw
     monkeypatch.setattr(Landscape, "_draw", lambda self, X: sizes.append(len(X)) or draw(self, X))

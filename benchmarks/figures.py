@@ -1,0 +1,38 @@
+"""The plot in docs/performance.md."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import pandas as pd
+from matplotlib.figure import Figure
+from matplotlib.ticker import FormatStrFormatter, LogLocator, NullFormatter
+
+from benchmarks.scale import BASE, GROWTH
+
+_AXES = {"q": "batch size q", "n": "observations n", "d": "inputs d"}
+_MEASURES = {"search_seconds": "search, seconds", "added_mb": "added memory, MB"}
+_SERIES = {3: ("m=3, exact", "#1f6fb2"), 4: ("m=4, directions", "#d1751b")}
+
+
+def growth(runs: pd.DataFrame, path: Path) -> None:
+    figure = Figure(figsize=(10, 5.6), layout="constrained")
+    grid = figure.subplots(2, 3, sharex="col", sharey="row")
+    for row, (measure, label) in zip(grid, _MEASURES.items(), strict=True):
+        for axes, (axis, sizes) in zip(row, GROWTH.items(), strict=True):
+            line = runs.query(" and ".join(f"{key} == {value}" for key, value in BASE.items() if key != axis))
+            for m, (name, colour) in _SERIES.items():
+                points = line[line["m"] == m].sort_values(axis)
+                axes.loglog(points[axis], points[measure], "o-", color=colour, label=name)
+            start = line[line[axis] == sizes[0]][measure].mean()
+            axes.loglog(sizes, [start * size / sizes[0] for size in sizes], ":", color="grey", label="linear")
+            axes.set_xticks(sizes, map(str, sizes))
+            axes.yaxis.set_major_locator(LogLocator(subs=(1, 3)))
+            axes.yaxis.set_major_formatter(FormatStrFormatter("%g"))
+            for side in (axes.xaxis, axes.yaxis):
+                side.set_minor_formatter(NullFormatter())
+            axes.grid(alpha=0.3)
+            axes.set(xlabel=_AXES[axis], ylabel=label)
+            axes.label_outer()
+    grid[0, 0].legend()
+    figure.savefig(path, dpi=100)

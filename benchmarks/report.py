@@ -1,0 +1,133 @@
+"""Stored results as the tables of docs/performance.md. Each goes between its pair of comments."""
+
+from __future__ import annotations
+
+import os
+import platform
+import re
+from collections.abc import Iterable, Sequence
+from importlib.metadata import version
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import torch
+
+from benchmarks import figures
+from benchmarks.peers import CANDIDATES, CASES, CATEGORIES, MIXTURE
+from benchmarks.records import CAP_SECONDS, Record, load
+
+DOCS = Path(__file__).parents[1] / "docs"
+
+
+def describe_machine() -> Record:
+    cpu = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
+    cores, threads = os.cpu_count(), torch.get_num_threads()
+    packages = ("torch", "botorch", "ax-platform", "numba", "numpy", "scipy", "optuna")
+    return {
+        "hardware": f"{cpu[1] if cpu else platform.machine()}, {cores} cores, {threads} threads",
+        "versions": ", ".join([f"Python {platform.python_version()}", *(f"{p} {version(p)}" for p in packages)]),
+    }
+
+
+def _table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    lines = [header, ["---"] * len(header), *rows]
+    return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)
+
+
+def _short(value: float) -> str:
+    return f"{value:.0f}" if value >= 20 else f"{value:.1f}" if value >= 2 else f"{value:.2f}"
+
+
+def _duel(runs: pd.DataFrame) -> list[object]:
+    """Seeds, both times, and the medians of the seeds' own ratios."""
+    shares = (runs["our_score"] / runs["peer_score"].astype(float)).dropna()
+    over = "over " if len(shares) < len(runs) else ""
+    return [
+        len(runs),
+        _short(runs["our_seconds"].median()),
+        over + _short(runs["peer_seconds"].median()),
+        f"**{over}{_short((runs['peer_seconds'] / runs['our_seconds']).median())}**",
+        f"{shares.median():.1%} ({shares.min():.1%})" if len(shares) else f"no batch in {CAP_SECONDS} s",
+    ]
+
+
+def _in_order(runs: pd.DataFrame) -> pd.DataFrame:
+    return runs.assign(rank=runs["case"].map(list(CASES).index)).sort_values(["peer", "rank", "q"])
+
+
+def tables() -> dict[str, str]:
+    duel = ["Seeds", "Ours, s", "Peer, s", "Times faster", "Our score (worst seed)"]
+    peers = _in_order(pd.DataFrame(load("peers")))
+    is_main, in_space = peers["peer"] == "qLogNEHVI", peers["case"].isin([MIXTURE, CATEGORIES, CANDIDATES])
+
+    def duels(runs: pd.DataFrame, keys: list[str], header: list[str]) -> str:
+        return _table(header + duel, ([*key, *_duel(group)] for key, group in runs.groupby(keys, sort=False)))
+
+    ax = pd.DataFrame(load("ax")).eval("rest_seconds = our_seconds - fit_seconds - search_seconds")
+    parts = ["fit_seconds", "search_seconds", "rest_seconds"]
+    defaults = pd.DataFrame(load("defaults"))
+    usual = defaults[defaults["variant"] == "default"].set_index("problem")
+
+    def variant(run: pd.Series) -> str:
+        base = usual.loc[run["problem"]]
+        scores = np.array(run["scores"]) / np.mean(base["scores"])
+        return f"{100 * scores.mean():.1f} ± {100 * scores.std(ddof=1):.1f}%, {run['seconds']:.2f} s"
+
+    (machine,) = load("machine")
+    return {
+        "machine": f"{machine['hardware']}. {machine['versions']}.",
+        "box": duels(peers[is_main & ~in_space], ["case", "q"], ["Case", "q"]),
+        "spaces": duels(peers[is_main & in_space], ["case"], ["Case"]),
+        "others": duels(peers[~is_main], ["peer", "case", "q"], ["Peer", "Case", "q"]),
+        "ax": _table(
+            ["Case", *duel, "Of ours: fit / search / rest, s"],
+            (
+                [case, *_duel(runs), " / ".join(map(_short, runs[parts].median()))]
+                for case, runs in ax.groupby("case", sort=False)
+            ),
+        ),
+        "plate": _table(
+            [
+                "m",
+                "Search, s",
+                "BoTorch's fit, s",
+                "Our fit, s",
+                "Our log posterior less BoTorch's (worst)",
+                "Peak, MB",
+            ],
+            (
+                [
+                    run["m"],
+                    *(_short(np.median(run[f"{part}_seconds"])) for part in ("search", "botorch_fit", "our_fit")),
+                    f"{np.median(run['log_posterior_gain']):+.3f} ({min(run['log_posterior_gain']):+.3f})",
+                    f"{run['peak_mb']:.0f}",
+                ]
+                for run in load("plate")
+            ),
+        ),
+        "startup": _table(
+            ["m", "Importing BoTorch, s", "Our import, s", "Loading cached kernels, s", "Compiling once, s"],
+            (
+                [
+                    run["m"],
+                    *(_short(run[f"{part}_seconds"]) for part in ("botorch_import", "import", "load", "compile")),
+                ]
+                for run in load("startup")
+            ),
+        ),
+        "defaults": _table(
+            ["Setting", *usual.index],
+            ([name, *runs.apply(variant, axis=1)] for name, runs in defaults.groupby("variant", sort=False)),
+        ),
+    }
+
+
+def write(docs: Path = DOCS) -> None:
+    page = docs / "performance.md"
+    text = page.read_text()
+    for name, table in tables().items():
+        start, end = text.index(f"<!-- {name} -->"), text.index(f"<!-- /{name} -->")
+        text = f"{text[:start]}<!-- {name} -->\n{table}\n{text[end:]}"
+    page.write_text(text)
+    figures.growth(pd.DataFrame(load("growth")), docs / "growth.png")
