@@ -148,9 +148,11 @@ def _believe(model: Model, X: Tensor) -> Model:
     for gp in cast(list[SingleTaskGP], submodels(model)):
         gp.eval()
         mean = gp(gp.transform_inputs(X)).mean
-        inputs = gp.train().train_inputs[0]
+        gp.train()
+        inputs = gp.train_inputs[0]
         inputs = torch.cat([inputs, X.expand(*inputs.shape[:-2], -1, -1)], dim=-2)
-        gp.set_train_data(inputs, torch.cat([gp.train_targets, mean], dim=-1), strict=False)
+        targets = torch.cat([gp.train_targets, mean], dim=-1)
+        gp.set_train_data(inputs, targets, strict=False)  # type: ignore[operator]
         if isinstance(gp.likelihood, FixedNoiseGaussianLikelihood):
             noise = gp.likelihood.noise_covar.noise
             gp.likelihood.noise = torch.cat([noise, noise.mean(dim=-1, keepdim=True).expand_as(mean)], dim=-1)

@@ -82,7 +82,8 @@ class qEHIR(MultiObjectiveMCAcquisitionFunction):
         ref = check_ref_point(ref_point)
         check_option("estimator", estimator, ESTIMATORS)
         if isinstance(model, PathModel):
-            model, sampler = model.model, model.sampler
+            sampler = model.sampler
+            model = model.model
         if (X_baseline is None) == (Y_baseline is None):
             raise ValueError("Give exactly one of `X_baseline` and `Y_baseline`.")
         self._seed = int(getattr(sampler, "seed", 0)) if sampler is not None else check_seed(seed)

@@ -145,9 +145,8 @@ class Surrogate:
                 origins[f"{column.parameter.name}{OH_PARAM_INFIX}{level}"] = j, level
         names = self.adapter.parameters
         sources, levels = map(torch.tensor, zip(*(origins.get(name, (0, np.nan)) for name in names), strict=True))
-        progress = {
-            p.name: p.upper for p in cast(MapKeyToFloat, self.adapter.transforms["MapKeyToFloat"])._parameter_list
-        }
+        map_key = cast(MapKeyToFloat, self.adapter.transforms["MapKeyToFloat"])
+        progress = {parameter.name: parameter.upper for parameter in map_key._parameter_list}
         held = torch.tensor([np.nan if name in origins else progress[name] for name in names], dtype=torch.float64)
         is_plain, is_free, device = levels.isnan(), held.isnan(), self.adapter.device
 

@@ -19,7 +19,6 @@ from botorch_mmbo.optim.space import Space
 
 # Swapping stops when a round adds less than this share of the value.
 _WORTH_ANOTHER_ROUND = 2e-3
-_GROUPS_SWAPPED = 8
 
 
 @dataclass(frozen=True)
@@ -49,7 +48,7 @@ class Search:
             scouts = climb(self.landscape.given(batch), self.space, scouts, self.effort.steps, self.deadline)
             nearby = self._neighbours(np.vstack([batch, scouts]), self.effort.neighbours)
             pool = Pool(self.landscape, self.space.fresh(np.vstack([batch, scouts, reserve, nearby])))
-            rows = pool.exchange(list(range(len(batch))), q, _GROUPS_SWAPPED, self.rng, self.deadline)
+            rows = pool.exchange(list(range(len(batch))), q, self.effort.groups, self.rng, self.deadline)
             if not rows:
                 break
             moved = self.polish(pool.X[rows], self.effort.evals)

@@ -178,7 +178,7 @@ def test_a_qlognehvi_script_runs_with_the_name_swapped(sequential, sampler):
     model = fitted(X, Y)
     acqf = qEHIR(model=model, ref_point=REF, X_baseline=X, prune_baseline=True, cache_root=False, sampler=sampler)
     batch, _ = optimize_acqf(acqf, unit_bounds(2), 3, 4, 128, sequential=sequential, options={"maxiter": 40})
-    assert acqf(batch) > 0.9 * optimize_batch(acqf, unit_bounds(2), 3, seed=0)[1]
+    assert acqf(batch) > acqf(rand(128, 3, 2, seed=4)).max()
 
 
 def test_input_constructor_infers_what_is_missing():

@@ -19,6 +19,7 @@ from ax.generation_strategy.generator_spec import GeneratorSpec
 from ax.generation_strategy.transition_criterion import MaxGenerationParallelism, MinTrials
 
 from botorch_mmbo import qEHIR
+from botorch_mmbo._checks import LIMITS
 from botorch_mmbo.ax import DistanceConstraintNode, KrigingBelieverNode, MMBONode, get_reference_point, mmbo_strategy
 from tests.ax.clients import METHODS, as_rows, attach, complete, make_client, measure, random_points, sources
 from tests.helpers import DATA, needs_data, smallest_gap
@@ -251,6 +252,17 @@ def test_one_objective_is_refused_before_any_trial(objective):
 def test_bad_settings_are_named(settings):
     with pytest.raises((ValueError, TypeError, UserInputError), match=next(iter(settings))):
         make_client(**settings).get_next_trials(1)
+
+
+def test_too_large_a_problem_is_refused_before_any_fit(fits, monkeypatch):
+    monkeypatch.setitem(LIMITS, "observations", 7)
+    with pytest.raises(ValueError, match="8 observations; the limit is 7"):
+        make_client(2, 8).get_next_trials(1)
+    with pytest.raises(ValueError, match="17 objectives; the limit is 16"):
+        make_client(objective=", ".join(f"y{k}" for k in range(17))).get_next_trials(1)
+    with pytest.raises(ValueError, match="501 inputs; the limit is 500"):
+        make_client(501).get_next_trials(1)
+    assert not fits
 
 
 @needs_data
