@@ -10,6 +10,7 @@ class Effort:
     pool: int  # points in the first pool
     scouts: int  # points that climb on their own before each round
     steps: int  # of that climb
+    hop_options: int  # other levels that a scout tries at each hop
     neighbours: int  # new points near the batch and the scouts, in each round
     reserve: int  # points carried from one round's pool to the next
     rounds: int
@@ -20,13 +21,16 @@ class Effort:
 def default_effort(q: int, m: int, d: int, on_paths: bool) -> Effort:
     """More objectives mean more local optima, and more inputs mean longer climbs."""
     if not on_paths:  # a joint posterior sample costs the cube of its size
-        return Effort(pool=256 + q, scouts=8, steps=8, neighbours=48 + q, reserve=64, rounds=3, groups=8, evals=25)
+        return Effort(
+            pool=256 + q, scouts=8, steps=8, hop_options=8, neighbours=48 + q, reserve=64, rounds=3, groups=8, evals=25
+        )
     niches = min(m - 1, 3)
     covers_front = m == 2 and q > 16  # so many points on a curve leave few gaps to find
     return Effort(
         pool=512 * niches + 4 * q,
         scouts=16 if covers_front else 16 * niches + q // 2,
         steps=(6 if covers_front else 8) + min(d // 8, 8),
+        hop_options=max(24 // niches, 12),
         neighbours=128 + 2 * q,
         reserve=128 + q,
         rounds=4 if q <= 16 else 2,

@@ -91,13 +91,13 @@ def with_room_for(space: Space, q: int) -> Space:
     return replace(space, choices=X[company >= min(q, company.max())])
 
 
-def neighbours(space: Space, parents: ndarray, count: int, rng: Generator) -> ndarray:
-    """`count` repaired copies of `parents`, each changed in a few inputs. Some may be illegal."""
-    free = np.flatnonzero(space.free)
+def neighbours(space: Space, parents: ndarray, count: int, rng: Generator, one_of: ndarray | None = None) -> ndarray:
+    """`count` repaired copies of `parents` in turn, changed in a few inputs or in `one_of` some. Not all are legal."""
+    free = np.flatnonzero(space.free if one_of is None else one_of)
     if not len(parents) or not len(free):
         return parents[:0]
     X = parents[np.arange(count) % len(parents)]
-    changed = rng.random(X.shape) < rng.random((count, 1)) ** 3
+    changed = (rng.random(X.shape) < rng.random((count, 1)) ** 3) & (one_of is None)
     changed[np.arange(count), rng.choice(free, count)] = True
     # From a nudge to a leap. Leaps often end on a bound, and so do optima.
     steps = rng.normal(size=X.shape) * 10 ** rng.uniform(-1.6, 0.1, (count, 1))

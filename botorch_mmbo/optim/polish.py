@@ -15,7 +15,7 @@ from botorch_mmbo.optim.space import Space
 def polish(landscape: Landscape, space: Space, X: ndarray, evals: int, deadline: float) -> ndarray:
     """Move a whole batch at once. Points may end on top of each other."""
     plain = space.unconstrained
-    if len(X) and (_climbable(space) & ~plain).any():
+    if len(X) and (climbable(space) & ~plain).any():
         X = climb(landscape, space, X, evals, deadline, jointly=True, stride=0.03)
     return _lbfgsb(landscape, space, X, plain, evals, deadline) if len(X) and plain.any() else X
 
@@ -35,7 +35,7 @@ def climb(
     line search, so many points climb in one evaluation, and linear constraints only add a
     projection. Ordered levels are moved too, and always evaluated at legal values.
     """
-    moving = _climbable(space)
+    moving = climbable(space)
     if not len(X) or not moving.any():
         return X
     best, best_values = X.copy(), np.full(len(X), -np.inf)
@@ -65,7 +65,7 @@ def climb(
     return best
 
 
-def _climbable(space: Space) -> ndarray:
+def climbable(space: Space) -> ndarray:
     if space.choices is not None:
         return np.zeros_like(space.free)
     return space.free & ~space.shared & ~space.categorical & ~(space.discrete & space.polytope.columns)

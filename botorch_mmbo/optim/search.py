@@ -13,12 +13,13 @@ from numpy.random import Generator
 from botorch_mmbo.optim import points
 from botorch_mmbo.optim.effort import Effort
 from botorch_mmbo.optim.landscape import Landscape
-from botorch_mmbo.optim.polish import climb, polish
+from botorch_mmbo.optim.polish import climb, climbable, polish
 from botorch_mmbo.optim.selection import Pool
 from botorch_mmbo.optim.space import Space
 
 # Swapping stops when a round adds less than this share of the value.
 _WORTH_ANOTHER_ROUND = 2e-3
+_HOPS = 3
 
 
 @dataclass(frozen=True)
@@ -45,7 +46,7 @@ class Search:
         for _ in range(self.effort.rounds):
             if self.is_late():
                 break
-            scouts = climb(self.landscape.given(batch), self.space, scouts, self.effort.steps, self.deadline)
+            scouts = self._explore(self.landscape.given(batch), scouts)
             nearby = self._neighbours(np.vstack([batch, scouts]), self.effort.neighbours)
             pool = Pool(self.landscape, self.space.fresh(np.vstack([batch, scouts, reserve, nearby])))
             rows = pool.exchange(list(range(len(batch))), q, self.effort.groups, self.rng, self.deadline)
@@ -99,6 +100,23 @@ class Search:
             more = points.enough(self.space.excluding(batch), 4 * q, q, self.rng)
             batch = np.vstack([batch, points.spread(self.space, more, q - len(batch), batch)])
         return batch
+
+    def _explore(self, landscape: Landscape, scouts: ndarray) -> ndarray:
+        """Each scout climbs, and hops one input at a time where a gradient cannot move it."""
+        space, count = self.space, len(scouts)
+        scouts = climb(landscape, space, scouts, self.effort.steps, self.deadline)
+        hopping = space.discrete & space.free & ~climbable(space)
+        if space.choices is not None or not hopping.any() or not count:
+            return scouts
+        for _ in range(min(hopping.sum(), _HOPS)):
+            if self.is_late():
+                break
+            X = np.vstack(
+                [scouts, points.neighbours(space, scouts, self.effort.hop_options * count, self.rng, hopping)]
+            )
+            gains = np.where(space.legal(X), Pool(landscape, X).gains, -1)
+            scouts = X[gains.reshape(-1, count).argmax(axis=0) * count + np.arange(count)]
+        return climb(landscape, space, scouts, self.effort.steps // 2, self.deadline)
 
     def _shortlist(self, pool: Pool, gains: ndarray, leaders: list[int]) -> tuple[ndarray, ndarray]:
         """Varied points worth climbing from, and the points worth keeping for the next pool."""
