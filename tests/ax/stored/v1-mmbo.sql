@@ -38,7 +38,7 @@ INSERT INTO "arm_v2" VALUES(2,2,'1_0','{"x0": 0.027985927648842335, "x1": 0.5507
 INSERT INTO "arm_v2" VALUES(3,3,'2_0','{"x0": 0.6223685732111335, "x1": 0.4023669846355915, "rate": 0.9029428591556792, "count": 5, "base": "null"}',1.0);
 INSERT INTO "arm_v2" VALUES(4,4,'3_0','{"x0": 0.20072214864194393, "x1": 0.07992956601083279, "rate": 1.0835967083497466, "count": 8, "base": "b"}',1.0);
 INSERT INTO "arm_v2" VALUES(5,5,'4_0','{"x0": 0.03737085685133934, "x1": 0.9422710491344333, "rate": 1.0318209352774343, "count": 8, "base": "null"}',1.0);
-INSERT INTO "arm_v2" VALUES(6,6,'5_0','{"x0": 0.7033143144661768, "x1": 0.8983428427667617, "rate": 0.9586957858048929, "count": 5, "base": "null"}',1.0);
+INSERT INTO "arm_v2" VALUES(6,6,'5_0','{"x0": 0.7060579916769625, "x1": 0.8969710041613689, "rate": 0.9590814801747014, "count": 5, "base": "null"}',1.0);
 CREATE TABLE auxiliary_experiments (
 	source_experiment_id INTEGER NOT NULL, 
 	target_experiment_id INTEGER NOT NULL, 
@@ -68,7 +68,7 @@ INSERT INTO "data_v2" VALUES(7,'{"trial_index":{"0":1,"1":1,"2":1},"arm_name":{"
 INSERT INTO "data_v2" VALUES(8,'{"trial_index":{"0":2,"1":2,"2":2},"arm_name":{"0":"2_0","1":"2_0","2":"2_0"},"metric_name":{"0":"gain","1":"cost","2":"load"},"metric_signature":{"0":"gain","1":"cost","2":"load"},"mean":{"0":3.260217464,"1":1212515.7846302395,"2":0.0889097962},"sem":{"0":0.0014285714,"1":null,"2":null},"step":{"0":null,"1":null,"2":null}}',NULL,1,0,2,NULL,'{"df": {"__type": "DataFrame", "value": "{\"trial_index\":{\"0\":2,\"1\":2,\"2\":2},\"arm_name\":{\"0\":\"2_0\",\"1\":\"2_0\",\"2\":\"2_0\"},\"metric_name\":{\"0\":\"gain\",\"1\":\"cost\",\"2\":\"load\"},\"metric_signature\":{\"0\":\"gain\",\"1\":\"cost\",\"2\":\"load\"},\"mean\":{\"0\":3.260217464,\"1\":1212515.7846302395,\"2\":0.0889097962},\"sem\":{\"0\":0.0014285714,\"1\":null,\"2\":null},\"step\":{\"0\":null,\"1\":null,\"2\":null}}"}}');
 INSERT INTO "data_v2" VALUES(9,'{"trial_index":{"0":3,"1":3,"2":3},"arm_name":{"0":"3_0","1":"3_0","2":"3_0"},"metric_name":{"0":"gain","1":"cost","2":"load"},"metric_signature":{"0":"gain","1":"cost","2":"load"},"mean":{"0":3.3285275231,"1":1327816.5902774585,"2":0.0286745927},"sem":{"0":0.0014285714,"1":null,"2":null},"step":{"0":null,"1":null,"2":null}}',NULL,1,0,3,NULL,'{"df": {"__type": "DataFrame", "value": "{\"trial_index\":{\"0\":3,\"1\":3,\"2\":3},\"arm_name\":{\"0\":\"3_0\",\"1\":\"3_0\",\"2\":\"3_0\"},\"metric_name\":{\"0\":\"gain\",\"1\":\"cost\",\"2\":\"load\"},\"metric_signature\":{\"0\":\"gain\",\"1\":\"cost\",\"2\":\"load\"},\"mean\":{\"0\":3.3285275231,\"1\":1327816.5902774585,\"2\":0.0286745927},\"sem\":{\"0\":0.0014285714,\"1\":null,\"2\":null},\"step\":{\"0\":null,\"1\":null,\"2\":null}}"}}');
 INSERT INTO "data_v2" VALUES(10,'{"trial_index":{"0":4,"1":4,"2":4},"arm_name":{"0":"4_0","1":"4_0","2":"4_0"},"metric_name":{"0":"gain","1":"cost","2":"load"},"metric_signature":{"0":"gain","1":"cost","2":"load"},"mean":{"0":3.1408618171,"1":1260802.2247105758,"2":0.0053386938},"sem":{"0":0.0014285714,"1":null,"2":null},"step":{"0":null,"1":null,"2":null}}',NULL,1,0,4,NULL,'{"df": {"__type": "DataFrame", "value": "{\"trial_index\":{\"0\":4,\"1\":4,\"2\":4},\"arm_name\":{\"0\":\"4_0\",\"1\":\"4_0\",\"2\":\"4_0\"},\"metric_name\":{\"0\":\"gain\",\"1\":\"cost\",\"2\":\"load\"},\"metric_signature\":{\"0\":\"gain\",\"1\":\"cost\",\"2\":\"load\"},\"mean\":{\"0\":3.1408618171,\"1\":1260802.2247105758,\"2\":0.0053386938},\"sem\":{\"0\":0.0014285714,\"1\":null,\"2\":null},\"step\":{\"0\":null,\"1\":null,\"2\":null}}"}}');
-INSERT INTO "data_v2" VALUES(11,'{"sem":{},"metric_signature":{},"metric_name":{},"arm_name":{},"trial_index":{},"mean":{}}',NULL,1,0,5,NULL,'{"df": {"__type": "DataFrame", "value": "{\"sem\":{},\"metric_signature\":{},\"metric_name\":{},\"arm_name\":{},\"trial_index\":{},\"mean\":{}}"}}');
+INSERT INTO "data_v2" VALUES(11,'{"sem":{},"mean":{},"arm_name":{},"metric_signature":{},"trial_index":{},"metric_name":{}}',NULL,1,0,5,NULL,'{"df": {"__type": "DataFrame", "value": "{\"sem\":{},\"mean\":{},\"arm_name\":{},\"metric_signature\":{},\"trial_index\":{},\"metric_name\":{}}"}}');
 CREATE TABLE experiment_v2 (
 	description VARCHAR(255), 
 	experiment_type INTEGER, 
@@ -85,7 +85,7 @@ CREATE TABLE experiment_v2 (
 	auxiliary_experiments_by_purpose TEXT, 
 	PRIMARY KEY (id)
 );
-INSERT INTO "experiment_v2" VALUES(NULL,NULL,1,0,'test','{"owners": [null]}',NULL,NULL,1798170596,NULL,NULL,1,'{}');
+INSERT INTO "experiment_v2" VALUES(NULL,NULL,1,0,'test','{"owners": [null]}',NULL,NULL,1798174156,NULL,NULL,1,'{}');
 CREATE TABLE generation_strategy (
 	id INTEGER NOT NULL, 
 	name VARCHAR(100) NOT NULL, 
@@ -124,12 +124,12 @@ CREATE TABLE generator_run_v2 (
 	FOREIGN KEY(trial_id) REFERENCES trial_v2 (id), 
 	FOREIGN KEY(generation_strategy_id) REFERENCES generation_strategy (id)
 );
-INSERT INTO "generator_run_v2" VALUES(NULL,NULL,NULL,NULL,1,NULL,NULL,1798170596,1,NULL,NULL,0.0250628969997706,'Sobol',NULL,NULL,'{"botorch_mmbo": {"context": "0df2cad1635b0d1ea3bd36bd", "waiting": [[0.027985927648842335, 0.5507826032117009, -0.031689767004232004, 8.0, 2.0], [0.6223685732111335, 0.4023669846355915, -0.04433973223198259, 5.0, 0.0]]}}',NULL,1,NULL,'SpaceFilling',1);
-INSERT INTO "generator_run_v2" VALUES(NULL,NULL,NULL,NULL,2,NULL,NULL,1798170596,2,NULL,NULL,2.66056000054959440603e-03,'Sobol',NULL,NULL,'{"botorch_mmbo": {"context": "0df2cad1635b0d1ea3bd36bd"}}',NULL,1,NULL,'SpaceFilling',1);
-INSERT INTO "generator_run_v2" VALUES(NULL,NULL,NULL,NULL,3,NULL,NULL,1798170596,3,NULL,NULL,1.18188070000542211346e-02,'Sobol',NULL,NULL,'{"botorch_mmbo": {"context": "0df2cad1635b0d1ea3bd36bd"}}',NULL,1,NULL,'SpaceFilling',1);
-INSERT INTO "generator_run_v2" VALUES(NULL,NULL,NULL,NULL,4,NULL,NULL,1798170596,4,NULL,NULL,1.4982761000283062458e-02,'Sobol',NULL,NULL,'{"botorch_mmbo": {"context": "0df2cad1635b0d1ea3bd36bd", "waiting": [[0.03737085685133934, 0.9422710491344333, 0.013604335306264807, 8.0, 0.0], [0.7482209801673889, 0.7259435057640076, 0.026907984667307247, 7.0, 2.0]]}}',NULL,1,NULL,'SpaceFilling',1);
-INSERT INTO "generator_run_v2" VALUES(NULL,NULL,NULL,NULL,5,NULL,NULL,1798170596,5,NULL,NULL,2.46717800018814159557e-03,'Sobol',NULL,NULL,'{"botorch_mmbo": {"context": "0df2cad1635b0d1ea3bd36bd"}}',NULL,1,NULL,'SpaceFilling',1);
-INSERT INTO "generator_run_v2" VALUES(NULL,NULL,NULL,NULL,6,NULL,'[{"load": [0.0904342501806939], "gain": [3.2336906871971864], "cost": [1236841.4751891599]}, {"load": {"load": [0.000810652053645797], "gain": [0.0], "cost": [0.0]}, "gain": {"load": [0.0], "gain": [0.006036190222375324], "cost": [0.0]}, "cost": {"load": [0.0], "gain": [0.0], "cost": [5132164633.599078]}}]',1798170598,6,NULL,NULL,5.73952869000095233786e-01,'MMBO',NULL,NULL,'{"botorch_mmbo": {"context": "701997e4c792e102f9abd57a", "waiting": [[0.5420672785719829, 0.0, -0.045757490560675115, 7.0, 0.0], [0.5420672785719829, 0.01688003122517064, -0.045757490560675115, 2.0, 0.0]], "reference_point": {"gain": [2.5, "given"], "cost": [1339346.6708449998, "inferred"]}}}',NULL,1,NULL,'MMBO',2);
+INSERT INTO "generator_run_v2" VALUES(NULL,NULL,NULL,NULL,1,NULL,NULL,1798174156,1,NULL,NULL,3.33885530017141718417e-02,'Sobol',NULL,NULL,'{"botorch_mmbo": {"context": "1bbf8f77a4d26cb0547dee6a", "waiting": [[0.027985927648842335, 0.5507826032117009, -0.031689767004232004, 8.0, 2.0], [0.6223685732111335, 0.4023669846355915, -0.04433973223198259, 5.0, 0.0]]}}',NULL,1,NULL,'SpaceFilling',1);
+INSERT INTO "generator_run_v2" VALUES(NULL,NULL,NULL,NULL,2,NULL,NULL,1798174156,2,NULL,NULL,2.53342100040754303336e-03,'Sobol',NULL,NULL,'{"botorch_mmbo": {"context": "1bbf8f77a4d26cb0547dee6a"}}',NULL,1,NULL,'SpaceFilling',1);
+INSERT INTO "generator_run_v2" VALUES(NULL,NULL,NULL,NULL,3,NULL,NULL,1798174156,3,NULL,NULL,0.0122566989994084,'Sobol',NULL,NULL,'{"botorch_mmbo": {"context": "1bbf8f77a4d26cb0547dee6a"}}',NULL,1,NULL,'SpaceFilling',1);
+INSERT INTO "generator_run_v2" VALUES(NULL,NULL,NULL,NULL,4,NULL,NULL,1798174156,4,NULL,NULL,1.59293169999727979302e-02,'Sobol',NULL,NULL,'{"botorch_mmbo": {"context": "1bbf8f77a4d26cb0547dee6a", "waiting": [[0.03737085685133934, 0.9422710491344333, 0.013604335306264807, 8.0, 0.0], [0.7482209801673889, 0.7259435057640076, 0.026907984667307247, 7.0, 2.0]]}}',NULL,1,NULL,'SpaceFilling',1);
+INSERT INTO "generator_run_v2" VALUES(NULL,NULL,NULL,NULL,5,NULL,NULL,1798174156,5,NULL,NULL,2.50887500078533776104e-03,'Sobol',NULL,NULL,'{"botorch_mmbo": {"context": "1bbf8f77a4d26cb0547dee6a"}}',NULL,1,NULL,'SpaceFilling',1);
+INSERT INTO "generator_run_v2" VALUES(NULL,NULL,NULL,NULL,6,NULL,'[{"load": [0.09069668240860235], "cost": [1236873.6454804693], "gain": [3.2337595917467215]}, {"load": {"load": [0.0008154444995927857], "cost": [0.0], "gain": [0.0]}, "cost": {"load": [0.0], "cost": [5139785694.825795], "gain": [0.0]}, "gain": {"load": [0.0], "cost": [0.0], "gain": [0.006042245089298315]}}]',1798174158,6,NULL,NULL,9.91461235998940537683e-01,'MMBO',NULL,NULL,'{"botorch_mmbo": {"context": "d6d63ed19fa0d1c05f8741e2", "waiting": [[0.5420672785719829, 0.0, -0.045757490560675115, 7.0, 0.0], [0.5711331696574371, 0.06960049102119664, -0.045757490560675115, 1.0, 0.0]], "reference_point": {"gain": [2.5, "given"], "cost": [1339346.6708449998, "inferred"]}}}',NULL,1,NULL,'MMBO',2);
 CREATE TABLE metric_v2 (
 	experiment_id INTEGER, 
 	generator_run_id INTEGER, 
@@ -304,11 +304,11 @@ CREATE TABLE trial_v2 (
 	PRIMARY KEY (id), 
 	FOREIGN KEY(experiment_id) REFERENCES experiment_v2 (id)
 );
-INSERT INTO "trial_v2" VALUES(NULL,NULL,NULL,1,1,0,0,1,NULL,'{}','{}',3,NULL,1798170597,1798170596,NULL,1798170596,NULL,'{}');
-INSERT INTO "trial_v2" VALUES(NULL,NULL,NULL,1,2,1,0,1,NULL,'{}','{}',3,NULL,1798170597,1798170596,NULL,1798170596,NULL,'{}');
-INSERT INTO "trial_v2" VALUES(NULL,NULL,NULL,1,3,2,0,1,NULL,'{}','{}',3,NULL,1798170597,1798170596,NULL,1798170596,NULL,'{}');
-INSERT INTO "trial_v2" VALUES(NULL,NULL,NULL,1,4,3,0,1,NULL,'{}','{}',3,NULL,1798170597,1798170596,NULL,1798170596,NULL,'{}');
-INSERT INTO "trial_v2" VALUES(NULL,NULL,NULL,1,5,4,0,1,NULL,'{}','{}',3,NULL,1798170597,1798170596,NULL,1798170596,NULL,'{}');
-INSERT INTO "trial_v2" VALUES(NULL,NULL,NULL,1,6,5,0,1,NULL,'{}','{}',4,NULL,NULL,1798170598,NULL,1798170598,NULL,'{}');
+INSERT INTO "trial_v2" VALUES(NULL,NULL,NULL,1,1,0,0,1,NULL,'{}','{}',3,NULL,1798174156,1798174156,NULL,1798174156,NULL,'{}');
+INSERT INTO "trial_v2" VALUES(NULL,NULL,NULL,1,2,1,0,1,NULL,'{}','{}',3,NULL,1798174156,1798174156,NULL,1798174156,NULL,'{}');
+INSERT INTO "trial_v2" VALUES(NULL,NULL,NULL,1,3,2,0,1,NULL,'{}','{}',3,NULL,1798174157,1798174156,NULL,1798174156,NULL,'{}');
+INSERT INTO "trial_v2" VALUES(NULL,NULL,NULL,1,4,3,0,1,NULL,'{}','{}',3,NULL,1798174157,1798174156,NULL,1798174156,NULL,'{}');
+INSERT INTO "trial_v2" VALUES(NULL,NULL,NULL,1,5,4,0,1,NULL,'{}','{}',3,NULL,1798174157,1798174156,NULL,1798174156,NULL,'{}');
+INSERT INTO "trial_v2" VALUES(NULL,NULL,NULL,1,6,5,0,1,NULL,'{}','{}',4,NULL,NULL,1798174158,NULL,1798174158,NULL,'{}');
 CREATE INDEX ix_trial_v2_index ON trial_v2 ("index");
 COMMIT;
