@@ -38,7 +38,6 @@ ROWS = [
     ("qLogNEHVI", M3, 32, 1),
     ("qLogNEHVI", M4, 8, 1),
     ("qLogNEHVI", M5, 4, 1),
-    ("joint qLogEHVI", M3, 4, 1),
 ]
 
 

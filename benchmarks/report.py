@@ -107,11 +107,11 @@ def tables() -> dict[str, str]:
             ),
         ),
         "startup": _table(
-            ["m", "Importing BoTorch, s", "Our import, s", "Loading cached kernels, s", "Compiling once, s"],
+            ["m", "`import botorch`", "Its modules", "Our import", "Loading cached kernels", "Compiling once"],
             (
                 [
                     run["m"],
-                    *(_short(run[f"{part}_seconds"]) for part in ("botorch_import", "import", "load", "compile")),
+                    *(_short(run[f"{part}_seconds"]) for part in ("botorch", "modules", "import", "load", "compile")),
                 ]
                 for run in load("startup")
             ),

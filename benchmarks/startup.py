@@ -12,12 +12,19 @@ from statistics import median
 from benchmarks.records import Record, measure_once
 
 PROGRAM = """
-import json, sys, time, torch
-start = time.perf_counter()
-import botorch
-botorch_done = time.perf_counter()
-import botorch_mmbo
-record = {"botorch_import": botorch_done - start, "import": time.perf_counter() - botorch_done}
+import importlib, json, sys, time
+record = {}
+# `import botorch` is lazy, so the parts that any user of it goes on to load are timed apart.
+for part, modules in {
+    "botorch": ["botorch"],
+    "modules": ["botorch.models", "botorch.acquisition", "botorch.optim"],
+    "import": ["botorch_mmbo"],
+}.items():
+    start = time.perf_counter()
+    for module in modules:
+        importlib.import_module(module)
+    record[part] = time.perf_counter() - start
+import botorch, botorch_mmbo, torch
 torch.manual_seed(0)
 X, m = torch.rand(20, 4).double(), int(sys.argv[1])
 model = botorch.models.SingleTaskGP(X, torch.rand(20, m).double())
@@ -36,8 +43,7 @@ def measure(m: int) -> Record:
         cold, *warm = (json.loads(subprocess.check_output(command, env=environment)) for _ in range(4))
     return {
         "compile_seconds": cold["first"] - cold["second"],
-        "botorch_import_seconds": median(run["botorch_import"] for run in warm),
-        "import_seconds": median(run["import"] for run in warm),
+        **{f"{part}_seconds": median(run[part] for run in warm) for part in ("botorch", "modules", "import")},
         "load_seconds": median(run["first"] - run["second"] for run in warm),
     }
 
