@@ -107,11 +107,11 @@ def tables() -> dict[str, str]:
             ),
         ),
         "startup": _table(
-            ["m", "`import botorch`", "Its modules", "Our import", "Loading cached kernels", "Compiling once"],
+            ["m", "`import botorch`", "Our import", "Loading cached kernels", "Compiling once"],
             (
                 [
                     run["m"],
-                    *(_short(run[f"{part}_seconds"]) for part in ("botorch", "modules", "import", "load", "compile")),
+                    *(_short(run[f"{part}_seconds"]) for part in ("botorch", "import", "load", "compile")),
                 ]
                 for run in load("startup")
             ),

@@ -14,15 +14,9 @@ from benchmarks.records import Record, measure_once
 PROGRAM = """
 import importlib, json, sys, time
 record = {}
-# `import botorch` is lazy, so the parts that any user of it goes on to load are timed apart.
-for part, modules in {
-    "botorch": ["botorch"],
-    "modules": ["botorch.models", "botorch.acquisition", "botorch.optim"],
-    "import": ["botorch_mmbo"],
-}.items():
+for part, module in {"botorch": "botorch", "import": "botorch_mmbo"}.items():
     start = time.perf_counter()
-    for module in modules:
-        importlib.import_module(module)
+    importlib.import_module(module)
     record[part] = time.perf_counter() - start
 import botorch, botorch_mmbo, torch
 torch.manual_seed(0)
@@ -43,7 +37,7 @@ def measure(m: int) -> Record:
         cold, *warm = (json.loads(subprocess.check_output(command, env=environment)) for _ in range(4))
     return {
         "compile_seconds": cold["first"] - cold["second"],
-        **{f"{part}_seconds": median(run[part] for run in warm) for part in ("botorch", "modules", "import")},
+        **{f"{part}_seconds": median(run[part] for run in warm) for part in ("botorch", "import")},
         "load_seconds": median(run["first"] - run["second"] for run in warm),
     }
 
