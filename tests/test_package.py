@@ -16,7 +16,8 @@ def run(code):
 
 def test_importing_loads_neither_ax_nor_plotly_and_leaves_global_state_alone():
     run(
-        "import sys, warnings, botorch.acquisition, botorch.optim, numba, torch\n"
+        "import sys, warnings, botorch, numba, torch\n"
+        "import scipy.sparse, scipy.special  # each adds a warning filter of its own\n"
         "def state(): return (torch.get_default_dtype(), torch.get_num_threads(), torch.get_rng_state().tolist(),"
         " list(warnings.filters))\n"
         "before = state()\n"
