@@ -18,7 +18,7 @@ from torch import Tensor
 
 from benchmarks.problems import Case
 from botorch_mmbo import optimize_batch, qEHIR
-from botorch_mmbo.fitting import fit_model
+from botorch_mmbo.fitting import default_gp, fit_model
 
 RESTARTS = {"num_restarts": 10, "raw_samples": 512}
 
@@ -28,12 +28,15 @@ def _sampler(seed: int) -> SobolQMCNormalSampler:
 
 
 def mmbo(model: SingleTaskGP, case: Case, q: int, seed: int) -> Tensor:
-    return optimize_batch(qEHIR(model, case.ref_point, case.X, seed=seed), case.bounds, q, seed=seed, **case.space)[0]
+    acqf = qEHIR(model, case.ref_point, case.X, seed=seed, **case.goals)
+    return optimize_batch(acqf, case.bounds, q, seed=seed, **case.space)[0]
 
 
 def qlognehvi(model: SingleTaskGP, case: Case, q: int, seed: int) -> Tensor:
     """Sequential, through the BoTorch optimiser that suits the space."""
-    acqf = qLogNoisyExpectedHypervolumeImprovement(model, case.ref_point, case.X, _sampler(seed), prune_baseline=True)
+    acqf = qLogNoisyExpectedHypervolumeImprovement(
+        model, case.ref_point, case.X, _sampler(seed), prune_baseline=True, **case.goals
+    )
     if "choices" in case.space:
         return optimize_acqf_discrete(acqf, q, case.space["choices"], X_avoid=case.X)[0]
     if "cat_dims" in case.space:
@@ -50,15 +53,20 @@ def qlogehvi(model: SingleTaskGP, case: Case, q: int, seed: int) -> Tensor:
 
 def qlognparego(model: SingleTaskGP, case: Case, q: int, seed: int) -> Tensor:
     """A new random scalarisation for each point."""
-    acqfs = [qLogNParEGO(model, case.X, sampler=_sampler(seed), prune_baseline=True) for _ in range(q)]
+    acqfs = [qLogNParEGO(model, case.X, sampler=_sampler(seed), prune_baseline=True, **case.goals) for _ in range(q)]
     return optimize_acqf_list(acqfs, case.bounds, **RESTARTS)[0]
 
 
-def mmbo_with_fit(_: SingleTaskGP, case: Case, q: int, seed: int) -> Tensor:
-    """With the fit that the Ax nodes use, for peers that bring their own model."""
-    model = case.unfitted()
+def our_model(case: Case) -> SingleTaskGP:
+    """The model and the fit that the Ax nodes and tables use."""
+    model = default_gp(case.X, case.Y, case.input_transform)
     fit_model(model)
-    return mmbo(model, case, q, seed)
+    return model
+
+
+def mmbo_with_fit(_: SingleTaskGP, case: Case, q: int, seed: int) -> Tensor:
+    """For peers that bring their own model."""
+    return mmbo(our_model(case), case, q, seed)
 
 
 def optuna_gp(_: SingleTaskGP, case: Case, q: int, seed: int) -> Tensor:

@@ -67,5 +67,5 @@ def measure(peer: str, case: str, q: int, seed: int) -> Record:
 
 def run() -> None:
     for peer, case, q, seeds in ROWS:
-        for seed in range(seeds if case != CANDIDATES or spaces.ARYLATION.exists() else 0):
+        for seed in range(seeds if case != CANDIDATES or spaces.DATA.exists() else 0):
             measure_once("peers", measure, peer=peer, case=case, q=q, seed=seed)

@@ -28,6 +28,7 @@ class Case:
     bounds: Tensor
     space: dict[str, Any] = field(default_factory=dict)
     input_transform: InputTransform | None = None
+    goals: dict[str, Any] = field(default_factory=dict)  # an acquisition function's `objective` and `constraints`
 
     def unfitted(self) -> SingleTaskGP:
         with warnings.catch_warnings():

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -13,7 +14,22 @@ from torch.nn.functional import one_hot
 
 from benchmarks.problems import Case, evaluate
 
-ARYLATION = Path(__file__).parents[2] / "shared" / "data" / "experiments_yield_and_cost.csv"
+DATA = Path(__file__).parents[2] / "shared" / "data"
+# Complete grids from Garrido Torres et al. (2022): the file, its categories, its numbers, and each objective's sign.
+GRIDS = {
+    "Arylation": (
+        "experiments_yield_and_cost.csv",
+        ["base", "ligand", "solvent"],
+        ["concentration", "temperature"],
+        {"yield": 1, "cost": -1},
+    ),
+    "Suzuki": (
+        "dataset_B1.csv",
+        ["ligand", "base", "solvent"],
+        [],
+        {"objective_conversion": 1, "objective_selectivity": 1},
+    ),
+}
 
 
 def _one_hot(d: int, sizes: dict[int, int]) -> NumericToCategoricalEncoding:
@@ -41,13 +57,19 @@ def categories(seed: int) -> Case:
     return Case(X, Y, Y.amin(dim=0), bounds, space, _one_hot(5, dict.fromkeys(range(3), 8)))
 
 
-def arylation(seed: int) -> Case:
-    """30 random rows of 1,728 measured reactions (Garrido Torres et al., 2022): yield up, cost down."""
-    table = pd.read_csv(ARYLATION)
-    codes = [pd.factorize(table[name])[0] for name in ("base", "ligand", "solvent")]
-    numbers = table[["concentration", "temperature"]].to_numpy()
+def lab_grid(name: str) -> Case:
+    """Every row of a measured grid. The reference is the worst value in it."""
+    file, categorical, numeric, signs = GRIDS[name]
+    table = pd.read_csv(DATA / file, keep_default_na=False)
+    codes, numbers = [pd.factorize(table[column])[0] for column in categorical], table[numeric].to_numpy(float)
     rows = torch.tensor(np.column_stack([*codes, (numbers - numbers.min(axis=0)) / np.ptp(numbers, axis=0)]))
-    run = np.random.default_rng(seed).choice(len(rows), 30, replace=False)
-    Y = torch.tensor(table[["yield", "cost"]].to_numpy() * [1, -1])[run]
-    transform = _one_hot(5, {j: int(column.max()) + 1 for j, column in enumerate(codes)})
-    return Case(rows[run], Y, Y.amin(dim=0), torch.stack(rows.aminmax(dim=0)), {"choices": rows}, transform)
+    Y = torch.tensor(table[list(signs)].to_numpy() * list(signs.values()))
+    transform = _one_hot(rows.shape[1], {j: int(column.max()) + 1 for j, column in enumerate(codes)})
+    return Case(rows, Y, Y.amin(dim=0), torch.stack(rows.aminmax(dim=0)), {"choices": rows}, transform)
+
+
+def arylation(seed: int) -> Case:
+    """30 random rows of 1,728 measured reactions: yield up, cost down."""
+    grid = lab_grid("Arylation")
+    run = np.random.default_rng(seed).choice(len(grid.X), 30, replace=False)
+    return replace(grid, X=grid.X[run], Y=grid.Y[run], ref_point=grid.Y[run].amin(dim=0))

@@ -1,9 +1,30 @@
 """Multi-objective, multi-point Bayesian optimisation (Wada and Hino, 2019) for BoTorch and Ax."""
 
-from botorch_mmbo.acquisition import input_constructor as _input_constructor  # noqa: F401  (registers itself)
-from botorch_mmbo.acquisition.penalty import RegretPenaltyObjective
-from botorch_mmbo.acquisition.qehir import qEHIR
-from botorch_mmbo.optim.optimize import optimize_batch
-from botorch_mmbo.sampling.sampler import RFFSampler
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from botorch_mmbo.acquisition.penalty import RegretPenaltyObjective
+    from botorch_mmbo.acquisition.qehir import qEHIR
+    from botorch_mmbo.optim.optimize import optimize_batch
+    from botorch_mmbo.sampling.sampler import RFFSampler
 
 __all__ = ["RFFSampler", "RegretPenaltyObjective", "optimize_batch", "qEHIR"]
+
+# Loaded on first use, so that the command can give help and refuse bad input without waiting for torch.
+_HOMES = {
+    "RFFSampler": "sampling.sampler",
+    "RegretPenaltyObjective": "acquisition.penalty",
+    "optimize_batch": "optim.optimize",
+    "qEHIR": "acquisition.qehir",
+}
+
+if not TYPE_CHECKING:  # or a type checker would accept any name
+
+    def __getattr__(name: str) -> object:
+        if name not in _HOMES:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+    def __dir__() -> list[str]:
+        return __all__

@@ -5,9 +5,6 @@ from __future__ import annotations
 from collections.abc import Sequence
 from numbers import Integral
 
-import torch
-from torch import Tensor
-
 LIMITS = {
     "objectives": 16,
     "points in a batch": 1536,
@@ -30,44 +27,6 @@ def check_count(name: str, value: object, minimum: int = 1) -> int:
     return int(value)
 
 
-def check_seed(seed: int | None) -> int:
-    """The seed itself, or for None one from torch's generator, as BoTorch's samplers do."""
-    if seed is None:
-        return int(torch.randint(2**31, ()))
-    return check_count("seed", seed, minimum=0)
-
-
 def check_option(name: str, value: object, options: Sequence[str]) -> None:
     if value not in options:
         raise ValueError(f"`{name}` must be one of {list(options)}, not {value!r}.")
-
-
-def check_finite(name: str, values: Tensor) -> None:
-    finite = values.isfinite()
-    if not finite.all():
-        index = (~finite).nonzero()[0].tolist()
-        raise ValueError(f"`{name}` has a NaN or infinite value at index {index}.")
-
-
-def check_matrix(name: str, values: object, columns: int | None = None) -> Tensor:
-    """A finite `n x columns` tensor, detached."""
-    if not isinstance(values, Tensor):
-        raise TypeError(f"`{name}` must be a tensor, not {type(values).__name__}.")
-    if values.ndim != 2 or columns not in (None, values.shape[1]):
-        raise ValueError(f"`{name}` must have shape n x {columns or 'd'}, not {tuple(values.shape)}.")
-    check_finite(name, values)
-    return values.detach()
-
-
-def check_ref_point(ref_point: Tensor | Sequence[float]) -> Tensor:
-    ref = torch.as_tensor(ref_point, dtype=torch.float64).detach().clone()
-    if ref.ndim != 1:
-        raise ValueError(f"`ref_point` must have one value per objective, not shape {tuple(ref.shape)}.")
-    if len(ref) < 2:
-        raise ValueError(
-            f"`ref_point` has {len(ref)} value, and hypervolume needs at least two objectives. "
-            "For one objective use BoTorch's qLogNoisyExpectedImprovement."
-        )
-    check_size("ref_point", len(ref), "objectives")
-    check_finite("ref_point", ref)
-    return ref

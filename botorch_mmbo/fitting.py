@@ -1,4 +1,4 @@
-"""Fitting GP hyperparameters, quickly where the model is BoTorch's default."""
+"""Our default model, and fitting hyperparameters quickly for it and for BoTorch's."""
 
 from __future__ import annotations
 
@@ -10,9 +10,12 @@ import torch
 from botorch.fit import fit_gpytorch_mll
 from botorch.models import SingleTaskGP
 from botorch.models.model import Model
+from botorch.models.transforms.input import InputTransform
+from botorch.models.transforms.outcome import OutcomeTransform, Standardize
 from botorch.utils.sampling import manual_seed
-from gpytorch.constraints import Interval
-from gpytorch.kernels import RBFKernel
+from gpytorch import Module
+from gpytorch.constraints import GreaterThan
+from gpytorch.kernels import RBFKernel, ScaleKernel
 from gpytorch.likelihoods import FixedNoiseGaussianLikelihood
 from gpytorch.means import ConstantMean
 from gpytorch.mlls import ExactMarginalLogLikelihood
@@ -20,15 +23,52 @@ from gpytorch.models import ExactGP
 from gpytorch.priors import LogNormalPrior
 from numpy import ndarray
 from scipy.linalg import lapack
+from torch import Tensor
 
 from botorch_mmbo._lbfgsb import minimize
 from botorch_mmbo.sampling.gp import read_gp, submodels, why_no_paths
+
+# BoTorch and Ax leave an outcome unscaled when its spread is below 1e-8, as it is in some units.
+SMALLEST_SPREAD = 1e-100
+
+
+class DefaultGP(SingleTaskGP):
+    """BoTorch's default model, plus a learned output scale.
+
+    With the prior's variance fixed at that of the data, a smooth function that keeps rising
+    beyond the runs can be fitted only with short length scales or with noise.
+    """
+
+    def __init__(
+        self,
+        train_X: Tensor,
+        train_Y: Tensor,
+        train_Yvar: Tensor | None = None,
+        outcome_transform: OutcomeTransform | None = None,
+        input_transform: InputTransform | None = None,
+    ) -> None:
+        super().__init__(
+            train_X, train_Y, train_Yvar, outcome_transform=outcome_transform, input_transform=input_transform
+        )
+        self.covar_module = ScaleKernel(
+            self.covar_module,
+            outputscale_prior=LogNormalPrior(1.0, 1.0),  # its mode is BoTorch's fixed value, 1
+            outputscale_constraint=GreaterThan(1e-2, transform=None, initial_value=1.0),
+            batch_shape=self._aug_batch_shape,
+        ).to(train_X)
+        axes = self._subset_batch_dict
+        axes["covar_module.base_kernel.raw_lengthscale"] = axes.pop("covar_module.raw_lengthscale")
+        axes["covar_module.raw_outputscale"] = -1
+
+
+def default_gp(X: Tensor, Y: Tensor, input_transform: InputTransform | None = None) -> DefaultGP:
+    return DefaultGP(X, Y, None, Standardize(Y.shape[-1], min_stdv=SMALLEST_SPREAD), input_transform)
 
 
 def fit_model(model: Model, seed: int = 0) -> None:
     """Maximise the posterior density of the hyperparameters, starting from their present values.
 
-    The default model has the objective of `fit_gpytorch_mll`, but each output is solved alone, in
+    The default models have the objective of `fit_gpytorch_mll`, but each output is solved alone, in
     log space and with a closed-form gradient. Any other model goes to `fit_gpytorch_mll` itself.
     """
     for gp in submodels(model):
@@ -39,52 +79,58 @@ def fit_model(model: Model, seed: int = 0) -> None:
                 fit_gpytorch_mll(ExactMarginalLogLikelihood(gp.likelihood, gp))
 
 
+def _hyperparameters(model: ExactGP) -> dict[str, Module]:
+    """By name, the module that holds each one that is learned, less the mean."""
+    kernel = model.covar_module
+    parts = {"lengthscale": kernel.base_kernel if type(kernel) is ScaleKernel else kernel}
+    if not isinstance(model.likelihood, FixedNoiseGaussianLikelihood):
+        parts["noise"] = model.likelihood.noise_covar
+    return parts | ({"outputscale": kernel} if type(kernel) is ScaleKernel else {})
+
+
 def _is_default(model: ExactGP) -> bool:
     if why_no_paths(model):
         return False
-    kernel, fixed_noise = model.covar_module, isinstance(model.likelihood, FixedNoiseGaussianLikelihood)
-    priors = [type(prior) for _, _, prior, _, _ in model.named_priors()]
-    parts = [(kernel, "lengthscale")] + ([] if fixed_noise else [(model.likelihood.noise_covar, "noise")])
+    parts, priors = _hyperparameters(model), [type(prior) for _, _, prior, _, _ in model.named_priors()]
     return (
-        type(kernel) is RBFKernel
-        and kernel.ard_num_dims is not None
+        type(parts["lengthscale"]) is RBFKernel
+        and parts["lengthscale"].ard_num_dims is not None
         and type(model.mean_module) is ConstantMean
         and priors == [LogNormalPrior] * len(parts)
-        and all(hasattr(part, f"{name}_prior") for part, name in parts)
-        and all(getattr(part, f"raw_{name}_constraint").upper_bound.isinf().all() for part, name in parts)
-        and [parameter.requires_grad for parameter in model.parameters()] == [True] * (len(parts) + 1)
+        and all(hasattr(part, f"{name}_prior") for name, part in parts.items())
+        and all(getattr(part, f"raw_{name}_constraint").upper_bound.isinf().all() for name, part in parts.items())
+        and [parameter.numel() % model.num_outputs for parameter in model.parameters()] == [0] * (len(parts) + 1)
+        and all(parameter.requires_grad for parameter in model.parameters())
     )
 
 
 def _fit_default(model: SingleTaskGP) -> None:
-    gp, kernel = read_gp(model), model.covar_module
-    outputs, _, d = gp.inputs.shape
-    # Rows: prior location, prior scale and lower bound of the d length scales, then of the noise.
-    table = _describe(kernel.lengthscale_prior, kernel.raw_lengthscale_constraint, d)
-    start, known_noise = gp.lengthscale[:, 0], gp.noise[..., 0]
-    learns_noise = not isinstance(model.likelihood, FixedNoiseGaussianLikelihood)
-    if learns_noise:
-        noise = model.likelihood.noise_covar
-        table = np.hstack([table, _describe(noise.noise_prior, noise.raw_noise_constraint, 1)])
-        start, known_noise = torch.cat([start, gp.noise[:, 0]], dim=-1), 0 * known_noise
+    gp, parts = read_gp(model), _hyperparameters(model)
+    outputs = len(gp.inputs)
+    values = {name: getattr(part, name).detach().double().reshape(outputs, -1) for name, part in parts.items()}
+    # Rows: the prior's location, the prior's scale and the lower bound of each value.
+    table = np.hstack([_describe(part, name, values[name].shape[1]) for name, part in parts.items()])
+    start, known_noise = torch.cat(list(values.values()), dim=1), gp.noise[..., 0] * ("noise" not in parts)
     fitted, means = np.empty(start.shape), np.empty(outputs)
     for k in range(outputs):
         X, y, variances, first = (t[k].cpu().numpy() for t in (gp.inputs, gp.targets[..., 0], known_noise, start))
-        loss = _Loss(X - X.mean(axis=0), y, variances, table[0], table[1])
+        loss = _Loss(X - X.mean(axis=0), y, variances, list(parts)[1:], table[0], table[1])
         lower = np.log(table[2] * (1 + 1e-6))
         logs = minimize(loss, np.log(first).clip(lower), lower, np.full_like(lower, 15), max_evals=300, ftol=1e-8)
         loss(logs)
         fitted[k], means[k] = np.exp(logs), loss.mean
     model.train()  # drops cached predictions
-    values = torch.from_numpy(fitted).to(kernel.lengthscale)
-    kernel.lengthscale = values[:, :d].view_as(kernel.lengthscale)
-    model.mean_module.constant = torch.from_numpy(means).to(values).view_as(model.mean_module.constant)
-    if learns_noise:
-        model.likelihood.noise = values[:, d].view_as(model.likelihood.noise)
+    columns = torch.from_numpy(fitted).split([value.shape[1] for value in values.values()], dim=1)
+    for (name, part), new in zip(parts.items(), columns, strict=True):
+        old = getattr(part, name)
+        setattr(part, name, new.to(old).reshape(old.shape))
+    constant = model.mean_module.constant
+    model.mean_module.constant = torch.from_numpy(means).to(constant).view_as(constant)
     model.eval()
 
 
-def _describe(prior: LogNormalPrior, constraint: Interval, count: int) -> ndarray:
+def _describe(part: Module, name: str, count: int) -> ndarray:
+    prior, constraint = getattr(part, f"{name}_prior"), getattr(part, f"raw_{name}_constraint")
     rows = prior.loc, prior.scale, constraint.lower_bound.clamp_min(1e-12)
     return np.stack([row.double().cpu().flatten().expand(count).numpy() for row in rows])
 
@@ -96,6 +142,7 @@ class _Loss:
     X: ndarray
     y: ndarray
     known_noise: ndarray
+    others: list[str]  # what follows the d length scales: "noise", "outputscale", both or neither
     prior_loc: ndarray
     prior_scale: ndarray
     mean: float = 0.0
@@ -108,7 +155,9 @@ class _Loss:
         kernel -= half_norms
         kernel -= half_norms[:, None]
         np.exp(kernel.clip(-100, 0, out=kernel), out=kernel)  # denormal numbers would be slow
-        noise = np.exp(logs[d:]).sum()
+        others = dict(zip(self.others, np.exp(logs[d:]), strict=True))
+        noise = others.get("noise", 0.0)
+        kernel *= others.get("outputscale", 1.0)
         root, failed = lapack.dpotrf(kernel + np.diag(self.known_noise + noise), lower=True, overwrite_a=True)
         if failed:
             return math.inf, np.zeros_like(logs)
@@ -119,10 +168,11 @@ class _Loss:
         self.mean = float((inverse @ self.y).sum() / inverse.sum())
         alpha = inverse @ (self.y - self.mean)
         inverse -= np.outer(alpha, alpha)  # now twice the derivative with respect to the Gram matrix
-        by_noise = 0.5 * noise * inverse.trace()
+        by_other = {"noise": 0.5 * noise * inverse.trace()}
         inverse *= kernel
+        by_other["outputscale"] = 0.5 * inverse.sum()
         by_lengthscale = inverse.sum(axis=1) @ np.square(Z) - (Z * (inverse @ Z)).sum(axis=0)
         z = (logs - self.prior_loc) / self.prior_scale
         value = 0.5 * alpha @ (self.y - self.mean) + half_log_det + (0.5 * z**2 + logs).sum()
-        gradient = np.append(by_lengthscale, by_noise)[: len(logs)] + z / self.prior_scale + 1
+        gradient = np.append(by_lengthscale, [by_other[name] for name in others]) + z / self.prior_scale + 1
         return value / n, gradient / n

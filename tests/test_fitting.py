@@ -4,11 +4,12 @@ import torch
 from botorch.fit import fit_gpytorch_mll
 from botorch.models import SingleTaskGP
 from botorch.models.transforms.input import Normalize
+from botorch.models.transforms.outcome import Standardize
 from gpytorch.kernels import MaternKernel
 from gpytorch.mlls import ExactMarginalLogLikelihood
 from scipy.optimize import check_grad
 
-from botorch_mmbo.fitting import _Loss, fit_model
+from botorch_mmbo.fitting import DefaultGP, _Loss, fit_model
 from tests.helpers import bowls, rand
 
 
@@ -17,14 +18,16 @@ def log_posterior(model):
     return ExactMarginalLogLikelihood(model.likelihood, model)(model(*model.train_inputs), model.train_targets).sum()
 
 
-@pytest.mark.parametrize("kind", ["single", "batched", "fixed noise", "noisy", "matern"])
+@pytest.mark.parametrize("kind", ["single", "batched", "fixed noise", "noisy", "matern", "ours", "ours, fixed noise"])
 @pytest.mark.parametrize("seed", [0, 1])
 def test_the_fit_is_as_good_as_botorchs(kind, seed):
     X = 5 * rand(25, 3, seed=seed)
     Y = bowls(X / 5)[:, : 1 if kind == "single" else 2] + (kind == "noisy") * 0.2 * rand(25, 1, seed=9)
 
     def build():
-        variances = torch.full_like(Y, 1e-3) if kind == "fixed noise" else None
+        variances = torch.full_like(Y, 1e-3) if "fixed noise" in kind else None
+        if "ours" in kind:
+            return DefaultGP(X, Y, variances, Standardize(2), Normalize(3))
         kernel = MaternKernel(batch_shape=torch.Size([2])) if kind == "matern" else None
         return SingleTaskGP(X, Y, variances, covar_module=kernel, input_transform=Normalize(3))
 
@@ -34,7 +37,16 @@ def test_the_fit_is_as_good_as_botorchs(kind, seed):
     assert log_posterior(ours) > log_posterior(theirs) - 1e-3 > log_posterior(build())
 
 
-def test_the_gradient_matches_finite_differences():
+@pytest.mark.parametrize("others", [[], ["noise"], ["outputscale"], ["noise", "outputscale"]])
+def test_the_gradient_matches_finite_differences(others):
+    X, logs = rand(15, 3), np.array([-1, 0, 0.5, -3, 1])[: 3 + len(others)]
+    loss = _Loss(X.numpy(), bowls(X)[:, 0].numpy(), np.full(15, 0.01), others, 0 * logs + 1, 0 * logs + 2)
+    assert check_grad(lambda x: loss(x)[0], lambda x: loss(x)[1], logs) < 1e-6
+
+
+def test_one_output_of_our_model_predicts_as_it_did_among_the_others():
     X = rand(15, 3)
-    loss = _Loss(X.numpy(), bowls(X)[:, 0].numpy(), np.zeros(15), np.ones(4), np.full(4, 2.0))
-    assert check_grad(lambda x: loss(x)[0], lambda x: loss(x)[1], np.array([-1, 0, 0.5, -3])) < 1e-6
+    model = DefaultGP(X, bowls(X, 3) * X[:, :1], None, Standardize(3))
+    fit_model(model)
+    whole, part = model.posterior(X / 2), model.subset_output([0, 2]).posterior(X / 2)
+    torch.testing.assert_close(part.variance, whole.variance[:, [0, 2]])

@@ -9,7 +9,8 @@ import torch
 from botorch.acquisition.objective import MCAcquisitionObjective
 from torch import Tensor
 
-from botorch_mmbo._checks import check_finite, check_matrix, check_option, check_ref_point
+from botorch_mmbo._checks import check_option
+from botorch_mmbo._tensor_checks import check_finite, check_matrix, check_ref_point
 from botorch_mmbo.hypervolume.dominance import always_dominated, pareto_fronts
 from botorch_mmbo.hypervolume.fronts import ESTIMATORS, Fronts, as_array, empty_fronts, objective_span
 from botorch_mmbo.hypervolume.regret import default_limit_points, regret

@@ -16,7 +16,8 @@ from botorch.sampling.get_sampler import get_sampler
 from botorch.utils.transforms import is_ensemble, t_batch_mode_transform
 from torch import Tensor
 
-from botorch_mmbo._checks import check_finite, check_matrix, check_option, check_ref_point, check_seed, check_size
+from botorch_mmbo._checks import check_option, check_size
+from botorch_mmbo._tensor_checks import check_finite, check_matrix, check_ref_point, check_seed
 from botorch_mmbo.acquisition.scoring import Baseline, Outcomes, Settings
 from botorch_mmbo.acquisition.sources import PathSource, PosteriorSource, Sample, Source
 from botorch_mmbo.hypervolume.fronts import ESTIMATORS, empty_fronts, objective_span

@@ -21,7 +21,8 @@ from ax.exceptions.core import SearchSpaceExhausted
 from ax.generation_strategy.generation_node import GenerationNode
 from numpy import ndarray
 
-from botorch_mmbo._checks import check_count, check_seed, check_size
+from botorch_mmbo._checks import check_count, check_size
+from botorch_mmbo._tensor_checks import check_seed
 from botorch_mmbo.ax.history import History
 from botorch_mmbo.ax.parameters import Parameters
 from botorch_mmbo.ax.queue import METADATA_KEY, Queue

@@ -72,8 +72,8 @@ def run_batches(
             file.save(client)
         trials = [trial for batch in counted() for trial in batch]
         bar.n = len(trials) - len(_running(trials))
-        if progress:
-            bar.set_postfix(hypervolume=f"{sum(_hypervolumes(client, counted(), only_last=True)):.6g}")
+        if progress and trials:
+            bar.set_postfix(hypervolume=f"{_hypervolumes(client, counted())[-1]:.6g}")
 
     with tqdm(total=max(num_batches, len(counted())) * size, unit="trial", disable=not progress) as bar:
         record()  # a path that cannot be written fails here, before any work
@@ -152,16 +152,14 @@ def _finish_batch(
         ) from cause
 
 
-def _hypervolumes(client: Client, batches: list[list[Trial]], only_last: bool = False) -> list[float]:
+def _hypervolumes(client: Client, batches: list[list[Trial]]) -> list[float]:
     if not batches:
         return []
     history = History.of(client._experiment)
-    indices = history.results.index.get_level_values("trial_index")
-    so_far = [history.results[indices <= batch[-1].index] for batch in batches]
-    start = next((results for results in so_far if len(results.dropna())), None)
-    wanted = so_far[-1:] if only_last else so_far
+    results, indices = history.results, history.results.index.get_level_values("trial_index")
+    counts = [int((indices <= batch[-1].index).sum()) for batch in batches]
+    start = next((results[:count] for count in counts if len(results[:count].dropna())), None)
     if start is None:
-        return [0.0] * len(wanted)
+        return [0.0] * len(batches)
     goals = history.goals.absolute(client._experiment)
-    reference = goals.reference_point(start)
-    return [goals.hypervolume(results, reference) for results in wanted]
+    return goals.hypervolumes(results, goals.reference_point(start))[counts].tolist()

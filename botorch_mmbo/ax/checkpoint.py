@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-import os
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -15,6 +14,7 @@ from ax.core.experiment import Experiment
 from ax.exceptions.core import UserInputError
 from ax.storage.json_store.encoder import object_to_json
 
+from botorch_mmbo._files import write_atomically
 from botorch_mmbo.ax.goals import Goals
 from botorch_mmbo.ax.queue import METADATA_KEY
 from botorch_mmbo.ax.storage import FORMAT_VERSION, check_format
@@ -46,17 +46,10 @@ class Checkpoint:
         return cls(path, ours["first_batch"])
 
     def save(self, client: Client) -> None:
-        """Written beside the file and then renamed, so that a kill leaves the old or the new one whole."""
         # Ax's own entry keeps ten decimals, which would wipe out results in small units.
         values = [[*key, *pair] for key, pair in _values(client._experiment).items()]
         ours = {"format_version": FORMAT_VERSION, "first_batch": self.first_batch, "values": values}
-        text = json.dumps(client._to_json_snapshot() | {METADATA_KEY: ours})
-        scratch = self.path.with_name(f".{self.path.name}.partial")
-        with scratch.open("w", encoding="utf-8") as file:
-            file.write(text)
-            file.flush()
-            os.fsync(file.fileno())
-        scratch.replace(self.path)
+        write_atomically(self.path, json.dumps(client._to_json_snapshot() | {METADATA_KEY: ours}).encode())
 
 
 def _values(experiment: Experiment) -> dict[tuple[object, ...], tuple[float, float]]:

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-import torch
 from ax.core.experiment import Experiment
 from ax.core.optimization_config import OptimizationConfig
 from ax.core.types import ComparisonOp
@@ -15,7 +14,7 @@ from ax.service.utils.best_point import derelativize_opt_config
 from numpy import ndarray
 
 from botorch_mmbo._checks import check_size
-from botorch_mmbo.hypervolume.reference import hypervolume, infer_ref_point
+from botorch_mmbo.hypervolume.reference import hypervolumes, infer_from_runs
 
 
 @dataclass(frozen=True)
@@ -79,17 +78,15 @@ class Goals:
 
     def reference_point(self, results: pd.DataFrame) -> ndarray:
         """The thresholds, and where there is none, a value worse than the whole measured front."""
-        Y = self._maximised(results)
-        extremes = np.where(np.eye(Y.shape[1]), np.nanmax(Y, axis=0), np.nanmin(Y, axis=0))
-        Y = next(rows for rows in (Y[self._feasible(results)], Y[np.isfinite(Y).all(axis=1)], extremes) if len(rows))
-        inferred = infer_ref_point(torch.from_numpy(Y)).numpy() * self.signs
+        inferred = infer_from_runs(self._maximised(results), self._feasible(results)) * self.signs
         return np.array(
             [self.thresholds.get(name, value) for name, value in zip(self.objectives, inferred, strict=True)]
         )
 
-    def hypervolume(self, results: pd.DataFrame, reference_point: ndarray) -> float:
-        Y = self._maximised(results)[self._feasible(results)]
-        return hypervolume(torch.from_numpy(Y), torch.from_numpy(reference_point * self.signs))
+    def hypervolumes(self, results: pd.DataFrame, reference_point: ndarray) -> ndarray:
+        """After 0, 1, ..., n of the runs."""
+        Y = np.where(self._feasible(results)[:, None], self._maximised(results), np.nan)
+        return hypervolumes(Y, reference_point * self.signs)
 
     def describe(self) -> list[object]:
         """Everything about the goals that a batch depends on, in a form that survives storage."""

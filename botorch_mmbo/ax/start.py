@@ -16,7 +16,7 @@ from numpy import ndarray
 from botorch_mmbo._checks import check_count
 from botorch_mmbo.ax.base import BatchNode, Snapshot
 from botorch_mmbo.ax.history import History
-from botorch_mmbo.optim.points import starting_design
+from botorch_mmbo.optim.points import runs_to_start, starting_design
 from botorch_mmbo.optim.space import Space
 
 
@@ -59,6 +59,6 @@ class _EnoughResults(TransitionCriterion):
         self.threshold = threshold
 
     def is_met(self, experiment: Experiment, curr_node: GenerationNode) -> bool:
-        needed = self.threshold or min(max(len(experiment.search_space.tunable_parameters) + 1, 5), 20)
+        needed = self.threshold or runs_to_start(len(experiment.search_space.tunable_parameters))
         finished = sum(len(trial.arms) for trial in experiment.trials.values() if trial.status.is_terminal)
         return finished >= needed and len(History.of(experiment).results) >= needed

@@ -24,7 +24,6 @@ from ax.generators.torch.botorch_modular.utils import ModelConfig, fit_botorch_m
 from ax.generators.torch.utils import subset_model
 from ax.generators.winsorization_config import WinsorizationConfig
 from botorch.acquisition.multi_objective.objective import WeightedMCMultiOutputObjective
-from botorch.models import SingleTaskGP
 from botorch.models.transforms.outcome import Standardize
 from botorch.utils.constraints import get_outcome_constraint_transforms
 from numpy import ndarray
@@ -33,24 +32,19 @@ from torch import Tensor
 from botorch_mmbo.acquisition.qehir import qEHIR
 from botorch_mmbo.ax.base import Snapshot
 from botorch_mmbo.ax.goals import Goals
-from botorch_mmbo.fitting import fit_model
+from botorch_mmbo.fitting import SMALLEST_SPREAD, DefaultGP, fit_model
 
 
-class QuickFitGP(SingleTaskGP):
-    """Ax's default model. The class only routes it to `fit_model`."""
-
-
-@fit_botorch_model.register(QuickFitGP)
-def _fit_quickly(model: QuickFitGP, mll_class: type, mll_options: dict[str, Any] | None = None) -> None:
+@fit_botorch_model.register(DefaultGP)
+def _fit_quickly(model: DefaultGP, mll_class: type, mll_options: dict[str, Any] | None = None) -> None:
     fit_model(model)
 
 
 def default_surrogate_spec() -> SurrogateSpec:
     config = ModelConfig(
-        botorch_model_class=QuickFitGP,
-        # Ax leaves a metric unscaled when its spread is below 1e-8.
+        botorch_model_class=DefaultGP,
         outcome_transform_classes=[Standardize],
-        outcome_transform_options={"Standardize": {"min_stdv": 1e-100}},
+        outcome_transform_options={"Standardize": {"min_stdv": SMALLEST_SPREAD}},
         name="MMBO default",
     )
     return SurrogateSpec(model_configs=[config])

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import numpy as np
 import torch
+from numpy import ndarray
 from torch import Tensor
 
 from botorch_mmbo.hypervolume.dominance import pareto_fronts
@@ -23,8 +25,25 @@ def infer_ref_point(Y: Tensor) -> Tensor:
     return worst - 0.1 * extent
 
 
-def hypervolume(Y: Tensor, ref_point: Tensor) -> float:
-    """The volume that `n x m` outcomes dominate. Estimated, to about 1%, from six objectives on."""
-    estimator = "exact" if len(ref_point) < 6 else "directions"
-    fronts = empty_fronts(ref_point, objective_span(Y[None], ref_point), 1, estimator, num_directions=2**16)
-    return float(fronts.improvement(Y[None, None])) if len(Y) else 0.0
+def infer_from_runs(Y: ndarray, feasible: ndarray) -> ndarray:
+    """From the feasible runs, else the complete ones, else the extremes of `Y`, which is NaN where unmeasured."""
+    extremes = np.where(np.eye(Y.shape[1]), np.nanmax(Y, axis=0), np.nanmin(Y, axis=0))
+    rows = next(rows for rows in (Y[feasible], Y[np.isfinite(Y).all(axis=1)], extremes) if len(rows))
+    return infer_ref_point(torch.from_numpy(rows)).numpy()
+
+
+def hypervolumes(Y: ndarray, ref_point: ndarray) -> ndarray:
+    """The volume that the first 0, 1, ..., n rows dominate. A row with a NaN adds nothing.
+
+    From six objectives on it is estimated, to about 1%.
+    """
+    rows = np.flatnonzero((ref_point < Y).all(axis=1))
+    points, ref = torch.tensor(Y[rows]), torch.tensor(ref_point)
+    estimator = "exact" if len(ref) < 6 else "directions"
+    fronts = empty_fronts(ref, objective_span(points[None], ref), 1, estimator, num_directions=2**16)
+    gains = np.zeros(len(Y) + 1)
+    for row, point in zip(rows, points, strict=True):
+        gains[row + 1] = fronts.improvement(point[None, None, None])
+        if gains[row + 1] > 0:
+            fronts = fronts.add(point[None, None])
+    return gains.cumsum()

@@ -11,7 +11,8 @@ import torch
 from numpy import ndarray
 from torch import Tensor
 
-from botorch_mmbo._checks import check_finite, check_matrix, check_size
+from botorch_mmbo._checks import check_size
+from botorch_mmbo._tensor_checks import check_finite, check_matrix
 from botorch_mmbo.hypervolume.fronts import as_array
 from botorch_mmbo.optim.points import enough
 from botorch_mmbo.optim.polytope import Polytope

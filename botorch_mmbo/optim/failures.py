@@ -24,7 +24,7 @@ class FailureRisk:
 
     def __init__(self, space: Space, succeeded: ndarray, failed: ndarray, num_paths: int, seed: int) -> None:
         self._space = space
-        X = self._features(torch.cat([torch.from_numpy(succeeded), torch.from_numpy(failed)]))
+        X = space.features(torch.cat([torch.from_numpy(succeeded), torch.from_numpy(failed)]))
         labels = torch.cat([X.new_ones(len(succeeded), 1), -X.new_ones(len(failed), 1)])
         with validate_input_scaling(False):
             model = SingleTaskGP(X, labels, outcome_transform=None)
@@ -33,12 +33,4 @@ class FailureRisk:
 
     def excess(self, X: Tensor) -> Tensor:
         """`paths x n x 1`, negative where the point succeeds."""
-        return -self._paths(self._features(X)) / _SOFTNESS
-
-    def _features(self, X: Tensor) -> Tensor:
-        space = self._space
-        unit = (X - torch.from_numpy(space.lower)) / torch.from_numpy(space.width)
-        one_hot = [
-            X[:, j, None] == torch.from_numpy(levels) for j, levels in space.levels.items() if space.categorical[j]
-        ]
-        return torch.cat([unit[:, torch.from_numpy(~space.categorical)], *one_hot], dim=1)
+        return -self._paths(self._space.features(X)) / _SOFTNESS

@@ -124,6 +124,11 @@ def spread(space: Space, X: ndarray, count: int, away_from: ndarray) -> ndarray:
     return X[picks]
 
 
+def runs_to_start(num_inputs: int) -> int:
+    """How many measured runs it takes before a model chooses."""
+    return min(max(num_inputs + 1, 5), 20)
+
+
 def starting_design(space: Space, q: int, rng: Generator) -> ndarray:
     """Up to q fresh points that fill the space, away from the taken ones."""
     if space.shared.any():

@@ -68,7 +68,9 @@ def climb(
 def climbable(space: Space) -> ndarray:
     if space.choices is not None:
         return np.zeros_like(space.free)
-    return space.free & ~space.shared & ~space.categorical & ~(space.discrete & space.polytope.columns)
+    # Rounding to coarse levels would undo each step's projection on to the constraints.
+    coarse = np.isin(np.arange(len(space.lower)), [j for j, levels in space.levels.items() if len(levels) < 100])
+    return space.free & ~space.shared & ~space.categorical & ~(coarse & space.polytope.columns)
 
 
 def _lbfgsb(landscape: Landscape, space: Space, X: ndarray, columns: ndarray, evals: int, deadline: float) -> ndarray:

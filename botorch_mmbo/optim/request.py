@@ -18,7 +18,8 @@ from botorch.utils.transforms import is_ensemble
 from numpy import ndarray
 from torch import Tensor
 
-from botorch_mmbo._checks import check_count, check_matrix, check_seed, check_size
+from botorch_mmbo._checks import check_count, check_size
+from botorch_mmbo._tensor_checks import check_matrix, check_seed
 from botorch_mmbo.acquisition.qehir import qEHIR
 from botorch_mmbo.hypervolume.fronts import as_array
 from botorch_mmbo.optim.arguments import Levels, LinearConstraints, make_space

@@ -7,8 +7,10 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
+import torch
 from numpy import ndarray
 from scipy.spatial import KDTree
+from torch import Tensor
 
 from botorch_mmbo.optim.polytope import Polytope
 
@@ -124,6 +126,12 @@ class Space:
         """Euclidean, on the unit cube. Two different categories are 1 apart."""
         gaps = (X - point) / self.width
         return np.linalg.norm(np.where(self.categorical, gaps != 0, gaps), axis=-1)
+
+    def features(self, X: Tensor) -> Tensor:
+        """What a model sees: numbers on the unit cube, then a column for each level of each category."""
+        unit = (X - torch.from_numpy(self.lower)) / torch.from_numpy(self.width)
+        one_hot = [X[:, j, None] == torch.from_numpy(self.levels[j]) for j in np.flatnonzero(self.categorical).tolist()]
+        return torch.cat([unit[:, torch.from_numpy(~self.categorical)], *one_hot], dim=1)
 
     def check(self, X: ndarray) -> None:
         """The last check, on values exactly as the user gets them. A failure is a fault of ours."""

@@ -14,7 +14,8 @@ from botorch.sampling import MCSampler
 from botorch.sampling.get_sampler import GetSampler
 from torch import Tensor
 
-from botorch_mmbo._checks import check_count, check_seed
+from botorch_mmbo._checks import check_count
+from botorch_mmbo._tensor_checks import check_seed
 from botorch_mmbo.sampling.gp import ModelWatch, path_gps
 from botorch_mmbo.sampling.paths import Paths
 

@@ -1,0 +1,1 @@
+"""Whole campaigns, and the paper's experiments: the figures of docs/results.md."""

@@ -1,0 +1,6 @@
+"""From a table of runs to the next batch."""
+
+from botorch_mmbo.table.sheet import read_table
+from botorch_mmbo.table.suggestion import Suggestion, suggest
+
+__all__ = ["Suggestion", "read_table", "suggest"]

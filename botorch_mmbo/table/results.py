@@ -1,0 +1,48 @@
+"""Reading the result columns: the numbers, and which runs failed or have none yet."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy import ndarray
+
+from botorch_mmbo.table.cells import FAILED, RUNNING
+from botorch_mmbo.table.notices import Notices, rows_named
+from botorch_mmbo.table.sheet import Sheet
+
+_ADVICE = "Leave it blank or write PENDING if it is not measured, or write FAILED if the run failed."
+
+
+@dataclass(frozen=True)
+class Results:
+    Y: ndarray  # runs x outcomes, NaN where there is no value
+    failed: ndarray
+    marked_running: ndarray
+
+    @classmethod
+    def read(cls, runs: Sheet, outcomes: Sequence[str], notices: Notices) -> Results:
+        """A mark counts in any outcome's column, and in one named Status."""
+        Y = np.column_stack([runs.numbers(name, _ADVICE) for name in outcomes])
+        marks = np.column_stack([runs.keys(name) for name in filter(None, [*outcomes, runs.lookup("status")])])
+        failed, running = (np.isin(marks, list(words)).any(axis=1) for words in (FAILED, RUNNING))
+        if (dropped := failed & np.isfinite(Y).any(axis=1)).any():
+            notices.doubt(f"The numbers in {rows_named(runs.cells.index[dropped])} are not used, since the run failed.")
+        return cls(np.where(failed[:, None], np.nan, Y), failed, running)
+
+    def rows(self, mask: ndarray) -> Results:
+        return Results(self.Y[mask], self.failed[mask], self.marked_running[mask])
+
+    @property
+    def measured(self) -> ndarray:
+        """The runs with at least one value."""
+        return np.isfinite(self.Y).any(axis=1)
+
+    @property
+    def complete(self) -> ndarray:
+        return np.isfinite(self.Y).all(axis=1)
+
+    @property
+    def unmeasured(self) -> ndarray:
+        return ~self.measured & ~self.failed

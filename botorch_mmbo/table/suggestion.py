@@ -1,0 +1,144 @@
+"""`suggest`, and what it returns."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from botorch_mmbo._checks import check_count, check_size
+from botorch_mmbo._files import write_atomically
+from botorch_mmbo._goals import is_optimal
+from botorch_mmbo.table import report
+from botorch_mmbo.table.batch import batch_table, compact
+from botorch_mmbo.table.notices import Notices
+from botorch_mmbo.table.options import Names, check_objectives, gather_settings
+from botorch_mmbo.table.settings import SpaceSource
+from botorch_mmbo.table.sheet import ReadOptions, Source
+from botorch_mmbo.table.study import Study, make_study, open_tables
+from botorch_mmbo.table.writing import BATCH_SUFFIXES, check_destination, write_batch
+
+if TYPE_CHECKING:
+    from plotly.graph_objects import Figure
+
+    from botorch_mmbo.table.engine import Outlook, Proposal
+
+
+def suggest(
+    runs: Source | None,
+    maximize: Names = None,
+    minimize: Names = None,
+    batch_size: int = 8,
+    inputs: Names = None,
+    candidates: Source | None = None,
+    seed: int | None = 0,
+    *,
+    target: Mapping[str, float] | None = None,
+    reference_point: Mapping[str, float] | None = None,
+    ignore: Names = None,
+    space: SpaceSource | None = None,
+    allow_repeats: bool = False,
+    sheet: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+) -> Suggestion:
+    """The next batch for a table of runs. Doubts about the table are raised as `UserWarning`s.
+
+    Args:
+        runs: A DataFrame, or the path of a file that `read_table` can read. None, with a `space`,
+            gives a starting design. Rows with no result are running, and FAILED marks a failed one.
+        maximize, minimize: Names of objective columns.
+        batch_size: How many runs to propose.
+        inputs: The input columns. By default they are guessed, and the guesses are listed.
+        candidates: The only rows allowed. If it is `runs` itself, those with no result.
+        seed: Fixes the batch. None draws one from torch's generator.
+        target: `{column: value}` for objectives that should come close to a value.
+        reference_point: `{column: worst value of interest}`; for a target, the largest distance.
+        ignore: Columns that are not inputs.
+        space: A space file, or a mapping of the same shape. The other arguments go before it.
+        allow_repeats: Whether a measured run may be proposed again.
+        sheet, decimal, encoding: As for `read_table`.
+    """
+    check_size("batch_size", check_count("batch_size", batch_size), "points in a batch")
+    if seed is not None:
+        check_count("seed", seed, minimum=0)
+    settings, notices = gather_settings(space, maximize, minimize, target, reference_point, inputs, ignore), Notices()
+    if runs is not None:
+        check_objectives(settings)
+    tables = open_tables(runs, candidates, settings, ReadOptions(sheet, decimal, encoding), notices)
+    study = make_study(*tables, settings, notices)
+
+    from botorch_mmbo.table.engine import propose  # only now, since torch takes seconds to load
+
+    proposal = propose(study, batch_size, seed, allow_repeats, notices)
+    paths = [Path(source).resolve() for source in (runs, candidates, space) if isinstance(source, str | os.PathLike)]
+    return Suggestion(study, proposal, notices, paths)
+
+
+class Suggestion:
+    """What `suggest` returns. For a starting design the figures are None, and there is nothing to plot.
+
+    Attributes:
+        batch: The runs to do next, the most useful first, in the columns of the table. Each outcome
+            has three more: its prediction, and an interval that a measurement should fall in.
+        front: The measured runs that meet the limits, and that no other such run beats in every objective.
+        hypervolume: Of that front.
+        expected_gain: What the batch should add to it, beyond what the running rows will.
+        reference_point: For each objective, the value used, and "given" or "inferred".
+        notices: The doubts, and then everything that was assumed.
+    """
+
+    def __init__(self, study: Study, proposal: Proposal, notices: Notices, sources: list[Path]) -> None:
+        self._study, self._outlook, self._notices, self._sources = study, proposal.outlook, notices, sources
+        self.batch = batch_table(study, proposal)
+        self.notices = notices.doubts + notices.assumptions
+        self.front = _front(study)
+        self.hypervolume: float | None = None
+        self.expected_gain: float | None = None
+        self.reference_point: dict[str, tuple[float, str]] | None = None
+        if outlook := proposal.outlook:
+            self.hypervolume, self.expected_gain = float(outlook.progress[-1]), outlook.expected_gain
+            self.reference_point = report.reference_point(study, outlook)
+
+    def __str__(self) -> str:
+        return compact(self._study, self.batch).to_string(index=False) if len(self.batch) else "No runs to propose."
+
+    def _summary(self) -> list[str]:
+        return report.summary(self._study, self._outlook) if self._outlook else []
+
+    def plot_front(self) -> Figure:
+        return report.front_figure(self._study, self._modelled())
+
+    def plot_progress(self) -> Figure:
+        return report.progress_figure(self._study, self._modelled())
+
+    def plot_cross_validation(self) -> Figure:
+        return report.cross_validation_figure(self._study, self._modelled())
+
+    def write_batch(self, path: str | os.PathLike[str]) -> None:
+        """As CSV, TSV or XLSX, by the file's ending. It refuses to replace a file that `suggest` read."""
+        check_destination(Path(path), self._sources, BATCH_SUFFIXES)
+        write_batch(self.batch, Path(path), self._study.runs.delimiter, self._study.runs.decimal)
+
+    def write_report(self, path: str | os.PathLike[str]) -> None:
+        """One HTML page that needs no network."""
+        check_destination(Path(path), self._sources, report.SUFFIXES)
+        page = report.page(self._study, self._outlook, self.batch, self.front, self._notices)
+        write_atomically(Path(path), page.encode())
+
+    def _modelled(self) -> Outlook:
+        if self._outlook is None:
+            raise ValueError("This is a starting design, so there is no model to plot yet.")
+        return self._outlook
+
+
+def _front(study: Study) -> pd.DataFrame:
+    rows = study.feasible.copy()
+    if rows.any():
+        rows[rows] = is_optimal(study.merits[rows])
+    columns = {one.name: one.decode(study.X[rows, j], study.runs.decimal or ".") for j, one in enumerate(study.inputs)}
+    columns |= {name: study.results.Y[rows, k].tolist() for k, name in enumerate(study.outcomes)}
+    return pd.DataFrame(columns, index=study.runs.cells.index[rows])
