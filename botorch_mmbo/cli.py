@@ -166,7 +166,7 @@ def _notices_to_stderr() -> Iterator[None]:
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("always", category=UserWarning, module="botorch_mmbo")
-            warnings.showwarning = lambda message, *_: _say(f"Warning: {message}")  # type: ignore[assignment]
+            warnings.showwarning = lambda message, *_: _say(f"Warning: {message}")
             yield
     finally:
         logger.removeHandler(handler)

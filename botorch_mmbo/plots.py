@@ -67,8 +67,8 @@ def plot_front(
     optimal = is_optimal(np.where(allowed[:, None], merits(Y, list(goals.values())), np.nan))
     names = _labels(labels, len(Y))
     groups = [
-        _Group(name, Y[rows], names[rows].tolist(), *style)
-        for name, rows, *style in (
+        _Group(name, Y[rows], names[rows].tolist(), colour, symbol, size)
+        for name, rows, colour, symbol, size in (
             ("Outside the limits, or partly measured", ~allowed, _GREY, "x-thin-open", 7),
             ("Measured", allowed & ~optimal, _GREY, "circle", 7),
             ("Measured, on the front", optimal, _BLUE, "circle", 10),

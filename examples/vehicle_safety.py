@@ -6,16 +6,15 @@ The problem is BoTorch's `VehicleSafety` (Liao et al., 2008): five panel thickne
 import logging
 import sys
 from collections.abc import Mapping
+from pathlib import Path
 
-import pandas as pd
-import plotly.graph_objects as go
 import torch
 from ax.api.client import Client
 from ax.api.configs import RangeParameterConfig
 from botorch.test_functions.multi_objective import VehicleSafety
-from plotly.subplots import make_subplots
 
 from botorch_mmbo.ax import mmbo_strategy, run_batches
+from botorch_mmbo.plots import plot_front, plot_progress
 
 BATCH_SIZE = 8
 PROBLEM = VehicleSafety()
@@ -26,22 +25,6 @@ OBJECTIVES = ["mass", "deceleration", "intrusion"]
 def crash_test(design: Mapping[str, float]) -> dict[str, float]:
     outcomes = PROBLEM(torch.tensor([design[name] for name in PANELS], dtype=torch.float64))
     return dict(zip(OBJECTIVES, outcomes.tolist(), strict=True))
-
-
-def plot(runs: pd.DataFrame, front: pd.DataFrame, volumes: list[float]) -> go.Figure:
-    figure = make_subplots(2, 2, horizontal_spacing=0.1, vertical_spacing=0.14)
-    counts = [BATCH_SIZE * (batch + 1) for batch in range(len(volumes))]
-    figure.add_scatter(x=counts, y=volumes, line_color="#1f6fb2", showlegend=False, row=1, col=1)
-    figure.update_xaxes(title="designs evaluated", tickvals=counts, row=1, col=1)
-    figure.update_yaxes(title="hypervolume", row=1, col=1)
-    groups = {"Dominated": (runs.drop(front.index), "#b5b5b5"), "Pareto-optimal": (front, "#1f6fb2")}
-    for row, col, i, j in [(1, 2, 0, 1), (2, 1, 0, 2), (2, 2, 1, 2)]:
-        x, y, cell = OBJECTIVES[i], OBJECTIVES[j], {"row": row, "col": col}
-        for name, (table, colour) in groups.items():
-            style = {"mode": "markers", "marker": {"color": colour, "size": 8}, "showlegend": row == 1}
-            figure.add_scatter(x=table[x], y=table[y], name=name, legendgroup=name, **style, **cell)
-        figure.update_xaxes(title=x, **cell).update_yaxes(title=y, **cell)
-    return figure.update_layout(template="plotly_white", title="Vehicle crashworthiness: all three are minimised")
 
 
 def main(path: str = "demo.html", num_batches: int = 6) -> None:
@@ -58,8 +41,11 @@ def main(path: str = "demo.html", num_batches: int = 6) -> None:
     runs = client.summarize().set_index("trial_index")[PANELS + OBJECTIVES]
     front = runs.loc[[index for _, _, index, _ in client.get_pareto_frontier(use_model_predictions=False)]]
     print(f"\n{len(front)} Pareto designs:\n{front.sort_values('mass').round(3).to_string()}")
-    plot(runs, front, volumes).write_html(path)
-    print(f"\nThe plot is in {path}")
+    designs = plot_front(runs[OBJECTIVES], dict.fromkeys(OBJECTIVES, "minimize"), reference_point=PROBLEM.ref_point)
+    progress = plot_progress(volumes, range(BATCH_SIZE, len(runs) + 1, BATCH_SIZE))
+    plots = designs.to_html(full_html=False) + progress.to_html(full_html=False, include_plotlyjs=False)
+    Path(path).write_text(f"<!DOCTYPE html><meta charset=utf-8><h2>Vehicle crashworthiness</h2>{plots}", "utf-8")
+    print(f"\nThe plots are in {path}")
 
 
 if __name__ == "__main__":

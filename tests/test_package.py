@@ -21,7 +21,8 @@ def test_importing_loads_neither_ax_nor_plotly_and_leaves_global_state_alone():
         "def state(): return (torch.get_default_dtype(), torch.get_num_threads(), torch.get_rng_state().tolist(),"
         " list(warnings.filters))\n"
         "before = state()\n"
-        "import botorch_mmbo, botorch_mmbo.baselines\n"
+        "import botorch_mmbo.baselines, botorch_mmbo.table\n"
+        "from botorch_mmbo import *\n"
         "assert state() == before\n"
         "assert not {'ax', 'plotly'} & set(sys.modules)"
     )
@@ -42,4 +43,4 @@ def test_the_demo(tmp_path, capsys):
     runpy.run_path(ROOT / "examples" / "vehicle_safety.py")["main"](tmp_path / "demo.html", 3)
     volumes = [float(text) for text in re.findall(r"hypervolume ([\d.]+)", capsys.readouterr().out)]
     assert volumes[0] < 200 < volumes[2]
-    assert "Pareto-optimal" in (tmp_path / "demo.html").read_text()
+    assert "Measured, on the front" in (tmp_path / "demo.html").read_text()

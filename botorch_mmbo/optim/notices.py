@@ -31,10 +31,11 @@ def warn_of_hard_start(landscape: Landscape, batch: ndarray) -> None:
         return
     baseline, outcomes = landscape.draw(batch)
     has_a_front = (baseline.points > baseline.settings.ref_point).all(dim=-1).any(dim=-1)
+    limits = "the outcome constraints and " * bool(len(baseline.settings.excess_scale))
     if not baseline.improvement(outcomes.map(lambda values: values[:, None])) > 0:
         notify(
             "No point was found that improves the front on any sample path, so the batch is spread over the "
-            "region that comes closest. Check that the reference point and the outcome constraints can be met."
+            f"region that comes closest. Check that {limits}the reference point can be met."
         )
     elif has_a_front.double().mean() < 0.5:
-        notify("No run so far meets the outcome constraints and beats the reference point. The batch looks for one.")
+        notify(f"No run so far meets {limits}the reference point. The batch looks for one.")

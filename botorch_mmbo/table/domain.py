@@ -26,7 +26,8 @@ class Domain:
     @classmethod
     def of(cls, study: Study, allow_repeats: bool) -> Domain:
         inputs, names = study.inputs, [one.name for one in study.inputs]
-        ordered, unordered = {}, {}
+        ordered: dict[int, ndarray] = {}
+        unordered: dict[int, ndarray] = {}
         for j, one in enumerate(inputs):
             stated = study.columns.inputs[one.name]
             # Candidates are not rounded. Only what the user stated can rule them out.

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import torch
@@ -12,7 +13,7 @@ from botorch.exceptions import OptimizationWarning
 from numpy import ndarray
 from torch import Tensor
 
-from botorch_mmbo._goals import merit, reference_merits
+from botorch_mmbo._goals import Goal, merit, reference_merits
 from botorch_mmbo._tensor_checks import check_seed
 from botorch_mmbo.acquisition.qehir import qEHIR
 from botorch_mmbo.hypervolume.reference import hypervolumes, infer_from_runs
@@ -149,16 +150,21 @@ def _acquisition(
         surrogate.model,
         torch.from_numpy(reference_merits(reference, goals)),
         baseline,
-        objective=GenericMCMultiOutputObjective(
-            lambda Y, X=None: torch.stack([merit(Y[..., k], goal) for k, goal in enumerate(goals)]).movedim(0, -1)
-        ),
-        constraints=[lambda Y, k=k, sign=sign, bound=bound: sign * (Y[..., k] - bound) for k, sign, bound in limits]
-        or None,  # type: ignore[misc]
+        objective=GenericMCMultiOutputObjective(partial(_merits, goals)),
+        constraints=[partial(_excess, *limit) for limit in limits] or None,
         X_pending=pending,
         eta=torch.tensor([1e-3 * (spread[k] or 1.0) for k, _, _ in limits], dtype=torch.float64),
         regret=regret,
         seed=seed,
     )
+
+
+def _merits(goals: list[Goal], Y: Tensor, X: Tensor | None = None) -> Tensor:
+    return torch.stack([merit(Y[..., k], goal) for k, goal in enumerate(goals)]).movedim(0, -1)
+
+
+def _excess(k: int, sign: int, bound: float, Y: Tensor) -> Tensor:
+    return sign * (Y[..., k] - bound)
 
 
 def _explained(measured: ndarray, predicted: ndarray) -> float:

@@ -58,7 +58,8 @@ def _check_bytes(path: Path, size: int) -> None:
 
 
 def _collect(path: Path, rows: Iterable[Sequence[Any]]) -> dict[int, list[Any]]:
-    kept, cells = {}, 0
+    kept: dict[int, list[Any]] = {}
+    cells = 0
     for number, row in enumerate(rows, start=1):
         cells += len(row)
         filled = [cell if cell is not None and text_of(cell) else None for cell in row]

@@ -190,7 +190,7 @@ def _position(cell: object, positions: dict[object, int]) -> int:
 
 def _category(name: str, stated: InputSetting, sheets: Sequence[Sheet], notices: Notices) -> Input:
     spellings: Counter[str] = Counter()
-    originals = {}
+    originals: dict[str, object] = {}
     for sheet in sheets:
         texts = sheet.texts(name)
         if (texts == "").any():
@@ -208,9 +208,9 @@ def _category(name: str, stated: InputSetting, sheets: Sequence[Sheet], notices:
     for text, _ in spellings.most_common():
         if _position(text, positions) < 0:
             found.setdefault(_identity(text), []).append(text)
-    for texts in (texts for texts in found.values() if len(texts) > 1):
+    for alike in (alike for alike in found.values() if len(alike) > 1):
         notices.doubt(
-            f"In `{name}`, {listing(texts)} are taken to be one level. To keep them apart, list both in a space file."
+            f"In `{name}`, {listing(alike)} are taken to be one level. To keep them apart, list both in a space file."
         )
     others = [originals.get(texts[0], texts[0]) for texts in sorted(found.values(), key=lambda texts: key_of(texts[0]))]
     if stated.levels is None:

@@ -26,7 +26,7 @@ class Results:
         """A mark counts in any outcome's column, and in one named Status."""
         Y = np.column_stack([runs.numbers(name, _ADVICE) for name in outcomes])
         marks = np.column_stack([runs.keys(name) for name in filter(None, [*outcomes, runs.lookup("status")])])
-        failed, running = (np.isin(marks, list(words)).any(axis=1) for words in (FAILED, RUNNING))
+        failed, running = (np.isin(marks, list(words)).max(axis=1) for words in (FAILED, RUNNING))
         if (dropped := failed & np.isfinite(Y).any(axis=1)).any():
             notices.doubt(f"The numbers in {rows_named(runs.cells.index[dropped])} are not used, since the run failed.")
         return cls(np.where(failed[:, None], np.nan, Y), failed, running)

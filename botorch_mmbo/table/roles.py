@@ -76,7 +76,7 @@ def guess_role(name: str, column: pd.Series, is_numeric: bool) -> Role:
 def _counts_up(filled: pd.Series) -> bool:
     numbers = np.array([value for value in filled if not isinstance(value, str)])
     steps = np.diff(numbers)
-    return (
+    return bool(
         len(numbers) == len(filled) >= 4
         and numbers[0].is_integer()
         and (steps >= 1).all()
@@ -110,7 +110,9 @@ def other_results(runs: Sheet, inputs: Sequence[str], outcomes: Collection[str],
 def _stands_out(runs: Sheet, name: str, varied: dict[str, bool]) -> bool:
     """Whether it has clearly more different values than any other input."""
     others = [len(set(runs.values(other))) for other in varied if other != name]
-    return len(set(runs.values(name))) > 1.1 * max(others, default=0)
+    return len(set(runs.values(name))) > 1.1 * max(others, default=0) and len(set(runs.values(name))) > 0.8 * len(
+        runs.cells
+    )
 
 
 def guess_outcomes(runs: Sheet) -> list[str]:

@@ -9,6 +9,7 @@ from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -19,7 +20,7 @@ from botorch_mmbo.table.files import read_grid
 from botorch_mmbo.table.layout import find_table
 from botorch_mmbo.table.notices import Notices
 
-Source = pd.DataFrame | str | os.PathLike[str]
+Source: TypeAlias = pd.DataFrame | str | os.PathLike[str]
 
 
 @dataclass(frozen=True)
@@ -207,7 +208,7 @@ def read_table(
 
 def _typed(sheet: Sheet, name: str) -> pd.Series:
     texts = sheet.texts(name)
-    column = pd.Series(np.where(texts == "", None, texts), index=sheet.cells.index, dtype=object)
+    column = pd.Series([text or None for text in texts], index=sheet.cells.index, dtype=object)
     is_code = any(re.fullmatch(r"0\d+|\d{16,}", text) for text in set(texts))  # which a number would change
     if sheet.is_numeric(name) and not is_code:
         has_number = np.array([number_in(cell) is not None for cell in sheet.cells[name]])

@@ -132,7 +132,7 @@ def _outcomes(runs: Sheet, settings: Settings) -> dict[str, Outcome]:
 
 
 def _has_inputs(sheet: Sheet, columns: Columns) -> ndarray:
-    return np.column_stack([sheet.texts(name) != "" for name in columns.inputs]).any(axis=1)
+    return np.column_stack([sheet.texts(name) != "" for name in columns.inputs]).max(axis=1)
 
 
 def _encode(sheet: Sheet, inputs: Sequence[Input]) -> ndarray:

@@ -7,7 +7,7 @@ import torch
 
 from botorch_mmbo.hypervolume.dominance import pareto_fronts
 from botorch_mmbo.hypervolume.fronts import empty_fronts
-from botorch_mmbo.hypervolume.reference import hypervolume, infer_ref_point
+from botorch_mmbo.hypervolume.reference import hypervolumes, infer_ref_point
 from tests.helpers import rand, tensor, volume
 
 
@@ -124,5 +124,8 @@ def test_inferred_reference_is_a_tenth_below_the_front(unit):
 @pytest.mark.parametrize(("m", "tolerance"), [(2, 1e-12), (5, 1e-12), (7, 0.02)])
 def test_measured_hypervolume(m, tolerance):
     Y, ref = sphere(30, m), torch.zeros(m).double()
-    assert hypervolume(Y, ref) == pytest.approx(volume(Y, ref), rel=tolerance)
-    assert hypervolume(Y[:0], ref) == 0
+    Y[3, 0] = torch.nan
+    curve = hypervolumes(Y.numpy(), ref.numpy())
+    assert curve[0] == 0 and curve[4] == curve[3]
+    assert curve[3] == pytest.approx(volume(Y[:3], ref), rel=tolerance)
+    assert curve[-1] == pytest.approx(volume(Y[torch.arange(30) != 3], ref), rel=tolerance)
