@@ -102,6 +102,7 @@ def nearest(name: object, options: Iterable[str]) -> str:
     # "yeild" should also find "Yield (%)", so single words count as well as whole names.
     spellings = {word: option for option in reversed(options) for word in re.findall(r"[^\W_]{3,}", key_of(option))}
     spellings |= {key_of(option): option for option in options}
-    if close := get_close_matches(key, spellings, n=1):
-        return f"Did you mean `{spellings[close[0]]}`?"
+    if close := get_close_matches(key, spellings):
+        swapped = [word for word in close if sorted(word) == sorted(key)]
+        return f"Did you mean `{spellings[(swapped or close)[0]]}`?"
     return f"The choices are {listing(options, most=20)}."

@@ -32,7 +32,9 @@ def choose_columns(
     runs: Sheet, candidates: Sheet | None, results: Results, settings: Settings, notices: Notices
 ) -> Columns:
     outcomes = [runs.find(name, "An objective or outcome") for name in settings.outcomes]
-    ignored = [runs.lookup(name) or (candidates or runs).find(name, "`ignore`") for name in settings.ignore]
+    # Beside a list of inputs, a name to ignore that has left the table does no harm.
+    asked = [name for name in settings.ignore if runs.lookup(name) or not settings.inputs]
+    ignored = [runs.lookup(name) or (candidates or runs).find(name, "`ignore`") for name in asked]
     stated = {runs.find(name, "An input"): setting for name, setting in settings.inputs.items()}
     for name in stated:
         if name in outcomes + ignored:
@@ -54,7 +56,7 @@ def choose_columns(
     for name in (name for name in names if name not in shared):
         role = guess_role(name, pd.Series(runs.values(name)), runs.is_numeric(name))
         roles[name] = Role(False, f"not in {sheets[-1].source}", in_doubt=True) if role.is_input else role
-    if candidates is None:
+    if candidates is None and outcomes:
         roles |= other_results(runs, [name for name in names if roles[name].is_input], outcomes, results)
     constants = [name for name in names if roles[name] == CONSTANT]
     roles |= {name: Role(False, "as asked") for name in ignored if name in roles}
@@ -79,6 +81,8 @@ def choose_columns(
     _announce(roles, notices)
 
     inputs = [name for name in names if roles[name].is_input]
+    if not inputs and seen.empty:
+        raise ValueError(f"{runs.source} has no runs yet. For a starting design, list the inputs in a space file.")
     if not inputs:
         raise ValueError(
             f"No column of {runs.source} looks like an input that varies. Name them with --inputs, or in a space file."

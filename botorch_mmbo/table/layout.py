@@ -25,18 +25,22 @@ def find_table(grid: Grid, source: str, notices: Notices) -> tuple[pd.DataFrame,
     top = _header_row(grid.rows, source)
     above = [number for number in grid.rows if number < top]
     header, over = list(grid.rows[top]), grid.rows.get(top - 1, [])
-    if above:
+    if sum(sum(number_in(cell) is not None for cell in grid.rows[number]) > 1 for number in above) > 1:
+        notices.doubt(f"Row {top} of {source} is taken as the header, so the numbers above it are not read.")
+    elif above:
         notices.assume(f"Row {top} of {source} is the header.")
     body = _without_repeated_headers({number: row for number, row in grid.rows.items() if number > top}, header)
     width = len(_filled(header))
     skipped = _second_headers(body) + _summaries(body) + _remarks(body, width, source)
     if skipped:
         notices.assume(f"Skipped {rows_named(sorted(set(skipped)))} of {source}: headings, totals or remarks.")
-    body = {number: row for number, row in body.items() if number not in skipped}
+    named = max(j for j, cell in enumerate(header) if cell is not None) + 1
+    body = {number: _without_predictions(row, named) for number, row in body.items() if number not in skipped}
     if grid.delimiter:
-        _check_lengths(body, header, source, notices)
-    table = pd.DataFrame(list(body.values()), index=pd.Index(list(body), name="row"), dtype=object)
-    table = table.reindex(columns=range(max(len(header), table.shape[1]))).astype(object)
+        _check_lengths(body, header, named, source, notices)
+    size = max(map(len, [header, *body.values()]))
+    padded = [row + [None] * (size - len(row)) for row in body.values()]
+    table = pd.DataFrame(padded, pd.Index(list(body), name="row"), range(size), dtype=object)
     is_grouped = len(_filled(over)) > 1
     names, groups, group = {}, {}, ""
     for j in table.columns:
@@ -64,7 +68,8 @@ def _header_row(rows: Rows, source: str) -> int:
     for number, row in list(rows.items())[:100]:
         filled, words = _filled(row), _words(row)
         numbers = sum(number_in(cell) is not None for cell in filled)
-        if len(words) > most and len(words) > numbers:
+        is_repeat = best is not None and _repeats(row, rows[best])  # of an appended batch
+        if len(words) > most and len(words) > numbers and not is_repeat:
             best, most = number, len(words)
         if numbers and len(filled) > max(usual / 2, 2):
             break
@@ -73,13 +78,16 @@ def _header_row(rows: Rows, source: str) -> int:
     return best
 
 
+def _repeats(row: list[Any], header: list[Any]) -> bool:
+    names = ((j, name) for j, name in enumerate(header) if name is not None)
+    return all(j < len(row) and key_of(row[j]) == key_of(name) for j, name in names) and len(_filled(header)) > 2
+
+
 def _without_repeated_headers(body: Rows, header: list[Any]) -> Rows:
     """A batch may be appended with its header, which then also names its further columns."""
-    keys, kept = [key_of(cell) for cell in header], {}
-    first = next(j for j, key in enumerate(keys) if key)
+    first, kept = list(header), {}
     for number, row in body.items():
-        is_header = len(row) >= len(keys) and key_of(row[first]) == keys[first]
-        if is_header and all(key in ("", key_of(cell)) for key, cell in zip(keys, row, strict=False)):
+        if _repeats(row, first):
             header[:] = (
                 [old or new for old, new in zip(header, row, strict=False)] + row[len(header) :] + header[len(row) :]
             )
@@ -126,25 +134,25 @@ def _remarks(body: Rows, width: int, source: str) -> list[int]:
     return skipped
 
 
-def _check_lengths(body: Rows, header: list[Any], source: str, notices: Notices) -> None:
+def _check_lengths(body: Rows, header: list[Any], named: int, source: str, notices: Notices) -> None:
     """In a text file, a cell too many or too few shifts the rest of its row."""
     for number, row in body.items():
-        extra = _filled(row[len(header) :])
-        if extra and not _are_predictions(extra):
+        if _filled(row[len(header) :]):
             raise ValueError(
                 f"{source}, row {number}: there are {len(row)} cells, and the header has {len(header)}. "
                 "Put quotes around a value that holds the separator, or name the extra column."
             )
-    named = max(j for j, cell in enumerate(header) if cell is not None) + 1
     usual = min(named, len(next(iter(body.values()), header)))  # an appended header may have added names
     if short := [number for number, row in body.items() if len(row) < usual]:
         notices.doubt(f"{source} has too few cells in {rows_named(short)}. The last columns are read as blank.")
 
 
-def _are_predictions(cells: list[Any]) -> bool:
+def _without_predictions(row: list[Any], width: int) -> list[Any]:
     """A batch appended without its header brings a mean, a low and a high value for each outcome."""
+    cells = _filled(row[width:])
     numbers = [number for number in map(number_in, cells) if number]
     if len(numbers) < len(cells) or len(cells) % 3 or len(cells) < 6:
-        return False
-    values = ([number.readings.get(mark, float("nan")) for number in numbers] for mark in ".,")
-    return any(all(row[j + 1] <= row[j] <= row[j + 2] for j in range(0, len(row), 3)) for row in values)
+        return row
+    readings = ([number.readings.get(mark, float("nan")) for number in numbers] for mark in ".,")
+    are_intervals = any(all(v[j + 1] <= v[j] <= v[j + 2] for j in range(0, len(v), 3)) for v in readings)
+    return row[:width] if are_intervals else row

@@ -24,9 +24,10 @@ class Results:
     @classmethod
     def read(cls, runs: Sheet, outcomes: Sequence[str], notices: Notices) -> Results:
         """A mark counts in any outcome's column, and in one named Status."""
-        Y = np.column_stack([runs.numbers(name, _ADVICE) for name in outcomes])
-        marks = np.column_stack([runs.keys(name) for name in filter(None, [*outcomes, runs.lookup("status")])])
-        failed, running = (np.isin(marks, list(words)).max(axis=1) for words in (FAILED, RUNNING))
+        nothing = np.empty((len(runs.cells), 0))  # a starting design needs no outcomes
+        Y = np.column_stack([nothing, *(runs.numbers(name, _ADVICE) for name in outcomes)])
+        marks = np.column_stack([nothing, *map(runs.keys, filter(None, [*outcomes, runs.lookup("status")]))])
+        failed, running = (np.isin(marks, list(words)).sum(axis=1) > 0 for words in (FAILED, RUNNING))
         if (dropped := failed & np.isfinite(Y).any(axis=1)).any():
             notices.doubt(f"The numbers in {rows_named(runs.cells.index[dropped])} are not used, since the run failed.")
         return cls(np.where(failed[:, None], np.nan, Y), failed, running)

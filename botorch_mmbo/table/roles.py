@@ -20,6 +20,7 @@ _RECORD_WORDS = {"run", "sample", "experiment", "exp", "expt", "trial", "entry",
 _RECORD_WORDS |= {"iteration", "plate", "well", "vial", "order", "operator", "priority", "status", "barcode", "#"}
 _ID_WORDS = {"id", "index", "idx", "no", "nr", "number", "num", "name", "label", "code", "#"}
 _NOTE_WORDS = {"note", "notes", "comment", "comments", "remark", "remarks", "description", "date", "timestamp"}
+_RESULT_HEADING = re.compile("result|output|outcome|respons|objective|measure", re.IGNORECASE)
 _DATE = re.compile(r"\d{1,4}([-/.])\d{1,2}\1\d{2,4}\b.*")
 
 
@@ -88,7 +89,10 @@ def other_results(runs: Sheet, inputs: Sequence[str], outcomes: Collection[str],
     """Those `inputs` that look like measurements which nobody asked to optimise."""
     names = runs.names
     first = min(map(names.index, outcomes))
+    # A line such as "Operator, Kim" can stand above the header too, and heads nothing.
+    starts = {runs.groups.get(name, ""): name for name in reversed(names)}
     headings = {runs.groups.get(name, "") for name in outcomes} - {""}
+    headings = {text for text in headings if starts[text] in outcomes or _RESULT_HEADING.search(text)}
     is_grouped = any(runs.groups.get(name, "") not in headings for name in inputs)
     varied = {
         name: len(set(runs.values(name))) > max(len(runs.cells) / 2, 4) for name in inputs if runs.is_numeric(name)

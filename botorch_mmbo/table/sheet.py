@@ -78,7 +78,7 @@ class Sheet:
             return None if text_of(cell) == "" else cell
         number, text = number_in(cell), text_of(cell)
         value = number.readings.get(self.decimal or ".") if number and self.delimiter else None
-        if value is not None and text_of(value) == text.replace(",", "."):
+        if value is not None and text_of(value) == text.replace(",", ".").removesuffix(".0"):
             return int(value) if value.is_integer() else value
         return text or None
 

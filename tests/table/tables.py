@@ -1,0 +1,60 @@
+"""Small tables, and ways to see what was read from them without fitting a model."""
+
+import csv
+import warnings
+
+import numpy as np
+import pandas as pd
+from openpyxl import Workbook
+
+from botorch_mmbo.table.notices import Notices
+from botorch_mmbo.table.options import gather_settings
+from botorch_mmbo.table.sheet import ReadOptions
+from botorch_mmbo.table.study import make_study, open_tables
+
+GOALS = {"maximize": ["yield"], "minimize": ["cost"]}
+FLAGS = ["--maximize", "yield", "--minimize", "cost"]
+
+
+def with_results(table):
+    bonus = table["base"].map({"KOH": 10, "None": 0, "Cs2CO3": 5}).fillna(0) if "base" in table else 0
+    gain = 70 - (table["temp"] - 80) ** 2 / 50 + 8 * table["time"] ** 0.5 + bonus
+    return table.assign(**{"yield": gain.round(1), "cost": (table["temp"] / 20 + table["time"]).round(2)})
+
+
+def runs(n=20, seed=0):
+    rng = np.random.default_rng(seed)
+    inputs = {"temp": rng.integers(40, 121, n), "time": rng.uniform(0.5, 4, n).round(2)}
+    return with_results(pd.DataFrame({"base": np.resize(["KOH", "None", "Cs2CO3"], n), **inputs}))
+
+
+def rows_of(table):
+    return [list(table.columns), *table.astype(object).to_numpy().tolist()]
+
+
+def save(path, rows, delimiter=",", encoding="utf-8"):
+    rows = rows_of(rows) if isinstance(rows, pd.DataFrame) else rows
+    rows = [[None if cell != cell else cell for cell in row] for row in rows]
+    if path.suffix == ".xlsx":
+        book = Workbook()
+        for row in rows:
+            book.active.append(row)
+        book.save(path)
+    else:
+        with path.open("w", encoding=encoding, newline="") as file:
+            csv.writer(file, delimiter=delimiter).writerows(rows)
+    return path
+
+
+def study(table, maximize="yield", minimize="cost", space=None, candidates=None, inputs=None, ignore=None, **options):
+    """The study and its notices."""
+    settings, notices = gather_settings(space, maximize, minimize, None, None, inputs, ignore), Notices()
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        tables = open_tables(table, candidates, settings, ReadOptions(**options), notices)
+        return make_study(*tables, settings, notices), notices
+
+
+def meaning(table, **options):
+    found, _ = study(table, **options)
+    return [str(one).lower() for one in found.inputs], found.X.tolist(), np.nan_to_num(found.results.Y, nan=-1).tolist()

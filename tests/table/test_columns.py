@@ -1,0 +1,65 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from botorch_mmbo.table import suggest
+from tests.table.tables import GOALS, runs, study
+
+
+def inputs_of(table, **options):
+    return [one.name for one in study(table, **options)[0].inputs]
+
+
+def test_bookkeeping_is_left_out_by_name():
+    extras = {"#": range(20), "Sample ID": [f"S{i}" for i in range(20)], "Notes": ["ok", ""] * 10, "lamp": "blue"}
+    found, notices = study(runs().assign(**extras, day=[f"2026-03-{i % 9 + 1:02}" for i in range(20)]))
+    assert [one.name for one in found.inputs] == ["base", "temp", "time"]
+    assert all(f"`{name}`" in " ".join(notices.assumptions) for name in (*extras, "day"))
+    assert not notices.doubts
+
+
+@pytest.mark.parametrize(
+    ("column", "doubt"),
+    [
+        (np.arange(20), "row numbers"),
+        ([1.5, 2.5, 0.5] + [None] * 17, "mostly blank"),
+        (np.random.default_rng(1).random(20), "probably a result"),
+    ],
+)
+def test_a_doubtful_role_is_announced_and_can_be_settled(column, doubt):
+    table = runs().assign(extra=column)
+    found, notices = study(table)
+    assert "extra" in found.columns.left_out and doubt in notices.doubts[0]
+    assert not study(table, ignore="extra")[1].doubts
+
+
+def test_inputs_and_ignore():
+    assert inputs_of(runs(), inputs=["TIME", "temp"]) == ["temp", "time"]
+    assert inputs_of(runs(), ignore=["base"]) == ["temp", "time"]
+    with pytest.raises(ValueError, match="`cost` is an input, and also an outcome"):
+        study(runs(), inputs=["temp", "cost"])
+
+
+def test_a_column_that_follows_another_is_filled_in():
+    masses = {"KOH": 56.1, "None": 0.0, "Cs2CO3": 325.8}
+    table = runs()
+    table.insert(1, "mass", table["base"].map(masses))
+    batch = suggest(table.assign(lamp="blue"), **GOALS).batch
+    assert batch["mass"].tolist() == batch["base"].map(masses).tolist()
+    assert set(batch["lamp"]) == {"blue"}
+
+
+def test_a_mixture_is_noticed_and_adds_up_as_written():
+    parts = np.random.default_rng(0).multinomial(100, [0.3, 0.3, 0.4], 15)
+    table = pd.DataFrame(parts, columns=list("abc")).eval("y = a * b / 10").eval("z = c + b / 3")
+    result = suggest(table, ["y", "z"])
+    np.testing.assert_allclose(result.batch[list("abc")].sum(axis=1), 100, atol=1e-9)
+    assert any("`a` + `b` + `c` = 100" in text for text in result.notices)
+
+
+def test_assumed_ranges_and_levels():
+    table = runs().assign(time=[1, 2, 4, 8] * 5)
+    base, temp, time = study(table)[0].inputs
+    assert base.labels == ["Cs2CO3", "KOH", "None"]
+    assert temp.legal.tolist() == list(range(table["temp"].min(), table["temp"].max() + 1))
+    assert time.legal.tolist() == [1, 2, 4, 8]

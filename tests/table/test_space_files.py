@@ -1,0 +1,103 @@
+import math
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from botorch_mmbo.table import read_table, suggest
+from botorch_mmbo.table.settings import Constraint, InputSetting, Outcome, Settings, read_settings
+from tests.table.tables import GOALS, runs, with_results
+
+STORED = Path(__file__).parent / "stored" / "v1-space.toml"
+
+
+def test_format_1_opens_whole():
+    assert read_settings(STORED) == Settings(
+        {
+            "base": InputSetting(levels=["KOH", "None", "Cs2CO3", "DBU"]),
+            "temp": InputSetting([40, 120], step=5, shared=True),
+            "time": InputSetting([0.1, 10], log=True),
+            "water (mL)": InputSetting([0, 2]),
+            "oil (mL)": InputSetting(levels=[0, 0.5, 1, 1.5]),
+            "salt": InputSetting([0, 1], step=0.25),
+        },
+        {
+            "yield": Outcome("maximize", 20),
+            "cost": Outcome("minimize"),
+            "size": Outcome(300.0, 150),
+            "pH": Outcome(min=5, max=9),
+        },
+        [Constraint({"water (mL)": 1, "oil (mL)": 1}, 2, 2), Constraint({"salt": 2, "oil (mL)": 1}, 0.5, 2)],
+        ["notes"],
+    )
+
+
+def test_a_start_and_a_modelled_batch_are_legal_as_written(tmp_path):
+    table = None
+    for step in range(2):
+        result = suggest(table, batch_size=10, space=STORED)
+        assert (result.expected_gain is None) == (step == 0)
+        result.write_batch(tmp_path / "next.csv")
+        batch = read_table(tmp_path / "next.csv")
+        assert len(batch.drop_duplicates()) == 10
+        assert batch["temp"].nunique() == 1 and batch["temp"].iloc[0] in range(40, 121, 5)
+        assert batch["time"].between(0.1, 10).all() and all(float(f"{x:.3g}") == x for x in batch["time"])
+        assert (batch["water (mL)"] + batch["oil (mL)"] == 2).all()
+        assert (2 * batch["salt"] + batch["oil (mL)"]).between(0.5, 2).all()
+        table = with_results(batch).assign(size=200 + 100 * batch["water (mL)"], pH=4 + 4 * batch["salt"])
+
+
+def test_steps_include_both_ends_and_show_their_own_decimals():
+    space = {"inputs": {"pH": {"range": [8, 9.8], "step": 0.1}}}
+    result = suggest(None, batch_size=19, space=space)
+    assert sorted(str(result).split()[1:]) == [f"{k / 10:.1f}" for k in range(80, 99)]
+
+
+def test_a_log_scale_spreads_the_start_over_decades():
+    values = suggest(None, batch_size=12, space={"inputs": {"c": {"range": [1e-6, 1], "log": True}}}).batch["c"]
+    assert {math.floor(math.log10(value) / 2) for value in values} >= {-3, -2, -1}
+
+
+def test_outcome_limits_steer_the_batch_and_the_front():
+    table = runs(30).eval("impurity = time * 2")
+    limited = suggest(table, **GOALS, space={"outcomes": {"impurity": {"max": 3}}})
+    assert limited.batch["time"].max() < 1.55 < suggest(table, **GOALS, ignore="impurity").batch["time"].max()
+    assert limited.front["impurity"].max() <= 3
+
+
+def test_runs_outside_the_range_are_fitted_with_a_notice():
+    space = {"inputs": {"temp": {"range": [60, 100]}, "time": {}, "base": {"levels": ["KOH", "None"]}}}
+    result = suggest(runs(), **GOALS, space=space)
+    assert result.batch["temp"].between(60, 100).all() and "Cs2CO3" not in set(result.batch["base"])
+    assert any("`temp` lies outside its range" in text and "fitted" in text for text in result.notices)
+
+
+@pytest.mark.parametrize("weights", [{"a": 1, "b": 1, "c": 1}, {"a": 3, "b": 7, "c": 1}])
+def test_an_equality_holds_in_the_written_file(tmp_path, weights):
+    space = {"inputs": {name: {"range": [0, 1]} for name in "abc"}, "constraints": [{"sum": weights, "equals": 1}]}
+    suggest(None, space=space).write_batch(tmp_path / "next.csv")
+    np.testing.assert_allclose(pd.read_csv(tmp_path / "next.csv") @ pd.Series(weights), 1, atol=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("format = 2", "later release"),
+        ("[inputs.temp]\nrange = [1, 2", "not valid TOML"),
+        ("[inputs.temp]\nrnage = [1, 2]", "input `temp`: `rnage`.*Did you mean `range`"),
+        ("[inputs.temp]\nrange = [2, 1]", r"`range` must be \[lowest, highest\]"),
+        ("[inputs.temp]\nrange = [0, nan]", "`range` must be"),
+        ("[inputs.temp]\nlevels = [1]\nstep = 1", "not both"),
+        ("[inputs.temp]\nrange = [0, 200]\nlog = true", "`temp` is on a log scale"),
+        ("[inputs.temp]\nrange = [0, 200]\nstep = 1e-9", "temp"),
+        ("[inputs.tmep]", "Did you mean `temp`"),
+        ("[outcomes.cost]\nmin = 2\nmax = 1", "outcome `cost`: `min` is above `max`"),
+        ('[[constraints]]\nsum = ["temp", "base"]\nmax = 1', "`base`, which has labels"),
+        ('[[constraints]]\nsum = ["temp", "time"]\nmin = 500', "`temp` \\+ `time` >= 500"),
+    ],
+)
+def test_mistakes_are_named(tmp_path, text, message):
+    (tmp_path / "space.toml").write_text(text)
+    with pytest.raises(ValueError, match=message):
+        suggest(runs(), **GOALS, space=tmp_path / "space.toml")
