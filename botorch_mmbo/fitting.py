@@ -30,6 +30,7 @@ from botorch_mmbo.sampling.gp import read_gp, submodels, why_no_paths
 
 # BoTorch and Ax leave an outcome unscaled when its spread is below 1e-8, as it is in some units.
 SMALLEST_SPREAD = 1e-100
+_MOST_RUNS_FOR_TWO_STARTS = 200
 
 
 class DefaultGP(SingleTaskGP):
@@ -115,8 +116,7 @@ def _fit_default(model: SingleTaskGP) -> None:
     for k in range(outputs):
         X, y, variances, first = (t[k].cpu().numpy() for t in (gp.inputs, gp.targets[..., 0], known_noise, start))
         loss = _Loss(X - X.mean(axis=0), y, variances, list(parts)[1:], table[0], table[1])
-        lower = np.log(table[2] * (1 + 1e-6))
-        logs = minimize(loss, np.log(first).clip(lower), lower, np.full_like(lower, 15), max_evals=300, ftol=1e-8)
+        logs = _best_fit(loss, np.log(first), lower=np.log(table[2] * (1 + 1e-6)))
         loss(logs)
         fitted[k], means[k] = np.exp(logs), loss.mean
     model.train()  # drops cached predictions
@@ -127,6 +127,14 @@ def _fit_default(model: SingleTaskGP) -> None:
     constant = model.mean_module.constant
     model.mean_module.constant = torch.from_numpy(means).to(constant).view_as(constant)
     model.eval()
+
+
+def _best_fit(loss: _Loss, start: ndarray, lower: ndarray) -> ndarray:
+    """A climb from long length scales takes a ripple for noise, so few runs get a second from short ones."""
+    n, d = loss.X.shape
+    starts = [start, np.append(np.full(d, math.log(0.1)), start[d:])][: 1 + (n <= _MOST_RUNS_FOR_TWO_STARTS)]
+    fits = [minimize(loss, x.clip(lower), lower, np.full_like(lower, 15), max_evals=300, ftol=1e-8) for x in starts]
+    return min(fits, key=lambda logs: loss(logs)[0]) if len(fits) > 1 else fits[0]
 
 
 def _describe(part: Module, name: str, count: int) -> ndarray:

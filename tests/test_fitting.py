@@ -50,3 +50,11 @@ def test_one_output_of_our_model_predicts_as_it_did_among_the_others():
     fit_model(model)
     whole, part = model.posterior(X / 2), model.subset_output([0, 2]).posterior(X / 2)
     torch.testing.assert_close(part.variance, whole.variance[:, [0, 2]])
+
+
+def test_a_ripple_is_not_taken_for_noise():
+    X = rand(60, 2)
+    Y = 4 * X[:, 1:] + 0.3 * torch.sin(30 * X[:, :1])
+    model = DefaultGP(X[:45], Y[:45], None, Standardize(1))
+    fit_model(model)
+    assert (model.posterior(X[45:]).mean - Y[45:]).abs().mean() < 0.08

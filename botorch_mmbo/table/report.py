@@ -21,6 +21,8 @@ if TYPE_CHECKING:
 
 SUFFIXES = (".html", ".htm")
 _MOST_FRONT_ROWS = 200
+# Plotly's own toolbar has a button that uploads the figure.
+_TOOLBAR = {"displaylogo": False, "modeBarButtons": [["toImage", "zoom2d", "pan2d", "resetScale2d"]]}
 
 
 def reference_point(study: Study, outlook: Outlook) -> dict[str, tuple[float, str]]:
@@ -106,7 +108,7 @@ def page(study: Study, outlook: Outlook | None, batch: pd.DataFrame, front: pd.D
     parts = {"source": study.runs.source.strip("`"), "notices": notices, "batch": compact(study, batch)}
     if outlook is not None:
         drawers = {"front": front_figure, "progress": progress_figure, "validation": cross_validation_figure}
-        settings = {"full_html": False, "include_plotlyjs": False, "config": {"displaylogo": False}}
+        settings = {"full_html": False, "include_plotlyjs": False, "config": _TOOLBAR}
         best = front.sort_values(next(iter(study.goals)))[:_MOST_FRONT_ROWS]
         parts |= {
             "plotly": get_plotlyjs(),

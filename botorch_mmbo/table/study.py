@@ -15,7 +15,7 @@ from botorch_mmbo._goals import Goal, describe_goal, merits
 from botorch_mmbo.table.cells import nearest
 from botorch_mmbo.table.columns import Columns, choose_columns
 from botorch_mmbo.table.inputs import Input, fit_to_equalities, make_input
-from botorch_mmbo.table.notices import Notices, count, rows_named
+from botorch_mmbo.table.notices import Notices, count, listing, rows_named
 from botorch_mmbo.table.results import Results
 from botorch_mmbo.table.settings import Constraint, Outcome, Settings
 from botorch_mmbo.table.sheet import ReadOptions, Sheet, Source
@@ -176,6 +176,8 @@ def _describe(study: Study, notices: Notices) -> None:
         )
     if study.goals:
         notices.assume("Objectives: " + ", ".join(f"`{n}` ({describe_goal(g)})" for n, g in study.goals.items()) + ".")
+    if percentages := [name for name in study.outcomes if study.runs.unit(name)[1].strip() == "%"]:
+        notices.assume(f"Read {listing(percentages)} in percent: 45% is 45, also in targets, limits and references.")
     groups = {
         "partly measured": results.measured & ~results.complete,
         "running": results.unmeasured,
