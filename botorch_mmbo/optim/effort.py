@@ -15,7 +15,8 @@ class Effort:
     reserve: int  # points carried from one round's pool to the next
     rounds: int
     groups: int  # parts of the batch that are dropped and refilled in each round
-    evals: int  # of one joint polish
+    evals: int  # of each round's joint polish
+    last_evals: int = 25  # of one more polish, if the rounds run out while they still gain
 
 
 def default_effort(q: int, m: int, d: int, on_paths: bool) -> Effort:
@@ -35,5 +36,6 @@ def default_effort(q: int, m: int, d: int, on_paths: bool) -> Effort:
         reserve=128 + q,
         rounds=4 if q <= 16 else 2,
         groups=4 if covers_front else 8,
-        evals=25,
+        evals=12 if covers_front else 25,
+        last_evals=0 if covers_front else 25,
     )

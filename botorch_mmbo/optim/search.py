@@ -60,7 +60,7 @@ class Search:
                 break
             scouts, reserve = self._shortlist(pool, pool.gains_beside(rows), [])
         else:
-            batch = self.polish(batch, self.effort.evals)
+            batch = self.polish(batch, self.effort.last_evals)
         return self.complete(batch if len(batch) else first.X[start[:q]], q, first)
 
     def from_random(self, q: int) -> ndarray:
