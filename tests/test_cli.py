@@ -135,7 +135,17 @@ def test_a_failed_write_leaves_the_old_file(mmbo, tmp_path, monkeypatch):
     def full(*_):
         raise OSError(28, "No space left on device")
 
-    (tmp_path / "next.csv").write_text("old")
+    old = save(tmp_path / "next.csv", runs()[["temp", "time"]]).read_text()
     monkeypatch.setattr(os, "fsync", full)
     assert "No space" in mmbo("suggest", "runs.csv", *FLAGS, "--out", "next.csv", status=2).err
-    assert (tmp_path / "next.csv").read_text() == "old" and len(list(tmp_path.iterdir())) == 2
+    assert (tmp_path / "next.csv").read_text() == old and len(list(tmp_path.iterdir())) == 2
+
+
+@pytest.mark.parametrize("name", ["next.csv", "next.xlsx"])
+def test_out_replaces_an_unused_batch_and_never_results(mmbo, tmp_path, name):
+    save(tmp_path / "runs.csv", runs(4))
+    for seed in (0, 1):
+        mmbo("suggest", "runs.csv", *FLAGS, "--out", name, "--seed", seed)
+    filled = save(tmp_path / name, with_results(read_table(name))).read_bytes()
+    assert "holds results" in mmbo("suggest", "runs.csv", *FLAGS, "--out", name, status=2).err
+    assert (tmp_path / name).read_bytes() == filled

@@ -16,8 +16,8 @@ import pandas as pd
 
 from botorch_mmbo.table.notices import listing
 
-FAILED = frozenset({"failed", "fail", "failure", "error", "crashed"})
-RUNNING = frozenset({"running", "in progress", "queued"})
+FAILED = frozenset({"failed", "fail", "failure", "error", "crashed", "aborted"})
+RUNNING = frozenset({"running", "in progress", "queued", "started", "submitted"})
 UNMEASURED = RUNNING | {"", "pending", "n/a", "na", "#n/a", "n.a.", "nan", "null", "none", "tbd", "todo", "?"}
 UNMEASURED |= {"-", "--", "\N{EN DASH}", "\N{EM DASH}", "not measured", "missing"}
 MARKS = FAILED | UNMEASURED

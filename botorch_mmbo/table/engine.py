@@ -17,7 +17,7 @@ from botorch_mmbo._goals import Goal, merit, reference_merits
 from botorch_mmbo._tensor_checks import check_seed
 from botorch_mmbo.acquisition.qehir import qEHIR
 from botorch_mmbo.hypervolume.reference import hypervolumes, infer_from_runs
-from botorch_mmbo.optim.notices import warn_of_constants, warn_of_hard_start
+from botorch_mmbo.optim.notices import warn_of_constants
 from botorch_mmbo.optim.optimize import choose_jointly
 from botorch_mmbo.optim.points import all_fresh, runs_to_start, starting_design
 from botorch_mmbo.optim.request import Request, check_batch
@@ -107,26 +107,32 @@ def _from_model(study: Study, domain: Domain, q: int, seed: int, notices: Notice
     logger.info(f"Choosing {count(q, 'run')}...")
     acqf = _acquisition(study, surrogate, reference, baseline, running, seed, regret=True)
     request = Request(acqf, domain.space, q, observed, pending, failed, domain.features, seed, math.inf)
-    rows = choose_jointly(request)
+    rows = request.answer(choose_jointly)
     # On the paths that chose it, a batch looks better than it is.
     judge = _acquisition(study, surrogate, reference, baseline, running, seed + 1, regret=False)
-    gain = replace(request, acqf=judge, seed=seed + 1).search().landscape.value(rows)
-    warn_of_hard_start(request.search().landscape, rows)
+    gain = replace(request, acqf=judge, seed=seed + 1, risk=None).landscape().value(rows)
 
+    held_out, explained = _cross_validate(study, surrogate, np.argsort(order), is_constant, notices)
+    goals = list(study.goals.values())
+    progress = hypervolumes(np.where(study.feasible[:, None], study.merits, np.nan), reference_merits(reference, goals))
+    predictions = surrogate.predict(domain.features(torch.from_numpy(rows)))
+    return rows, Outlook(reference, progress[1:], gain, predictions, held_out, explained)
+
+
+def _cross_validate(
+    study: Study, surrogate: Surrogate, unsort: ndarray, is_constant: ndarray, notices: Notices
+) -> tuple[Predictions, list[float]]:
     logger.info("Cross-validating...")
-    held_out, unsort = surrogate.cross_validate(), np.argsort(order)
+    held_out = surrogate.cross_validate()
     held_out = Predictions(held_out.mean[unsort], held_out.low[unsort], held_out.high[unsort])
     explained = [_explained(*pair) for pair in zip(study.results.Y.T, held_out.mean.T, strict=True)]
-    for name, share, is_flat in zip(names, explained, is_constant, strict=True):
+    for name, share, is_flat in zip(study.outcomes, explained, is_constant, strict=True):
         if not is_flat and not share >= _USELESS:
             notices.doubt(
                 f"The model predicts next to nothing about `{name}` (cross-validated R² {share:.2f}). "
                 "Do not trust its predictions; for this outcome the batch mostly explores."
             )
-    goals = list(study.goals.values())
-    progress = hypervolumes(np.where(study.feasible[:, None], study.merits, np.nan), reference_merits(reference, goals))
-    predictions = surrogate.predict(domain.features(torch.from_numpy(rows)))
-    return rows, Outlook(reference, progress[1:], gain, predictions, held_out, explained)
+    return held_out, explained
 
 
 def _reference_point(study: Study) -> ndarray:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -103,7 +104,8 @@ def make_input(name: str, stated: InputSetting, sheets: Sequence[Sheet], notices
     if stated.levels is not None:
         is_numeric = all(map(is_number, stated.levels))
     else:
-        is_numeric = has_size or max(sheets, key=lambda sheet: len(sheet.cells)).is_numeric(name)
+        longest = max(sheets, key=lambda sheet: len(sheet.cells), default=None)
+        is_numeric = has_size or longest is None or (longest.is_numeric(name) and not longest.has_codes(name))
     if not is_numeric:
         if has_size:
             raise ValueError(f"The input `{name}` has labels, so it cannot be on a log scale.")
@@ -214,6 +216,7 @@ def _category(name: str, stated: InputSetting, sheets: Sequence[Sheet], notices:
         )
     others = [originals.get(texts[0], texts[0]) for texts in sorted(found.values(), key=lambda texts: key_of(texts[0]))]
     if stated.levels is None:
+        _doubt_lookalikes(name, others, notices)
         return Input(name, replace(stated, levels=others), others)
     for label in others[:3]:
         sheet = next(sheet for sheet in sheets if text_of(label) in sheet.texts(name))
@@ -223,3 +226,11 @@ def _category(name: str, stated: InputSetting, sheets: Sequence[Sheet], notices:
             + nearest(label, map(text_of, legal))
         )
     return Input(name, replace(stated, levels=legal), legal + others)
+
+
+def _doubt_lookalikes(name: str, labels: list[object], notices: Notices) -> None:
+    groups: dict[str, list[object]] = {}
+    for label in labels:
+        groups.setdefault(re.sub("[ _\u2010-\u2015-]", "", key_of(label)), []).append(label)
+    for alike in (alike for alike in groups.values() if len(alike) > 1):
+        notices.doubt(f"In `{name}`, {listing(alike)} are taken to be different levels. If not, spell them alike.")

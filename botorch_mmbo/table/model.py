@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import torch
@@ -61,7 +62,7 @@ class Surrogate:
         moments = np.full((2, *self.Y.shape), np.nan)
         for k, (y, gp) in enumerate(zip(self.Y.T, self.gps, strict=True)):
             rows = np.flatnonzero(np.isfinite(y))
-            points = np.unique(self.X[rows].numpy(), axis=0, return_inverse=True)[1]
+            points = np.unique(self.X[rows].numpy(), axis=0, return_inverse=True)[1].ravel()
             folds = np.random.default_rng(0).permutation(points.max() + 1)[points] % _FOLDS
             for fold in np.unique(folds) if folds.any() else ():
                 kept, held = rows[folds != fold], rows[folds == fold]
@@ -83,5 +84,7 @@ def _gp(X: Tensor, y: ndarray, like: SingleTaskGP | None = None) -> SingleTaskGP
 
 @torch.no_grad()
 def _moments(gp: SingleTaskGP, X: Tensor) -> ndarray:
-    posterior = gp.posterior(X, observation_noise=True)
-    return torch.stack([posterior.mean, posterior.variance.sqrt()])[..., 0].numpy()
+    posterior: Any = gp.posterior(X, observation_noise=True)
+    # Its `variance` has a floor, which swamps outcomes in small units.
+    variance = posterior.distribution.lazy_covariance_matrix.diagonal().clamp_min(0)
+    return torch.stack([posterior.mean[:, 0], variance.sqrt()]).numpy()

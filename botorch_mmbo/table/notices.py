@@ -8,6 +8,8 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
+from botorch_mmbo._warn import warn
+
 logger = logging.getLogger("botorch_mmbo.table")
 
 
@@ -30,7 +32,7 @@ class Notices:
     def doubt(self, text: str) -> None:
         if text not in self.doubts:
             self.doubts.append(text)
-            warnings.warn(text, TableWarning, stacklevel=2)
+            warn(text, TableWarning)
 
     @contextmanager
     def adopting(self, category: type[Warning]) -> Iterator[None]:

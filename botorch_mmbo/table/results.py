@@ -8,11 +8,15 @@ from dataclasses import dataclass
 import numpy as np
 from numpy import ndarray
 
-from botorch_mmbo.table.cells import FAILED, RUNNING
-from botorch_mmbo.table.notices import Notices, rows_named
+from botorch_mmbo.table.cells import FAILED, MARKS, RUNNING
+from botorch_mmbo.table.notices import Notices, listing, rows_named
 from botorch_mmbo.table.sheet import Sheet
 
-_ADVICE = "Leave it blank or write PENDING if it is not measured, or write FAILED if the run failed."
+_ADVICE = (
+    "Write a number, such as 0, if it was too small to measure, PENDING if it is not measured yet, "
+    "or FAILED if the run failed."
+)
+_ORDINARY = MARKS | {"done", "ok", "complete", "completed", "finished", "measured", "success", "planned", "new"}
 
 
 @dataclass(frozen=True)
@@ -26,7 +30,13 @@ class Results:
         """A mark counts in any outcome's column, and in one named Status."""
         nothing = np.empty((len(runs.cells), 0))  # a starting design needs no outcomes
         Y = np.column_stack([nothing, *(runs.numbers(name, _ADVICE) for name in outcomes)])
-        marks = np.column_stack([nothing, *map(runs.keys, filter(None, [*outcomes, runs.lookup("status")]))])
+        status = runs.lookup("status")
+        marks = np.column_stack([nothing, *map(runs.keys, filter(None, [*outcomes, status]))])
+        if status and status not in outcomes and (unknown := ~np.isin(runs.keys(status), list(_ORDINARY))).any():
+            notices.doubt(
+                f"`{status}` says {listing(dict.fromkeys(runs.texts(status)[unknown]))} in "
+                f"{rows_named(runs.cells.index[unknown])}, which changes nothing. FAILED and RUNNING are understood."
+            )
         failed, running = (np.isin(marks, list(words)).sum(axis=1) > 0 for words in (FAILED, RUNNING))
         if (dropped := failed & np.isfinite(Y).any(axis=1)).any():
             notices.doubt(f"The numbers in {rows_named(runs.cells.index[dropped])} are not used, since the run failed.")

@@ -18,6 +18,7 @@ PREDICTIONS = ("predicted", "95% low", "95% high")
 # A name made only of these words is bookkeeping. So is one that ends in a word of the second set.
 _RECORD_WORDS = {"run", "sample", "experiment", "exp", "expt", "trial", "entry", "row", "new", "batch", "round"}
 _RECORD_WORDS |= {"iteration", "plate", "well", "vial", "order", "operator", "priority", "status", "barcode", "#"}
+_RECORD_WORDS |= {"replicate", "rep", "repeat"}
 _ID_WORDS = {"id", "index", "idx", "no", "nr", "number", "num", "name", "label", "code", "#"}
 _NOTE_WORDS = {"note", "notes", "comment", "comments", "remark", "remarks", "description", "date", "timestamp"}
 _RESULT_HEADING = re.compile("result|output|outcome|respons|objective|measure", re.IGNORECASE)

@@ -143,7 +143,8 @@ def _load(path: Path) -> dict[str, Any]:
         raise ValueError(f"{path} is not UTF-8 text. Save it as UTF-8.") from None
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise ValueError(
-            f"{path} is not valid TOML: {error}. Labels, and names with spaces or signs, need quotes."
+            f"{path} is not valid TOML: {error}. Write true, false and 0.5 just so. "
+            "Labels, and names with spaces or signs, need quotes."
         ) from None
 
 

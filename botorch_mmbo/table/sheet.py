@@ -131,6 +131,10 @@ class Sheet:
         votes = np.array([1 if number_in(cell) else 0 if key_of(cell) in MARKS else -1 for cell in cells])
         return bool(len(codes) and votes[codes].sum() > 0)
 
+    def has_codes(self, name: str) -> bool:
+        """Whether any cell has digits that a number would change, as 007 has."""
+        return any(isinstance(x, str) and re.fullmatch(r"0\d+|\d{16,}", text_of(x)) for x in self.distinct(name)[1])
+
     def unit(self, name: str) -> tuple[str, str]:
         """The text that the column's numbers have before and after them, such as a percent sign."""
         numbers = filter(None, map(number_in, self.distinct(name)[1]))
@@ -140,10 +144,12 @@ class Sheet:
         """NaN for blanks and marks. Anything else that is not clearly one number is an error."""
         codes, cells = self.distinct(name)
         marks, unit = decimal_marks(cells), "".join(self.unit(name)).strip()
-        values = np.full(len(cells), np.nan)
+        values, is_stray = np.full(len(cells), np.nan), self._has_stray_unit(name)
         for code, cell in enumerate(cells):
             number = number_in(cell)
             try:
+                if number and any(number.unit) and is_stray:
+                    raise ValueError("has a unit, and most rows have none. Write it as they are written.")
                 if number:
                     values[code] = self._value(number, marks, unit)
                 elif text_of(cell).startswith("="):
@@ -155,6 +161,15 @@ class Sheet:
                     f"{self.where(int((codes == code).argmax()), name)}: `{text_of(cell)}` {cause}"
                 ) from None
         return values[codes]
+
+    def _has_stray_unit(self, name: str) -> bool:
+        """Whether a few cells have a unit that the column's name does not confirm, as `30 min` among hours."""
+        unit = "".join(self.unit(name)).strip()
+        if unit in ("", "%") or re.search(rf"(?<![^\W_]){re.escape(key_of(unit))}(?![^\W_])", key_of(name)):
+            return False
+        codes, cells = self.distinct(name)
+        votes = np.array([0 if number is None else 1 if any(number.unit) else -1 for number in map(number_in, cells)])
+        return bool(votes[codes].sum() <= 0)
 
     @cached_property
     def decimal(self) -> str | None:
@@ -209,8 +224,7 @@ def read_table(
 def _typed(sheet: Sheet, name: str) -> pd.Series:
     texts = sheet.texts(name)
     column = pd.Series([text or None for text in texts], index=sheet.cells.index, dtype=object)
-    is_code = any(re.fullmatch(r"0\d+|\d{16,}", text) for text in set(texts))  # which a number would change
-    if sheet.is_numeric(name) and not is_code:
+    if sheet.is_numeric(name) and not sheet.has_codes(name):
         has_number = np.array([number_in(cell) is not None for cell in sheet.cells[name]])
         values = replace(sheet, cells=sheet.cells.assign(**{name: sheet.cells[name].where(has_number)})).numbers(name)
         if (has_number | (texts == "")).all():

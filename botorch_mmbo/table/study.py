@@ -154,6 +154,14 @@ def _resolved(constraint: Constraint, inputs: Sequence[Input], runs: Sheet) -> C
     return replace(constraint, weights=weights)
 
 
+def _outlier(values: ndarray) -> int | None:
+    """The position of a lone extreme that makes the range over four times as wide."""
+    for row in (values.argmin(), values.argmax()) if len(values) >= 8 else ():
+        if np.ptp(values) > 4 * np.ptp(np.delete(values, row)) > 0:
+            return int(row)
+    return None
+
+
 def _describe(study: Study, notices: Notices) -> None:
     results, index = study.results, study.runs.cells.index
     for j, one in enumerate(study.inputs):
@@ -164,6 +172,11 @@ def _describe(study: Study, notices: Notices) -> None:
             )
         else:
             notices.assume(f"Input `{one.name}`: {one}{'' if stated.range or stated.levels else ' (from the table)'}.")
+            if one.setting.range and not stated.range and (row := _outlier(study.X[:, j])) is not None:
+                notices.doubt(
+                    f"{study.runs.where(row, one.name)}: {study.X[row, j]:g} lies far from the other values, and "
+                    "stretches the range of the batch. If it is a slip, correct it."
+                )
         outside = (study.X[:, j] < one.ends[0]) | (study.X[:, j] > one.ends[1])
         if one.labels is None and outside.any():
             notices.doubt(
@@ -176,7 +189,8 @@ def _describe(study: Study, notices: Notices) -> None:
         )
     if study.goals:
         notices.assume("Objectives: " + ", ".join(f"`{n}` ({describe_goal(g)})" for n, g in study.goals.items()) + ".")
-    if percentages := [name for name in study.outcomes if study.runs.unit(name)[1].strip() == "%"]:
+    numeric = [*(one.name for one in study.inputs if one.labels is None), *study.outcomes]
+    if percentages := [name for name in numeric if study.runs.unit(name)[1].strip() == "%"]:
         notices.assume(f"Read {listing(percentages)} in percent: 45% is 45, also in targets, limits and references.")
     groups = {
         "partly measured": results.measured & ~results.complete,

@@ -45,7 +45,7 @@ def suggest(
     decimal: str | None = None,
     encoding: str | None = None,
 ) -> Suggestion:
-    """The next batch for a table of runs. Doubts about the table are raised as `UserWarning`s.
+    """The next batch for a table of runs. Doubts about the table are raised as `TableWarning`s.
 
     Args:
         runs: A DataFrame, or the path of a file that `read_table` can read. None, with a `space`,
@@ -79,7 +79,7 @@ def suggest(
 
 
 class Suggestion:
-    """What `suggest` returns. For a starting design the figures are None, and there is nothing to plot.
+    """Made only by `suggest`. For a starting design the figures are None, and there is nothing to plot.
 
     Attributes:
         batch: The runs to do next, the most useful first, in the columns of the table. Each outcome
@@ -119,7 +119,7 @@ class Suggestion:
         return report.cross_validation_figure(self._study, self._modelled())
 
     def write_batch(self, path: str | os.PathLike[str]) -> None:
-        """As CSV, TSV or XLSX, by the file's ending. It refuses to replace a file that `suggest` read."""
+        """As CSV, TSV or XLSX, by the file's ending. It replaces no file but a batch without results."""
         check_destination(Path(path), self._sources, BATCH_SUFFIXES)
         write_batch(self.batch, Path(path), self._study.runs.delimiter, self._study.runs.decimal)
 

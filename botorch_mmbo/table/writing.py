@@ -5,8 +5,10 @@ from __future__ import annotations
 import csv
 import io
 import os
+import warnings
 from collections.abc import Iterable
 from pathlib import Path
+from zipfile import BadZipFile, ZipFile, is_zipfile
 
 import pandas as pd
 from openpyxl import Workbook
@@ -15,6 +17,9 @@ from openpyxl.styles import Font
 from botorch_mmbo._files import write_atomically
 from botorch_mmbo.table.cells import FORMULA_START, number_in, text_of
 from botorch_mmbo.table.layout import UNNAMED
+from botorch_mmbo.table.notices import Notices
+from botorch_mmbo.table.roles import is_prediction
+from botorch_mmbo.table.sheet import ReadOptions, Sheet
 
 BATCH_SUFFIXES = (".csv", ".tsv", ".xlsx")
 
@@ -35,8 +40,26 @@ def check_destination(path: Path, sources: Iterable[object], suffixes: Iterable[
         )
 
 
+def _is_unused_batch(path: Path, batch: pd.DataFrame) -> bool:
+    """Whether the file has no more than an earlier batch would: no other sheet or column, and no result."""
+    try:
+        if is_zipfile(path):
+            with ZipFile(path) as book:
+                if sum(name.startswith("xl/worksheets/sheet") for name in book.namelist()) > 1:
+                    return False
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            old = Sheet.open(path, "path", ReadOptions(), (), Notices())
+    except (ValueError, BadZipFile):
+        return not path.stat().st_size
+    filled = {name for name in batch if any(map(text_of, batch[name]))}
+    return all(name in filled or is_prediction(name) or not any(old.texts(name)) for name in old.names)
+
+
 def write_batch(batch: pd.DataFrame, path: Path, delimiter: str | None, decimal: str | None) -> None:
     """A CSV follows the conventions of the user's own, so that their spreadsheet opens it."""
+    if path.exists() and not _is_unused_batch(path, batch):
+        raise ValueError(f"{path} holds results, or something other than a batch. Move it, or choose another name.")
     if path.suffix.lower() == ".xlsx":
         write_atomically(path, _workbook(batch, decimal or "."))
         return

@@ -2,7 +2,7 @@ import warnings
 
 import pytest
 
-from botorch_mmbo.table.notices import TableWarning
+from botorch_mmbo.table import TableWarning
 
 
 @pytest.fixture(autouse=True)

@@ -63,3 +63,37 @@ def test_assumed_ranges_and_levels():
     assert base.labels == ["Cs2CO3", "KOH", "None"]
     assert temp.legal.tolist() == list(range(table["temp"].min(), table["temp"].max() + 1))
     assert time.legal.tolist() == [1, 2, 4, 8]
+
+
+def changed(name, row, value):
+    table = runs().astype({name: object})
+    table.loc[row, name] = value
+    return table
+
+
+@pytest.mark.parametrize(("name", "value"), [("time", "30 min"), ("temp", "353 K"), ("yield", "45 mg")])
+def test_a_unit_among_bare_numbers_is_refused_unless_the_header_has_it(name, value):
+    table, header = changed(name, 5, value), f"{name} ({value.split()[1]})"
+    with pytest.raises(ValueError, match=f"row 5, column `{name}`: `{value}` has a unit"):
+        study(table)
+    found, _ = study(table.rename(columns={name: header}), maximize=header if name == "yield" else "yield")
+    assert float(value.split()[0]) in [*found.X[5], *found.results.Y[5]]
+
+
+@pytest.mark.parametrize(
+    ("table", "doubt"),
+    [
+        (changed("temp", 5, 800), "row 5, column `temp`: 800 lies far"),
+        (changed("base", 5, "K OH"), "`K OH`, `KOH` are taken to be different"),
+        (runs().assign(Status=["done"] * 19 + ["contaminated"]), "`contaminated` in row 19"),
+    ],
+)
+def test_likely_slips_get_a_warning(table, doubt):
+    (text,) = study(table)[1].doubts
+    assert doubt in text
+
+
+def test_replicate_numbers_are_no_input_and_codes_keep_their_zeros():
+    table = runs().assign(Replicate=[1, 2] * 10, base=["001", "002", "010", "002"] * 5)
+    assert inputs_of(table) == ["base", "temp", "time"]
+    assert study(table)[0].inputs[0].labels == ["001", "002", "010"]

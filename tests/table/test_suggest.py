@@ -203,3 +203,9 @@ def test_lab_tables_work_as_they_are(name):
     if "B1" in name:
         pair = ["ligand", "ligand_equivalent"]
         assert points(result.batch, pair) <= points(table, pair)
+
+
+def test_intervals_scale_with_the_units():
+    usual, tiny = (suggest(runs().eval(f"cost = cost * {unit}"), **GOALS, batch_size=2).batch for unit in (1, 1e-9))
+    widths = [(batch["cost (95% high)"] - batch["cost (95% low)"]).mean() for batch in (usual, tiny)]
+    assert widths[1] == pytest.approx(1e-9 * widths[0], rel=0.5, abs=0)
