@@ -17,7 +17,8 @@ from ax.api.configs import RangeParameterConfig
 from benchmarks.peers import M2, M3, fitted
 from benchmarks.problems import Case, score
 from benchmarks.records import Record, measure_once, timed
-from botorch_mmbo.ax import mmbo_strategy, nodes, surrogate
+from botorch_mmbo.ax import mmbo_strategy, nodes
+from botorch_mmbo.ax import model as ax_model
 
 
 def client_with(case: Case, seed: int, ours: bool) -> Client:
@@ -61,7 +62,7 @@ def measure(case: str, seed: int) -> Record:
 
     for side in ("our", "peer"):
         client = client_with(data, seed, side == "our")
-        with clocked(surrogate, "fit_model", "fit"), clocked(nodes, "choose_jointly", "search"):
+        with clocked(ax_model, "fit_model", "fit"), clocked(nodes, "choose_jointly", "search"):
             trials, record[f"{side}_seconds"] = timed(partial(client.get_next_trials, 8), seed)
         batch = torch.tensor([list(point.values()) for point in trials.values()], dtype=torch.float64)
         record[f"{side}_score"] = score(model, data, batch)

@@ -159,13 +159,15 @@ def _say(text: str) -> None:
 
 @contextmanager
 def _notices_to_stderr() -> Iterator[None]:
+    from botorch_mmbo.table import TableWarning
+
     logger, handler = logging.getLogger("botorch_mmbo"), logging.StreamHandler(sys.stderr)
     level = logger.level
     logger.addHandler(handler)
     logger.setLevel(logging.INFO)
     try:
         with warnings.catch_warnings():
-            warnings.filterwarnings("always", category=UserWarning, module="botorch_mmbo")
+            warnings.simplefilter("always", TableWarning)
             warnings.showwarning = lambda message, *_: _say(f"Warning: {message}")
             yield
     finally:

@@ -143,7 +143,9 @@ class qEHIR(MultiObjectiveMCAcquisitionFunction):
         self._observed: Source
         if isinstance(self.sampler, RFFSampler):
             paths = Paths(self.model, self.sample_shape, self.sampler.num_features, self.sampler.seed)
-            sample, rough_sample = (partial(self._sample, partial(paths, rough=rough)) for rough in (False, True))
+            sample, rough_sample = (
+                partial(self._sample, partial(paths._evaluate, rough=rough)) for rough in (False, True)
+            )
             self._observed = PathSource(sample, rough_sample, Baseline.of(*self._read_baseline(sample)))
             self._watch: ModelWatch | None = ModelWatch(self.model)
         else:

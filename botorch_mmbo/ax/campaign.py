@@ -72,7 +72,8 @@ def run_batches(
             file.save(client)
         trials = [trial for batch in counted() for trial in batch]
         bar.n = len(trials) - len(_running(trials))
-        if progress and trials:
+        bar.refresh()
+        if progress and trials and not _running(trials):
             bar.set_postfix(hypervolume=f"{_hypervolumes(client, counted())[-1]:.6g}")
 
     with tqdm(total=max(num_batches, len(counted())) * size, unit="trial", disable=not progress) as bar:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -16,6 +17,7 @@ from ax.storage.json_store.encoder import object_to_json
 
 from botorch_mmbo._files import write_atomically
 from botorch_mmbo.ax.goals import Goals
+from botorch_mmbo.ax.history import as_stored
 from botorch_mmbo.ax.queue import METADATA_KEY
 from botorch_mmbo.ax.storage import FORMAT_VERSION, check_format
 from botorch_mmbo.optim.notices import notify
@@ -39,7 +41,9 @@ class Checkpoint:
         check_format(ours["format_version"])
         stored = Client._from_json_snapshot(snapshot)
         _restore_values(stored._experiment, ours["values"])
-        if not _includes(client._experiment, stored._experiment):
+        if _includes(client._experiment, stored._experiment):
+            _restore_values(client._experiment, ours["values"])
+        else:
             _require_same_campaign(client, stored, path)
             client._maybe_experiment = stored._experiment
             client._maybe_generation_strategy = stored._generation_strategy
@@ -62,10 +66,19 @@ def _values(experiment: Experiment) -> dict[tuple[object, ...], tuple[float, flo
 
 
 def _restore_values(experiment: Experiment, rows: list[list[Any]]) -> None:
+    """Undo Ax's rounding. A value that differs by more has been corrected since, and stays."""
     exact, table = {tuple(row[:-2]): row[-2:] for row in rows}, experiment.data.full_df.copy()
-    if rows:
-        table[["mean", "sem"]] = [exact.get(key, pair) for key, pair in _values(experiment).items()]
+    if rows and len(table):
+        table[["mean", "sem"]] = [
+            exact[key] if key in exact and _is_rounded(exact[key], pair) else pair
+            for key, pair in _values(experiment).items()
+        ]
         experiment.data = Data(df=table)
+
+
+def _is_rounded(exact: Sequence[float], pair: Sequence[float]) -> bool:
+    """Whether `pair` is `exact`, or what Ax's storage makes of it."""
+    return any(np.allclose(pair, values, rtol=1e-11, atol=0, equal_nan=True) for values in (exact, as_stored(exact)))
 
 
 def _require_same_campaign(client: Client, stored: Client, path: Path) -> None:
@@ -78,8 +91,7 @@ def _require_same_campaign(client: Client, stored: Client, path: Path) -> None:
         raise UserInputError(f"`checkpoint` {path} has trials that `client` lacks, and they cannot be merged. {advice}")
     values = _values(theirs)
     for key, pair in _values(mine).items():
-        # The slack is for a client that was itself loaded from Ax's rounded storage.
-        if key not in values or not np.allclose(pair, values[key], rtol=1e-12, atol=1e-10, equal_nan=True):
+        if key not in values or not _is_rounded(values[key], pair):
             raise UserInputError(f"`checkpoint` {path} and `client` differ in `{key[2]}` of trial {key[0]}. {advice}")
     if client._maybe_generation_strategy is not None and _settings(client) != _settings(stored):
         notify(f"The run goes on with the strategy in {path}, whose settings differ from the client's.")

@@ -13,6 +13,7 @@ from ax.core.base_trial import BaseTrial
 from ax.core.data import Data
 from ax.core.experiment import Experiment
 from ax.core.trial_status import TrialStatus
+from numpy.typing import ArrayLike
 
 from botorch_mmbo.ax.goals import Goals
 
@@ -52,7 +53,7 @@ class History:
         by_metric = table.groupby("metric_signature")["mean"]
         rounded = (by_metric.transform("max") - by_metric.transform("min")) > _SMALLEST_ROUNDED_SPREAD
         for column in ("mean", "sem"):
-            table[column] = table[column].astype(float).where(~rounded, _as_stored(table[column]))
+            table[column] = table[column].astype(float).where(~rounded, as_stored(table[column]))
         table.loc[table["metric_signature"].isin(self.partly_without_sem), "sem"] = np.nan
         return Data(df=table)
 
@@ -95,7 +96,7 @@ class History:
         return [trial for _, trial in sorted(self.experiment.trials.items())]
 
 
-def _as_stored(values: pd.Series) -> np.ndarray:
+def as_stored(values: ArrayLike) -> np.ndarray:
     """Ax stores data through pandas' JSON, which keeps ten decimals and blurs the last bits."""
-    stored = json.loads(values.astype(float).to_json(orient="values"))
+    stored = json.loads(pd.Series(values, dtype=float).to_json(orient="values"))
     return np.array([np.nan if value is None else float(f"{value:.12g}") for value in stored])

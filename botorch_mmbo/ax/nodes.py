@@ -21,9 +21,10 @@ from numpy import ndarray
 
 from botorch_mmbo._checks import check_size
 from botorch_mmbo.ax.base import BatchNode, Snapshot
-from botorch_mmbo.ax.surrogate import Surrogate, default_surrogate_spec, transform_settings
+from botorch_mmbo.ax.model import default_surrogate_spec, transform_settings
+from botorch_mmbo.ax.surrogate import Surrogate
 from botorch_mmbo.baselines import _choose_distance_constrained, _choose_kriging_believer
-from botorch_mmbo.optim.notices import notify, warn_of_constants, warn_of_hard_start
+from botorch_mmbo.optim.notices import notify, warn_of_constants
 from botorch_mmbo.optim.optimize import choose_jointly
 from botorch_mmbo.optim.request import Request, deadline_after
 from botorch_mmbo.optim.space import Space
@@ -52,7 +53,7 @@ class ModelNode(BatchNode):
             shared_parameters: Parameters that take one value for a whole batch.
             allow_repeats: Whether a completed arm may be proposed again, as suits noisy work.
             timeout_sec: When a solve stops improving its batch. The fit is not counted.
-            surrogate_spec: A model in place of Ax's default.
+            surrogate_spec: A model in place of our default GP.
             name, transition_criteria, pausing_criteria: As for any `GenerationNode`.
         """
         deadline_after(timeout_sec)
@@ -78,12 +79,12 @@ class ModelNode(BatchNode):
     def _method(self) -> Callable[[Request], ndarray]:
         raise NotImplementedError
 
-    def _fit(self, experiment: Experiment, data: Data | None = None, **kwargs: Any) -> None:
+    def _fit(self, experiment: Experiment, data: Data | None = None, **_: Any) -> None:
         """Fit afresh when anything has changed, so that no result depends on earlier fits."""
         super()._fit(experiment, data)
         snapshot, spec = self._snapshot, self.generator_spec
         assert snapshot is not None
-        if self._surrogate is not None and self._surrogate.snapshot.digest == snapshot.digest and not kwargs:
+        if self._surrogate is not None and self._surrogate.snapshot.digest == snapshot.digest:
             self._surrogate = replace(self._surrogate, snapshot=snapshot)
             return
         results = snapshot.history.results
@@ -93,9 +94,7 @@ class ModelNode(BatchNode):
         adapter = spec._fitted_adapter
         self._surrogate = spec._fitted_adapter = None  # an adapter keeps its first objectives and bounds
         with manual_seed(self.seed or 0):
-            spec.fit(
-                experiment=experiment, data=snapshot.history.data, **transform_settings(snapshot.history.goals) | kwargs
-            )
+            spec.fit(experiment=experiment, data=snapshot.history.data, **transform_settings(snapshot.history.goals))
         if adapter is not None:  # `get_pareto_frontier` takes the adapter first, and then asks for a refit
             adapter.__dict__, spec._fitted_adapter = spec.fitted_adapter.__dict__, adapter
         self._surrogate = Surrogate(cast(TorchAdapter, spec.fitted_adapter), snapshot)
@@ -106,10 +105,7 @@ class ModelNode(BatchNode):
         acqf, to_model = self._surrogate.acquisition(pending, seed)
         observed, failed = snapshot.rows(history.measured_arms()), snapshot.rows(history.failed_arms())
         _warn_about_data(snapshot, space, observed)
-        request = Request(acqf, space, q, observed, pending, failed, to_model, seed, deadline)
-        rows = self._method()(request)
-        warn_of_hard_start(request.search().landscape, rows)
-        return rows
+        return Request(acqf, space, q, observed, pending, failed, to_model, seed, deadline).answer(self._method())
 
     def _annotate(self, points: list[TParameterization], later: list[TParameterization]) -> tuple[TModelPredict, dict]:
         assert self._surrogate is not None

@@ -50,7 +50,7 @@ class Column:
         if not is_int and last - first >= LIMITS["levels"]:
             return cls(parameter, None)  # finer than the search can tell apart
         check_size(parameter.name, last - first + 1, "levels")
-        return cls(parameter, [parameter.cast(step / per_unit) for step in range(first, last + 1)])
+        return cls(parameter, (np.arange(first, last + 1) / per_unit).round(parameter.digits or 0).tolist())
 
     @property
     def is_categorical(self) -> bool:
@@ -72,6 +72,14 @@ class Column:
         if self.parameter.log_scale:
             return math.log10(value) if value > 0 else math.nan
         return float(logit(value) if getattr(self.parameter, "logit_scale", False) else value)
+
+    def levels(self) -> ndarray:
+        assert self.values is not None
+        if _has_size(self.parameter) and not (
+            self.parameter.log_scale or getattr(self.parameter, "logit_scale", False)
+        ):
+            return np.array(self.values, dtype=float)  # there may be a million
+        return np.array([self.encode(value) for value in self.values], dtype=float)
 
     def decode(self, number: float, levels: ndarray | None) -> TParamValue:
         parameter = self.parameter
@@ -96,11 +104,7 @@ class Parameters:
         check_size("search space", len(tunable), "inputs")
         self.columns = [Column.of(parameter) for parameter in tunable]
         self.names = [parameter.name for parameter in tunable]
-        self._levels = {
-            j: np.array([column.encode(value) for value in column.values], dtype=float)
-            for j, column in enumerate(self.columns)
-            if column.values is not None
-        }
+        self._levels = {j: column.levels() for j, column in enumerate(self.columns) if column.values is not None}
 
     def encode(self, points: Iterable[TParameterization]) -> ndarray:
         """`n x d`, with NaN where a value has no place."""

@@ -39,7 +39,7 @@ def mmbo_strategy(
         shared_parameters: Parameters that take one value for a whole batch.
         allow_repeats: Whether a completed arm may be proposed again, as suits noisy work.
         timeout_sec: When a solve stops improving its batch. The fit is not counted.
-        surrogate_spec: A model in place of Ax's default.
+        surrogate_spec: A model in place of our default GP.
     """
     check_option("method", method, list(_NODES))
     node = _NODES[method](

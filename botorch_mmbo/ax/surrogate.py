@@ -5,66 +5,25 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, cast
+from typing import cast
 
 import numpy as np
 import torch
-from ax.adapter.registry import MBM_X_trans
 from ax.adapter.torch import TorchAdapter
-from ax.adapter.transforms.derelativize import Derelativize
 from ax.adapter.transforms.map_key_to_float import MapKeyToFloat
 from ax.adapter.transforms.one_hot import OH_PARAM_INFIX
-from ax.adapter.transforms.standardize_y import StandardizeY
-from ax.adapter.transforms.winsorize import Winsorize
 from ax.core.observation import ObservationFeatures
 from ax.core.types import TModelPredict, TParameterization
 from ax.generators.torch.botorch_modular.generator import BoTorchGenerator
-from ax.generators.torch.botorch_modular.surrogate import SurrogateSpec
-from ax.generators.torch.botorch_modular.utils import ModelConfig, fit_botorch_model
 from ax.generators.torch.utils import subset_model
-from ax.generators.winsorization_config import WinsorizationConfig
 from botorch.acquisition.multi_objective.objective import WeightedMCMultiOutputObjective
-from botorch.models.transforms.outcome import Standardize
 from botorch.utils.constraints import get_outcome_constraint_transforms
 from numpy import ndarray
 from torch import Tensor
 
 from botorch_mmbo.acquisition.qehir import qEHIR
 from botorch_mmbo.ax.base import Snapshot
-from botorch_mmbo.ax.goals import Goals
-from botorch_mmbo.fitting import SMALLEST_SPREAD, DefaultGP, fit_model
-
-
-@fit_botorch_model.register(DefaultGP)
-def _fit_quickly(model: DefaultGP, mll_class: type, mll_options: dict[str, Any] | None = None) -> None:
-    fit_model(model)
-
-
-def default_surrogate_spec() -> SurrogateSpec:
-    config = ModelConfig(
-        botorch_model_class=DefaultGP,
-        outcome_transform_classes=[Standardize],
-        outcome_transform_options={"Standardize": {"min_stdv": SMALLEST_SPREAD}},
-        name="MMBO default",
-    )
-    return SurrogateSpec(model_configs=[config])
-
-
-def transform_settings(goals: Goals) -> dict[str, Any]:
-    """Ax's default transforms, less what they get wrong.
-
-    `BilogY` warps a metric around one of its bounds and forgets the others, and `Winsorize` takes
-    the bound on a sum for a bound on each term.
-    """
-    limits = [limit for limit in goals.config.outcome_constraints if len(limit.metric_signatures) > 1]
-    unclipped = {name: WinsorizationConfig() for limit in limits for name in limit.metric_signatures}
-    return {
-        "transforms": [*MBM_X_trans, Derelativize, Winsorize, StandardizeY],
-        "transform_configs": {
-            "Derelativize": {"use_raw_status_quo": True},
-            "Winsorize": {"derelativize_with_raw_status_quo": True, "winsorization_config": unclipped},
-        },
-    }
+from botorch_mmbo.ax.model import StandardizeAnyUnits
 
 
 @dataclass
@@ -96,7 +55,7 @@ class Surrogate:
         needed = subset_model(self.adapter.botorch_model, is_needed)
         outputs = [outcomes[i] for i in needed.indices.tolist()]
         # A raw value is mean + scale * the model's output.
-        scaling = cast(StandardizeY, self.adapter.transforms["StandardizeY"])
+        scaling = cast(StandardizeAnyUnits, self.adapter.transforms[StandardizeAnyUnits.__name__])
         mean, scale = (is_needed.new_tensor([of[name] for name in outputs]) for of in (scaling.Ymean, scaling.Ystd))
         A, b = map(is_needed.new_tensor, goals.limits(outputs))
         datasets = cast(BoTorchGenerator, self.adapter.generator).surrogate.training_data

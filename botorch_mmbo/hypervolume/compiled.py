@@ -16,6 +16,7 @@ from numba.core import event
 logger = logging.getLogger(__name__)
 
 # Enough for sums and minima to vectorise. Infinities stay meaningful: they pad fronts.
+# numba's cache does not see these options, so delete the cached kernels after changing them.
 _FASTMATH = {"reassoc", "nsz", "nnan", "contract"}
 # Inner-loop steps below which waking a thread costs more than it saves.
 _STEPS_PER_THREAD = 300_000

@@ -2,19 +2,19 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Sequence
 
 import numpy as np
 from botorch.exceptions import OptimizationWarning
 from numpy import ndarray
 
+from botorch_mmbo._warn import warn
 from botorch_mmbo.optim.landscape import Landscape
 from botorch_mmbo.optim.space import Space
 
 
 def notify(message: str) -> None:
-    warnings.warn(message, OptimizationWarning, stacklevel=2)
+    warn(message, OptimizationWarning)
 
 
 def warn_of_constants(space: Space, observed: ndarray, constant_outcomes: Sequence[str]) -> None:

@@ -77,7 +77,7 @@ def all_fresh(space: Space) -> tuple[ndarray | None, ndarray]:
         if complete:
             X = space.fresh(X)
             _, setting, sizes = np.unique(X * space.shared + 0.0, axis=0, return_inverse=True, return_counts=True)
-            return X, sizes[setting]
+            return X, sizes[setting.ravel()]
     return None, np.empty(0)
 
 

@@ -6,7 +6,6 @@ import math
 import time
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import TypedDict
 
 import numpy as np
@@ -61,17 +60,26 @@ class Request:
     to_model: Callable[[Tensor], Tensor]
     seed: int
     deadline: float
+    risk: FailureRisk | None = None  # fitted here, once; copies of the request keep it
+
+    def __post_init__(self) -> None:
+        if self.risk is None and len(self.failed):
+            risk = FailureRisk(self.space, self.observed, self.failed, self.acqf._num_paths(), self.seed)
+            object.__setattr__(self, "risk", risk)
+
+    def landscape(self) -> Landscape:
+        return Landscape(self.acqf._current_source(), self.to_model, self.risk)
 
     def search(self) -> Search:
-        landscape = Landscape(self.acqf._current_source(), self.to_model, self._risk)
+        landscape = self.landscape()
         effort = default_effort(self.q, len(self.acqf.ref_point), int(self.space.free.sum()), landscape.on_paths)
         return Search(landscape, self.space, self.observed, effort, np.random.default_rng(self.seed), self.deadline)
 
-    @cached_property
-    def _risk(self) -> FailureRisk | None:
-        if not len(self.failed):
-            return None
-        return FailureRisk(self.space, self.observed, self.failed, self.acqf._num_paths(), self.seed)
+    def answer(self, choose: Callable[[Request], ndarray]) -> ndarray:
+        """The batch that `choose` picks, with a warning if it has little to go on."""
+        batch = choose(self)
+        warn_of_hard_start(self.landscape(), batch)
+        return batch
 
 
 def check_batch(space: Space, X: ndarray, q: int) -> None:
@@ -157,9 +165,8 @@ def solve(
     space = space.excluding(np.vstack([pending, failed] + ([] if allow_repeats else [observed])))
     like = acqf.ref_point
     request = Request(acqf, space, q, observed, pending, failed, lambda X: X.to(like), check_seed(seed), deadline)
-    batch = choose(request)
+    batch = request.answer(choose)
     check_batch(space, batch, q)
-    warn_of_hard_start(request.search().landscape, batch)
     X = torch.from_numpy(batch)
     with torch.no_grad():
         value = acqf(X.to(like)).squeeze(0) if len(X) else like.new_zeros(())

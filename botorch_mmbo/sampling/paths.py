@@ -30,11 +30,12 @@ class Paths:
         with torch.no_grad():
             self._parts = [_GPPaths(gp, sample_shape.numel(), num_features, generator) for gp in path_gps(model)]
 
-    def __call__(self, X: Tensor, rough: bool = False) -> Tensor:
-        """`batch x q x d` inputs to `sample_shape x batch x q x m` outcomes, differentiable.
+    def __call__(self, X: Tensor) -> Tensor:
+        """`batch x q x d` inputs to `sample_shape x batch x q x m` outcomes, differentiable."""
+        return self._evaluate(X, rough=False)
 
-        `rough` sums the features in float32: twice as fast, and good to about 1e-6 of the prior's spread.
-        """
+    def _evaluate(self, X: Tensor, rough: bool) -> Tensor:
+        """`rough` sums the features in float32: twice as fast, and good to about 1e-6 of the prior's spread."""
         parts = [part(X, rough) for part in self._parts]
         values = parts[0] if len(parts) == 1 else torch.cat([part.movedim(-1, 0) for part in parts]).movedim(0, -1)
         return values.view(self._sample_shape + values.shape[1:])

@@ -1,6 +1,6 @@
 import pytest
 
-from botorch_mmbo.ax import nodes, surrogate
+from botorch_mmbo.ax import model, nodes
 
 
 @pytest.fixture
@@ -13,6 +13,6 @@ def solves(monkeypatch):
 
 @pytest.fixture
 def fits(monkeypatch):
-    models, fit = [], surrogate.fit_model
-    monkeypatch.setattr(surrogate, "fit_model", lambda model: models.append(model) or fit(model))
+    models, fit = [], model.fit_model
+    monkeypatch.setattr(model, "fit_model", lambda gp: models.append(gp) or fit(gp))
     return models

@@ -166,7 +166,10 @@ def test_resuming_keeps_small_units_and_notices_changes_to_the_script(tmp_path):
     run_batches(client, tiny, 2, checkpoint=path)
     with pytest.warns(OptimizationWarning, match="settings differ"):
         run_batches(resumed, tiny, 2, checkpoint=path)
-    assert resumed.summarize()["cost"].tolist() == client.summarize()["cost"].tolist()
+    loaded = Client.load_from_json_file(path)
+    run_batches(loaded, tiny, 2, checkpoint=path)
+    for other in (resumed, loaded):
+        assert other.summarize()["cost"].tolist() == client.summarize()["cost"].tolist()
     run_batches(make_client(2, 6), measure, 1, checkpoint=tmp_path / "run.json")
     corrected = make_client(2)
     attach(corrected, random_points(6, 2), lambda point: measure(point) | {"gain": 1.0})

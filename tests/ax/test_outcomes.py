@@ -205,3 +205,20 @@ def test_the_users_own_model(config, on_paths, solves, tmp_path):
 def test_a_sum_among_several_objectives_is_refused():
     with pytest.raises(UnsupportedError, match="adds some up"):
         make_client(objective="gain + load, -cost").get_next_trials(1)
+
+
+def test_predictions_scale_with_the_units():
+    predictions = []
+    for unit in (1, 1e-12):
+        client = make_client(2)
+        attach(client, random_points(10, 2), lambda p, unit=unit: {k: unit * v for k, v in measure(p).items()})
+        client.get_next_trials(1)
+        predictions.append(np.array(client.predict([{"x0": 0.0, "x1": 1.0}])[0]["gain"]) / unit)
+    np.testing.assert_allclose(*predictions, rtol=0.01)
+
+
+def test_a_warning_points_at_the_users_line():
+    client = make_client(2, 8, limits=["gain >= 99"])
+    with pytest.warns(OptimizationWarning) as caught:
+        client.get_next_trials(1)
+    assert {warning.filename for warning in caught if warning.category is OptimizationWarning} == {__file__}
