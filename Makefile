@@ -4,7 +4,7 @@ READY := $(VENV)/.ready
 # BoTorch looks for ninja on the PATH.
 export PATH := $(abspath $(VENV))/bin:$(PATH)
 
-.PHONY: demo test lint check-install benchmark
+.PHONY: demo test lint check-install tutorials benchmark campaigns
 
 demo: $(READY)
 	$(VENV)/bin/python examples/vehicle_safety.py
@@ -21,9 +21,17 @@ lint: $(READY)
 check-install: $(READY)
 	$(VENV)/bin/python .ci/check_install.py
 
+# Runs the notebooks. SAVE=1 also stores their outputs.
+tutorials: $(READY)
+	$(VENV)/bin/python tutorials/run.py $(if $(SAVE),--save)
+
 # Measures what is missing from benchmarks/results. FRESH=1 measures everything again.
 benchmark: $(READY)
 	$(VENV)/bin/python -m benchmarks $(if $(FRESH),--fresh)
+
+# The same for whole campaigns and the paper's experiments. The peers' runs are always kept.
+campaigns: $(READY)
+	$(VENV)/bin/python -m benchmarks.campaigns $(if $(FRESH),--fresh)
 
 $(READY): pyproject.toml requirements-dev.txt
 	$(PYTHON) -m venv $(VENV)

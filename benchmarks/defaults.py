@@ -43,7 +43,7 @@ def _fitted(problem: str) -> tuple[SingleTaskGP, Case]:
     return model, case
 
 
-def measure(problem: str, variant: str, q: int = 8, seeds: int = 3) -> Record:
+def measure(problem: str, variant: str, q: int, seeds: int = 3) -> Record:
     (model, case), change = _fitted(problem), VARIANTS[variant]
     m, d = case.Y.shape[1], case.X.shape[1]
     usual, effort = default_sampler(model, m, 0), default_effort(q, m, d, on_paths=True)
@@ -65,5 +65,6 @@ def measure(problem: str, variant: str, q: int = 8, seeds: int = 3) -> Record:
 
 def run() -> None:
     for problem in PROBLEMS:
-        for variant in VARIANTS:
-            measure_once("defaults", measure, problem=problem, variant=variant)
+        for q, variants in ((8, VARIANTS), (96, ("default", "twice the paths", "twice the directions"))):
+            for variant in variants:
+                measure_once("defaults", measure, problem=problem, variant=variant, q=q)

@@ -34,6 +34,8 @@ ROWS = [
     *(("Optuna", case, 8, 5) for case in (M2, M3)),
     *(("qLogNParEGO", case, q, 5) for case, q in ((M2, 8), (M3, 8), (M4, 8), (M5, 4))),
     ("joint qLogEHVI", M2, 4, 5),
+    ("joint qLogEHVI", M2, 8, 1),
+    ("joint qLogEHVI", M3, 4, 1),
     ("qLogNEHVI", M2, 32, 5),
     ("qLogNEHVI", M3, 32, 1),
     ("qLogNEHVI", M4, 8, 1),

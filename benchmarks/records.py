@@ -48,6 +48,11 @@ def load(name: str) -> list[Record]:
     return [json.loads(line) for line in path.read_text().splitlines()] if path.exists() else []
 
 
+def discard(name: str, which: Callable[[Record], bool] = lambda _: True) -> None:
+    kept = [json.dumps(record) + "\n" for record in load(name) if not which(record)]
+    (RESULTS / f"{name}.jsonl").write_text("".join(kept))
+
+
 def measure_once(name: str, measure: Callable[..., Record], **key: Any) -> None:
     """Store `measure(**key)` unless it is already there."""
     if any(key.items() <= record.items() for record in load(name)):

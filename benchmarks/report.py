@@ -5,7 +5,6 @@ from __future__ import annotations
 import os
 import platform
 import re
-from collections.abc import Iterable, Sequence
 from importlib.metadata import version
 from pathlib import Path
 
@@ -14,10 +13,9 @@ import pandas as pd
 import torch
 
 from benchmarks import figures
+from benchmarks.pages import DOCS, fill, short, table
 from benchmarks.peers import CANDIDATES, CASES, CATEGORIES, MIXTURE
 from benchmarks.records import CAP_SECONDS, Record, load
-
-DOCS = Path(__file__).parents[1] / "docs"
 
 
 def describe_machine() -> Record:
@@ -30,24 +28,15 @@ def describe_machine() -> Record:
     }
 
 
-def _table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
-    lines = [header, ["---"] * len(header), *rows]
-    return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)
-
-
-def _short(value: float) -> str:
-    return f"{value:.0f}" if value >= 20 else f"{value:.1f}" if value >= 2 else f"{value:.2f}"
-
-
 def _duel(runs: pd.DataFrame) -> list[object]:
     """Seeds, both times, and the medians of the seeds' own ratios."""
     shares = (runs["our_score"] / runs["peer_score"].astype(float)).dropna()
     over = "over " if len(shares) < len(runs) else ""
     return [
         len(runs),
-        _short(runs["our_seconds"].median()),
-        over + _short(runs["peer_seconds"].median()),
-        f"**{over}{_short((runs['peer_seconds'] / runs['our_seconds']).median())}**",
+        short(runs["our_seconds"].median()),
+        over + short(runs["peer_seconds"].median()),
+        f"**{over}{short((runs['peer_seconds'] / runs['our_seconds']).median())}**",
         f"{shares.median():.1%} ({shares.min():.1%})" if len(shares) else f"no batch in {CAP_SECONDS} s",
     ]
 
@@ -62,32 +51,33 @@ def tables() -> dict[str, str]:
     is_main, in_space = peers["peer"] == "qLogNEHVI", peers["case"].isin([MIXTURE, CATEGORIES, CANDIDATES])
 
     def duels(runs: pd.DataFrame, keys: list[str], header: list[str]) -> str:
-        return _table(header + duel, ([*key, *_duel(group)] for key, group in runs.groupby(keys, sort=False)))
+        return table(header + duel, ([*key, *_duel(group)] for key, group in runs.groupby(keys, sort=False)))
 
     ax = pd.DataFrame(load("ax")).eval("rest_seconds = our_seconds - fit_seconds - search_seconds")
     parts = ["fit_seconds", "search_seconds", "rest_seconds"]
     defaults = pd.DataFrame(load("defaults"))
-    usual = defaults[defaults["variant"] == "default"].set_index("problem")
+    usual = defaults[defaults["variant"] == "default"].set_index(["problem", "q"])
 
     def variant(run: pd.Series) -> str:
-        base = usual.loc[run["problem"]]
+        base = usual.loc[run["problem"], run["q"]]
         scores = np.array(run["scores"]) / np.mean(base["scores"])
         return f"{100 * scores.mean():.1f} ± {100 * scores.std(ddof=1):.1f}%, {run['seconds']:.2f} s"
 
+    command = pd.DataFrame(load("command")).eval("ratio = our_seconds / (import_seconds + fit_seconds)")
     (machine,) = load("machine")
     return {
         "machine": f"{machine['hardware']}. {machine['versions']}.",
         "box": duels(peers[is_main & ~in_space], ["case", "q"], ["Case", "q"]),
         "spaces": duels(peers[is_main & in_space], ["case"], ["Case"]),
         "others": duels(peers[~is_main], ["peer", "case", "q"], ["Peer", "Case", "q"]),
-        "ax": _table(
+        "ax": table(
             ["Case", *duel, "Of ours: fit / search / rest, s"],
             (
-                [case, *_duel(runs), " / ".join(map(_short, runs[parts].median()))]
+                [case, *_duel(runs), " / ".join(map(short, runs[parts].median()))]
                 for case, runs in ax.groupby("case", sort=False)
             ),
         ),
-        "plate": _table(
+        "plate": table(
             [
                 "m",
                 "Search, s",
@@ -99,35 +89,41 @@ def tables() -> dict[str, str]:
             (
                 [
                     run["m"],
-                    *(_short(np.median(run[f"{part}_seconds"])) for part in ("search", "botorch_fit", "our_fit")),
+                    *(short(np.median(run[f"{part}_seconds"])) for part in ("search", "botorch_fit", "our_fit")),
                     f"{np.median(run['log_posterior_gain']):+.3f} ({min(run['log_posterior_gain']):+.3f})",
                     f"{run['peak_mb']:.0f}",
                 ]
                 for run in load("plate")
             ),
         ),
-        "startup": _table(
-            ["m", "`import botorch`", "Our import", "Loading cached kernels", "Compiling once"],
+        "startup": table(
+            [
+                "m",
+                "`import botorch`",
+                "Its models and optimisers",
+                "Our import",
+                "Loading cached kernels",
+                "Compiling once",
+            ],
             (
                 [
                     run["m"],
-                    *(_short(run[f"{part}_seconds"]) for part in ("botorch", "import", "load", "compile")),
+                    *(short(run[f"{part}_seconds"]) for part in ("botorch", "modules", "import", "load", "compile")),
                 ]
                 for run in load("startup")
             ),
         ),
-        "defaults": _table(
-            ["Setting", *usual.index],
-            ([name, *runs.apply(variant, axis=1)] for name, runs in defaults.groupby("variant", sort=False)),
+        "command": table(
+            ["`mmbo suggest`, s", "`import botorch`, s", "One fit, s", "Ours over their sum"],
+            [command[["our_seconds", "import_seconds", "fit_seconds", "ratio"]].median().map(short)],
+        ),
+        "defaults": table(
+            ["q", "Setting", *defaults["problem"].unique()],
+            ([*key, *runs.apply(variant, axis=1)] for key, runs in defaults.groupby(["q", "variant"], sort=False)),
         ),
     }
 
 
 def write(docs: Path = DOCS) -> None:
-    page = docs / "performance.md"
-    text = page.read_text()
-    for name, table in tables().items():
-        start, end = text.index(f"<!-- {name} -->"), text.index(f"<!-- /{name} -->")
-        text = f"{text[:start]}<!-- {name} -->\n{table}\n{text[end:]}"
-    page.write_text(text)
+    fill(docs / "performance.md", tables())
     figures.growth(pd.DataFrame(load("growth")), docs / "growth.png")

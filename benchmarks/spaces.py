@@ -68,8 +68,11 @@ def lab_grid(name: str) -> Case:
     return Case(rows, Y, Y.amin(dim=0), torch.stack(rows.aminmax(dim=0)), {"choices": rows}, transform)
 
 
-def arylation(seed: int) -> Case:
-    """30 random rows of 1,728 measured reactions: yield up, cost down."""
-    grid = lab_grid("Arylation")
-    run = np.random.default_rng(seed).choice(len(grid.X), 30, replace=False)
+def arylation_rows(seed: int, n: int) -> np.ndarray:
+    return np.random.default_rng(seed).choice(1728, n, replace=False)
+
+
+def arylation(seed: int, n: int = 30) -> Case:
+    """n random rows of 1,728 measured reactions: yield up, cost down."""
+    grid, run = lab_grid("Arylation"), arylation_rows(seed, n)
     return replace(grid, X=grid.X[run], Y=grid.Y[run], ref_point=grid.Y[run].amin(dim=0))

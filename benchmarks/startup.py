@@ -12,20 +12,24 @@ from statistics import median
 from benchmarks.records import Record, measure_once
 
 PROGRAM = """
-import importlib, json, sys, time
+import json, sys, time
 record = {}
-for part, module in {"botorch": "botorch", "import": "botorch_mmbo"}.items():
+for part, line in {
+    "botorch": "import botorch",
+    "modules": "import botorch.models, botorch.fit, botorch.optim, botorch.acquisition.multi_objective.logei",
+    "import": "from botorch_mmbo import optimize_batch, qEHIR",
+}.items():
     start = time.perf_counter()
-    importlib.import_module(module)
+    exec(line)
     record[part] = time.perf_counter() - start
-import botorch, botorch_mmbo, torch
+import torch
 torch.manual_seed(0)
 X, m = torch.rand(20, 4).double(), int(sys.argv[1])
 model = botorch.models.SingleTaskGP(X, torch.rand(20, m).double())
 model.posterior(X)
 for call in ("first", "second"):
     start = time.perf_counter()
-    botorch_mmbo.optimize_batch(botorch_mmbo.qEHIR(model, [0] * m, X, seed=0), torch.stack(X.aminmax(dim=0)), 4, seed=0)
+    optimize_batch(qEHIR(model, [0] * m, X, seed=0), torch.stack(X.aminmax(dim=0)), 4, seed=0)
     record[call] = time.perf_counter() - start
 print(json.dumps(record))
 """
@@ -34,10 +38,10 @@ print(json.dumps(record))
 def measure(m: int) -> Record:
     with tempfile.TemporaryDirectory() as cache:
         command, environment = [sys.executable, "-c", PROGRAM, str(m)], os.environ | {"NUMBA_CACHE_DIR": cache}
-        cold, *warm = (json.loads(subprocess.check_output(command, env=environment)) for _ in range(4))
+        cold, *warm = (json.loads(subprocess.check_output(command, env=environment)) for _ in range(6))
     return {
         "compile_seconds": cold["first"] - cold["second"],
-        **{f"{part}_seconds": median(run[part] for run in warm) for part in ("botorch", "import")},
+        **{f"{part}_seconds": median(run[part] for run in warm) for part in ("botorch", "modules", "import")},
         "load_seconds": median(run["first"] - run["second"] for run in warm),
     }
 

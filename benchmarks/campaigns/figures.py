@@ -1,0 +1,55 @@
+"""The plots in docs/results.md: mean hypervolume against evaluations, with 95% intervals."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from benchmarks.campaigns.plan import PAPER_PROBLEMS
+from benchmarks.campaigns.statistics import margin
+from benchmarks.campaigns.tasks import TASKS
+
+BLUE, ORANGE, GREEN, GREY = "#1f6fb2", "#d1751b", "#2e7d32", "#7b848e"
+
+
+def _curves(axes: Axes, runs: pd.DataFrame, colours: dict[str, str], title: str) -> None:
+    for method, colour in colours.items():
+        curves = np.array(runs.loc[runs["method"] == method, "curve"].tolist())
+        if len(curves) > 1:
+            x, mean = runs["q"].iloc[0] * np.arange(curves.shape[1]), curves.mean(axis=0)
+            axes.plot(x, mean, color=colour, label=method, zorder=3 if method == "MMBO" else 2)
+            axes.fill_between(x, (mean - margin(curves)).clip(0), mean + margin(curves), color=colour, alpha=0.15, lw=0)
+    axes.set_title(title, fontsize=10)
+    axes.grid(alpha=0.3)
+
+
+def _save(figure: Figure, path: Path) -> None:
+    figure.supxlabel("evaluations after the random start", fontsize=10)
+    figure.supylabel("hypervolume", fontsize=10)
+    figure.savefig(path, dpi=90)
+
+
+def paper(runs: pd.DataFrame, path: Path) -> None:
+    figure = Figure(figsize=(10, 8), layout="constrained")
+    grid = figure.subplots(3, 3, sharex=True, sharey="row")
+    for row, problem in zip(grid, PAPER_PROBLEMS, strict=True):
+        for axes, q in zip(row, (2, 4, 8), strict=True):
+            these = runs[(runs["problem"] == problem) & (runs["q"] == q)]
+            _curves(axes, these, {"MMBO": BLUE, "DC": ORANGE, "KB": GREEN}, f"{problem}, q={q}")
+    grid[0, 0].legend(loc="lower right")
+    _save(figure, path)
+
+
+def rivals(runs: pd.DataFrame, path: Path) -> None:
+    figure = Figure(figsize=(11, 7.5), layout="constrained")
+    *panels, spare = figure.subplots(3, 4).flat
+    colours = {"MMBO": BLUE, "qLogNEHVI": ORANGE, "qLogNParEGO": GREEN, "Sobol": GREY}
+    for axes, problem in zip(panels, TASKS, strict=True):
+        _curves(axes, runs[(runs["problem"] == problem) & (runs["q"] == 4)], colours, problem)
+    spare.legend(*panels[0].get_legend_handles_labels(), loc="center", title="q=4", frameon=False)
+    spare.set_axis_off()
+    _save(figure, path)

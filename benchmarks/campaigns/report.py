@@ -1,0 +1,131 @@
+"""Stored campaigns as the tables and plots of docs/results.md."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from benchmarks.campaigns import figures
+from benchmarks.campaigns.policies import ABLATION
+from benchmarks.campaigns.statistics import margin
+from benchmarks.campaigns.tasks import TASKS
+from benchmarks.pages import DOCS, fill, short, table
+from benchmarks.records import load
+
+
+def _finals(study: str) -> dict[tuple[str, int], pd.DataFrame]:
+    """For each problem and q, the final hypervolumes by seed and method."""
+    runs = pd.DataFrame(load(study)).assign(final=lambda runs: runs["curve"].str[-1])
+    groups = sorted(runs.groupby(["problem", "q"]), key=lambda group: (list(TASKS).index(group[0][0]), group[0][1]))
+    return {key: group.pivot(index="seed", columns="method", values="final") for key, group in groups}
+
+
+def _leads(finals: pd.DataFrame, ours: str, peer: str) -> pd.Series:
+    """On each seed that both ran, our lead as a percentage of the peer's mean."""
+    pairs = finals.reindex(columns=[ours, peer]).dropna()
+    return 100 * (pairs[ours] - pairs[peer]) / pairs[peer].mean()
+
+
+def _lead(leads: pd.Series) -> str:
+    if len(leads) < 2:
+        return ""
+    text = f"{leads.mean():+.1f} ± {margin(leads):.1f}"
+    return f"**{text}**" if abs(leads.mean()) > margin(leads) else text
+
+
+def _mean(finals: pd.DataFrame, method: str) -> str:
+    return f"{float(f'{finals[method].mean():.4g}'):g}" if method in finals else ""
+
+
+def _duels(study: str, shown: list[str], pairs: dict[str, tuple[str, str]]) -> str:
+    return table(
+        ["Problem", "q", *shown, *pairs],
+        (
+            [*key, *(_mean(finals, name) for name in shown), *(_lead(_leads(finals, *pair)) for pair in pairs.values())]
+            for key, finals in _finals(study).items()
+        ),
+    )
+
+
+def _overall(ours: str, peer: str) -> list[object]:
+    leads = {key: _leads(finals, ours, peer) for key, finals in _finals("campaigns").items()}
+    leads = {key: values for key, values in leads.items() if len(values) > 1}
+    # A problem's two batch sizes share their starts, so problems are the independent units.
+    by_problem = pd.Series({key: values.mean() for key, values in leads.items()}).groupby(level=0).mean()
+    every = np.concatenate(list(leads.values()))
+    clear = [np.sign(values.mean()) for values in leads.values() if abs(values.mean()) > margin(values)]
+    return [
+        f"{ours} over {peer}",
+        _lead(by_problem),
+        f"{(by_problem > 0).sum()} of {len(by_problem)}",
+        f"{(every > 0).sum()} / {(every < 0).sum()}",
+        f"{clear.count(1)} / {clear.count(-1)} of {len(leads)}",
+    ]
+
+
+def _angle(value: float | None) -> str:
+    return "" if value is None else f"{value:.3f}"
+
+
+def tables() -> dict[str, str]:
+    ablation = _finals("ablation")
+    by_model = {
+        "Both with the stock model, %": ("MMBO, stock model", "qLogNEHVI"),
+        "Both with our model, %": ("MMBO", "qLogNEHVI, our model"),
+        "Our model over the stock one, under MMBO, %": ("MMBO", "MMBO, stock model"),
+    }
+    rivals = [("MMBO", "qLogNEHVI"), *by_model.values(), ("MMBO", "qLogNParEGO"), ("MMBO", "Sobol")]
+    return {
+        "overall": table(
+            ["", "Mean lead, %", "Problems led", "Campaigns won / lost", "Rows clearly won / lost"],
+            (_overall(*pair) for pair in rivals),
+        ),
+        "rivals": _duels(
+            "campaigns", ["MMBO", "qLogNEHVI", "qLogNParEGO", "Sobol"], {"Lead over qLogNEHVI, %": rivals[0]}
+        ),
+        "models": _duels("campaigns", [], by_model),
+        "paper": _duels("paper", ["MMBO", "DC", "KB"], {f"Lead over {k}, %": ("MMBO", k) for k in ("DC", "KB")}),
+        "ablation": table(
+            ["Optimiser", "Start", "Regret", *(problem for problem, _ in ablation)],
+            (
+                [
+                    *name.split(", ")[:2],
+                    "off" if "no regret" in name else "on",
+                    *(f"{finals[name].mean():.3f} ± {margin(finals[name]):.3f}" for finals in ablation.values()),
+                ]
+                for name in ABLATION
+            ),
+        ),
+        "cost": table(
+            ["d", *(f"q={q}" for q in range(2, 9))],
+            (
+                [
+                    d,
+                    *(
+                        f"{1e3 * a:.1f} ms, {short(n / a)}"
+                        for a, n in runs[["analytic_seconds", "numerical_seconds"]].values
+                    ),
+                ]
+                for d, runs in pd.DataFrame(load("gradient_cost")).groupby("d")
+            ),
+        ),
+        "accuracy": table(
+            ["Function", "d", "q", "Our angle", "The reference's own", "Both zero", "One zero"],
+            (
+                [
+                    *(run[key] for key in ("form", "d", "q")),
+                    *(_angle(run[key]) for key in ("angle", "reference_angle")),
+                    *(run[key] for key in ("both_zero", "one_zero")),
+                ]
+                for run in sorted(load("gradient_accuracy"), key=lambda run: (run["form"] != "qEHIR", run["form"]))
+            ),
+        ),
+    }
+
+
+def write(docs: Path = DOCS) -> None:
+    fill(docs / "results.md", tables())
+    figures.paper(pd.DataFrame(load("paper")), docs / "paper.png")
+    figures.rivals(pd.DataFrame(load("campaigns")), docs / "campaigns.png")
