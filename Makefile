@@ -4,13 +4,16 @@ READY := $(VENV)/.ready
 # BoTorch looks for ninja on the PATH.
 export PATH := $(abspath $(VENV))/bin:$(PATH)
 
-.PHONY: demo test lint check-install tutorials benchmark campaigns
+.PHONY: demo test test-oldest lint check-install tutorials benchmark campaigns
 
 demo: $(READY)
 	$(VENV)/bin/python examples/vehicle_safety.py
 
 test: $(READY)
 	OMP_NUM_THREADS=1 $(VENV)/bin/pytest -n auto --maxprocesses 4
+
+test-oldest: $(READY)
+	$(VENV)/bin/python .ci/check_oldest.py $(VENV)-oldest -n auto --maxprocesses 4
 
 lint: $(READY)
 	$(VENV)/bin/ruff check .

@@ -10,6 +10,7 @@ import tempfile
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
+OPTIONS = "--maximize yield --minimize cost --report report.html"
 PROGRAM = """
 import sys
 import botorch_mmbo
@@ -42,8 +43,12 @@ def check(source: str | Path, scratch: Path, home_is_writable: bool) -> None:
     (home.mkdir if home_is_writable else home.touch)()
     environment = {"PATH": os.devnull, "HOME": str(home), "PYTHONPATH": str(site)}
     run = subprocess.run([sys.executable, "-c", PROGRAM, site], cwd=scratch, env=environment, capture_output=True)
+    suggest = [site / "bin" / "mmbo", "suggest", ROOT / "examples" / "simulated_coupling.csv", *OPTIONS.split()]
+    command = subprocess.run(suggest, cwd=scratch, env=environment, capture_output=True)
     subprocess.run(["chmod", "-R", "u+w", site], check=True)
-    assert run.returncode == 0, run.stderr.decode()
+    for finished in (run, command):
+        assert finished.returncode == 0, finished.stderr.decode()
+    assert len(command.stdout.splitlines()) == 9 and "The front" in (scratch / "report.html").read_text("utf-8")
     assert b"compiling the hypervolume kernels" in run.stderr
     assert not home_is_writable or any(home.rglob("*.nbi")), "the kernels were not cached"
     print(f"Installed and ran {source}")

@@ -1,13 +1,20 @@
+import importlib
+import inspect
 import re
 import runpy
+import shlex
+import shutil
 import subprocess
 import sys
+import tomllib
 
 import pytest
 
+from botorch_mmbo.cli import main
+from botorch_mmbo.table import suggest
 from tests.helpers import ROOT
 
-PAGES = [page for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))] if "```python" in page.read_text()]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
 
 def run(code):
@@ -32,11 +39,57 @@ def test_the_ax_layer_imports_without_axclient():
     run("import sys; sys.modules['ax.service.ax_client'] = None; import botorch_mmbo.ax")
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_examples_in_the_docs_run(page, tmp_path, monkeypatch):
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", page.read_text(), re.DOTALL)
+
+
+def pages_with(language):
+    return pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, language)], ids=lambda p: p.name)
+
+
+@pytest.fixture
+def beside_examples(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    code = "\n".join(re.findall(r"```python\n(.*?)```", page.read_text(), re.DOTALL))
-    exec(compile(code, page.name, "exec"), {"__name__": "example"})
+    shutil.copytree(ROOT / "examples", "examples")
+
+
+@pages_with("python")
+def test_examples_in_the_docs_run(page, beside_examples):
+    exec(compile("\n".join(blocks(page, "python")), page.name, "exec"), {"__name__": "example"})
+
+
+@pages_with("console")
+def test_commands_in_the_docs_run(page, beside_examples):
+    commands = re.findall(r"^\$ mmbo (.*)", "".join(blocks(page, "console")), re.MULTILINE)
+    assert {main(shlex.split(command)) for command in commands} == {0}
+
+
+@pages_with("toml")
+def test_space_files_in_the_docs_work(page, beside_examples):
+    for text in blocks(page, "toml"):
+        assert len(suggest("examples/simulated_coupling.csv", space=tomllib.loads(text), batch_size=3).batch) == 3
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_in_the_docs_lead_somewhere(page):
+    for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+        target = page.parent / (file or page.name)
+        assert target.exists(), file
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", text).lower().replace(" ", "-") for text in headings]
+
+
+@pytest.mark.parametrize("suffix", ["", ".ax", ".baselines", ".plots", ".table"])
+def test_the_reference_has_every_public_name_and_argument(suffix):
+    module = importlib.import_module(f"botorch_mmbo{suffix}")
+    section = (ROOT / "docs" / "reference.md").read_text().split(f"## `{module.__name__}`\n")[1].split("\n## ")[0]
+    entries = dict(re.findall(r"^### `(\w+)`\n(.*?)(?=^### |\Z)", section, re.MULTILINE | re.DOTALL))
+    assert sorted(entries) == sorted(module.__all__)
+    for name in entries.keys() - {"Suggestion", "TableWarning"}:  # users make neither
+        arguments = inspect.signature(getattr(module, name)).parameters.values()
+        named = {argument.name for argument in arguments if argument.kind is not argument.VAR_KEYWORD}
+        assert not named - set(re.findall(r"\w+", entries[name])), name
 
 
 def test_the_demo(tmp_path, capsys):

@@ -49,7 +49,8 @@ def rivals(runs: pd.DataFrame, path: Path) -> None:
     *panels, spare = figure.subplots(3, 4).flat
     colours = {"MMBO": BLUE, "qLogNEHVI": ORANGE, "qLogNParEGO": GREEN, "Sobol": GREY}
     for axes, problem in zip(panels, TASKS, strict=True):
-        _curves(axes, runs[(runs["problem"] == problem) & (runs["q"] == 4)], colours, problem)
+        these = runs[(runs["problem"] == problem) & (runs["q"] == 4)]
+        _curves(axes, these[these["seed"].isin(these.loc[these["method"] == "qLogNEHVI", "seed"])], colours, problem)
     spare.legend(*panels[0].get_legend_handles_labels(), loc="center", title="q=4", frameon=False)
     spare.set_axis_off()
     _save(figure, path)

@@ -35,18 +35,16 @@ def _lead(leads: pd.Series) -> str:
     return f"**{text}**" if abs(leads.mean()) > margin(leads) else text
 
 
-def _mean(finals: pd.DataFrame, method: str) -> str:
-    return f"{float(f'{finals[method].mean():.4g}'):g}" if method in finals else ""
-
-
 def _duels(study: str, shown: list[str], pairs: dict[str, tuple[str, str]]) -> str:
-    return table(
-        ["Problem", "q", *shown, *pairs],
-        (
-            [*key, *(_mean(finals, name) for name in shown), *(_lead(_leads(finals, *pair)) for pair in pairs.values())]
-            for key, finals in _finals(study).items()
-        ),
-    )
+    """The means of `shown` are over the seeds that all of them ran."""
+
+    def row(finals: pd.DataFrame) -> list[object]:
+        common = finals.reindex(columns=shown).dropna()
+        means = (np.format_float_positional(mean, 4, fractional=False, trim="-") for mean in common.mean())
+        return [*([len(common)] if shown else []), *means, *(_lead(_leads(finals, *pair)) for pair in pairs.values())]
+
+    header = ["Problem", "q", *(["Seeds"] if shown else []), *shown, *pairs]
+    return table(header, ([*key, *row(finals)] for key, finals in _finals(study).items()))
 
 
 def _overall(ours: str, peer: str) -> list[object]:
@@ -63,6 +61,14 @@ def _overall(ours: str, peer: str) -> list[object]:
         f"{(every > 0).sum()} / {(every < 0).sum()}",
         f"{clear.count(1)} / {clear.count(-1)} of {len(leads)}",
     ]
+
+
+def _over(*peers: str) -> dict[str, tuple[str, str]]:
+    return {f"Lead over {peer}, %": ("MMBO", peer) for peer in peers}
+
+
+def _cost(run: pd.Series) -> str:
+    return f"{1e3 * run['analytic_seconds']:.1f} ms, {short(run['numerical_seconds'] / run['analytic_seconds'])}"
 
 
 def _angle(value: float | None) -> str:
@@ -82,11 +88,9 @@ def tables() -> dict[str, str]:
             ["", "Mean lead, %", "Problems led", "Campaigns won / lost", "Rows clearly won / lost"],
             (_overall(*pair) for pair in rivals),
         ),
-        "rivals": _duels(
-            "campaigns", ["MMBO", "qLogNEHVI", "qLogNParEGO", "Sobol"], {"Lead over qLogNEHVI, %": rivals[0]}
-        ),
+        "rivals": _duels("campaigns", ["MMBO", "qLogNEHVI", "Sobol"], _over("qLogNEHVI", "qLogNParEGO")),
         "models": _duels("campaigns", [], by_model),
-        "paper": _duels("paper", ["MMBO", "DC", "KB"], {f"Lead over {k}, %": ("MMBO", k) for k in ("DC", "KB")}),
+        "paper": _duels("paper", ["MMBO", "DC", "KB"], _over("DC", "KB")),
         "ablation": table(
             ["Optimiser", "Start", "Regret", *(problem for problem, _ in ablation)],
             (
@@ -100,16 +104,7 @@ def tables() -> dict[str, str]:
         ),
         "cost": table(
             ["d", *(f"q={q}" for q in range(2, 9))],
-            (
-                [
-                    d,
-                    *(
-                        f"{1e3 * a:.1f} ms, {short(n / a)}"
-                        for a, n in runs[["analytic_seconds", "numerical_seconds"]].values
-                    ),
-                ]
-                for d, runs in pd.DataFrame(load("gradient_cost")).groupby("d")
-            ),
+            ([d, *runs.apply(_cost, axis=1)] for d, runs in pd.DataFrame(load("gradient_cost")).groupby("d")),
         ),
         "accuracy": table(
             ["Function", "d", "q", "Our angle", "The reference's own", "Both zero", "One zero"],
