@@ -1,7 +1,8 @@
-"""The plot in docs/performance.md."""
+"""The plots in docs/performance.md."""
 
 from __future__ import annotations
 
+import re
 from pathlib import Path
 
 import pandas as pd
@@ -35,4 +36,26 @@ def growth(runs: pd.DataFrame, path: Path) -> None:
             axes.set(xlabel=_AXES[axis], ylabel=label)
             axes.label_outer()
     grid[0, 0].legend()
+    figure.savefig(path, dpi=100)
+
+
+def speed(runs: pd.DataFrame, path: Path) -> None:
+    """Our time beside the peer's, for each case and q."""
+    groups = runs.groupby(["case", "q"], sort=False)
+    figure = Figure(figsize=(8, 3.6), layout="constrained")
+    axes = figure.subplots()
+    for row, (_, group) in enumerate(groups):
+        ours, peer = group["our_seconds"].median(), group["peer_seconds"].median()
+        axes.plot([ours, peer], [row, row], color="#c9cfd6", zorder=1)
+        axes.scatter(ours, row, color="#1f6fb2", label="botorch_mmbo" if row == 0 else None)
+        axes.scatter(peer, row, color="#d1751b", label="sequential qLogNEHVI" if row == 0 else None)
+        if group["peer_score"].isna().any():
+            axes.annotate("stopped", (peer, row), (7, -3), textcoords="offset points", fontsize=9)
+    labels = [f"{re.findall(r'm=(.),', case)[0]} objectives, batch of {q}" for (case, q), _ in groups]
+    axes.set_yticks(range(len(labels)), labels)
+    axes.set(xscale="log", xlim=(0.05, 2000), ylim=(len(labels) - 0.5, -0.5), xlabel="seconds to choose one batch")
+    axes.xaxis.set_major_formatter(FormatStrFormatter("%g"))
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.grid(axis="x", alpha=0.3)
+    axes.legend(loc="upper right", framealpha=1)
     figure.savefig(path, dpi=100)

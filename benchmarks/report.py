@@ -126,4 +126,6 @@ def tables() -> dict[str, str]:
 
 def write(docs: Path = DOCS) -> None:
     fill(docs / "performance.md", tables())
+    peers = _in_order(pd.DataFrame(load("peers")))
+    figures.speed(peers[(peers["peer"] == "qLogNEHVI") & peers["case"].str.contains("m=")], docs / "speed.png")
     figures.growth(pd.DataFrame(load("growth")), docs / "growth.png")

@@ -14,7 +14,8 @@ from benchmarks.spaces import DATA, GRIDS
 POLICIES = {"campaigns": RIVALS, "paper": PAPER, "ablation": ABLATION}
 PAPER_PROBLEMS = ("ZDT1", "ZDT3", "DTLZ2")
 # With three objectives or more, one campaign takes qLogNEHVI minutes.
-_SLOW = ("DTLZ2", "VehicleSafety", "Penicillin", "DTLZ2, m=4")
+_SLOWEST = "DTLZ2, m=4"
+_SLOW = ("DTLZ2", "VehicleSafety", "Penicillin", _SLOWEST)
 
 
 class Run(NamedTuple):
@@ -30,7 +31,7 @@ def _seeds(problem: str, method: str, q: int) -> int:
     if method == "qLogNParEGO":
         return 0 if problem in GRIDS else 5
     if method == "qLogNEHVI, our model":
-        return 5 if q == 4 and problem != "DTLZ2, m=4" else 0
+        return 5 if q == 4 and problem not in _SLOW else 0
     return 5 if method == "qLogNEHVI" and problem in _SLOW else 10
 
 
@@ -38,7 +39,7 @@ def runs() -> list[Run]:
     problems = [name for name in TASKS if name not in GRIDS or DATA.exists()]
     return [
         *(
-            Run("campaigns", problem, method, q, 32, seed)
+            Run("campaigns", problem, method, q, 16 if problem == _SLOWEST else 32, seed)
             for problem, method, q in product(problems, RIVALS, (4, 16))
             for seed in range(_seeds(problem, method, q))
         ),

@@ -1,0 +1,68 @@
+"""Tiny versions of the campaigns and the paper's experiments, which keep their scripts working."""
+
+import shutil
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+from benchmarks import records
+from benchmarks.campaigns import gradients, plan, report
+from benchmarks.campaigns.statistics import margin
+from benchmarks.campaigns.tasks import TASKS
+from benchmarks.spaces import GRIDS
+from tests.helpers import needs_data, rand, tensor, volume
+
+
+@pytest.fixture
+def perform(tmp_path, monkeypatch):
+    monkeypatch.setattr(records, "RESULTS", tmp_path)
+
+    def curve(study, problem, method, q=2):
+        plan.perform(plan.Run(study, problem, method, q, budget=q, seed=0))
+        return records.load(study)[-1]["curve"]
+
+    return curve
+
+
+@pytest.mark.parametrize("study", plan.POLICIES)
+def test_every_contestant_runs_from_the_same_start(perform, study):
+    curves = np.array([perform(study, "ZDT3", method, q=1) for method in plan.POLICIES[study]])
+    assert curves.shape == (len(plan.POLICIES[study]), 2)
+    assert (curves[:, 0] == curves[0, 0]).all() and curves[:, 1].max() > curves[0, 0]
+
+
+@pytest.mark.parametrize("problem", [pytest.param(name, marks=[needs_data] * (name in GRIDS)) for name in TASKS])
+def test_every_problem_runs(perform, problem):
+    start, end = perform("campaigns", problem, "MMBO", q=4)
+    assert 0 <= start <= end < np.inf
+
+
+def test_the_page_shows_the_stored_results_and_none_is_missing(tmp_path):
+    shutil.copy(report.DOCS / "results.md", tmp_path)
+    report.write(tmp_path)
+    assert (tmp_path / "results.md").read_text() == (report.DOCS / "results.md").read_text()
+    stored = {(study, *list(run.values())[:5]) for study in plan.POLICIES for run in records.load(study)}
+    assert not set(plan.runs()) - stored
+
+
+def test_intervals_agree_with_a_paired_t_test():
+    ours, peer = rand(2, 7).numpy()
+    leads = report._leads(pd.DataFrame({"ours": ours, "peer": peer}), "ours", "peer") * peer.mean() / 100
+    interval = stats.ttest_rel(ours, peer).confidence_interval()
+    assert (leads.mean() - margin(leads), leads.mean() + margin(leads)) == pytest.approx(tuple(interval))
+
+
+def test_the_reference_area_agrees_with_moocore():
+    points, corner = rand(5, 9, 2), tensor([0.2, 0.1])
+    assert gradients.area(points, corner).tolist() == pytest.approx([volume(one, corner) for one in points])
+
+
+@pytest.mark.parametrize("form", ["qEHIR", "qEHI, loose reference"])
+def test_the_gradient_points_where_that_of_the_exact_posterior_does(form):
+    assert gradients.accuracy(form, d=3, q=4, batches=5)["angle"] < 0.3
+
+
+def test_the_cost_experiment_runs():
+    assert gradients.cost(d=3, q=2, batches=1).keys() == {"analytic_seconds", "numerical_seconds"}
