@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from threadpoolctl import ThreadpoolController
 
 from benchmarks.records import Record, measure_once, timed
 from benchmarks.spaces import DATA, GRIDS, arylation, arylation_rows
@@ -32,12 +33,10 @@ def measure(seed: int) -> Record:
         command = Path(sys.executable).with_name("mmbo"), "suggest", runs, *goals, "--candidates", grid
         _seconds(*command)  # warms every cache
         ours = _seconds(*command)
-    timed(case.fit, seed)
-    return {
-        "our_seconds": ours,
-        "import_seconds": _seconds(sys.executable, "-c", "import botorch"),
-        "fit_seconds": timed(case.fit, seed)[1],
-    }
+    # Left alone, OpenBLAS's threads fight torch's, and the fit takes several times as long.
+    with ThreadpoolController().select(internal_api="openblas").limit(limits=1):
+        fit = min(timed(case.fit, seed)[1] for _ in range(2))
+    return {"our_seconds": ours, "import_seconds": _seconds(sys.executable, "-c", "import botorch"), "fit_seconds": fit}
 
 
 def run() -> None:

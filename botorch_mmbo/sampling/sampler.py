@@ -64,12 +64,12 @@ class RFFSampler(MCSampler):
 def default_sampler(model: Model, num_objectives: int, seed: int) -> RFFSampler:
     """Enough paths and features that the search cannot mistake their errors for gains.
 
-    Improvements are rarer events with more objectives, dense data need a finer basis, and a wide
-    model, such as one of one-hot categories, has many more near-ties to choose among.
+    Improvements are rarer events with more objectives and with sparse data, dense data need a finer
+    basis, and a wide model, such as one of one-hot categories, has many more near-ties to choose among.
     """
     gps = [gp.eval() for gp in path_gps(model)]
     n, width = (max(gp.train_inputs[0].shape[axis] for gp in gps) for axis in (-2, -1))
-    paths = 1024 if width > 16 else 256 if num_objectives == 2 else 512
+    paths = 1024 if width > 16 or n <= 3 * width else 256 if num_objectives == 2 else 512
     return RFFSampler(torch.Size([paths]), 1024 if n > 256 else 512, seed)
 
 

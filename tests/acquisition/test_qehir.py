@@ -219,3 +219,11 @@ def test_bad_input_names_the_argument(name, changes):
 def test_a_bad_batch_is_refused(batch):
     with pytest.raises(ValueError, match="`X`"):
         toy(2)(batch)
+
+
+@pytest.mark.parametrize(
+    ("n", "d", "m", "paths"), [(20, 3, 2, 256), (20, 3, 3, 512), (9, 3, 2, 1024), (60, 17, 2, 1024)]
+)
+def test_the_default_number_of_paths(n, d, m, paths):
+    X = rand(n, d)
+    assert qEHIR(fitted(X, bowls(X, m)), [-9.0] * m, X).sample_shape == (paths,)

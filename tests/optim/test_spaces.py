@@ -137,7 +137,7 @@ def test_a_stepped_mixture_sums_to_one_as_returned():
 
 def test_case_h_steps_are_searched_at_their_levels(monkeypatch):
     levels, bounds = np.round(8 + 0.1 * np.arange(19), 1), tensor([[8, 0], [9.8, 1]])
-    X = torch.column_stack([tensor(levels[1:17:2]), rand(8)])
+    X = torch.column_stack([tensor(levels[1:17]), rand(16)])
     seen, draw = [], Landscape._draw
     monkeypatch.setattr(Landscape, "_draw", lambda self, X: seen.append(X.detach()[:, 0]) or draw(self, X))
     acqf = acquisition(X, torch.column_stack([X[:, 0] + X[:, 1], X[:, 0] - X[:, 1]]), bounds)
