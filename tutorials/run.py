@@ -15,6 +15,9 @@ def run(path: Path, save: bool) -> None:
     notebook = nbformat.read(path, as_version=4)
     with tempfile.TemporaryDirectory() as folder:
         NotebookClient(notebook, timeout=900, record_timing=False, coalesce_streams=True).execute(cwd=folder)
+    for cell in notebook.cells:
+        if cell.cell_type == "code":  # warnings hold the paths of the machine that ran them
+            cell.outputs = [output for output in cell.outputs if output.get("name") != "stderr"]
     text = nbformat.writes(notebook) + "\n"
     if len(text) > MAX_BYTES:
         raise SystemExit(f"{path.name} would take {len(text):,} bytes with its outputs. The limit is {MAX_BYTES:,}.")

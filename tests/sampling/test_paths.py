@@ -73,7 +73,7 @@ def test_means_and_covariances_match_the_exact_posterior(kind):
 @pytest.mark.parametrize("kind", MODELS)
 def test_gradients_match_finite_differences(kind):
     paths = RFFSampler(torch.Size([5]), 32, seed=0).draw_paths(MODELS[kind]())
-    assert torch.autograd.gradcheck(paths, TEST[:4].view(2, 2, 3).clone().requires_grad_(), eps=4e-9, atol=1e-4)
+    assert torch.autograd.gradcheck(paths, TEST[:4].view(2, 2, 3).clone().requires_grad_(), eps=1e-8, atol=1e-4)
     torch.testing.assert_close(paths._evaluate(TEST, rough=True), paths(TEST), atol=1e-3, rtol=0)
 
 
