@@ -25,6 +25,14 @@ client.configure_optimization("y, -z")
 client.set_generation_strategy(mmbo_strategy(6, seed=0))
 volumes = run_batches(client, lambda p: {"y": p["a"], "z": p["a"] ** 2 + p["b"]}, 2, progress=False)
 assert volumes[1] > volumes[0]
+
+import torch
+from botorch.models import SingleTaskGP
+from botorch_mmbo import optimize_batch, qEHIR
+
+X = torch.rand(8, 2, generator=torch.Generator().manual_seed(0)).double()
+batch, value = optimize_batch(qEHIR(SingleTaskGP(X, X), [0.0, 0.0], X), torch.tensor([[0, 0], [1, 1]]).double(), 4)
+assert batch.shape == (4, 2) and value > 0
 """
 
 
