@@ -31,7 +31,8 @@ def _leads(finals: pd.DataFrame, ours: str, peer: str) -> pd.Series:
 def _lead(leads: pd.Series) -> str:
     if len(leads) < 2:
         return ""
-    text = f"{leads.mean():+.1f} ± {margin(leads):.1f}"
+    digits = 2 if margin(leads) < 0.5 else 1
+    text = f"{leads.mean():+.{digits}f} ± {margin(leads):.{digits}f}"
     return f"**{text}**" if abs(leads.mean()) > margin(leads) else text
 
 
