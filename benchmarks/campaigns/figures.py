@@ -19,7 +19,7 @@ BLUE, ORANGE, GREEN, GREY = "#1f6fb2", "#d1751b", "#2e7d32", "#7b848e"
 def _curves(axes: Axes, runs: pd.DataFrame, colours: dict[str, str], title: str) -> None:
     for method, colour in colours.items():
         curves = np.array(runs.loc[runs["method"] == method, "curve"].tolist())
-        if len(curves) > 1:
+        if len(curves) > 2:
             x, mean = runs["q"].iloc[0] * np.arange(curves.shape[1]), curves.mean(axis=0)
             axes.plot(x, mean, color=colour, label=method, zorder=3 if method == "MMBO" else 2)
             axes.fill_between(x, (mean - margin(curves)).clip(0), mean + margin(curves), color=colour, alpha=0.15, lw=0)

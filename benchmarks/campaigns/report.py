@@ -36,8 +36,14 @@ def _lead(leads: pd.Series) -> str:
     return f"**{text}**" if abs(leads.mean()) > margin(leads) else text
 
 
+def _is_measured(study: str, pair: tuple[str, str]) -> bool:
+    """Whether any row has the seeds to give an interval."""
+    return any(len(_leads(finals, *pair)) > 2 for finals in _finals(study).values())
+
+
 def _duels(study: str, shown: list[str], pairs: dict[str, tuple[str, str]]) -> str:
     """The means of `shown` are over the seeds that all of them ran."""
+    pairs = {name: pair for name, pair in pairs.items() if _is_measured(study, pair)}
 
     def row(finals: pd.DataFrame) -> list[object]:
         common = finals.reindex(columns=shown).dropna()
@@ -83,11 +89,11 @@ def tables() -> dict[str, str]:
         "Both with our model, %": ("MMBO", "qLogNEHVI, our model"),
         "Our model over the stock one, under MMBO, %": ("MMBO", "MMBO, stock model"),
     }
-    rivals = [("MMBO", "qLogNEHVI"), *by_model.values(), ("MMBO", "qLogNParEGO"), ("MMBO", "Sobol")]
+    rivals = [("MMBO", "qLogNEHVI"), *by_model.values(), ("MMBO", "qLogNParEGO")]
     return {
         "overall": table(
             ["", "Mean lead, %", "Problems led", "Campaigns won / lost", "Rows clearly won / lost"],
-            (_overall(*pair) for pair in rivals),
+            (_overall(*pair) for pair in rivals if _is_measured("campaigns", pair)),
         ),
         "rivals": _duels("campaigns", ["MMBO", "qLogNEHVI", "Sobol"], _over("qLogNEHVI", "qLogNParEGO")),
         "models": _duels("campaigns", [], by_model),
