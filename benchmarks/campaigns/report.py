@@ -14,9 +14,11 @@ from benchmarks.campaigns.tasks import TASKS
 from benchmarks.pages import DOCS, fill, short, table
 from benchmarks.records import load
 
+# For each problem and q, the final hypervolumes by seed and method.
+Study = dict[tuple[str, int], pd.DataFrame]
 
-def _finals(study: str) -> dict[tuple[str, int], pd.DataFrame]:
-    """For each problem and q, the final hypervolumes by seed and method."""
+
+def _finals(study: str) -> Study:
     runs = pd.DataFrame(load(study)).assign(final=lambda runs: runs["curve"].str[-1])
     groups = sorted(runs.groupby(["problem", "q"]), key=lambda group: (list(TASKS).index(group[0][0]), group[0][1]))
     return {key: group.pivot(index="seed", columns="method", values="final") for key, group in groups}
@@ -36,12 +38,12 @@ def _lead(leads: pd.Series) -> str:
     return f"**{text}**" if abs(leads.mean()) > margin(leads) else text
 
 
-def _is_measured(study: str, pair: tuple[str, str]) -> bool:
+def _is_measured(study: Study, pair: tuple[str, str]) -> bool:
     """Whether any row has the seeds to give an interval."""
-    return any(len(_leads(finals, *pair)) > 2 for finals in _finals(study).values())
+    return any(len(_leads(finals, *pair)) > 2 for finals in study.values())
 
 
-def _duels(study: str, shown: list[str], pairs: dict[str, tuple[str, str]]) -> str:
+def _duels(study: Study, shown: list[str], pairs: dict[str, tuple[str, str]]) -> str:
     """The means of `shown` are over the seeds that all of them ran."""
     pairs = {name: pair for name, pair in pairs.items() if _is_measured(study, pair)}
 
@@ -51,11 +53,11 @@ def _duels(study: str, shown: list[str], pairs: dict[str, tuple[str, str]]) -> s
         return [*([len(common)] if shown else []), *means, *(_lead(_leads(finals, *pair)) for pair in pairs.values())]
 
     header = ["Problem", "q", *(["Seeds"] if shown else []), *shown, *pairs]
-    return table(header, ([*key, *row(finals)] for key, finals in _finals(study).items()))
+    return table(header, ([*key, *row(finals)] for key, finals in study.items()))
 
 
-def _overall(ours: str, peer: str) -> list[object]:
-    leads = {key: _leads(finals, ours, peer) for key, finals in _finals("campaigns").items()}
+def _overall(study: Study, ours: str, peer: str) -> list[object]:
+    leads = {key: _leads(finals, ours, peer) for key, finals in study.items()}
     leads = {key: values for key, values in leads.items() if len(values) > 1}
     # A problem's two batch sizes share their starts, so problems are the independent units.
     by_problem = pd.Series({key: values.mean() for key, values in leads.items()}).groupby(level=0).mean()
@@ -83,7 +85,7 @@ def _angle(value: float | None) -> str:
 
 
 def tables() -> dict[str, str]:
-    ablation = _finals("ablation")
+    campaigns, paper, ablation = map(_finals, ("campaigns", "paper", "ablation"))
     by_model = {
         "Both with the stock model, %": ("MMBO, stock model", "qLogNEHVI"),
         "Both with our model, %": ("MMBO", "qLogNEHVI, our model"),
@@ -93,11 +95,11 @@ def tables() -> dict[str, str]:
     return {
         "overall": table(
             ["", "Mean lead, %", "Problems led", "Campaigns won / lost", "Rows clearly won / lost"],
-            (_overall(*pair) for pair in rivals if _is_measured("campaigns", pair)),
+            (_overall(campaigns, *pair) for pair in rivals if _is_measured(campaigns, pair)),
         ),
-        "rivals": _duels("campaigns", ["MMBO", "qLogNEHVI", "Sobol"], _over("qLogNEHVI", "qLogNParEGO")),
-        "models": _duels("campaigns", [], by_model),
-        "paper": _duels("paper", ["MMBO", "DC", "KB"], _over("DC", "KB")),
+        "rivals": _duels(campaigns, ["MMBO", "qLogNEHVI", "Sobol"], _over("qLogNEHVI", "qLogNParEGO")),
+        "models": _duels(campaigns, [], by_model),
+        "paper": _duels(paper, ["MMBO", "DC", "KB"], _over("DC", "KB")),
         "ablation": table(
             ["Optimiser", "Start", "Regret", *(problem for problem, _ in ablation)],
             (

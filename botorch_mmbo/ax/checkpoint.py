@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -78,7 +79,8 @@ def _restore_values(experiment: Experiment, rows: list[list[Any]]) -> None:
 
 def _is_rounded(exact: Sequence[float], pair: Sequence[float]) -> bool:
     """Whether `pair` is `exact`, or what Ax's storage makes of it."""
-    return any(np.allclose(pair, values, rtol=1e-11, atol=0, equal_nan=True) for values in (exact, as_stored(exact)))
+    matches = partial(np.allclose, pair, rtol=1e-11, atol=0, equal_nan=True)
+    return matches(exact) or matches(as_stored(exact))
 
 
 def _require_same_campaign(client: Client, stored: Client, path: Path) -> None:
