@@ -10,15 +10,18 @@ import torch
 from botorch.exceptions import UnsupportedError
 from botorch.models import ModelList, ModelListGP, SingleTaskGP
 from botorch.models.model import Model
-from gpytorch.kernels import Kernel, MaternKernel, RBFKernel, ScaleKernel
+from gpytorch.kernels import AdditiveKernel, Kernel, MaternKernel, RBFKernel, ScaleKernel
 from gpytorch.likelihoods import FixedNoiseGaussianLikelihood, GaussianLikelihood
 from gpytorch.likelihoods.noise_models import FixedGaussianNoise, HomoskedasticNoise
 from gpytorch.means import ConstantMean, ZeroMean
+from gpytorch.models import ExactGP
 from torch import Tensor
+
+from botorch_mmbo.sampling.main_effects import MainEffectsKernel
 
 
 @dataclass(frozen=True)
-class StationaryGP:
+class PlainGP:
     """The `o` independent outputs of one model, after its transforms, in float64."""
 
     inputs: Tensor  # o x n x d, active columns only
@@ -28,6 +31,7 @@ class StationaryGP:
     variance: Tensor  # o x 1 x 1
     lengthscale: Tensor  # o x 1 x d
     nu: float
+    effects_variance: Tensor | None  # o x 1 x 1, if main effects are added to the stationary kernel
     active_dims: Tensor | None
 
 
@@ -47,7 +51,7 @@ def why_no_paths(model: Model) -> str | None:
         if gp.batch_shape:
             return f"it has batch shape {tuple(gp.batch_shape)}"
         parts = [
-            (_base_kernel(gp), (RBFKernel, MaternKernel)),
+            (unscaled(split_kernel(gp)[0]), (RBFKernel, MaternKernel)),
             (gp.mean_module, (ConstantMean, ZeroMean)),
             (gp.likelihood, (GaussianLikelihood, FixedNoiseGaussianLikelihood)),
             (getattr(gp.likelihood, "noise_covar", None), (HomoskedasticNoise, FixedGaussianNoise)),
@@ -68,10 +72,10 @@ def path_gps(model: Model) -> list[SingleTaskGP]:
     return cast(list[SingleTaskGP], submodels(model))
 
 
-def read_gp(model: SingleTaskGP) -> StationaryGP:
+def read_gp(model: SingleTaskGP) -> PlainGP:
     model.eval()  # puts the transformed inputs in train_inputs
-    outputs, kernel, base = model.num_outputs, model.covar_module, _base_kernel(model)
-    inputs = model.train_inputs[0]
+    kernel, effects = split_kernel(model)
+    outputs, base, inputs = model.num_outputs, unscaled(kernel), model.train_inputs[0]
     if kernel.active_dims is not None:
         inputs = inputs[..., kernel.active_dims]
     n, d = inputs.shape[-2:]
@@ -80,7 +84,7 @@ def read_gp(model: SingleTaskGP) -> StationaryGP:
         tensor = torch.as_tensor(values, device=inputs.device).detach().double()
         return (tensor if shape else tensor.reshape(-1, 1, 1)).expand(outputs, *(shape or (1, 1))).clone()
 
-    return StationaryGP(
+    return PlainGP(
         inputs=per_output(inputs, n, d),
         targets=per_output(model.train_targets.unsqueeze(-1), n, 1),
         noise=per_output(model.likelihood.noise.unsqueeze(-1), n, 1),
@@ -88,6 +92,7 @@ def read_gp(model: SingleTaskGP) -> StationaryGP:
         variance=per_output(1.0 if kernel is base else kernel.outputscale),
         lengthscale=per_output(base.lengthscale, 1, d),
         nu=getattr(base, "nu", math.inf),
+        effects_variance=None if effects is None else per_output(effects.outputscale),
         active_dims=kernel.active_dims,
     )
 
@@ -123,6 +128,16 @@ class ModelWatch:
         return tensors
 
 
-def _base_kernel(model: SingleTaskGP) -> Kernel:
+def split_kernel(model: ExactGP) -> tuple[Kernel, ScaleKernel | None]:
+    """The model's kernel less its main effects, and those if it has them."""
     kernel: Kernel = model.covar_module
+    if type(kernel) is AdditiveKernel and len(kernel.kernels) == 2:
+        rest, effects = kernel.kernels
+        uses_all_inputs = all(part.active_dims is None for part in (kernel, rest, effects))
+        if uses_all_inputs and type(effects) is ScaleKernel and type(effects.base_kernel) is MainEffectsKernel:
+            return rest, effects
+    return kernel, None
+
+
+def unscaled(kernel: Kernel) -> Kernel:
     return kernel.base_kernel if type(kernel) is ScaleKernel else kernel

@@ -16,6 +16,7 @@ from torch.autograd.function import once_differentiable
 from botorch_mmbo._checks import check_size
 from botorch_mmbo.sampling.features import correlation, draw_spectrum, fourier_features
 from botorch_mmbo.sampling.gp import path_gps, read_gp
+from botorch_mmbo.sampling.main_effects import effect_basis, effect_gradient
 
 # Features are built this many values at a time, which keeps them in cache and bounds memory.
 _CHUNK_VALUES = 2**19
@@ -65,16 +66,25 @@ class _GPPaths:
         noisy_prior = fourier_features(self.train_Z, frequencies) @ prior
         noisy_prior += normal(n) * gp.noise.sqrt()
         gram = gp.variance * correlation(self.train_Z, self.train_Z, gp.nu)[0] + gp.noise[..., 0].diag_embed()
+        if gp.effects_variance is not None:
+            basis = effect_basis(gp.inputs)
+            effects = normal(basis.shape[-1]) * gp.effects_variance.sqrt()
+            noisy_prior += basis @ effects
+            gram += gp.effects_variance * basis @ basis.mT
         residuals = torch.cat([gp.targets - gp.mean, -noisy_prior], dim=-1)
-        update = gp.variance * torch.cholesky_solve(residuals, psd_safe_cholesky(gram))
+        solved = torch.cholesky_solve(residuals, psd_safe_cholesky(gram))
+        scale: Tensor | float = 1.0
         if type(self.outcome_transform) is Standardize:  # linear, so it can be undone once, here
             offset, scale = (getattr(self.outcome_transform, name).view(-1, 1, 1) for name in ("means", "stdvs"))
-            self.mean, prior, update = offset + scale * gp.mean, scale * prior, scale * update
-            self.outcome_transform = None
+            self.mean, self.outcome_transform = offset + scale * gp.mean, None
         # o x (1 + pairs) x n. Row 0 gives the posterior mean.
-        self.update = update.mT.contiguous()
-        self.prior = {False: (frequencies, prior.mT.contiguous())}
-        self.prior[True] = frequencies.float(), self.prior[False][1].float()
+        self.update = (scale * (gp.variance * solved)).mT.contiguous()
+        self.frequencies, self.prior = _by_roughness(frequencies), _by_roughness((scale * prior).mT.contiguous())
+        self.effects = None
+        if gp.effects_variance is not None:  # their basis is finite, so their update is one of its weights
+            weights = gp.effects_variance * basis.mT @ solved
+            weights[..., 1:] += effects
+            self.effects = _by_roughness((scale * weights).mT.contiguous())
 
     def __call__(self, X: Tensor, rough: bool) -> Tensor:
         if self.input_transform is not None:
@@ -83,7 +93,7 @@ class _GPPaths:
         if active.shape[-1] != self.train_Z.shape[-1]:
             raise ValueError(f"`X` has {active.shape[-1]} columns, and the model takes {self.train_Z.shape[-1]}.")
         rows = active.reshape(-1, active.shape[-1]).double()
-        size = max(_CHUNK_VALUES // self.prior[rough][1][:, 0].numel(), 128)
+        size = max(_CHUNK_VALUES // self.prior[rough][:, 0].numel(), 128)
         if len(rows) <= size:
             values = _Evaluate.apply(rows, self, rough)
         else:
@@ -104,20 +114,22 @@ class _Evaluate(torch.autograd.Function):
     @staticmethod
     def forward(ctx: Any, rows: Tensor, paths: _GPPaths, rough: bool) -> Tensor:
         Z = (rows - paths.centre) / paths.lengthscale
-        frequencies, weights = paths.prior[rough]
+        frequencies, weights = paths.frequencies[rough], paths.prior[rough]
         features = fourier_features(Z.to(weights.dtype), frequencies)
         kernel, kernel_slope = correlation(paths.train_Z, Z, paths.nu)
         update = torch.bmm(paths.update, kernel)
+        if paths.effects is not None:
+            update += paths.effects[rough] @ effect_basis(rows.to(weights.dtype)).T
         mean, deviations = update[:, :1] + paths.mean, update[:, 1:] + torch.bmm(weights, features.mT)
         ctx.paths, ctx.rough = paths, rough
-        ctx.save_for_backward(Z, features, kernel_slope)
+        ctx.save_for_backward(rows, Z, features, kernel_slope)
         return torch.cat([mean + deviations, mean - deviations[:, : paths.num_paths // 2]], dim=1)
 
     @staticmethod
     @once_differentiable
     def backward(ctx: Any, upstream: Tensor) -> tuple[Tensor, None, None]:
-        paths, (Z, features, kernel_slope) = ctx.paths, ctx.saved_tensors
-        frequencies, weights = paths.prior[ctx.rough]
+        paths, (rows, Z, features, kernel_slope) = ctx.paths, ctx.saved_tensors
+        frequencies, weights = paths.frequencies[ctx.rough], paths.prior[ctx.rough]
         by_row = torch.cat([upstream.sum(dim=1, keepdim=True), upstream[:, : weights.shape[1]]], dim=1)
         by_row[:, 1 : 1 + paths.num_paths // 2] -= upstream[:, weights.shape[1] :]
         by_cos, by_sin = torch.bmm(by_row[:, 1:].mT.to(weights.dtype), weights).chunk(2, dim=-1)
@@ -125,7 +137,15 @@ class _Evaluate(torch.autograd.Function):
         pulls = torch.bmm(by_row.mT, paths.update) * kernel_slope.mT
         by_Z = torch.bmm(pulls, paths.train_Z) - Z * pulls.sum(dim=-1, keepdim=True)
         by_Z += (by_sin * cos - by_cos * sin) @ frequencies.T
-        return (by_Z / paths.lengthscale).sum(dim=0), None, None
+        gradient = (by_Z / paths.lengthscale).sum(dim=0)
+        if paths.effects is not None:
+            by_basis = by_row.flatten(0, 1).T.to(weights.dtype) @ paths.effects[ctx.rough].flatten(0, 1)
+            gradient += effect_gradient(rows.to(weights.dtype), by_basis)
+        return gradient, None, None
+
+
+def _by_roughness(values: Tensor) -> dict[bool, Tensor]:
+    return {False: values, True: values.float()}
 
 
 def _frozen(transform: Any) -> Any:

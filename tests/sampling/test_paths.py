@@ -6,7 +6,7 @@ from botorch.acquisition.objective import ScalarizedPosteriorTransform
 from botorch.exceptions import UnsupportedError
 from botorch.models import MixedSingleTaskGP, ModelListGP, SingleTaskGP
 from botorch.models.transforms.input import Normalize, Warp
-from botorch.models.transforms.outcome import Log
+from botorch.models.transforms.outcome import Log, Standardize
 from botorch.optim import optimize_acqf
 from botorch.sampling import SobolQMCNormalSampler
 from gpytorch.kernels import MaternKernel, PeriodicKernel, RBFKernel, ScaleKernel
@@ -14,6 +14,7 @@ from gpytorch.likelihoods import FixedNoiseGaussianLikelihood
 from gpytorch.means import LinearMean, ZeroMean
 
 from botorch_mmbo import RFFSampler
+from botorch_mmbo.fitting import DefaultGP
 from tests.helpers import bowls, fitted, rand, tensor, unit_bounds
 
 X, TEST = rand(10, 3), rand(6, 3, seed=1)
@@ -21,8 +22,8 @@ Y = 3 + 10 * bowls(X)
 TWO = torch.Size([2])
 
 
-def gp(Y=Y, X=X, **kwargs):
-    model = SingleTaskGP(X, Y, **kwargs)
+def gp(Y=Y, X=X, model_class=SingleTaskGP, **kwargs):
+    model = model_class(X, Y, **kwargs)
     for name, parameter in model.named_parameters():  # away from the defaults, and different for each output
         if "noise" not in name:
             parameter.data -= 0.1 * rand(*parameter.shape or (1,), seed=3).view_as(parameter)
@@ -46,6 +47,8 @@ MODELS = {
     "matern 1/2": lambda: gp(covar_module=MaternKernel(0.5, batch_shape=TWO)),
     "matern 3/2": lambda: gp(covar_module=ScaleKernel(MaternKernel(1.5, ard_num_dims=3))),
     "matern 5/2": lambda: gp(covar_module=MaternKernel(2.5, ard_num_dims=3, batch_shape=TWO)),
+    "main effects": lambda: gp(model_class=DefaultGP, outcome_transform=Standardize(2), input_transform=Normalize(3)),
+    "main effects, one output": lambda: gp(Y[:, :1], model_class=DefaultGP, outcome_transform=Standardize(1)),
     "active dims": lambda: gp(covar_module=ScaleKernel(RBFKernel(active_dims=(0, 2)))),
     "normalize": lambda: gp(input_transform=Normalize(3, bounds=tensor([[-1] * 3, [2] * 3]))),
     "warp": warped,
