@@ -19,6 +19,7 @@ from torch import Tensor
 from benchmarks.problems import Case
 from botorch_mmbo import optimize_batch, qEHIR
 from botorch_mmbo.fitting import default_gp, fit_model
+from botorch_mmbo.sampling.gp import split_kernel
 
 RESTARTS = {"num_restarts": 10, "raw_samples": 512}
 
@@ -60,6 +61,14 @@ def qlognparego(model: SingleTaskGP, case: Case, q: int, seed: int) -> Tensor:
 def our_model(case: Case) -> SingleTaskGP:
     """The model and the fit that the Ax nodes and tables use."""
     model = default_gp(case.X, case.Y, case.input_transform)
+    fit_model(model)
+    return model
+
+
+def paper_model(case: Case) -> SingleTaskGP:
+    """Ours without the main effects, since the paper has one Gaussian kernel."""
+    model = default_gp(case.X, case.Y, case.input_transform)
+    model.covar_module, _ = split_kernel(model)
     fit_model(model)
     return model
 

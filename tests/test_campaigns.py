@@ -45,6 +45,13 @@ def test_the_page_shows_the_stored_results(tmp_path):
     assert (tmp_path / "results.md").read_text() == (report.DOCS / "results.md").read_text()
 
 
+def test_every_planned_run_is_stored_once():
+    fields = plan.Run._fields[1:]
+    stored = [(study, *map(run.get, fields)) for study in plan.POLICIES for run in records.load(study)]
+    assert len(stored) == len(set(stored))
+    assert not set(plan.runs()) - set(stored)
+
+
 def test_intervals_agree_with_a_paired_t_test():
     ours, peer = rand(2, 7).numpy()
     leads = report._leads(pd.DataFrame({"ours": ours, "peer": peer}), "ours", "peer") * peer.mean() / 100

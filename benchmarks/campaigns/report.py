@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from scipy.stats import wilcoxon
 
 from benchmarks.campaigns import figures
 from benchmarks.campaigns.policies import ABLATION
@@ -38,14 +39,8 @@ def _lead(leads: pd.Series) -> str:
     return f"**{text}**" if abs(leads.mean()) > margin(leads) else text
 
 
-def _is_measured(study: Study, pair: tuple[str, str]) -> bool:
-    """Whether any row has the seeds to give an interval."""
-    return any(len(_leads(finals, *pair)) > 2 for finals in study.values())
-
-
 def _duels(study: Study, shown: list[str], pairs: dict[str, tuple[str, str]]) -> str:
     """The means of `shown` are over the seeds that all of them ran."""
-    pairs = {name: pair for name, pair in pairs.items() if _is_measured(study, pair)}
 
     def row(finals: pd.DataFrame) -> list[object]:
         common = finals.reindex(columns=shown).dropna()
@@ -66,6 +61,8 @@ def _overall(study: Study, ours: str, peer: str) -> list[object]:
     return [
         f"{ours} over {peer}",
         _lead(by_problem),
+        f"{by_problem.median():+.1f}",
+        f"{wilcoxon(by_problem).pvalue:.3f}",
         f"{(by_problem > 0).sum()} of {len(by_problem)}",
         f"{(every > 0).sum()} / {(every < 0).sum()}",
         f"{clear.count(1)} / {clear.count(-1)} of {len(leads)}",
@@ -94,8 +91,8 @@ def tables() -> dict[str, str]:
     rivals = [("MMBO", "qLogNEHVI"), *by_model.values(), ("MMBO", "qLogNParEGO")]
     return {
         "overall": table(
-            ["", "Mean lead, %", "Problems led", "Campaigns won / lost", "Rows clearly won / lost"],
-            (_overall(campaigns, *pair) for pair in rivals if _is_measured(campaigns, pair)),
+            ["", "Mean lead, %", "Median, %", "p", "Problems led", "Campaigns won / lost", "Rows clearly won / lost"],
+            (_overall(campaigns, *pair) for pair in rivals),
         ),
         "rivals": _duels(campaigns, ["MMBO", "qLogNEHVI", "Sobol"], _over("qLogNEHVI", "qLogNParEGO")),
         "models": _duels(campaigns, [], by_model),
