@@ -149,8 +149,9 @@ def _believe(model: Model, X: Tensor) -> Model:
         gp.eval()
         mean = gp(gp.transform_inputs(X)).mean
         gp.train()
-        inputs = gp.train_inputs[0]
-        inputs = torch.cat([inputs, X.expand(*inputs.shape[:-2], -1, -1)], dim=-2)
+        # One copy, since `subset_output` leaves an untransformed one for every former output.
+        inputs = gp.train_inputs[0].reshape(-1, *gp.train_inputs[0].shape[-2:])[0]
+        inputs = torch.cat([inputs, X]).expand(*mean.shape[:-1], -1, -1)
         targets = torch.cat([gp.train_targets, mean], dim=-1)
         gp.set_train_data(inputs, targets, strict=False)  # type: ignore[operator]
         if isinstance(gp.likelihood, FixedNoiseGaussianLikelihood):

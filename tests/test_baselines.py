@@ -72,9 +72,11 @@ def test_kb_believes_on_a_copy(monkeypatch, kind, refit):
     assert len(acqf.X_baseline if acqf.Y_baseline is None else acqf.Y_baseline) == 9
 
 
-def test_believing_equals_conditioning_on_the_mean():
+@pytest.mark.parametrize("outputs", [[0, 1, 2], [2, 0], [1]])
+def test_believing_equals_conditioning_on_the_mean(outputs):
     X, new, points = 2 * rand(9, 3), rand(2, 3, seed=1), rand(5, 3, seed=2)
-    model = fitted(X, 7 * bowls(X), 2 * unit_bounds(3))
+    model = fitted(X, 7 * bowls(X, 3), 2 * unit_bounds(3))
     expected = model.condition_on_observations(new, model.posterior(new).mean).posterior(points)
-    believed = baselines._believe(model, new).posterior(points)
-    torch.testing.assert_close((believed.mean, believed.variance), (expected.mean, expected.variance))
+    believed = baselines._believe(model.subset_output(outputs), new).posterior(points)
+    torch.testing.assert_close(believed.mean, expected.mean[:, outputs])
+    torch.testing.assert_close(believed.variance, expected.variance[:, outputs])

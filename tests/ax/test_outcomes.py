@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from ax.api.configs import RangeParameterConfig
 from ax.exceptions.core import DataRequiredError, UnsupportedError
 from ax.generators.torch.botorch_modular.surrogate import SurrogateSpec
 from ax.generators.torch.botorch_modular.utils import ModelConfig
@@ -49,7 +50,9 @@ def test_constraints_tracking_metrics_and_reported_noise(method, sem, solves):
         values = measure(point) | {"load": 1000 * point["x0"], "aside": point["x1"]}
         return values if sem is None else {name: (value, sem) for name, value in values.items()}
 
-    client = make_client(2, limits=["load <= 400"], method=method)
+    # Off the unit cube, Ax gives the model an input transform.
+    parameters = [RangeParameterConfig(name, (0.0, 1.1), "float") for name in ("x0", "x1")]
+    client = make_client(2, parameters=parameters, limits=["load <= 400"], method=method)
     attach(client, random_points(20, 2), evaluate)
     trials = client.get_next_trials(4)
     assert as_rows(trials)[:, 0].max() < 0.43
