@@ -10,15 +10,18 @@ from functools import cache, partial
 from typing import Any
 from unittest.mock import patch
 
+import moocore
 import torch
 from ax.api.client import Client
 from ax.api.configs import RangeParameterConfig
 
 from benchmarks.peers import M2, M3, fitted
-from benchmarks.problems import Case, score
+from benchmarks.problems import Case, evaluate, score
 from benchmarks.records import Record, measure_once, timed
 from botorch_mmbo.ax import mmbo_strategy, nodes
 from botorch_mmbo.ax import model as ax_model
+
+PROBLEMS = {M2: "zdt1", M3: "dtlz2"}
 
 
 def client_with(case: Case, seed: int, ours: bool) -> Client:
@@ -48,6 +51,7 @@ def _warm_up(case: str) -> None:
 def measure(case: str, seed: int) -> Record:
     _warm_up(case)
     model, data = fitted(case, seed)
+    volume = moocore.Hypervolume(ref=data.ref_point.numpy(), maximise=True)
     record: Counter[str] = Counter()
 
     def clocked(owner: object, name: str, part: str) -> Any:
@@ -66,10 +70,12 @@ def measure(case: str, seed: int) -> Record:
             trials, record[f"{side}_seconds"] = timed(partial(client.get_next_trials, 8), seed)
         batch = torch.tensor([list(point.values()) for point in trials.values()], dtype=torch.float64)
         record[f"{side}_score"] = score(model, data, batch)
+        Y = torch.cat([data.Y, evaluate(PROBLEMS[case], batch, data.Y.shape[1])])
+        record[f"{side}_gain"] = volume(Y.numpy()) - volume(data.Y.numpy())
     return dict(record)
 
 
 def run() -> None:
-    for case, seeds in ((M2, 5), (M3, 3)):
-        for seed in range(seeds):
+    for case in PROBLEMS:
+        for seed in range(5):
             measure_once("ax", measure, case=case, seed=seed)

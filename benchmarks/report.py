@@ -54,7 +54,7 @@ def tables() -> dict[str, str]:
         return table(header + duel, ([*key, *_duel(group)] for key, group in runs.groupby(keys, sort=False)))
 
     ax = pd.DataFrame(load("ax")).eval("rest_seconds = our_seconds - fit_seconds - search_seconds")
-    parts = ["fit_seconds", "search_seconds", "rest_seconds"]
+    ax_columns = [["our_gain", "peer_gain"], ["fit_seconds", "search_seconds", "rest_seconds"]]
     defaults = pd.DataFrame(load("defaults"))
     usual = defaults[defaults["variant"] == "default"].set_index(["problem", "q"])
 
@@ -71,9 +71,9 @@ def tables() -> dict[str, str]:
         "spaces": duels(peers[is_main & in_space], ["case"], ["Case"]),
         "others": duels(peers[~is_main], ["peer", "case", "q"], ["Peer", "Case", "q"]),
         "ax": table(
-            ["Case", *duel, "Of ours: fit / search / rest, s"],
+            ["Case", *duel, "True gain: ours / peer's", "Of ours: fit / search / rest, s"],
             (
-                [case, *_duel(runs), " / ".join(map(short, runs[parts].median()))]
+                [case, *_duel(runs), *(" / ".join(map(short, runs[parts].median())) for parts in ax_columns)]
                 for case, runs in ax.groupby("case", sort=False)
             ),
         ),

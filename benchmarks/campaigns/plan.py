@@ -31,7 +31,7 @@ def _seeds(problem: str, method: str, q: int) -> int:
     if method == "qLogNParEGO":
         return 0 if problem in GRIDS else 5
     if method == "qLogNEHVI, our model":
-        return 5 if q == 4 else 0
+        return 0 if q == 16 and problem in _SLOW else 5
     return 5 if method == "qLogNEHVI" and problem in _SLOW else 10
 
 

@@ -51,7 +51,7 @@ def _duels(study: Study, shown: list[str], pairs: dict[str, tuple[str, str]]) ->
     return table(header, ([*key, *row(finals)] for key, finals in study.items()))
 
 
-def _overall(study: Study, ours: str, peer: str) -> list[object]:
+def _overall(study: Study, ours: str, peer: str, remark: str = "") -> list[object]:
     leads = {key: _leads(finals, ours, peer) for key, finals in study.items()}
     leads = {key: values for key, values in leads.items() if len(values) > 1}
     # A problem's two batch sizes share their starts, so problems are the independent units.
@@ -59,7 +59,7 @@ def _overall(study: Study, ours: str, peer: str) -> list[object]:
     every = np.concatenate(list(leads.values()))
     clear = [np.sign(values.mean()) for values in leads.values() if abs(values.mean()) > margin(values)]
     return [
-        f"{ours} over {peer}",
+        f"{ours} over {peer}{remark}",
         _lead(by_problem),
         f"{by_problem.median():+.1f}",
         f"{wilcoxon(by_problem).pvalue:.3f}",
@@ -88,11 +88,15 @@ def tables() -> dict[str, str]:
         "Both with our model, %": ("MMBO", "qLogNEHVI, our model"),
         "Our model over the stock one, under MMBO, %": ("MMBO", "MMBO, stock model"),
     }
-    rivals = [("MMBO", "qLogNEHVI"), *by_model.values(), ("MMBO", "qLogNParEGO")]
+    without_dtlz2 = {key: finals for key, finals in campaigns.items() if "DTLZ2" not in key[0]}
     return {
         "overall": table(
             ["", "Mean lead, %", "Median, %", "p", "Problems led", "Campaigns won / lost", "Rows clearly won / lost"],
-            (_overall(campaigns, *pair) for pair in rivals),
+            [
+                _overall(campaigns, "MMBO", "qLogNEHVI"),
+                _overall(without_dtlz2, "MMBO", "qLogNEHVI", ", less the three DTLZ2 problems"),
+                *(_overall(campaigns, *pair) for pair in (*by_model.values(), ("MMBO", "qLogNParEGO"))),
+            ],
         ),
         "rivals": _duels(campaigns, ["MMBO", "qLogNEHVI", "Sobol"], _over("qLogNEHVI", "qLogNParEGO")),
         "models": _duels(campaigns, [], by_model),
