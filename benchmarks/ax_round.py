@@ -10,7 +10,6 @@ from functools import cache, partial
 from typing import Any
 from unittest.mock import patch
 
-import moocore
 import torch
 from ax.api.client import Client
 from ax.api.configs import RangeParameterConfig
@@ -51,7 +50,6 @@ def _warm_up(case: str) -> None:
 def measure(case: str, seed: int) -> Record:
     _warm_up(case)
     model, data = fitted(case, seed)
-    volume = moocore.Hypervolume(ref=data.ref_point.numpy(), maximise=True)
     record: Counter[str] = Counter()
 
     def clocked(owner: object, name: str, part: str) -> Any:
@@ -70,8 +68,8 @@ def measure(case: str, seed: int) -> Record:
             trials, record[f"{side}_seconds"] = timed(partial(client.get_next_trials, 8), seed)
         batch = torch.tensor([list(point.values()) for point in trials.values()], dtype=torch.float64)
         record[f"{side}_score"] = score(model, data, batch)
-        Y = torch.cat([data.Y, evaluate(PROBLEMS[case], batch, data.Y.shape[1])])
-        record[f"{side}_gain"] = volume(Y.numpy()) - volume(data.Y.numpy())
+        outcomes = evaluate(PROBLEMS[case], batch, data.Y.shape[1])
+        record[f"{side}_gain"] = data.gain(data.Y.numpy(), outcomes.numpy())
     return dict(record)
 
 

@@ -58,17 +58,11 @@ def qlognparego(model: SingleTaskGP, case: Case, q: int, seed: int) -> Tensor:
     return optimize_acqf_list(acqfs, case.bounds, **RESTARTS)[0]
 
 
-def our_model(case: Case) -> SingleTaskGP:
-    """The model and the fit that the Ax nodes and tables use."""
+def our_model(case: Case, main_effects: bool = True) -> SingleTaskGP:
+    """The model and the fit that the Ax nodes and tables use. The paper has one Gaussian kernel, so no main effects."""
     model = default_gp(case.X, case.Y, case.input_transform)
-    fit_model(model)
-    return model
-
-
-def paper_model(case: Case) -> SingleTaskGP:
-    """Ours without the main effects, since the paper has one Gaussian kernel."""
-    model = default_gp(case.X, case.Y, case.input_transform)
-    model.covar_module, _ = split_kernel(model)
+    if not main_effects:
+        model.covar_module, _ = split_kernel(model)
     fit_model(model)
     return model
 

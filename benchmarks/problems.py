@@ -40,6 +40,11 @@ class Case:
         fit_gpytorch_mll(ExactMarginalLogLikelihood(model.likelihood, model))
         return model
 
+    def gain(self, observed: np.ndarray, new: np.ndarray) -> float:
+        """The hypervolume that `new` outcomes add to `observed` ones."""
+        volume = moocore.Hypervolume(ref=self.ref_point.numpy(), maximise=True)
+        return float(volume(np.vstack([observed, new])) - volume(observed))
+
 
 def evaluate(name: str, X: Tensor, m: int) -> Tensor:
     """A pymoo problem on the unit cube, negated."""
@@ -76,5 +81,4 @@ def score(model: SingleTaskGP, case: Case, batch: Tensor, samples: int = 4096) -
     # The batch gets the first Sobol dimensions, which are the most even.
     normal = torch.special.ndtri(torch.from_numpy(uniform)).flip(1).view(samples, size, m)
     draws = (posterior.mean + torch.einsum("kij,sjk->sik", roots, normal)).numpy()
-    volume = moocore.Hypervolume(ref=case.ref_point.numpy(), maximise=True)
-    return float(np.mean([volume(draw) - volume(draw[:n]) for draw in draws]))
+    return float(np.mean([case.gain(draw[:n], draw[n:]) for draw in draws]))

@@ -39,9 +39,8 @@ def paper_acquisition(model: SingleTaskGP, task: Task, case: Case, seed: int, re
 
 
 def _as_in_paper(optimize: Callable, task: Task, case: Case, q: int, seed: int, regret: bool = True) -> Tensor:
-    return optimize(paper_acquisition(methods.paper_model(case), task, case, seed, regret), case.bounds, q, seed=seed)[
-        0
-    ]
+    acqf = paper_acquisition(methods.our_model(case, main_effects=False), task, case, seed, regret)
+    return optimize(acqf, case.bounds, q, seed=seed)[0]
 
 
 def _stock_ascent(acqf: qEHIR, bounds: Tensor, q: int, seed: int, init: str) -> tuple[Tensor, Tensor]:
