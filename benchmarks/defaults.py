@@ -14,11 +14,11 @@ from benchmarks.problems import Case, score, synthetic
 from benchmarks.records import Record, measure_once, timed
 from botorch_mmbo import RFFSampler, optimize_batch, qEHIR
 from botorch_mmbo.acquisition import qehir
-from botorch_mmbo.fitting import fit_model
 from botorch_mmbo.hypervolume.fronts import NUM_DIRECTIONS, empty_fronts
-from botorch_mmbo.optim import request
-from botorch_mmbo.optim.effort import default_effort
+from botorch_mmbo.models.fitting import fit_model
 from botorch_mmbo.sampling.sampler import default_sampler
+from botorch_mmbo.search import request
+from botorch_mmbo.search.effort import default_effort
 
 # name, d, m, n
 PROBLEMS = {"ZDT3, m=2": ("zdt3", 5, 2, 30), "WFG4, m=3": ("wfg4", 8, 3, 50), "DTLZ5, m=4": ("dtlz5", 8, 4, 50)}

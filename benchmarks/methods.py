@@ -18,7 +18,7 @@ from torch import Tensor
 
 from benchmarks.problems import Case
 from botorch_mmbo import optimize_batch, qEHIR
-from botorch_mmbo.fitting import default_gp, fit_model
+from botorch_mmbo.models.fitting import default_gp, fit_model
 from botorch_mmbo.sampling.gp import split_kernel
 
 RESTARTS = {"num_restarts": 10, "raw_samples": 512}

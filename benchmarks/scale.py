@@ -16,7 +16,7 @@ from gpytorch.mlls import ExactMarginalLogLikelihood
 from benchmarks.methods import mmbo
 from benchmarks.problems import synthetic
 from benchmarks.records import Record, measure_once, timed
-from botorch_mmbo.fitting import fit_model
+from botorch_mmbo.models.fitting import fit_model
 
 BASE = {"q": 10, "n": 100, "d": 10}
 GROWTH = {"q": (10, 30, 100, 384), "n": (100, 300, 1000), "d": (10, 30, 100)}

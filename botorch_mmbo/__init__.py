@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from botorch_mmbo.acquisition.penalty import RegretPenaltyObjective
     from botorch_mmbo.acquisition.qehir import qEHIR
-    from botorch_mmbo.optim.optimize import optimize_batch
+    from botorch_mmbo.optimize import optimize_batch
     from botorch_mmbo.sampling.sampler import RFFSampler
 
 __all__ = ["RFFSampler", "RegretPenaltyObjective", "optimize_batch", "qEHIR"]
@@ -15,7 +15,7 @@ __all__ = ["RFFSampler", "RegretPenaltyObjective", "optimize_batch", "qEHIR"]
 _HOMES = {
     "RFFSampler": "sampling.sampler",
     "RegretPenaltyObjective": "acquisition.penalty",
-    "optimize_batch": "optim.optimize",
+    "optimize_batch": "optimize",
     "qEHIR": "acquisition.qehir",
 }
 

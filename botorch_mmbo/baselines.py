@@ -19,13 +19,13 @@ from numpy import ndarray
 from torch import Tensor
 
 from botorch_mmbo.acquisition.qehir import qEHIR
-from botorch_mmbo.fitting import fit_model
-from botorch_mmbo.optim.notices import notify
-from botorch_mmbo.optim.optimize import choose_jointly
-from botorch_mmbo.optim.points import with_room_for
-from botorch_mmbo.optim.request import Request, SearchOptions, solve
-from botorch_mmbo.optim.space import Space
+from botorch_mmbo.models.fitting import fit_model
+from botorch_mmbo.optimize import choose_jointly
+from botorch_mmbo.planning.diagnosis import notify
 from botorch_mmbo.sampling.gp import submodels
+from botorch_mmbo.search.request import Request, SearchOptions, solve
+from botorch_mmbo.space.points import with_room_for
+from botorch_mmbo.space.space import Space
 
 __all__ = ["optimize_distance_constrained", "optimize_kriging_believer"]
 

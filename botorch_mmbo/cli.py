@@ -101,7 +101,9 @@ def _values(option: str, pairs: list[tuple[str, float]]) -> dict[str, float]:
 
 
 def _suggest(args: argparse.Namespace) -> None:
-    from botorch_mmbo.table import report, suggest, writing
+    from botorch_mmbo.table import suggest
+    from botorch_mmbo.table.writing import files as writing
+    from botorch_mmbo.table.writing import report
 
     for path, suffixes in ((args.out, writing.BATCH_SUFFIXES), (args.report, report.SUFFIXES)):
         if path:
@@ -139,7 +141,10 @@ def _suggest(args: argparse.Namespace) -> None:
 
 def _init(args: argparse.Namespace) -> None:
     from botorch_mmbo._files import write_atomically
-    from botorch_mmbo.table import options, sheet, template, writing
+    from botorch_mmbo.table.reading import sheet
+    from botorch_mmbo.table.study import options
+    from botorch_mmbo.table.writing import files as writing
+    from botorch_mmbo.table.writing import template
 
     writing.check_destination(args.out, [args.runs, args.candidates], [".toml"])
     if args.out.exists():

@@ -13,7 +13,7 @@ from botorch.models.transforms.input import ChainedInputTransform, Normalize, Nu
 from torch.nn.functional import one_hot
 
 from botorch_mmbo import RFFSampler, qEHIR
-from botorch_mmbo.fitting import fit_model
+from botorch_mmbo.models.fitting import fit_model
 
 ROOT = Path(__file__).parents[1]
 DATA = ROOT.parent / "shared" / "data"

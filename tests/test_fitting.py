@@ -9,8 +9,8 @@ from gpytorch.kernels import MaternKernel
 from gpytorch.mlls import ExactMarginalLogLikelihood
 from scipy.optimize import check_grad
 
-from botorch_mmbo._evidence import Loss
-from botorch_mmbo.fitting import DefaultGP, fit_model
+from botorch_mmbo.models.evidence import Loss
+from botorch_mmbo.models.fitting import DefaultGP, fit_model
 from tests.helpers import bowls, rand
 
 

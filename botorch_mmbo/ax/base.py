@@ -26,10 +26,10 @@ from botorch_mmbo._tensor_checks import check_seed
 from botorch_mmbo.ax.history import History
 from botorch_mmbo.ax.parameters import Parameters
 from botorch_mmbo.ax.queue import METADATA_KEY, Queue
-from botorch_mmbo.optim.notices import notify
-from botorch_mmbo.optim.points import all_fresh
-from botorch_mmbo.optim.request import check_batch
-from botorch_mmbo.optim.space import Space
+from botorch_mmbo.planning.diagnosis import notify
+from botorch_mmbo.search.request import check_batch
+from botorch_mmbo.space.points import all_fresh
+from botorch_mmbo.space.space import Space
 
 Pending = dict[str, list[ObservationFeatures]] | None
 

@@ -21,7 +21,7 @@ from botorch_mmbo.ax.checkpoint import Checkpoint
 from botorch_mmbo.ax.evaluation import Evaluate, finishing, read_outcome
 from botorch_mmbo.ax.goals import Goals
 from botorch_mmbo.ax.history import History
-from botorch_mmbo.optim.notices import notify
+from botorch_mmbo.planning.diagnosis import notify
 
 # In a trial's run metadata: the number of the batch that it belongs to.
 _BATCH_KEY = "mmbo_batch"

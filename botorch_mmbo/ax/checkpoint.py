@@ -21,7 +21,7 @@ from botorch_mmbo.ax.goals import Goals
 from botorch_mmbo.ax.history import as_stored
 from botorch_mmbo.ax.queue import METADATA_KEY
 from botorch_mmbo.ax.storage import FORMAT_VERSION, check_format
-from botorch_mmbo.optim.notices import notify
+from botorch_mmbo.planning.diagnosis import notify
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ from ax.generators.winsorization_config import WinsorizationConfig
 from botorch.models.transforms.outcome import Standardize
 
 from botorch_mmbo.ax.goals import Goals
-from botorch_mmbo.fitting import SMALLEST_SPREAD, DefaultGP, fit_model
+from botorch_mmbo.models.fitting import SMALLEST_SPREAD, DefaultGP, fit_model
 
 
 @fit_botorch_model.register(DefaultGP)

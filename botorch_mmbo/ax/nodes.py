@@ -24,10 +24,10 @@ from botorch_mmbo.ax.base import BatchNode, Snapshot
 from botorch_mmbo.ax.model import default_surrogate_spec, transform_settings
 from botorch_mmbo.ax.surrogate import Surrogate
 from botorch_mmbo.baselines import _choose_distance_constrained, _choose_kriging_believer
-from botorch_mmbo.optim.notices import notify, warn_of_constants
-from botorch_mmbo.optim.optimize import choose_jointly
-from botorch_mmbo.optim.request import Request, deadline_after
-from botorch_mmbo.optim.space import Space
+from botorch_mmbo.optimize import choose_jointly
+from botorch_mmbo.planning.diagnosis import notify, warn_of_constants
+from botorch_mmbo.search.request import Request, deadline_after
+from botorch_mmbo.space.space import Space
 
 
 class ModelNode(BatchNode):

@@ -24,10 +24,10 @@ from ax.exceptions.core import UnsupportedError, UserInputError
 from numpy import ndarray
 from scipy.special import expit, logit
 
+from botorch_mmbo._arguments import make_space
 from botorch_mmbo._checks import LIMITS, check_size
-from botorch_mmbo.optim.arguments import make_space
-from botorch_mmbo.optim.notices import notify
-from botorch_mmbo.optim.space import Space
+from botorch_mmbo.planning.diagnosis import notify
+from botorch_mmbo.space.space import Space
 
 
 @dataclass(frozen=True)

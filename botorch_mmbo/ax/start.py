@@ -16,8 +16,8 @@ from numpy import ndarray
 from botorch_mmbo._checks import check_count
 from botorch_mmbo.ax.base import BatchNode, Snapshot
 from botorch_mmbo.ax.history import History
-from botorch_mmbo.optim.points import runs_to_start, starting_design
-from botorch_mmbo.optim.space import Space
+from botorch_mmbo.space.points import runs_to_start, starting_design
+from botorch_mmbo.space.space import Space
 
 
 class SpaceFillingNode(BatchNode):

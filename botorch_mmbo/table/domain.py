@@ -11,9 +11,9 @@ import torch
 from numpy import ndarray
 from torch import Tensor
 
-from botorch_mmbo.optim.arguments import make_space
-from botorch_mmbo.optim.space import Space
-from botorch_mmbo.table.study import Study
+from botorch_mmbo._arguments import make_space
+from botorch_mmbo.space.space import Space
+from botorch_mmbo.table.study.study import Study
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import warnings
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -13,18 +14,19 @@ from botorch.exceptions import OptimizationWarning
 from numpy import ndarray
 from torch import Tensor
 
-from botorch_mmbo._goals import Goal, merit, reference_merits
+from botorch_mmbo._notices import Notices, count, listing
 from botorch_mmbo._tensor_checks import check_seed
 from botorch_mmbo.acquisition.qehir import qEHIR
 from botorch_mmbo.hypervolume.reference import hypervolumes, infer_from_runs
-from botorch_mmbo.optim.notices import warn_of_constants
-from botorch_mmbo.optim.optimize import choose_jointly
-from botorch_mmbo.optim.points import all_fresh, runs_to_start, starting_design
-from botorch_mmbo.optim.request import Request, check_batch
+from botorch_mmbo.optimize import choose_jointly
+from botorch_mmbo.planning.diagnosis import warn_of_constants
+from botorch_mmbo.planning.objectives import Goal, merit, reference_merits
+from botorch_mmbo.search.request import Request, check_batch
+from botorch_mmbo.space.points import all_fresh, runs_to_start, starting_design
+from botorch_mmbo.table.announcing import logger
 from botorch_mmbo.table.domain import Domain
 from botorch_mmbo.table.model import Predictions, Surrogate
-from botorch_mmbo.table.notices import Notices, count, listing, logger
-from botorch_mmbo.table.study import Study
+from botorch_mmbo.table.study.study import Study
 
 # Below this share of the variance explained in cross-validation, a model is no guide.
 _USELESS = 0.1
@@ -50,7 +52,8 @@ class Proposal:
 
 
 def propose(study: Study, q: int, seed: int | None, allow_repeats: bool, notices: Notices) -> Proposal:
-    with notices.adopting(OptimizationWarning):
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", OptimizationWarning)
         domain = _with_room(study, allow_repeats, notices)
         measured, needed = int(study.results.measured.sum()), runs_to_start(len(study.inputs))
         if measured < needed:
@@ -62,6 +65,8 @@ def propose(study: Study, q: int, seed: int | None, allow_repeats: bool, notices
             check_batch(domain.space, rows, q)
         else:
             notices.doubt("Every legal point has been run or is running. Widen the space, or use --allow-repeats.")
+    for warning in caught:
+        notices.doubt(str(warning.message))
     return Proposal(*domain.values(rows), outlook)
 
 

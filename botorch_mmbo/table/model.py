@@ -12,7 +12,7 @@ from botorch.settings import validate_input_scaling
 from numpy import ndarray
 from torch import Tensor
 
-from botorch_mmbo.fitting import default_gp, fit_model
+from botorch_mmbo.models.fitting import default_gp, fit_model
 
 # Hyperparameters are fitted on this many runs at most, since the cost is cubic. The GP itself uses all.
 _MOST_FITTED = 400

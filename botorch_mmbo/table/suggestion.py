@@ -11,15 +11,16 @@ import pandas as pd
 
 from botorch_mmbo._checks import check_count, check_size
 from botorch_mmbo._files import write_atomically
-from botorch_mmbo._goals import is_optimal
-from botorch_mmbo.table import report
-from botorch_mmbo.table.batch import batch_table, compact
-from botorch_mmbo.table.notices import Notices
-from botorch_mmbo.table.options import Names, check_objectives, gather_settings
-from botorch_mmbo.table.settings import SpaceSource
-from botorch_mmbo.table.sheet import ReadOptions, Source
-from botorch_mmbo.table.study import Study, make_study, open_tables
-from botorch_mmbo.table.writing import BATCH_SUFFIXES, check_destination, write_batch
+from botorch_mmbo._notices import Notices
+from botorch_mmbo.planning.objectives import is_optimal
+from botorch_mmbo.table.announcing import announce
+from botorch_mmbo.table.reading.settings import SpaceSource
+from botorch_mmbo.table.reading.sheet import ReadOptions, Source
+from botorch_mmbo.table.study.options import Names, check_objectives, gather_settings
+from botorch_mmbo.table.study.study import Study, make_study, open_tables
+from botorch_mmbo.table.writing import report
+from botorch_mmbo.table.writing.batch import batch_table, compact
+from botorch_mmbo.table.writing.files import BATCH_SUFFIXES, check_destination, write_batch
 
 if TYPE_CHECKING:
     from plotly.graph_objects import Figure
@@ -65,7 +66,10 @@ def suggest(
     check_size("batch_size", check_count("batch_size", batch_size), "points in a batch")
     if seed is not None:
         check_count("seed", seed, minimum=0)
-    settings, notices = gather_settings(space, maximize, minimize, target, reference_point, inputs, ignore), Notices()
+    settings, notices = (
+        gather_settings(space, maximize, minimize, target, reference_point, inputs, ignore),
+        Notices(announce),
+    )
     if runs is not None:
         check_objectives(settings)
     tables = open_tables(runs, candidates, settings, ReadOptions(sheet, decimal, encoding), notices)

@@ -14,7 +14,7 @@ from gpytorch.likelihoods import FixedNoiseGaussianLikelihood
 from gpytorch.means import LinearMean, ZeroMean
 
 from botorch_mmbo import RFFSampler
-from botorch_mmbo.fitting import DefaultGP
+from botorch_mmbo.models.fitting import DefaultGP
 from tests.helpers import bowls, fitted, rand, tensor, unit_bounds
 
 X, TEST = rand(10, 3), rand(6, 3, seed=1)

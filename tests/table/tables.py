@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 from openpyxl import Workbook
 
-from botorch_mmbo.table.notices import Notices
-from botorch_mmbo.table.options import gather_settings
-from botorch_mmbo.table.sheet import ReadOptions
-from botorch_mmbo.table.study import make_study, open_tables
+from botorch_mmbo._notices import Notices
+from botorch_mmbo.table.reading.sheet import ReadOptions
+from botorch_mmbo.table.study.options import gather_settings
+from botorch_mmbo.table.study.study import make_study, open_tables
 
 GOALS = {"maximize": ["yield"], "minimize": ["cost"]}
 FLAGS = ["--maximize", "yield", "--minimize", "cost"]

@@ -5,7 +5,8 @@ import pandas as pd
 import pytest
 from openpyxl import load_workbook
 
-from botorch_mmbo.table import files, read_table
+from botorch_mmbo.table import read_table
+from botorch_mmbo.table.reading import files
 from tests.table.tables import meaning, rows_of, runs, save, study
 
 CLEAN = runs()

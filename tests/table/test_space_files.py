@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 from botorch_mmbo.table import read_table, suggest
-from botorch_mmbo.table.settings import Constraint, InputSetting, Outcome, Settings, read_settings
+from botorch_mmbo.table.reading.settings import Constraint, InputSetting, Outcome, Settings, read_settings
 from tests.table.tables import GOALS, runs, with_results
 
 STORED = Path(__file__).parent / "stored" / "v1-space.toml"

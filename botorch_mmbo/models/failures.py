@@ -1,0 +1,36 @@
+"""The chance that a run succeeds, learned from which runs did."""
+
+from __future__ import annotations
+
+import torch
+from botorch.models import SingleTaskGP
+from botorch.settings import validate_input_scaling
+from numpy import ndarray
+from torch import Tensor
+
+from botorch_mmbo.models.fitting import fit_model
+from botorch_mmbo.sampling.sampler import RFFSampler
+from botorch_mmbo.space.space import Space
+
+# Labels are +1 and -1, so the cut lies at 0. This is the width over which it takes effect.
+_SOFTNESS = 0.02
+
+
+class FailureRisk:
+    """Paths of a GP fitted to success and failure. A point counts only on the paths where it succeeds.
+
+    No outcome is made up for a failed run, and the model of the outcomes never sees one.
+    """
+
+    def __init__(self, space: Space, succeeded: ndarray, failed: ndarray, num_paths: int, seed: int) -> None:
+        self._space = space
+        X = space.features(torch.cat([torch.from_numpy(succeeded), torch.from_numpy(failed)]))
+        labels = torch.cat([X.new_ones(len(succeeded), 1), -X.new_ones(len(failed), 1)])
+        with validate_input_scaling(False):
+            model = SingleTaskGP(X, labels, outcome_transform=None)
+        fit_model(model)
+        self._paths = RFFSampler(torch.Size([num_paths]), num_features=128, seed=seed).draw_paths(model)
+
+    def excess(self, X: Tensor) -> Tensor:
+        """`paths x n x 1`, negative where the point succeeds."""
+        return -self._paths(self._space.features(X)) / _SOFTNESS

@@ -1,1 +1,0 @@
-"""The search space, starting designs and the joint search."""

@@ -1,0 +1,99 @@
+"""Moving points uphill."""
+
+from __future__ import annotations
+
+import time
+
+import numpy as np
+from numpy import ndarray
+
+from botorch_mmbo._lbfgsb import minimize
+from botorch_mmbo.search.landscape import Landscape
+from botorch_mmbo.space.space import Space
+
+
+def polish(landscape: Landscape, space: Space, X: ndarray, evals: int, deadline: float) -> ndarray:
+    """Move a whole batch at once. Points may end on top of each other."""
+    plain = space.unconstrained
+    if len(X) and (climbable(space) & ~plain).any():
+        X = climb(landscape, space, X, evals, deadline, jointly=True, stride=0.03)
+    return _lbfgsb(landscape, space, X, plain, evals, deadline) if len(X) and plain.any() else X
+
+
+def climb(
+    landscape: Landscape,
+    space: Space,
+    X: ndarray,
+    steps: int,
+    deadline: float,
+    jointly: bool = False,
+    stride: float = 0.1,
+) -> ndarray:
+    """The best legal positions met by projected Rprop, for each point alone or for the batch.
+
+    Every coordinate has its own stride, which grows while it keeps its direction. That needs no
+    line search, so many points climb in one evaluation, and linear constraints only add a
+    projection. Ordered levels are moved too, and always evaluated at legal values.
+    """
+    moving = climbable(space)
+    if not len(X) or not moving.any():
+        return X
+    best, best_values = X.copy(), np.full(len(X), -np.inf)
+    strides, last_move, position = np.full(X.shape, stride), np.zeros(X.shape), X
+    stepped = space.discrete & moving
+    for _ in range(steps):
+        values, gradient = landscape.slope(X, jointly)
+        legal = space.legal(X)
+        better = (values > best_values) & (legal.all() if jointly else legal)
+        best[better], best_values = X[better], np.where(better, values, best_values)
+        if time.monotonic() > deadline:
+            break
+        gradient = gradient * space.width * moving
+        size = np.abs(gradient).max(axis=1, keepdims=True)
+        gradient = gradient / np.where(size > 0, size, 1)
+        # Projecting in the metric of the step keeps it uphill. A floor keeps that well conditioned.
+        rates = strides / np.maximum(np.abs(gradient), np.where(space.polytope.columns, 0.2, 1e-9))
+        target = position + rates * gradient * space.width
+        X = space.repair(target, give=np.sqrt(rates) * space.width * moving)
+        reached = np.where(stepped, target.clip(space.lower, space.upper), X)
+        move = np.sign(np.round((reached - position) / space.width, 12))
+        turned = move * last_move < 0
+        strides = np.where(turned, strides * 0.4, np.where(move * last_move > 0, strides * 1.4, strides)).clip(
+            1e-6, 0.5
+        )
+        position, last_move = reached, np.where(turned, 0, move)
+    return best
+
+
+def climbable(space: Space) -> ndarray:
+    if space.choices is not None:
+        return np.zeros_like(space.free)
+    # Rounding to coarse levels would undo each step's projection on to the constraints.
+    coarse = np.isin(np.arange(len(space.lower)), [j for j, levels in space.levels.items() if len(levels) < 100])
+    return space.free & ~space.shared & ~space.categorical & ~(coarse & space.polytope.columns)
+
+
+def _lbfgsb(landscape: Landscape, space: Space, X: ndarray, columns: ndarray, evals: int, deadline: float) -> ndarray:
+    """Joint L-BFGS-B over the masked `columns`. A shared input is one variable for all points."""
+    lower, upper = space.lower[columns], space.upper[columns]
+    cells = np.arange(len(X) * len(lower)).reshape(len(X), -1)
+    _, first, variable = np.unique(np.where(space.shared[columns], cells[0], cells), True, True)
+    variable = variable.reshape(cells.shape)
+    # The first step of L-BFGS-B is the gradient itself, so each point's share is scaled to about 1.
+    side, scale = 10.0, None
+
+    def place(x: ndarray) -> ndarray:
+        moved = X.copy()
+        unit = x[variable] / side
+        moved[:, columns] = (lower * (1 - unit) + upper * unit).clip(lower, upper)
+        return moved
+
+    def loss(x: ndarray) -> tuple[float, ndarray]:
+        nonlocal scale
+        value, gradient = landscape.slope(place(x), jointly=True)
+        scale = scale or -len(X) / (abs(float(value[0])) or np.inf)
+        by_cell = gradient[:, columns] * (upper - lower) / side
+        return scale * float(value[0]), scale * np.bincount(variable.ravel(), by_cell.ravel())
+
+    start = side * ((X[:, columns] - lower) / (upper - lower)).ravel()[first]
+    return place(minimize(loss, start, np.zeros_like(start), np.full_like(start, side), evals, 2e-5, deadline))

@@ -1,0 +1,169 @@
+"""The joint search: pool, greedy start, joint polish, swaps."""
+
+from __future__ import annotations
+
+import time
+from dataclasses import dataclass
+
+import numpy as np
+from botorch.utils.multi_objective.pareto import is_non_dominated
+from numpy import ndarray
+from numpy.random import Generator
+
+from botorch_mmbo.search.effort import Effort
+from botorch_mmbo.search.landscape import Landscape
+from botorch_mmbo.search.polish import climb, climbable, polish
+from botorch_mmbo.search.selection import Pool
+from botorch_mmbo.space import points
+from botorch_mmbo.space.space import Space
+
+# Swapping stops when a round adds less than this share of the value.
+_WORTH_ANOTHER_ROUND = 2e-3
+_HOPS = 3
+
+
+@dataclass(frozen=True)
+class Search:
+    landscape: Landscape
+    space: Space
+    observed: ndarray
+    effort: Effort
+    rng: Generator
+    deadline: float
+
+    def from_greedy(self, q: int) -> ndarray:
+        """Up to q fresh points, the most useful first.
+
+        In each round scouts climb to what the batch leaves uncovered, the batch is refilled from
+        them and from a pool, and all of it is polished.
+        """
+        first = self.first_pool(q, self.effort.pool)
+        if first is None:
+            return self.observed[:0]
+        start = first.greedy(max(q, self.effort.scouts // 2))
+        scouts, reserve = self._shortlist(first, first.gains, start)
+        batch, value = first.X[:0], 0.0
+        for _ in range(self.effort.rounds):
+            if self.is_late():
+                break
+            scouts = self._explore(self.landscape.given(batch), scouts)
+            nearby = self._neighbours(np.vstack([batch, scouts]), self.effort.neighbours)
+            pool = Pool(self.landscape, self.space.fresh(np.vstack([batch, scouts, reserve, nearby])))
+            rows = pool.exchange(list(range(len(batch))), q, self.effort.groups, self.rng, self.deadline)
+            if not rows:
+                break
+            moved = self.polish(pool.X[rows], self.effort.evals)
+            gain = self.landscape.value(moved) - value
+            if gain > 0:
+                batch, value = moved, value + gain
+            if gain < _WORTH_ANOTHER_ROUND * value:
+                break
+            scouts, reserve = self._shortlist(pool, pool.gains_beside(rows), [])
+        else:
+            batch = self.polish(batch, self.effort.last_evals)
+        return self.complete(batch if len(batch) else first.X[start[:q]], q, first)
+
+    def from_random(self, q: int) -> ndarray:
+        """The paper's search, for comparison: a random batch and one joint ascent."""
+        batch = self.polish(points.enough(self.space, q, q, self.rng)[:q], 200)
+        return batch if len(batch) == q else self.complete(batch, q, self.first_pool(q, 4 * q))
+
+    def polish(self, batch: ndarray, evals: int) -> ndarray:
+        return self.space.fresh(polish(self.landscape, self.space, batch, evals, self.deadline))
+
+    def first_pool(self, q: int, size: int) -> Pool | None:
+        """Points spread over the space and points near the best runs; None if no point is left."""
+        if self.space.choices is not None:
+            X = self._screen_choices(q, size)
+        else:
+            X = points.enough(self.space, size // 2, q, self.rng)
+            near_front = self._neighbours(self._pareto_designs(), size // 2)
+            X = self.space.fresh(np.vstack([X, near_front]))
+        return Pool(self.landscape, X) if len(X) else None
+
+    def complete(self, batch: ndarray, q: int, pool: Pool | None) -> ndarray:
+        """Order the batch, and fill it up when too few points improve on any path.
+
+        Regret alone would put all the fillers in one spot, so they are spread over the part of
+        the pool that has least of it.
+        """
+        if len(batch) > 1 and not self.is_late():
+            order = Pool(self.landscape, batch).greedy(len(batch))
+            batch = np.vstack([batch[order], np.delete(batch, order, axis=0)])
+        missing = q - len(batch)
+        if not missing or pool is None:
+            return batch
+        unused = np.flatnonzero(self.space.excluding(batch).distinct(pool.X))
+        closest = pool.X[self._least_regret(pool, unused, max(2 * missing, len(unused) // 20))]
+        batch = np.vstack([batch, points.spread(self.space, closest, missing, batch)])
+        if len(batch) < q:
+            more = points.enough(self.space.excluding(batch), 4 * q, q, self.rng)
+            batch = np.vstack([batch, points.spread(self.space, more, q - len(batch), batch)])
+        return batch
+
+    def _explore(self, landscape: Landscape, scouts: ndarray) -> ndarray:
+        """Each scout climbs, and hops one input at a time where a gradient cannot move it."""
+        space, count = self.space, len(scouts)
+        scouts = climb(landscape, space, scouts, self.effort.steps, self.deadline)
+        hopping = space.discrete & space.free & ~climbable(space)
+        if space.choices is not None or not hopping.any() or not count:
+            return scouts
+        for _ in range(min(hopping.sum(), _HOPS)):
+            if self.is_late():
+                break
+            X = np.vstack(
+                [scouts, points.neighbours(space, scouts, self.effort.hop_options * count, self.rng, hopping)]
+            )
+            gains = np.where(space.legal(X), Pool(landscape, X).gains, -1)
+            scouts = X[gains.reshape(-1, count).argmax(axis=0) * count + np.arange(count)]
+        return climb(landscape, space, scouts, self.effort.steps // 2, self.deadline)
+
+    def _shortlist(self, pool: Pool, gains: ndarray, leaders: list[int]) -> tuple[ndarray, ndarray]:
+        """Varied points worth climbing from, and the points worth keeping for the next pool."""
+        count, half = self.effort.scouts, self.effort.reserve // 2
+        best = np.argsort(-gains, kind="stable")[: np.count_nonzero(gains > 0)]
+        if not pool.gains.any():  # regret is all that there is to follow
+            best = self._least_regret(pool, np.arange(len(pool.X)), 4 * count)
+        scouts = pool.X[leaders[: count // 2]]
+        others = points.spread(self.space, pool.X[best[: 4 * count]], count - len(scouts), scouts)
+        reserve = {*leaders, *best[:half], *np.argsort(-pool.gains, kind="stable")[:half]}
+        return np.vstack([scouts, others]), pool.X[sorted(reserve)]
+
+    def _least_regret(self, pool: Pool, rows: ndarray, count: int) -> ndarray:
+        if not len(rows):
+            return rows
+        return rows[np.lexsort([-pool.gains[rows], pool.regrets(rows)])[:count]]
+
+    def _screen_choices(self, q: int, size: int) -> ndarray:
+        """The best rows of each part of a long list, so that samples of the whole are never held."""
+        assert self.space.choices is not None
+        X = self.space.fresh(self.space.choices)
+        part = 4 * size if self.landscape.on_paths else size
+        while len(X) > part:
+            kept = []
+            for rows in np.array_split(self.rng.permutation(len(X)), -(-len(X) // part)):
+                pool = Pool(self.landscape, X[rows])
+                ranked = pool.greedy(min(2 * q, part // 8)) + np.argsort(-pool.gains)[: part // 8].tolist()
+                if not pool.gains.any():
+                    ranked = self._least_regret(pool, np.arange(len(rows)), part // 8).tolist()
+                kept.append(pool.X[np.unique(ranked)])
+                if self.is_late():
+                    break
+            X = np.vstack(kept)
+        return X
+
+    def _pareto_designs(self) -> ndarray:
+        observed = self.rng.permutation(self.observed)[: None if self.landscape.on_paths else self.effort.pool]
+        if not len(observed):
+            return observed
+        baseline, outcomes = self.landscape.draw(observed)
+        mean = outcomes.map(lambda values: values.mean(dim=0)).feasible(baseline.settings.ref_point)
+        return observed[is_non_dominated(mean).cpu().numpy()]
+
+    def _neighbours(self, parents: ndarray, count: int) -> ndarray:
+        if self.space.choices is not None:
+            return parents[:0]
+        return points.neighbours(self.space, parents, count, self.rng)
+
+    def is_late(self) -> bool:
+        return time.monotonic() > self.deadline

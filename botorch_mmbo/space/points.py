@@ -1,0 +1,177 @@
+"""Making legal points: spread over the space, near given ones, or all that there are."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+from numpy import ndarray
+from numpy.random import Generator
+
+from botorch_mmbo._sobol import sobol
+from botorch_mmbo.space.space import Space
+
+_LISTING_VALUES = 2_000_000
+_PLENTY = 10_000
+
+
+def sample(space: Space, count: int, rng: Generator) -> ndarray:
+    """Up to `count` fresh points: Sobol ones in a box, and close to uniform under constraints."""
+    if space.choices is not None:
+        return _some_of(space, space.choices, count, rng)
+    unit = sobol(count, len(space.lower), int(rng.integers(2**31))).numpy()
+    X = space.lower + unit * (space.upper - space.lower)
+    for j, levels in space.levels.items():
+        if space.free[j]:
+            X[:, j] = levels[(unit[:, j] * len(levels)).astype(int)]
+    outside = space.polytope.broken(X).any(axis=1)
+    if outside.any():
+        X[outside] = np.where(space.polytope.columns, _walk(space, int(outside.sum()), rng), X[outside])
+    return space.fresh(space.repair(X))
+
+
+def enough(space: Space, count: int, needed: int, rng: Generator) -> ndarray:
+    """About `count` fresh points, and fewer than `needed` only if no more can be found."""
+    X = sample(space, count, rng)
+    if len(X) < max(needed, count // 4) and space.levels:
+        X = space.fresh(np.vstack([X, _some_of(space, list_all(space, rng)[0], count, rng)]))
+    return X
+
+
+def list_all(space: Space, rng: Generator) -> tuple[ndarray, bool]:
+    """The feasible combinations of levels, taken or not, and whether those are all the points there are.
+
+    Inputs are set one by one, dropping what the constraints already rule out. Past a fixed
+    size a random part is kept. Continuous inputs get random feasible values.
+    """
+    if space.choices is not None:
+        return space.choices, True
+    limit = min(max(_LISTING_VALUES // len(space.lower), 4 * len(space.taken)), 50_000)
+    X, unsettled, complete = space.lower[None], space.free.copy(), not space.continuous.any()
+    for column in np.flatnonzero(space.discrete & space.free).tolist():
+        unsettled[column] = False
+        start, stop = space.level_range(X, column, unsettled)
+        ends = np.cumsum((stop - start).clip(min=0))
+        total = ends[-1] if len(ends) else 0
+        complete &= total <= limit
+        picks = np.arange(total) if total <= limit else rng.choice(total, limit, replace=False)
+        parents = np.searchsorted(ends, picks, side="right")
+        X = X[parents]
+        X[:, column] = space.levels[column][stop[parents] - ends[parents] + picks]
+    if space.continuous.any() and len(X):
+        X = X[rng.integers(len(X), size=256)]
+        # Projections land on the walls, and a blend of two lies between them.
+        drawn = (np.where(space.continuous, rng.uniform(space.lower, space.upper, X.shape), X) for _ in range(2))
+        X, other = (space.polytope.project(Z, space.lower, space.upper, space.width * space.continuous) for Z in drawn)
+        X = X + rng.random((len(X), 1)) * (other - X)
+    return X[space.legal(X)], bool(complete)
+
+
+def all_fresh(space: Space) -> tuple[ndarray | None, ndarray]:
+    """Every fresh point, and how many share each one's setting. None if there are too many to list."""
+    combinations = math.prod(len(levels) for j, levels in space.levels.items() if space.free[j])
+    is_vast = space.choices is None and not len(space.polytope.b) and combinations > _PLENTY + len(space.taken)
+    if not is_vast and not space.continuous.any():
+        X, complete = list_all(space, np.random.default_rng(0))
+        if complete:
+            X = space.fresh(X)
+            _, setting, sizes = np.unique(X * space.shared + 0.0, axis=0, return_inverse=True, return_counts=True)
+            return X, sizes[setting.ravel()]
+    return None, np.empty(0)
+
+
+def with_room_for(space: Space, q: int) -> Space:
+    """The space less the shared settings that have too few points left to fill a batch."""
+    if not (space.shared & space.free).any():
+        return space
+    X, company = all_fresh(space)
+    if X is None or company.min(initial=q) >= q:
+        return space
+    return replace(space, choices=X[company >= min(q, company.max())])
+
+
+def neighbours(space: Space, parents: ndarray, count: int, rng: Generator, one_of: ndarray | None = None) -> ndarray:
+    """`count` repaired copies of `parents` in turn, changed in a few inputs or in `one_of` some. Not all are legal."""
+    free = np.flatnonzero(space.free if one_of is None else one_of)
+    if not len(parents) or not len(free):
+        return parents[:0]
+    X = parents[np.arange(count) % len(parents)]
+    changed = (rng.random(X.shape) < rng.random((count, 1)) ** 3) & (one_of is None)
+    changed[np.arange(count), rng.choice(free, count)] = True
+    # From a nudge to a leap. Leaps often end on a bound, and so do optima.
+    steps = rng.normal(size=X.shape) * 10 ** rng.uniform(-1.6, 0.1, (count, 1))
+    moved = X + steps * space.width
+    for j, levels in space.levels.items():
+        if space.categorical[j]:
+            moved[:, j] = rng.choice(levels, count)
+        else:
+            stride = np.sign(steps[:, j]) * np.ceil(np.abs(steps[:, j]) * len(levels))
+            moved[:, j] = levels[(np.searchsorted(levels, X[:, j]) + stride.astype(int)).clip(0, len(levels) - 1)]
+    return space.repair(np.where(changed, moved, X).clip(space.lower, space.upper))
+
+
+def spread(space: Space, X: ndarray, count: int, away_from: ndarray) -> ndarray:
+    """Up to `count` rows of `X`, each the farthest from `away_from` and from those before it."""
+    gaps = np.full(len(X), np.inf)
+    for point in away_from:
+        gaps = np.minimum(gaps, space.distances(X, point))
+    picks: list[int] = []
+    for _ in range(min(count, len(X))):
+        picks.append(int(gaps.argmax()))
+        gaps = np.minimum(gaps, space.distances(X, X[picks[-1]]))
+        gaps[picks[-1]] = -1
+    return X[picks]
+
+
+def runs_to_start(num_inputs: int) -> int:
+    """How many measured runs it takes before a model chooses."""
+    return min(max(num_inputs + 1, 5), 20)
+
+
+def starting_design(space: Space, q: int, rng: Generator) -> ndarray:
+    """Up to q fresh points that fill the space, away from the taken ones."""
+    if space.shared.any():
+        space = with_room_for(space, q)
+        settings = spread(space, enough(space, 16, 1, rng), 16, space.taken)
+        design = settings[:0]
+        for setting in settings:
+            design = max(design, _fill(space.fix(space.shared, setting), q, rng), key=len)
+            if len(design) == q:
+                break
+        return design
+    return _fill(space, q, rng)
+
+
+def _some_of(space: Space, X: ndarray, count: int, rng: Generator) -> ndarray:
+    rows = rng.permutation(np.flatnonzero(space.legal(X)))
+    return space.fresh(X[rows[: count + len(space.taken)]])[:count]
+
+
+def _fill(space: Space, q: int, rng: Generator) -> ndarray:
+    X = enough(space, max(3 * q, 8), q, rng)
+    is_sobol = not len(space.taken) and not len(space.polytope.b) and space.choices is None
+    return X[:q] if is_sobol else spread(space, X, q, space.taken)
+
+
+def _walk(space: Space, count: int, rng: Generator) -> ndarray:
+    """Hit-and-run inside the constraints, along directions that take their shape from the region."""
+    lower, upper, polytope = space.lower, space.upper, space.polytope
+    centre = polytope.centre(lower, upper)
+    dims = int((polytope.columns & space.free).sum())
+    anchors = rng.uniform(lower, upper, (32 + 2 * dims, len(lower)))
+    anchors = polytope.project(anchors, lower, upper, space.width * space.free)
+    spokes = (anchors[space.legal(anchors)] - centre) * polytope.columns
+    X = np.tile(centre, (count, 1))
+    box = np.diag(1 / space.width)[polytope.columns]
+    walls = np.vstack([polytope.A[~polytope.is_equality], box, -box])
+    offsets = np.concatenate([polytope.b[~polytope.is_equality], box @ lower, -box @ upper])
+    for _ in range(min(10 + 5 * dims, 100) if len(spokes) else 0):
+        one, other = spokes[rng.integers(len(spokes), size=(2, count))]
+        directions = one - other * rng.integers(2, size=(count, 1))
+        rates, room = directions @ walls.T, (X @ walls.T - offsets).clip(min=0)
+        reach = room / np.abs(rates).clip(min=1e-9)
+        ahead = np.where(rates < -1e-9, reach, 4).min(axis=1, initial=4)
+        behind = np.where(rates > 1e-9, reach, 4).min(axis=1, initial=4)
+        X += rng.uniform(-behind, ahead)[:, None] * directions
+    return X

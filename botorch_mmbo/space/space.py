@@ -1,0 +1,163 @@
+"""Which points may be returned. Every route to a batch ends at `Space.check`."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+import torch
+from numpy import ndarray
+from scipy.spatial import KDTree
+from torch import Tensor
+
+from botorch_mmbo.space.polytope import Polytope
+
+# Points are the same when every continuous input is this close, as a fraction of its range,
+SAME_VALUE = 1e-6
+# and every discrete one is this close, as a fraction of the gap between its levels.
+_SAME_LEVEL = 1e-3
+
+
+@dataclass(frozen=True)
+class Space:
+    """Arrays are float64, in the units of the bounds. An input is fixed when its bounds are equal."""
+
+    names: tuple[str, ...]
+    lower: ndarray
+    upper: ndarray
+    width: ndarray  # the range before any input was fixed; never zero
+    levels: dict[int, ndarray]  # sorted legal values of each discrete input
+    categorical: ndarray  # mask of the discrete inputs that have no order
+    shared: ndarray  # mask of the inputs that take one value in a batch
+    polytope: Polytope
+    choices: ndarray | None  # if given, the only legal points
+    taken: ndarray  # points that must not be returned
+    precision: type[np.floating]  # what the values are returned as
+
+    @cached_property
+    def discrete(self) -> ndarray:
+        return np.isin(np.arange(len(self.lower)), list(self.levels))
+
+    @cached_property
+    def free(self) -> ndarray:
+        return self.lower < self.upper
+
+    @cached_property
+    def continuous(self) -> ndarray:
+        return self.free & ~self.discrete
+
+    @property
+    def unconstrained(self) -> ndarray:
+        """The continuous inputs that only their bounds hold back."""
+        return self.continuous & ~self.polytope.columns
+
+    def fix(self, columns: ndarray, point: ndarray) -> Self:
+        """The part of the space where the masked `columns` have their values in `point`."""
+        lower, upper = np.where(columns, point, self.lower), np.where(columns, point, self.upper)
+        choices = self.choices
+        if choices is not None:
+            choices = choices[(choices[:, columns] == point[columns]).all(axis=1)]
+        return replace(self, lower=lower, upper=upper, choices=choices)
+
+    def excluding(self, X: ndarray) -> Self:
+        if self.choices is not None and len(self.choices) and len(X):
+            # A long list has levels closer than the rounding of a float32 copy of its row.
+            gaps, nearest = KDTree(self.choices / self.width, balanced_tree=False).query(
+                X / self.width, p=np.inf, distance_upper_bound=SAME_VALUE
+            )
+            X = np.where(np.isfinite(gaps)[:, None], self.choices[nearest % len(self.choices)], X)
+        return replace(self, taken=np.vstack([self.taken, X]))
+
+    def snap(self, column: int, values: ndarray) -> ndarray:
+        """The nearest levels."""
+        levels = self.levels[column]
+        above = np.searchsorted(levels, values).clip(max=len(levels) - 1)
+        below = (above - 1).clip(min=0)
+        return levels[np.where(values - levels[below] < levels[above] - values, below, above)]
+
+    def repair(self, X: ndarray, give: ndarray | None = None) -> ndarray:
+        """Legal points near `X`, where that can be done; `legal` tells. See `Polytope.project` for `give`."""
+        give = (self.width if give is None else give) * self.free
+        bound = self.polytope.columns & self.discrete & self.free
+        if bound.any():
+            X = self.polytope.project(X, self.lower, self.upper, give).clip(self.lower, self.upper)
+        X = np.where(self.continuous, X, X.clip(self.lower, self.upper))
+        unsettled = self.free.copy()
+        for column in self.levels:
+            unsettled[column] = False
+            values = X[:, column]
+            if bound[column]:  # keep to the levels that leave the later inputs a way out
+                low, high = self.level_range(X, column, unsettled)
+                ends = self.levels[column][np.stack([low, high - 1]).clip(0, len(self.levels[column]) - 1)]
+                values = values.clip(*ends)
+            X[:, column] = self.snap(column, values)
+        return self.polytope.project(X, self.lower, self.upper, give * self.continuous)
+
+    def level_range(self, X: ndarray, column: int, unsettled: ndarray) -> tuple[ndarray, ndarray]:
+        """For each row, the start and stop of the levels of `column` that `Polytope.interval` allows."""
+        low, high = self.polytope.interval(X, column, unsettled, self.lower, self.upper)
+        return np.searchsorted(self.levels[column], low), np.searchsorted(self.levels[column], high, side="right")
+
+    def legal(self, X: ndarray) -> ndarray:
+        """For points whose discrete inputs are on their levels: which are in bounds and feasible."""
+        return np.all(np.hstack([self.lower <= X, self.upper >= X, ~self.polytope.broken(X)]), axis=1)
+
+    def fresh(self, X: ndarray) -> ndarray:
+        """The rows, as they would be returned, that are legal, not taken, and unlike every earlier row."""
+        X = X.astype(self.precision).astype(np.float64)
+        X = X[self.legal(X)]
+        return X[self.distinct(X)]
+
+    def distinct(self, X: ndarray) -> ndarray:
+        """A mask of the rows that repeat neither a taken point nor an earlier row."""
+        keys = self._keys(np.vstack([self.taken, X]))
+        # Exact copies go first, since there can be too many to list in pairs.
+        rows = np.ascontiguousarray(keys.round(2) + 0.0).view(f"V{keys.shape[1] * 8}")[:, 0]
+        first = np.sort(np.unique(rows, return_index=True)[1])
+        keep = np.zeros(len(keys), dtype=bool)
+        keep[first] = True
+        pairs = KDTree(keys[first], balanced_tree=False).query_pairs(1, p=np.inf, output_type="ndarray")
+        keep[first[pairs[:, 1]]] = False
+        return keep[len(self.taken) :]
+
+    def distances(self, X: ndarray, point: ndarray) -> ndarray:
+        """Euclidean, on the unit cube. Two different categories are 1 apart."""
+        gaps = (X - point) / self.width
+        return np.linalg.norm(np.where(self.categorical, gaps != 0, gaps), axis=-1)
+
+    def features(self, X: Tensor) -> Tensor:
+        """What a model sees: numbers on the unit cube, then a column for each level of each category."""
+        unit = (X - torch.from_numpy(self.lower)) / torch.from_numpy(self.width)
+        one_hot = [X[:, j, None] == torch.from_numpy(self.levels[j]) for j in np.flatnonzero(self.categorical).tolist()]
+        return torch.cat([unit[:, torch.from_numpy(~self.categorical)], *one_hot], dim=1)
+
+    def check(self, X: ndarray) -> None:
+        """The last check, on values exactly as the user gets them. A failure is a fault of ours."""
+        faults = {
+            f"is out of bounds in {name}": ~((self.lower[j] <= X[:, j]) & (X[:, j] <= self.upper[j]))
+            for j, name in enumerate(self.names)
+        }
+        for j, levels in self.levels.items():
+            faults[f"is not on a level of {self.names[j]}"] = ~np.isin(X[:, j], levels)
+        for j in np.flatnonzero(self.shared).tolist():
+            faults[f"does not share {self.names[j]}"] = X[:, j] != X[:1, j]
+        for name, broken in zip(self.polytope.names, self.polytope.broken(X).T, strict=True):
+            faults[f"breaks {name}"] = broken | faults.get(f"breaks {name}", False)
+        if self.choices is not None:
+            faults["is not a candidate"] = np.array([not (self.choices == x).all(axis=1).any() for x in X])
+        if np.isfinite(X).all():
+            faults["repeats another point"] = ~self.distinct(X)
+        for fault, rows in faults.items():
+            if rows.any():
+                raise RuntimeError(f"Point {rows.argmax()} of the batch {fault}. Please report this to botorch_mmbo.")
+
+    def _keys(self, X: ndarray) -> ndarray:
+        """Coordinates in which points within 1 of each other are the same."""
+        keys = (X - self.lower) / (self.width * SAME_VALUE)
+        for j, levels in self.levels.items():
+            beyond = X[:, j] - X[:, j].clip(levels[0], levels[-1])
+            rank = np.interp(X[:, j], levels, np.arange(len(levels)))
+            keys[:, j] = rank / _SAME_LEVEL + beyond / (self.width[j] * SAME_VALUE)
+        return keys

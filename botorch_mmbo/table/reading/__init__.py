@@ -1,0 +1,1 @@
+"""Reading files: tables as cells, and space files as settings."""

@@ -1,0 +1,108 @@
+"""What one cell says: nothing, a mark such as PENDING, a number as people write it, or a label."""
+
+from __future__ import annotations
+
+import math
+import re
+import unicodedata
+from collections.abc import Iterable
+from dataclasses import dataclass
+from difflib import get_close_matches
+from functools import lru_cache
+from numbers import Real
+
+import numpy as np
+import pandas as pd
+
+from botorch_mmbo._notices import listing
+
+FAILED = frozenset({"failed", "fail", "failure", "error", "crashed", "aborted"})
+RUNNING = frozenset({"running", "in progress", "queued", "started", "submitted"})
+UNMEASURED = RUNNING | {"", "pending", "n/a", "na", "#n/a", "n.a.", "nan", "null", "none", "tbd", "todo", "?"}
+UNMEASURED |= {"-", "--", "\N{EN DASH}", "\N{EM DASH}", "not measured", "missing"}
+MARKS = FAILED | UNMEASURED
+
+# A spreadsheet runs text that starts like this, unless an apostrophe comes first.
+FORMULA_START = re.compile(r"'*(?:[=@]|[+-].)", re.DOTALL)
+_INVISIBLE = re.compile("[\x00-\x08\x0e-\x1f\x7f-\x9f\u200b\u200e\u200f\u202a-\u202e\u2060\ufeff\ufffe\uffff]")
+_NUMBER = re.compile(
+    r"(?P<before>[$€£¥] ?)?(?P<sign>[-+]?)(?P<digits>[.,]?[0-9](?:[0-9.,']| (?=[0-9]{3}))*)"
+    r"(?P<power>[eE][-+]?[0-9]+)?(?P<after> ?[%‰€$£]| ?°[CF]?| [^\W\d][\w/%°]{0,9})?"
+)
+_DIGITS = {
+    mark: re.compile(rf"(?:[0-9]*|[1-9][0-9]{{0,2}}(?:[{group} '][0-9]{{3}})+)(?:[{mark}][0-9]*)?")
+    for mark, group in (".,", ",.")
+}
+
+
+@dataclass(frozen=True)
+class Number:
+    """`readings` has its value for each decimal mark that fits: 1,234 has two that differ."""
+
+    readings: dict[str, float]
+    unit: tuple[str, str] = ("", "")  # the text before and after it
+
+    @property
+    def is_plain(self) -> bool:
+        return len(set(self.readings.values())) == 1
+
+
+def text_of(cell: object) -> str:
+    """Without stray spaces or invisible characters. Missing values are empty."""
+    if isinstance(cell, str):
+        return _tidy(cell)
+    if isinstance(cell, bool | np.bool_):
+        return str(cell).upper()
+    if isinstance(cell, float | np.floating):
+        return "" if math.isnan(cell) else f"{float(str(cell)):.15g}"
+    return "" if cell is None or cell is pd.NA or cell is pd.NaT else _tidy(str(cell).removesuffix(" 00:00:00"))
+
+
+@lru_cache(maxsize=2**14)
+def _tidy(text: str) -> str:
+    return " ".join(unicodedata.normalize("NFC", _INVISIBLE.sub("", text)).split())
+
+
+def key_of(cell: object) -> str:
+    """Equal for names and labels that differ only in spaces, letter case or the form of a character."""
+    return unicodedata.normalize("NFKC", text_of(cell)).casefold()
+
+
+def number_in(cell: object) -> Number | None:
+    if isinstance(cell, Real) and not isinstance(cell, bool):
+        cell = float(text_of(cell) or "nan")
+        return Number(dict.fromkeys(".,", cell)) if math.isfinite(cell) else None
+    return _parse(text_of(cell))
+
+
+@lru_cache(maxsize=2**16)
+def _parse(text: str) -> Number | None:
+    parts = _NUMBER.fullmatch(text.replace("\N{MINUS SIGN}", "-").replace("\N{RIGHT SINGLE QUOTATION MARK}", "'"))
+    if not parts:
+        return None
+    readings = {}
+    for mark, pattern in _DIGITS.items():
+        if pattern.fullmatch(parts["digits"]) and not (parts["power"] and re.search(f"[^0-9{mark}]", parts["digits"])):
+            digits = re.sub(f"[^0-9{mark}]", "", parts["digits"]).replace(mark, ".")
+            readings[mark] = float(parts["sign"] + digits + (parts["power"] or ""))
+    if not readings or not all(map(math.isfinite, readings.values())):
+        return None
+    return Number(readings, (parts["before"] or "", parts["after"] or ""))
+
+
+def decimal_marks(cells: Iterable[object]) -> set[str]:
+    """The decimal marks that some cell leaves no doubt about."""
+    numbers = (number_in(cell) for cell in set(cells) if isinstance(cell, str))
+    return {mark for number in numbers if number and len(number.readings) == 1 for mark in number.readings}
+
+
+def nearest(name: object, options: Iterable[str]) -> str:
+    """The end of a message about a name that is not among `options`."""
+    options, key = list(options), key_of(name)
+    # "yeild" should also find "Yield (%)", so single words count as well as whole names.
+    spellings = {word: option for option in reversed(options) for word in re.findall(r"[^\W_]{3,}", key_of(option))}
+    spellings |= {key_of(option): option for option in options}
+    if close := get_close_matches(key, spellings):
+        swapped = [word for word in close if sorted(word) == sorted(key)]
+        return f"Did you mean `{spellings[(swapped or close)[0]]}`?"
+    return f"The choices are {listing(options, most=20)}."

@@ -1,0 +1,1 @@
+"""Working out the study: which columns are inputs, their ranges, and which rows are runs."""

@@ -1,0 +1,134 @@
+"""Guessing which columns are inputs, from their names and their values."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from botorch_mmbo.table.reading.cells import MARKS, key_of
+from botorch_mmbo.table.reading.layout import UNNAMED
+from botorch_mmbo.table.reading.sheet import Sheet
+from botorch_mmbo.table.study.results import Results
+
+PREDICTIONS = ("predicted", "95% low", "95% high")
+# A name made only of these words is bookkeeping. So is one that ends in a word of the second set.
+_RECORD_WORDS = {"run", "sample", "experiment", "exp", "expt", "trial", "entry", "row", "new", "batch", "round"}
+_RECORD_WORDS |= {"iteration", "plate", "well", "vial", "order", "operator", "priority", "status", "barcode", "#"}
+_RECORD_WORDS |= {"replicate", "rep", "repeat"}
+_ID_WORDS = {"id", "index", "idx", "no", "nr", "number", "num", "name", "label", "code", "#"}
+_NOTE_WORDS = {"note", "notes", "comment", "comments", "remark", "remarks", "description", "date", "timestamp"}
+_RESULT_HEADING = re.compile("result|output|outcome|respons|objective|measure", re.IGNORECASE)
+_DATE = re.compile(r"\d{1,4}([-/.])\d{1,2}\1\d{2,4}\b.*")
+
+
+def prediction_names(outcome: str) -> list[str]:
+    return [f"{outcome} ({part})" for part in PREDICTIONS]
+
+
+def is_prediction(name: str) -> bool:
+    return key_of(name).endswith(tuple(f"({part})" for part in PREDICTIONS))
+
+
+@dataclass(frozen=True)
+class Role:
+    """Why a column is left out, or for an input, what is odd about it."""
+
+    is_input: bool
+    reason: str = ""
+    in_doubt: bool = False
+
+
+CONSTANT = Role(False, "constant")
+
+
+def guess_role(name: str, column: pd.Series, is_numeric: bool) -> Role:
+    """From one column alone. It holds `Sheet.values`, once for each different row."""
+    words = re.findall(r"[^\W_]+|#", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).casefold()) or [""]
+    filled = column[column != ""]
+    if is_prediction(name):
+        return Role(False, "earlier predictions")
+    if filled.empty:
+        return Role(False, "empty")
+    if words[-1] in _NOTE_WORDS or set(words) <= _RECORD_WORDS | _ID_WORDS:
+        is_repeated_word = not is_numeric and words[-1] in {"sample", "name", "label", "plate", "vial"}
+        in_doubt = is_repeated_word and 1 < filled.nunique() <= len(filled) / 3
+        return Role(False, "bookkeeping or notes", in_doubt)
+    if name.startswith(UNNAMED):
+        return Role(False, "no name", in_doubt=not _counts_up(filled))
+    if filled.nunique() == 1 and len(filled) >= len(column) / 2:
+        return CONSTANT
+    if _counts_up(filled):
+        return Role(False, "row numbers", in_doubt=words[-1] not in _ID_WORDS)
+    are_whole = all(isinstance(value, str) or value.is_integer() for value in filled.unique())
+    if words[-1] in _ID_WORDS and filled.is_unique and are_whole:
+        return Role(False, "an ID for each row", in_doubt=is_numeric and words[-1] != "id")
+    if not is_numeric and all(_DATE.fullmatch(value) for value in filled.unique()):
+        return Role(False, "dates")
+    if len(filled) < 0.6 * len(column):
+        return Role(False, "mostly blank", in_doubt=True)
+    if not is_numeric and len(filled) >= 6 and filled.nunique() > 0.9 * len(filled):
+        return Role(False, "different text in nearly every row", in_doubt=True)
+    return Role(True)
+
+
+def _counts_up(filled: pd.Series) -> bool:
+    numbers = np.array([value for value in filled if not isinstance(value, str)])
+    steps = np.diff(numbers)
+    return bool(
+        len(numbers) == len(filled) >= 4
+        and numbers[0].is_integer()
+        and (steps >= 1).all()
+        and (steps == 1).mean() > 0.7
+    )
+
+
+def other_results(runs: Sheet, inputs: Sequence[str], outcomes: Collection[str], results: Results) -> dict[str, Role]:
+    """Those `inputs` that look like measurements which nobody asked to optimise."""
+    names = runs.names
+    first = min(map(names.index, outcomes))
+    # A line such as "Operator, Kim" can stand above the header too, and heads nothing.
+    starts = {runs.groups.get(name, ""): name for name in reversed(names)}
+    headings = {runs.groups.get(name, "") for name in outcomes} - {""}
+    headings = {text for text in headings if starts[text] in outcomes or _RESULT_HEADING.search(text)}
+    is_grouped = any(runs.groups.get(name, "") not in headings for name in inputs)
+    varied = {
+        name: len(set(runs.values(name))) > max(len(runs.cells) / 2, 4) for name in inputs if runs.is_numeric(name)
+    }
+    roles = {}
+    for name, is_varied in varied.items():
+        lacking = np.isin(runs.keys(name), list(MARKS))
+        if is_grouped and runs.groups.get(name, "") in headings:
+            roles[name] = Role(False, f"a result, under the heading `{runs.groups[name]}`")
+        elif results.unmeasured.any() and lacking[results.unmeasured].all():
+            roles[name] = Role(False, "a result, since the unmeasured rows lack it")
+        elif is_varied and names.index(inputs[0]) < first < names.index(name):
+            roles[name] = Role(False, "probably a result, since it stands among them", in_doubt=True)
+        elif is_varied and names.index(name) == first - 1 and _stands_out(runs, name, varied):
+            roles[name] = Role(True, "it could be a result, since it stands beside them and varies as they do", True)
+    return roles
+
+
+def _stands_out(runs: Sheet, name: str, varied: dict[str, bool]) -> bool:
+    """Whether it has clearly more different values than any other input."""
+    others = [len(set(runs.values(other))) for other in varied if other != name]
+    return len(set(runs.values(name))) > 1.1 * max(others, default=0) and len(set(runs.values(name))) > 0.8 * len(
+        runs.cells
+    )
+
+
+def guess_outcomes(runs: Sheet) -> list[str]:
+    """For a space file that is written before any objective is named: the likeliest results."""
+    numeric = [name for name in runs.names if runs.is_numeric(name)]
+    numeric = [name for name in numeric if guess_role(name, _said(runs, name), True).is_input]
+    heading = runs.groups.get(numeric[-1], "") if numeric else ""
+    under = [name for name in numeric if heading and runs.groups.get(name) == heading]
+    return under if 1 < len(under) < len(numeric) else numeric[-2:]
+
+
+def _said(runs: Sheet, name: str) -> pd.Series:
+    values = pd.Series(runs.values(name))
+    return values[~values.isin(MARKS)]

@@ -1,0 +1,208 @@
+"""Everything that a suggestion needs, read and checked before any model is loaded."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+from numpy import ndarray
+
+from botorch_mmbo._checks import check_size
+from botorch_mmbo._notices import Notices, count, listing, rows_named
+from botorch_mmbo.planning.objectives import Goal, describe_goal, merits
+from botorch_mmbo.table.reading.cells import nearest
+from botorch_mmbo.table.reading.settings import Constraint, Outcome, Settings
+from botorch_mmbo.table.reading.sheet import ReadOptions, Sheet, Source
+from botorch_mmbo.table.study.columns import Columns, choose_columns
+from botorch_mmbo.table.study.inputs import Input, fit_to_equalities, make_input
+from botorch_mmbo.table.study.results import Results
+
+
+@dataclass(frozen=True)
+class Study:
+    """`X` and `choices` hold each input's `encode`. Runs that have no result and did not fail are running."""
+
+    runs: Sheet
+    X: ndarray
+    results: Results
+    candidates: Sheet | None
+    choices: ndarray | None
+    inputs: list[Input]
+    outcomes: dict[str, Outcome]  # the objectives first
+    constraints: list[Constraint]
+    columns: Columns
+
+    @property
+    def goals(self) -> dict[str, Goal]:
+        return {name: outcome.goal for name, outcome in self.outcomes.items() if outcome.goal is not None}
+
+    @property
+    def merits(self) -> ndarray:
+        return merits(self.results.Y, list(self.goals.values()))
+
+    @property
+    def feasible(self) -> ndarray:
+        """The runs that have every result, each within its limits."""
+        low, high = np.array([[outcome.min, outcome.max] for outcome in self.outcomes.values()]).reshape(-1, 2).T
+        return ((low <= self.results.Y) & (high >= self.results.Y)).all(axis=1)
+
+
+def open_tables(
+    runs: Source | None, candidates: Source | None, settings: Settings, options: ReadOptions, notices: Notices
+) -> tuple[Sheet, Sheet | None]:
+    """The runs and the candidates, which are one object if the user gave one table for both."""
+    if runs is None:
+        if not settings.inputs and candidates is None:
+            raise ValueError("Give a table of runs, or for a starting design a space file that lists the inputs.")
+        sheet = Sheet(pd.DataFrame(columns=[*settings.inputs, *settings.outcomes], dtype=object), "the space file")
+    else:
+        sheet = Sheet.open(runs, "runs", options, list(settings.outcomes), notices)
+    if candidates is None or _is_same(runs, candidates):
+        return sheet, None if candidates is None else sheet
+    listed = Sheet.open(candidates, "candidates", replace(options, sheet=None), list(settings.inputs), notices)
+    names = {name: sheet.lookup(name) or name for name in listed.names}
+    listed = replace(listed, cells=listed.cells.rename(columns=names))
+    if sheet.cells.empty:
+        sheet = replace(sheet, cells=sheet.cells.reindex(columns=list(dict.fromkeys(listed.names + sheet.names))))
+    return sheet, listed
+
+
+def _is_same(runs: Source | None, candidates: Source) -> bool:
+    if isinstance(runs, str | os.PathLike) and isinstance(candidates, str | os.PathLike):
+        return os.path.samefile(runs, candidates)
+    return isinstance(runs, pd.DataFrame) and isinstance(candidates, pd.DataFrame) and runs.equals(candidates)
+
+
+def make_study(runs: Sheet, candidates: Sheet | None, settings: Settings, notices: Notices) -> Study:
+    if runs.cells.empty:  # a header alone need not have every column yet
+        missing = [name for name in (*settings.inputs, *settings.outcomes) if runs.lookup(name) is None]
+        runs = replace(runs, cells=runs.cells.reindex(columns=list(dict.fromkeys(runs.names + missing))))
+    outcomes = _outcomes(runs, settings)
+    results = Results.read(runs, list(outcomes), notices)
+    is_own_list = candidates is runs
+    is_run = ~results.unmeasured | results.marked_running if is_own_list else np.ones(len(runs.cells), dtype=bool)
+    _check_runs(runs, is_run.sum())
+    columns = choose_columns(runs, None if is_own_list else candidates, results, settings, notices)
+
+    is_used = _has_inputs(runs, columns) | ~results.unmeasured
+    if is_own_list:
+        candidates = runs.rows(is_used & ~is_run)
+    elif candidates is not None:
+        candidates = candidates.rows(_has_inputs(candidates, columns))
+    runs, results = runs.rows(is_used & is_run), results.rows(is_used & is_run)
+    if candidates is not None:
+        check_size("candidates", len(candidates.cells), "candidates")
+        if candidates.cells.empty:
+            raise ValueError(f"{candidates.source} has no {'unmeasured ' * is_own_list}rows to choose from.")
+
+    sheets = [sheet for sheet in (runs, candidates) if sheet is not None and len(sheet.cells)]
+    inputs = [make_input(name, setting, sheets, notices) for name, setting in columns.inputs.items()]
+    constraints = [_resolved(constraint, inputs, runs) for constraint in settings.constraints] + columns.mixtures
+    # The step that a table's digits suggest could keep a mixture from adding up.
+    mixed = {name for constraint in constraints if constraint.min == constraint.max for name in constraint.weights}
+    inputs = [
+        replace(one, setting=replace(one.setting, step=columns.inputs[one.name].step)) if one.name in mixed else one
+        for one in inputs
+    ]
+    inputs = fit_to_equalities(inputs, constraints)
+    choices = None if candidates is None else _encode(candidates, inputs)
+    study = Study(runs, _encode(runs, inputs), results, candidates, choices, inputs, outcomes, constraints, columns)
+    _describe(study, notices)
+    return study
+
+
+def _check_runs(runs: Sheet, number: int) -> None:
+    try:
+        check_size(runs.source.strip("`"), number, "observations")
+    except ValueError as error:
+        raise ValueError(f"{error} If its unmeasured rows are candidates, give it as --candidates too.") from None
+
+
+def _outcomes(runs: Sheet, settings: Settings) -> dict[str, Outcome]:
+    """In the table's order, so that the order of the options changes nothing."""
+    found = {runs.find(name, "An objective or outcome"): outcome for name, outcome in settings.outcomes.items()}
+    order = sorted(found, key=lambda name: (found[name].goal is None, runs.names.index(name)))
+    has_goals = any(outcome.goal is not None for outcome in found.values())
+    return {
+        name: found[name] for name in order if found[name].goal is not None or found[name].is_limited or not has_goals
+    }
+
+
+def _has_inputs(sheet: Sheet, columns: Columns) -> ndarray:
+    return np.column_stack([sheet.texts(name) != "" for name in columns.inputs]).max(axis=1)
+
+
+def _encode(sheet: Sheet, inputs: Sequence[Input]) -> ndarray:
+    return np.column_stack([one.encode(sheet) for one in inputs])
+
+
+def _resolved(constraint: Constraint, inputs: Sequence[Input], runs: Sheet) -> Constraint:
+    by_name = {one.name: one for one in inputs}
+    weights: dict[str, float] = {}
+    for name, weight in constraint.weights.items():
+        one = by_name.get(runs.lookup(name) or "")
+        if one is None:
+            raise ValueError(
+                f"The constraint {constraint} names `{name}`, which is not an input. {nearest(name, by_name)}"
+            )
+        if one.labels is not None or one.setting.log:
+            raise ValueError(f"The constraint {constraint} names `{name}`, which has labels or a log scale.")
+        weights[one.name] = weights.get(one.name, 0) + weight
+    return replace(constraint, weights=weights)
+
+
+def _outlier(values: ndarray) -> int | None:
+    """The position of a lone extreme that makes the range over four times as wide."""
+    for row in (values.argmin(), values.argmax()) if len(values) >= 8 else ():
+        if np.ptp(values) > 4 * np.ptp(np.delete(values, row)) > 0:
+            return int(row)
+    return None
+
+
+def _describe(study: Study, notices: Notices) -> None:
+    results, index = study.results, study.runs.cells.index
+    for j, one in enumerate(study.inputs):
+        stated = study.columns.inputs[one.name]
+        if study.choices is not None and not (stated.range or stated.levels):
+            notices.assume(
+                f"Input `{one.name}`: {count(len(np.unique(study.choices[:, j])), 'value')} among the candidates."
+            )
+        else:
+            notices.assume(f"Input `{one.name}`: {one}{'' if stated.range or stated.levels else ' (from the table)'}.")
+            if one.setting.range and not stated.range and (row := _outlier(study.X[:, j])) is not None:
+                notices.doubt(
+                    f"{study.runs.where(row, one.name)}: {study.X[row, j]:g} lies far from the other values, and "
+                    "stretches the range of the batch. If it is a slip, correct it."
+                )
+        outside = (study.X[:, j] < one.ends[0]) | (study.X[:, j] > one.ends[1])
+        if one.labels is None and outside.any():
+            notices.doubt(
+                f"`{one.name}` lies outside its range in {rows_named(index[outside])}. "
+                "Those results are fitted; the batch stays inside."
+            )
+    for constraint in study.constraints:
+        notices.assume(
+            f"Constraint: {constraint}{' (it holds in every row)' * (constraint in study.columns.mixtures)}."
+        )
+    if study.goals:
+        notices.assume("Objectives: " + ", ".join(f"`{n}` ({describe_goal(g)})" for n, g in study.goals.items()) + ".")
+    numeric = [*(one.name for one in study.inputs if one.labels is None), *study.outcomes]
+    if percentages := [name for name in numeric if study.runs.unit(name)[1].strip() == "%"]:
+        notices.assume(f"Read {listing(percentages)} in percent: 45% is 45, also in targets, limits and references.")
+    groups = {
+        "partly measured": results.measured & ~results.complete,
+        "running": results.unmeasured,
+        "failed": results.failed,
+    }
+    counts = [f"{rows.sum():,} {word} ({rows_named(index[rows])})" for word, rows in groups.items() if rows.any()]
+    notices.assume("; ".join([f"Runs: {results.complete.sum():,} measured", *counts]) + ".")
+    if study.candidates is not None:
+        notices.assume(f"Candidates: {count(len(study.candidates.cells), 'row')} of {study.candidates.source}.")
+    elif results.unmeasured.sum() > max(100, 3 * results.measured.sum()):
+        notices.doubt(
+            f"{results.unmeasured.sum():,} unmeasured rows count as running. "
+            f"If they are a list to choose from, add --candidates {study.runs.source}"
+        )

@@ -1,0 +1,1 @@
+"""Writing files: the batch, the report and a space file to edit."""

@@ -1,0 +1,84 @@
+"""A proposal as rows that line up with the user's table."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from botorch_mmbo.table.reading.cells import text_of
+from botorch_mmbo.table.reading.layout import UNNAMED
+from botorch_mmbo.table.study.roles import is_prediction, prediction_names
+from botorch_mmbo.table.study.study import Study
+
+if TYPE_CHECKING:
+    from botorch_mmbo.table.engine import Proposal
+
+
+def batch_table(study: Study, proposal: Proposal) -> pd.DataFrame:
+    """Every column of the runs, in order, then the candidates' own, then the predictions. Results are blank."""
+    runs, size = study.runs, len(proposal.X)
+    names, index = runs.names, pd.RangeIndex(size)
+    while names[-1].startswith(UNNAMED) and names[-1] in study.columns.left_out:
+        names.pop()
+    columns: dict[str, list] = {name: [None] * size for name in names}
+    if study.candidates is None:
+        columns |= {name: _followers(study, proposal, name, leader) for name, leader in study.columns.leaders.items()}
+    else:
+        chosen = study.candidates.cells.iloc[proposal.candidates]
+        kept = [name for name in chosen if name not in study.outcomes and not is_prediction(name)]
+        columns |= {name: [study.candidates.to_cell(cell) for cell in chosen[name]] for name in kept}
+        index = chosen.index
+    for one, values in zip(study.inputs, proposal.X.T, strict=True):
+        columns[one.name] = one.decode(values, runs.decimal or ".")
+    columns |= {name: [math.nan] * size for name in study.outcomes}
+    if proposal.outlook is not None:
+        predicted = proposal.outlook.predictions
+        for k, name in enumerate(study.outcomes):
+            digits = _digits(study.results.Y[:, k])
+            for label, values in zip(
+                prediction_names(name), (predicted.mean, predicted.low, predicted.high), strict=True
+            ):
+                columns[runs.lookup(label) or label] = [round(value, digits) + 0.0 for value in values[:, k].tolist()]
+    return pd.DataFrame(columns, index=index, dtype=object).infer_objects()
+
+
+def _followers(study: Study, proposal: Proposal, name: str, leader: str | None) -> list[object]:
+    """The cells that earlier runs had beside the same value of `leader`."""
+    filled = np.flatnonzero(study.runs.texts(name) != "")[::-1]
+    cells = [study.runs.to_cell(cell) for cell in study.runs.cells[name].iloc[filled]]
+    if leader is None:
+        return cells[-1:] * len(proposal.X) or [None] * len(proposal.X)
+    j = [one.name for one in study.inputs].index(leader)
+    beside = dict(zip(study.X[filled, j], cells, strict=True))
+    return [beside.get(value) for value in proposal.X[:, j]]
+
+
+def _digits(measured: np.ndarray) -> int:
+    """Enough decimals for a hundredth of the outcome's spread."""
+    return 2 - math.floor(math.log10(np.nanstd(measured) or np.nanmax(np.abs(measured)) or 1))
+
+
+def compact(study: Study, batch: pd.DataFrame) -> pd.DataFrame:
+    """For reading: text, without the blank and the filled-in columns, and with each prediction in one cell."""
+    shown = {}
+    for name in batch.columns:
+        texts = [text_of(cell) for cell in batch[name]]
+        if any(texts) and not is_prediction(name) and name not in study.columns.leaders:
+            shown[name] = _aligned(texts) if batch[name].dtype == float else texts
+    for name in study.outcomes:
+        labels = [study.runs.lookup(label) or label for label in prediction_names(name)]
+        if labels[0] in batch and batch[labels[0]].notna().all():
+            parts = _aligned([text_of(value) for value in batch[labels].to_numpy().ravel()])
+            shown[labels[0]] = [f"{parts[i]} ({parts[i + 1]} to {parts[i + 2]})" for i in range(0, len(parts), 3)]
+    return pd.DataFrame(shown)
+
+
+def _aligned(numbers: list[str]) -> list[str]:
+    """With equally many decimals."""
+    if any("e" in text or not text for text in numbers):
+        return numbers
+    decimals = max((len(text.partition(".")[2]) for text in numbers), default=0)
+    return [f"{float(text):.{decimals}f}" for text in numbers]

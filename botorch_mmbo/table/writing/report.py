@@ -1,0 +1,122 @@
+"""A suggestion in words and figures, and as one page."""
+
+from __future__ import annotations
+
+from importlib.resources import files
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from botorch_mmbo._notices import Notices
+from botorch_mmbo.planning.objectives import describe_goal
+from botorch_mmbo.table.reading.cells import text_of
+from botorch_mmbo.table.study.study import Study
+from botorch_mmbo.table.writing.batch import compact
+
+if TYPE_CHECKING:
+    from plotly.graph_objects import Figure
+
+    from botorch_mmbo.table.engine import Outlook
+
+SUFFIXES = (".html", ".htm")
+_MOST_FRONT_ROWS = 200
+# Plotly's own toolbar has a button that uploads the figure.
+_TOOLBAR = {"displaylogo": False, "modeBarButtons": [["toImage", "zoom2d", "pan2d", "resetScale2d"]]}
+
+
+def reference_point(study: Study, outlook: Outlook) -> dict[str, tuple[float, str]]:
+    origins = ["inferred" if study.outcomes[name].reference is None else "given" for name in study.goals]
+    return dict(zip(study.goals, zip(outlook.reference_point.tolist(), origins, strict=True), strict=True))
+
+
+def summary(study: Study, outlook: Outlook) -> list[str]:
+    points = [f"`{name}` {value} ({origin})" for name, _, value, origin in _reference_rows(study, outlook)]
+    return [f"Reference point: {', '.join(points)}.", _worth(study, outlook)]
+
+
+def _reference_rows(study: Study, outlook: Outlook) -> list[tuple[str, str, str, str]]:
+    rows = []
+    for (name, (value, origin)), goal in zip(
+        reference_point(study, outlook).items(), study.goals.values(), strict=True
+    ):
+        text = text_of(value) if origin == "given" else f"{value:.6g}"
+        rows.append(
+            (name, describe_goal(goal), text if isinstance(goal, str) else f"within {text} of {goal:g}", origin)
+        )
+    return rows
+
+
+def _worth(study: Study, outlook: Outlook) -> str:
+    now, gain = outlook.progress[-1], outlook.expected_gain
+    share = f" (+{gain / now:.1%})" if now > 0 else ""
+    beyond = ", beyond what the running rows will" if study.results.unmeasured.any() else ""
+    return f"The hypervolume is {_figure(now, 4)}. This batch is expected to add {_figure(gain, 3)}{share}{beyond}."
+
+
+def _figure(value: float, digits: int) -> str:
+    return f"{value:,.0f}" if 10**digits <= value < 1e9 else f"{value:.{digits}g}"
+
+
+def _row_names(study: Study, rows: np.ndarray) -> list[str]:
+    return [f"row {row}" for row in study.runs.cells.index[rows]]
+
+
+def front_figure(study: Study, outlook: Outlook) -> Figure:
+    from botorch_mmbo.plots import plot_front
+
+    m, rows, predicted = len(study.goals), study.results.measured, outlook.predictions
+    return plot_front(
+        study.results.Y[rows, :m],
+        study.goals,
+        feasible=study.feasible[rows],
+        labels=_row_names(study, rows),
+        proposed=predicted.mean[:, :m],
+        intervals=(predicted.low[:, :m], predicted.high[:, :m]),
+        reference_point=outlook.reference_point,
+    )
+
+
+def progress_figure(study: Study, outlook: Outlook) -> Figure:
+    from botorch_mmbo.plots import plot_progress
+
+    volumes, size = outlook.progress[~study.results.unmeasured], len(outlook.predictions.mean)
+    alone = size and not study.results.unmeasured.any()  # with running rows, the gain starts from a value not yet known
+    return plot_progress(
+        volumes, expected=(len(volumes) + size, volumes[-1] + outlook.expected_gain) if alone else None
+    )
+
+
+def cross_validation_figure(study: Study, outlook: Outlook) -> Figure:
+    from botorch_mmbo.plots import plot_cross_validation
+
+    held_out, rows = outlook.cross_validation, study.results.measured
+    shares = zip(study.outcomes, outlook.explained, strict=True)
+    return plot_cross_validation(
+        study.results.Y[rows],
+        held_out.mean[rows],
+        [name if np.isnan(share) else f"{name}: R² {share:.2f}" for name, share in shares],
+        intervals=(held_out.low[rows], held_out.high[rows]),
+        labels=_row_names(study, rows),
+    )
+
+
+def page(study: Study, outlook: Outlook | None, batch: pd.DataFrame, front: pd.DataFrame, notices: Notices) -> str:
+    from jinja2 import Environment
+    from plotly.offline import get_plotlyjs
+
+    parts = {"source": study.runs.source.strip("`"), "notices": notices, "batch": compact(study, batch)}
+    if outlook is not None:
+        drawers = {"front": front_figure, "progress": progress_figure, "validation": cross_validation_figure}
+        settings = {"full_html": False, "include_plotlyjs": False, "config": _TOOLBAR}
+        best = front.sort_values(next(iter(study.goals)))[:_MOST_FRONT_ROWS]
+        parts |= {
+            "plotly": get_plotlyjs(),
+            "figures": {name: draw(study, outlook).to_html(div_id=name, **settings) for name, draw in drawers.items()},
+            "worth": _worth(study, outlook),
+            "reference": _reference_rows(study, outlook),
+            "front": best.map(lambda cell: f"{cell:.6g}" if isinstance(cell, float) else text_of(cell)),
+            "front_size": len(front),
+        }
+    template = files(__package__).joinpath("report.html").read_text(encoding="utf-8")
+    return Environment(autoescape=True, trim_blocks=True).from_string(template).render(parts)
