@@ -32,7 +32,7 @@ GRIDS = {
 }
 
 
-def _one_hot(d: int, sizes: dict[int, int]) -> NumericToCategoricalEncoding:
+def one_hot_encoding(d: int, sizes: dict[int, int]) -> NumericToCategoricalEncoding:
     return NumericToCategoricalEncoding(d, sizes, {j: partial(one_hot, num_classes=size) for j, size in sizes.items()})
 
 
@@ -54,7 +54,7 @@ def categories(seed: int) -> Case:
     bounds = torch.tensor([[0] * 5, [7, 7, 7, 1, 1]]).double()
     space = {"cat_dims": {j: list(range(8)) for j in range(3)}}
     X = torch.tensor(np.hstack([labels, floats]))
-    return Case(X, Y, Y.amin(dim=0), bounds, space, _one_hot(5, dict.fromkeys(range(3), 8)))
+    return Case(X, Y, Y.amin(dim=0), bounds, space, one_hot_encoding(5, dict.fromkeys(range(3), 8)))
 
 
 def lab_grid(name: str) -> Case:
@@ -64,7 +64,7 @@ def lab_grid(name: str) -> Case:
     codes, numbers = [pd.factorize(table[column])[0] for column in categorical], table[numeric].to_numpy(float)
     rows = torch.tensor(np.column_stack([*codes, (numbers - numbers.min(axis=0)) / np.ptp(numbers, axis=0)]))
     Y = torch.tensor(table[list(signs)].to_numpy() * list(signs.values()))
-    transform = _one_hot(rows.shape[1], {j: int(column.max()) + 1 for j, column in enumerate(codes)})
+    transform = one_hot_encoding(rows.shape[1], {j: int(column.max()) + 1 for j, column in enumerate(codes)})
     return Case(rows, Y, Y.amin(dim=0), torch.stack(rows.aminmax(dim=0)), {"choices": rows}, transform)
 
 
