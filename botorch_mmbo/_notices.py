@@ -21,13 +21,11 @@ class Notice:
 
     text: str
     is_doubt: bool = True
-    topic: str | None = None
+    topic: str = ""
     facts: Mapping[str, object] = field(default_factory=dict)
 
     def worded(self, templates: Mapping[str, str]) -> Notice:
-        if self.topic not in templates:
-            return self
-        return replace(self, text=templates[self.topic].format(**self.facts))
+        return replace(self, text=templates[self.topic].format(**self.facts)) if self.topic in templates else self
 
 
 @dataclass
@@ -48,6 +46,10 @@ class Notices:
 
     def doubt(self, text: str) -> None:
         self.add(Notice(text))
+
+    def progress(self, text: str) -> None:
+        """Say what is being done, without keeping it."""
+        self.listener(Notice(text, is_doubt=False))
 
     @property
     def assumptions(self) -> list[str]:

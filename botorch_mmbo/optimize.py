@@ -1,20 +1,36 @@
-"""`optimize_batch`."""
+"""`optimize_batch`, and the way from BoTorch's arguments to the planning core."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from functools import partial
+from typing import Any
 
+import numpy as np
+import torch
+from botorch.exceptions import OptimizationWarning, UnsupportedError
+from botorch.models import SingleTaskGP
+from botorch.models.model import Model
+from botorch.utils.transforms import is_ensemble
 from numpy import ndarray
 from torch import Tensor
 
-from botorch_mmbo._arguments import Levels, LinearConstraints
-from botorch_mmbo._checks import check_option
+from botorch_mmbo._arguments import Levels, LinearConstraints, SpaceArguments
+from botorch_mmbo._checks import check_count, check_option, check_size
+from botorch_mmbo._notices import Notices, warn
+from botorch_mmbo._tensor_checks import check_matrix, check_seed
 from botorch_mmbo.acquisition.qehir import qEHIR
-from botorch_mmbo.search.request import Request, solve
-from botorch_mmbo.search.shared import search_shared
-from botorch_mmbo.space.points import starting_design
+from botorch_mmbo.hypervolume.fronts import as_array
+from botorch_mmbo.planning.choice import Plan, choose
+from botorch_mmbo.planning.diagnosis import note_constant_outcomes
+from botorch_mmbo.planning.runs import Runs
+from botorch_mmbo.sampling.gp import submodels, training_inputs
+from botorch_mmbo.search.joint import choose_jointly
+from botorch_mmbo.search.request import Method, deadline_after
+
+_WORDING = {
+    "outside": "{count} observed points lie outside `bounds`. They stay in the model; the batch stays in bounds."
+}
 
 
 def optimize_batch(
@@ -81,11 +97,69 @@ def optimize_batch(
     )
 
 
-def choose_jointly(request: Request, init: str = "greedy") -> ndarray:
-    search, space = request.search(), request.space
-    shares = (space.shared & space.free).any()
-    if init == "greedy":
-        return search_shared(search, request.q) if shares else search.from_greedy(request.q)
-    for setting in starting_design(space, request.q, search.rng)[: int(shares)]:
-        search = replace(search, space=space.fix(space.shared, setting))
-    return search.from_random(request.q)
+def solve(
+    method: Method,
+    acqf: qEHIR,
+    bounds: Tensor | None,
+    q: int,
+    *,
+    X_failed: Tensor | None = None,
+    allow_repeats: bool = False,
+    seed: int | None = None,
+    timeout_sec: float | None = None,
+    **legal: Any,
+) -> tuple[Tensor, Tensor]:
+    """Check BoTorch-style arguments, let `method` pick the points, and return them with their value."""
+    deadline = deadline_after(timeout_sec)
+    if not isinstance(acqf, qEHIR):
+        raise TypeError(f"`acqf` must be a qEHIR, not {type(acqf).__name__}. Use `optimize_acqf` for others.")
+    if len(acqf._batch_shape()) > is_ensemble(acqf.model):
+        raise UnsupportedError("The model of `acqf` is a batch of models, so there is no one best batch of points.")
+    check_size("q", check_count("q", q), "points in a batch")
+    bounds = _bounds_of(bounds, legal.get("choices"), acqf._num_inputs)
+    space, like = SpaceArguments(bounds, **legal).space(), acqf.ref_point
+    if acqf._num_inputs not in (None, len(space.lower)):
+        raise ValueError(f"`bounds` has {len(space.lower)} columns, and the model has {acqf._num_inputs} inputs.")
+    runs, notices = _runs_of(acqf, X_failed, len(space.lower)), Notices()
+    note_constant_outcomes(_targets(acqf.model), notices)
+    plan = Plan(q, check_seed(seed), method, allow_repeats, deadline)
+    X = torch.from_numpy(choose(acqf, lambda rows: rows.to(like), space, runs, plan, notices))
+    for notice in notices.kept:
+        warn(notice.worded(_WORDING).text, OptimizationWarning)
+    with torch.no_grad():
+        value = acqf(X.to(like)).squeeze(0) if len(X) else like.new_zeros(())
+    return X.to(bounds if bounds.is_floating_point() else like), value
+
+
+def _bounds_of(bounds: Tensor | None, choices: Tensor | None, d: int | None) -> Tensor:
+    if choices is None:
+        if bounds is None:
+            raise ValueError("`bounds` may be None only when `choices` is given.")
+        return bounds
+    choices = check_matrix("choices", choices, d)
+    if not len(choices):
+        raise ValueError("`choices` is empty.")
+    if bounds is None:
+        return torch.stack(choices.aminmax(dim=0))
+    # In the dtype of `choices`, so that its rows come back unchanged.
+    return bounds.to(choices) if isinstance(bounds, Tensor) and choices.is_floating_point() else bounds
+
+
+def _runs_of(acqf: qEHIR, X_failed: Tensor | None, d: int) -> Runs:
+    """The points alone, since their results are in the user's model already."""
+
+    def rows(name: str, X: Tensor | None) -> ndarray:
+        return np.empty((0, d)) if X is None else as_array(check_matrix(name, X, d))
+
+    known = [X for X in (acqf.X_baseline, *training_inputs(acqf.model)) if X is not None and X.shape[-1] == d]
+    observed = np.unique(rows("X_baseline", torch.cat(known) if known else None), axis=0)
+    return Runs(observed, observed[:, :0], rows("X_pending", acqf.X_pending), rows("X_failed", X_failed))
+
+
+def _targets(model: Model) -> dict[str, ndarray]:
+    """What each output was fitted to, if the model shows that."""
+    gps = [gp for gp in submodels(model) if isinstance(gp, SingleTaskGP) and not gp.batch_shape]
+    if len(gps) < len(submodels(model)):
+        return {}
+    columns = [column for gp in gps for column in gp.train_targets.reshape(gp.num_outputs, -1)]
+    return {f"output {k}": as_array(column) for k, column in enumerate(columns)}

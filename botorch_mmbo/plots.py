@@ -14,7 +14,8 @@ from numpy.typing import ArrayLike
 from plotly.graph_objects import Figure
 from plotly.subplots import make_subplots
 
-from botorch_mmbo.planning.objectives import Goal, describe_goal, is_optimal, merits
+from botorch_mmbo.hypervolume.reference import is_optimal
+from botorch_mmbo.planning.objectives import Goal, describe_goal, merits
 
 __all__ = ["plot_cross_validation", "plot_front", "plot_progress"]
 

@@ -10,8 +10,9 @@ from pymoo.algorithms.soo.nonconvex.ga import GA
 from pymoo.core.problem import Problem
 from pymoo.optimize import minimize
 
-from botorch_mmbo import baselines, optimize_batch, qEHIR
+from botorch_mmbo import optimize_batch, qEHIR
 from botorch_mmbo.baselines import optimize_distance_constrained, optimize_kriging_believer
+from botorch_mmbo.search import believer
 from tests.helpers import bowls, fitted, rand, smallest_gap, toy, unit_bounds
 
 
@@ -61,8 +62,8 @@ def test_kb_believes_on_a_copy(monkeypatch, kind, refit):
         model = ModelListGP(*(fitted(X, Y[:, [k]], bounds) for k in (0, 1)))
     baseline = {"Y_baseline": Y} if kind == "observed front" else {"X_baseline": X}
     acqf, before, fits = qEHIR(model, [-1, -1], seed=0, **baseline), deepcopy(model.state_dict()), []
-    mean, fit = model.posterior(bounds).mean, baselines.fit_model
-    monkeypatch.setattr(baselines, "fit_model", lambda *args: fits.append(fit(*args)))
+    mean, fit = model.posterior(bounds).mean, believer.fit_model
+    monkeypatch.setattr(believer, "fit_model", lambda *args: fits.append(fit(*args)))
     batch, value = optimize_kriging_believer(acqf, bounds, 4, refit=refit, seed=0)
     assert len(fits) == 3 * refit
     assert smallest_gap(batch) > 0.01
@@ -77,6 +78,6 @@ def test_believing_equals_conditioning_on_the_mean(outputs):
     X, new, points = 2 * rand(9, 3), rand(2, 3, seed=1), rand(5, 3, seed=2)
     model = fitted(X, 7 * bowls(X, 3), 2 * unit_bounds(3))
     expected = model.condition_on_observations(new, model.posterior(new).mean).posterior(points)
-    believed = baselines._believe(model.subset_output(outputs), new).posterior(points)
+    believed = believer._believe(model.subset_output(outputs), new).posterior(points)
     torch.testing.assert_close(believed.mean, expected.mean[:, outputs])
     torch.testing.assert_close(believed.variance, expected.variance[:, outputs])

@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import torch
-from linear_operator.utils.warnings import NumericalWarning
 from torch import Tensor
 
 from botorch_mmbo.acquisition.scoring import Baseline, Outcomes
@@ -65,10 +63,7 @@ class PosteriorSource:
     def _sample_with_known(self, X: Tensor) -> Outcomes:
         if self.X_known is not None:
             X = torch.cat([self.X_known.expand(*X.shape[:-2], -1, -1), X], dim=-2)
-        with warnings.catch_warnings():
-            # Close points make the joint covariance singular, and jitter is the right cure.
-            warnings.simplefilter("ignore", NumericalWarning)
-            return self.sample(X)
+        return self.sample(X)
 
     def _split(self, joint: Outcomes, q: int) -> tuple[Baseline, Outcomes]:
         known = joint.objectives.shape[1] - q

@@ -2,12 +2,8 @@
 
 from __future__ import annotations
 
-import hashlib
-import json
 import time
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -18,44 +14,29 @@ from ax.core.generator_run import GeneratorRun
 from ax.core.observation import ObservationFeatures
 from ax.core.types import TModelPredict, TParameterization
 from ax.exceptions.core import SearchSpaceExhausted
-from ax.generation_strategy.generation_node import GenerationNode
-from numpy import ndarray
+from botorch.exceptions import OptimizationWarning
 
 from botorch_mmbo._checks import check_count, check_size
+from botorch_mmbo._notices import warn
 from botorch_mmbo._tensor_checks import check_seed
-from botorch_mmbo.ax.history import History
-from botorch_mmbo.ax.parameters import Parameters
+from botorch_mmbo.ax.internals import Node, node_name
 from botorch_mmbo.ax.queue import METADATA_KEY, Queue
-from botorch_mmbo.planning.diagnosis import notify
-from botorch_mmbo.search.request import check_batch
+from botorch_mmbo.ax.snapshot import Snapshot, digest
+from botorch_mmbo.planning.choice import Plan
+from botorch_mmbo.planning.proposal import Proposal, propose
+from botorch_mmbo.planning.runs import Runs
 from botorch_mmbo.space.points import all_fresh
 from botorch_mmbo.space.space import Space
 
 Pending = dict[str, list[ObservationFeatures]] | None
 
-
-@dataclass(frozen=True)
-class Snapshot:
-    """The experiment as one request finds it."""
-
-    parameters: Parameters
-    history: History
-
-    @classmethod
-    def of(cls, experiment: Experiment, data: Data | None = None) -> Snapshot:
-        history = History.of(experiment, data)
-        return cls(Parameters(experiment.search_space), history)
-
-    @cached_property
-    def digest(self) -> str:
-        return _digest([self.parameters.describe(), self.history.goals.describe(), self.history.describe()])
-
-    def rows(self, arms: Sequence[Arm]) -> ndarray:
-        return self.parameters.known(arm.parameters for arm in arms)
+_WORDING = {
+    "outside": "{count} measured arms lie outside the search space. They are fitted; new trials stay inside it."
+}
 
 
-class BatchNode(GenerationNode):
-    """Subclasses say how q points are chosen, and what to record about them."""
+class BatchNode(Node):
+    """It proposes starting designs. Subclasses bring a model, and say what to record about their points."""
 
     def __init__(
         self, batch_size: int, seed: int | None, shared_parameters: Sequence[str], allow_repeats: bool, **node: Any
@@ -69,8 +50,8 @@ class BatchNode(GenerationNode):
         self._snapshot: Snapshot | None = None
         super().__init__(**node)
 
-    def _choose(self, snapshot: Snapshot, space: Space, q: int, pending: ndarray, seed: int) -> ndarray:
-        raise NotImplementedError
+    def _propose(self, snapshot: Snapshot, space: Space, runs: Runs, plan: Plan) -> Proposal:
+        return propose(space, None, runs, None, plan)
 
     def _annotate(
         self, points: list[TParameterization], later: list[TParameterization]
@@ -78,8 +59,7 @@ class BatchNode(GenerationNode):
         """Predictions for `points`, and notes for the run's metadata. `later` will be asked about next."""
         return None, {}
 
-    def _fit(self, experiment: Experiment, data: Data | None = None, **kwargs: Any) -> None:
-        """Ax calls this once at the start of every request."""
+    def prepare(self, experiment: Experiment, data: Data | None) -> None:
         self._snapshot = Snapshot.of(experiment, data)
 
     def new_trial_limit(self, raise_generation_errors: bool = False) -> int:
@@ -94,33 +74,31 @@ class BatchNode(GenerationNode):
         if self.shared_parameters and (waiting := self._queue(self._context(snapshot, fixed)).waiting):
             limits.append(len(waiting))
         if all(column.values is not None for column in snapshot.parameters.columns):
-            limits.append(_remaining(self._space(snapshot, fixed, snapshot.history.pending_arms()), self.batch_size))
+            taken = snapshot.runs(pending=snapshot.history.pending_arms()).taken(self.allow_repeats)
+            space = snapshot.parameters.space(fixed, self.shared_parameters).excluding(taken)
+            limits.append(_remaining(space, self.batch_size))
         return min((limit for limit in limits if limit >= 0), default=-1)
 
     def _context(self, snapshot: Snapshot, fixed: TParameterization) -> str:
         others = snapshot.history.failed_arms(), snapshot.history.pending_arms(except_from=self.name)
-        return _digest(
+        return digest(
             [snapshot.digest, [sorted(arm.signature for arm in arms) for arms in others], sorted(fixed.items())]
         )
 
-    def _runs(self) -> list[GeneratorRun]:
-        return self.generation_strategy._generator_runs if self._generation_strategy else []
-
     def _queue(self, context: str) -> Queue:
-        return Queue.read([run for run in self._runs() if run._generation_node_name == self.name], context)
+        return Queue.read([run for run in self.strategy_runs if node_name(run) == self.name], context)
 
-    def _gen(
+    def generate(
         self,
         experiment: Experiment,
-        pending_observations: Pending,
         data: Data | None,
         n: int | None,
-        fixed_features: ObservationFeatures | None = None,
-        **_: Any,
+        pending_observations: Pending,
+        fixed_features: ObservationFeatures | None,
     ) -> GeneratorRun:
         started = time.monotonic()
         if self._snapshot is None:
-            self._fit(experiment, data)
+            self.prepare(experiment, data)
         assert self._snapshot is not None
         snapshot, fixed = self._snapshot, _fixed_values(experiment, fixed_features)
         n = self.batch_size if n is None else check_count("n", n)
@@ -153,32 +131,26 @@ class BatchNode(GenerationNode):
     ) -> list[list[float]]:
         if self.shared_parameters and unattached:
             if not queue.waiting and len(queue.handed_out) % self.batch_size:
-                raise _exhausted(self._runs(), unattached)  # the batch came up short
-            notify(f"This request spans two batches, each with its own value of {self.shared_parameters}.")
+                raise _exhausted(self.strategy_runs, unattached)  # the batch came up short
+            warn(
+                f"This request spans two batches, each with its own value of {self.shared_parameters}.",
+                OptimizationWarning,
+            )
         q = max(n, self.batch_size if self.shared_parameters else queue.next_size(self.batch_size))
-        pending = snapshot.history.pending_arms() + queue.handed_out + unattached
-        space, parameters = self._space(snapshot, fixed, pending), snapshot.parameters
-        parameters.warn_of_overshoot()
+        parameters, history = snapshot.parameters, snapshot.history
+        space = parameters.space(fixed, self.shared_parameters)
+        runs = snapshot.runs(pending=history.pending_arms() + queue.handed_out + unattached)
         # Ax replays one random stream on every call, so the progress so far goes into the seed.
-        entropy = [check_seed(self.seed), len(snapshot.history.results), sum(len(run.arms) for run in self._runs())]
+        entropy = [check_seed(self.seed), len(history.results), sum(len(run.arms) for run in self.strategy_runs)]
         seed = int(np.random.SeedSequence(entropy).generate_state(1)[0] >> 1)
-        rows = self._choose(snapshot, space, q, np.unique(snapshot.rows(pending), axis=0), seed)
-        check_batch(space, parameters.encode(parameters.decode(row, fixed) for row in rows), q)
-        if not len(rows):
-            raise _exhausted(self._runs(), unattached)
-        return rows.tolist()
-
-    def _space(self, snapshot: Snapshot, fixed: TParameterization, pending: list[Arm]) -> Space:
-        history = snapshot.history
-        tried = [arm for trial in history.experiment.trials.values() for arm in trial.arms]
-        taken = pending + (history.failed_arms() if self.allow_repeats else tried)
-        return replace(snapshot.parameters.space(fixed, self.shared_parameters), taken=snapshot.rows(taken))
-
-
-def _digest(parts: object) -> str:
-    """Storage turns some integers into floats, so all of them count as floats."""
-    canonical = json.dumps(json.loads(json.dumps(parts, default=float), parse_int=float))
-    return hashlib.sha256(canonical.encode()).hexdigest()[:24]
+        proposal = self._propose(snapshot, space, runs, Plan(q, seed, allow_repeats=self.allow_repeats))
+        for notice in (*parameters.overshoots(), *proposal.notices):
+            if notice.topic != "exhausted":
+                warn(notice.worded(_WORDING).text, OptimizationWarning)
+        if not len(proposal.rows):
+            raise _exhausted(self.strategy_runs, unattached)
+        space.check(parameters.encode(parameters.decode(row, fixed) for row in proposal.rows))
+        return proposal.rows.tolist()
 
 
 def _remaining(space: Space, batch_size: int) -> int:

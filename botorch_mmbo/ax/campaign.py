@@ -7,21 +7,26 @@ from collections import defaultdict
 from collections.abc import Callable
 from concurrent.futures import Executor
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 from typing import cast
 
+import numpy as np
 from ax.api.client import Client
 from ax.core.trial import Trial
 from ax.exceptions.core import OptimizationComplete, UserInputError
+from botorch.exceptions import OptimizationWarning
 from tqdm.auto import tqdm
 
 from botorch_mmbo._checks import check_count
+from botorch_mmbo._notices import warn
 from botorch_mmbo.ax.base import BatchNode
 from botorch_mmbo.ax.checkpoint import Checkpoint
 from botorch_mmbo.ax.evaluation import Evaluate, finishing, read_outcome
 from botorch_mmbo.ax.goals import Goals
-from botorch_mmbo.ax.history import History
-from botorch_mmbo.planning.diagnosis import notify
+from botorch_mmbo.ax.internals import experiment_of, save_trials, strategy_of
+from botorch_mmbo.ax.snapshot import Snapshot
+from botorch_mmbo.hypervolume.fronts import hypervolumes
 
 # In a trial's run metadata: the number of the batch that it belongs to.
 _BATCH_KEY = "mmbo_batch"
@@ -58,7 +63,7 @@ def run_batches(
     check_count("num_batches", num_batches, minimum=0)
     if not callable(evaluate):
         raise TypeError(f"`evaluate` must be a function, not {type(evaluate).__name__}.")
-    Goals.of(client._experiment)
+    Goals.of(experiment_of(client))
     earlier = _batches(client)
     first = min((n for n, trials in earlier.items() if _running(trials)), default=max(earlier, default=-1) + 1)
     file = None if checkpoint is None else Checkpoint.open(Path(checkpoint), client, first)
@@ -89,8 +94,8 @@ def run_batches(
 
 
 def _batch_size(client: Client) -> int:
-    strategy = client._maybe_generation_strategy
-    for node in [strategy.current_node, *strategy._nodes] if strategy else []:
+    strategy = strategy_of(client)
+    for node in [strategy.current_node, *strategy.nodes_by_name.values()] if strategy else []:
         if isinstance(node, BatchNode):
             return node.batch_size
     raise UserInputError("`client` has no batch size. Call `client.set_generation_strategy(mmbo_strategy(...))` first.")
@@ -98,7 +103,7 @@ def _batch_size(client: Client) -> int:
 
 def _batches(client: Client) -> dict[int, list[Trial]]:
     batches = defaultdict(list)
-    for _, trial in sorted(client._experiment.trials.items()):
+    for _, trial in sorted(experiment_of(client).trials.items()):
         if isinstance(trial, Trial) and _BATCH_KEY in trial.run_metadata:
             batches[trial.run_metadata[_BATCH_KEY]].append(trial)
     return batches
@@ -113,22 +118,22 @@ def _all_failed(trials: list[Trial]) -> bool:
 
 
 def _start_batch(client: Client, size: int) -> list[Trial]:
-    number, experiment = max(_batches(client), default=-1) + 1, client._experiment
+    number, experiment = max(_batches(client), default=-1) + 1, experiment_of(client)
     try:
         trials = [cast(Trial, experiment.trials[index]) for index in client.get_next_trials(max_trials=size)]
     except OptimizationComplete as reason:
-        notify(f"Stopping early: {reason}")
+        warn(f"Stopping early: {reason}", OptimizationWarning)
         return []
     for trial in trials:
         trial.update_run_metadata({_BATCH_KEY: number})
-    client._save_or_update_trials_in_db_if_possible(experiment=experiment, trials=trials)
+    save_trials(client, trials)
     return trials
 
 
 def _finish_batch(
     client: Client, batch: list[Trial], evaluate: Evaluate, executor: Executor | None, record: Callable[[], None]
 ) -> None:
-    required, cause = Goals.of(client._experiment).config.metric_names, None
+    required, cause = Goals.of(experiment_of(client)).config.metric_names, None
     trials = {trial.index: dict(trial.arms[0].parameters) for trial in _running(batch)}
     with closing(finishing(evaluate, trials, executor)) as arrivals:
         for finished in arrivals:
@@ -156,11 +161,13 @@ def _finish_batch(
 def _hypervolumes(client: Client, batches: list[list[Trial]]) -> list[float]:
     if not batches:
         return []
-    history = History.of(client._experiment)
-    results, indices = history.results, history.results.index.get_level_values("trial_index")
+    snapshot = Snapshot.of(experiment_of(client))
+    indices = snapshot.history.results.index.get_level_values("trial_index")
     counts = [int((indices <= batch[-1].index).sum()) for batch in batches]
-    start = next((results[:count] for count in counts if len(results[:count].dropna())), None)
-    if start is None:
+    runs = snapshot.runs()
+    first = next((count for count in counts if np.isfinite(runs.Y[:count]).all(axis=1).any()), None)
+    if first is None:
         return [0.0] * len(batches)
-    goals = history.goals.absolute(client._experiment)
-    return goals.hypervolumes(results, goals.reference_point(start))[counts].tolist()
+    objectives = snapshot.objectives
+    reference_point = objectives.reference_point(replace(runs, X=runs.X[:first], Y=runs.Y[:first]))
+    return hypervolumes(objectives.standing(runs), objectives.flip(reference_point))[counts].tolist()

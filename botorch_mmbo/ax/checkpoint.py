@@ -7,21 +7,24 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from ax.api.client import Client
 from ax.core.data import Data
 from ax.core.experiment import Experiment
 from ax.exceptions.core import UserInputError
+from ax.generation_strategy.generation_strategy import GenerationStrategy
 from ax.storage.json_store.encoder import object_to_json
+from botorch.exceptions import OptimizationWarning
 
 from botorch_mmbo._files import write_atomically
+from botorch_mmbo._notices import warn
 from botorch_mmbo.ax.goals import Goals
 from botorch_mmbo.ax.history import as_stored
+from botorch_mmbo.ax.internals import experiment_of, from_snapshot, strategy_of, take_state, to_snapshot
 from botorch_mmbo.ax.queue import METADATA_KEY
 from botorch_mmbo.ax.storage import FORMAT_VERSION, check_format
-from botorch_mmbo.planning.diagnosis import notify
 
 
 @dataclass(frozen=True)
@@ -40,21 +43,20 @@ class Checkpoint:
         except (ValueError, KeyError, TypeError) as error:
             raise UserInputError(f"`checkpoint` {path} was not written by run_batches. Give another path.") from error
         check_format(ours["format_version"])
-        stored = Client._from_json_snapshot(snapshot)
-        _restore_values(stored._experiment, ours["values"])
-        if _includes(client._experiment, stored._experiment):
-            _restore_values(client._experiment, ours["values"])
+        stored = from_snapshot(snapshot)
+        _restore_values(experiment_of(stored), ours["values"])
+        if _includes(experiment_of(client), experiment_of(stored)):
+            _restore_values(experiment_of(client), ours["values"])
         else:
             _require_same_campaign(client, stored, path)
-            client._maybe_experiment = stored._experiment
-            client._maybe_generation_strategy = stored._generation_strategy
+            take_state(client, stored)
         return cls(path, ours["first_batch"])
 
     def save(self, client: Client) -> None:
         # Ax's own entry keeps ten decimals, which would wipe out results in small units.
-        values = [[*key, *pair] for key, pair in _values(client._experiment).items()]
+        values = [[*key, *pair] for key, pair in _values(experiment_of(client)).items()]
         ours = {"format_version": FORMAT_VERSION, "first_batch": self.first_batch, "values": values}
-        write_atomically(self.path, json.dumps(client._to_json_snapshot() | {METADATA_KEY: ours}).encode())
+        write_atomically(self.path, json.dumps(to_snapshot(client) | {METADATA_KEY: ours}).encode())
 
 
 def _values(experiment: Experiment) -> dict[tuple[object, ...], tuple[float, float]]:
@@ -85,7 +87,7 @@ def _is_rounded(exact: Sequence[float], pair: Sequence[float]) -> bool:
 
 def _require_same_campaign(client: Client, stored: Client, path: Path) -> None:
     """Refuse if taking over the stored state would drop something that `client` was given."""
-    mine, theirs = client._experiment, stored._experiment
+    mine, theirs = experiment_of(client), experiment_of(stored)
     if mine.search_space != theirs.search_space or Goals.of(mine).describe() != Goals.of(theirs).describe():
         raise UserInputError(f"`checkpoint` {path} has other parameters or objectives than `client`.")
     advice = "Go on from `Client.load_from_json_file(checkpoint)`, or give another path."
@@ -95,12 +97,16 @@ def _require_same_campaign(client: Client, stored: Client, path: Path) -> None:
     for key, pair in _values(mine).items():
         if key not in values or not _is_rounded(values[key], pair):
             raise UserInputError(f"`checkpoint` {path} and `client` differ in `{key[2]}` of trial {key[0]}. {advice}")
-    if client._maybe_generation_strategy is not None and _settings(client) != _settings(stored):
-        notify(f"The run goes on with the strategy in {path}, whose settings differ from the client's.")
+    if strategy_of(client) is not None and _settings(client) != _settings(stored):
+        warn(
+            f"The run goes on with the strategy in {path}, whose settings differ from the client's.",
+            OptimizationWarning,
+        )
 
 
 def _settings(client: Client) -> list[dict[str, Any]]:
-    return [node | {"previous_node_name": None} for node in object_to_json(client._generation_strategy._nodes)]
+    nodes = cast(GenerationStrategy, strategy_of(client)).nodes_by_name.values()
+    return [object_to_json(node) | {"previous_node_name": None} for node in nodes]
 
 
 def _includes(whole: Experiment, part: Experiment) -> bool:

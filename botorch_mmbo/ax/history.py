@@ -16,6 +16,7 @@ from ax.core.trial_status import TrialStatus
 from numpy.typing import ArrayLike
 
 from botorch_mmbo.ax.goals import Goals
+from botorch_mmbo.ax.internals import node_name
 
 _FINISHED = (TrialStatus.COMPLETED, TrialStatus.EARLY_STOPPED)
 # Below this spread, rounding to Ax's stored precision would cost a metric real digits.
@@ -66,9 +67,13 @@ class History:
         means = table.groupby(["trial_index", "arm_name", "metric_signature"])["mean"].mean()
         return means.unstack().reindex(columns=self.goals.metrics).astype(float)
 
-    def measured_arms(self, completely: bool = False) -> list[Arm]:
-        results, arms = self.results.dropna() if completely else self.results, self.experiment.arms_by_name
-        return [arms[name] for name in results.index.get_level_values("arm_name").unique()]
+    def measured_arms(self) -> list[Arm]:
+        """The arm of each row of `results`."""
+        arms = self.experiment.arms_by_name
+        return [arms[name] for name in self.results.index.get_level_values("arm_name")]
+
+    def all_arms(self) -> list[Arm]:
+        return [arm for trial in self._trials() for arm in trial.arms]
 
     def failed_arms(self) -> list[Arm]:
         return [arm for trial in self._trials() if trial.status.is_failed for arm in trial.arms]
@@ -81,7 +86,7 @@ class History:
             for trial in self._trials()
             if not trial.status.is_failed and trial.status is not TrialStatus.STALE
             for run in trial.generator_runs
-            if except_from is None or run._generation_node_name != except_from
+            if except_from is None or node_name(run) != except_from
             for arm in run.arms
             if (trial.index, arm.name) not in measured
         ]

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import nullcontext
 from dataclasses import replace
 from typing import Any, ClassVar, cast
 
@@ -20,12 +21,18 @@ from botorch.utils.sampling import manual_seed
 from numpy import ndarray
 
 from botorch_mmbo._checks import check_size
-from botorch_mmbo.ax.base import BatchNode, Snapshot
+from botorch_mmbo._notices import Notice
+from botorch_mmbo.ax.base import BatchNode
+from botorch_mmbo.ax.internals import fitting_afresh
 from botorch_mmbo.ax.model import default_surrogate_spec, transform_settings
-from botorch_mmbo.ax.surrogate import Surrogate
-from botorch_mmbo.baselines import _choose_distance_constrained, _choose_kriging_believer
-from botorch_mmbo.optimize import choose_jointly
-from botorch_mmbo.planning.diagnosis import notify, warn_of_constants
+from botorch_mmbo.ax.snapshot import Snapshot
+from botorch_mmbo.ax.surrogate import Fit
+from botorch_mmbo.planning.choice import Plan
+from botorch_mmbo.planning.proposal import Proposal, propose
+from botorch_mmbo.planning.runs import Runs
+from botorch_mmbo.search.believer import choose_by_believing
+from botorch_mmbo.search.distance import choose_at_a_distance
+from botorch_mmbo.search.joint import choose_jointly
 from botorch_mmbo.search.request import Request, deadline_after
 from botorch_mmbo.space.space import Space
 
@@ -58,7 +65,7 @@ class ModelNode(BatchNode):
         """
         deadline_after(timeout_sec)
         self.timeout_sec, self.surrogate_spec = timeout_sec, surrogate_spec
-        self._surrogate: Surrogate | None = None
+        self._latest_fit: Fit | None = None
         spec = GeneratorSpec(
             Generators.BOTORCH_MODULAR,
             {"surrogate_spec": surrogate_spec or default_surrogate_spec()},
@@ -76,41 +83,33 @@ class ModelNode(BatchNode):
             suggested_experiment_status=ExperimentStatus.OPTIMIZATION,
         )
 
-    def _method(self) -> Callable[[Request], ndarray]:
-        raise NotImplementedError
+    def _choose(self, request: Request) -> ndarray:
+        return choose_jointly(request)
 
-    def _fit(self, experiment: Experiment, data: Data | None = None, **_: Any) -> None:
+    def prepare(self, experiment: Experiment, data: Data | None) -> None:
         """Fit afresh when anything has changed, so that no result depends on earlier fits."""
-        super()._fit(experiment, data)
-        snapshot, spec = self._snapshot, self.generator_spec
-        assert snapshot is not None
-        if self._surrogate is not None and self._surrogate.snapshot.digest == snapshot.digest:
-            self._surrogate = replace(self._surrogate, snapshot=snapshot)
+        self._snapshot = snapshot = Snapshot.of(experiment, data)
+        if self._latest_fit is not None and self._latest_fit.snapshot.digest == snapshot.digest:
+            self._latest_fit = replace(self._latest_fit, snapshot=snapshot)
             return
-        results = snapshot.history.results
+        results, spec, self._latest_fit = snapshot.history.results, self.generator_spec, None
         check_size("experiment", len(results), "observations")
-        for metric in results.columns[results.isna().all()]:
-            raise DataRequiredError(f"No completed trial has a value for `{metric}`, so it cannot be modelled.")
-        adapter = spec._fitted_adapter
-        self._surrogate = spec._fitted_adapter = None  # an adapter keeps its first objectives and bounds
-        with manual_seed(self.seed or 0):
+        if len(unmeasured := results.columns[results.isna().all()]):
+            raise DataRequiredError(f"No completed trial has a value for `{unmeasured[0]}`, so it cannot be modelled.")
+        # Only a user's own surrogate may draw from torch's generator.
+        with fitting_afresh(spec), manual_seed(self.seed or 0) if self.surrogate_spec else nullcontext():
             spec.fit(experiment=experiment, data=snapshot.history.data, **transform_settings(snapshot.history.goals))
-        if adapter is not None:  # `get_pareto_frontier` takes the adapter first, and then asks for a refit
-            adapter.__dict__, spec._fitted_adapter = spec.fitted_adapter.__dict__, adapter
-        self._surrogate = Surrogate(cast(TorchAdapter, spec.fitted_adapter), snapshot)
+        self._latest_fit = Fit(cast(TorchAdapter, spec.fitted_adapter), snapshot)
 
-    def _choose(self, snapshot: Snapshot, space: Space, q: int, pending: ndarray, seed: int) -> ndarray:
-        assert self._surrogate is not None
-        deadline, history = deadline_after(self.timeout_sec), snapshot.history
-        acqf, to_model = self._surrogate.acquisition(pending, seed)
-        observed, failed = snapshot.rows(history.measured_arms()), snapshot.rows(history.failed_arms())
-        _warn_about_data(snapshot, space, observed)
-        return Request(acqf, space, q, observed, pending, failed, to_model, seed, deadline).answer(self._method())
+    def _propose(self, snapshot: Snapshot, space: Space, runs: Runs, plan: Plan) -> Proposal:
+        assert self._latest_fit is not None
+        plan = replace(plan, method=self._choose, deadline=deadline_after(self.timeout_sec))
+        proposal = propose(space, snapshot.objectives, runs, self._latest_fit.surrogate(), plan)
+        return replace(proposal, notices=[*_left_out(snapshot, runs), *proposal.notices])
 
     def _annotate(self, points: list[TParameterization], later: list[TParameterization]) -> tuple[TModelPredict, dict]:
-        assert self._surrogate is not None
-        reference = {name: list(entry) for name, entry in self._surrogate.reference_point.items()}
-        return self._surrogate.predict(points, later), {"reference_point": reference}
+        assert self._latest_fit is not None
+        return self._latest_fit.predict(points, later), {"reference_point": self._latest_fit.reference_point}
 
 
 class MMBONode(ModelNode):
@@ -118,17 +117,14 @@ class MMBONode(ModelNode):
 
     _default_name = "MMBO"
 
-    def _method(self) -> Callable[[Request], ndarray]:
-        return choose_jointly
-
 
 class DistanceConstraintNode(ModelNode):
     """The paper's DC heuristic: see `optimize_distance_constrained`."""
 
     _default_name = "DistanceConstraint"
 
-    def _method(self) -> Callable[[Request], ndarray]:
-        return _choose_distance_constrained
+    def _choose(self, request: Request) -> ndarray:
+        return choose_at_a_distance(request)
 
 
 class KrigingBelieverNode(ModelNode):
@@ -140,18 +136,12 @@ class KrigingBelieverNode(ModelNode):
         super().__init__(batch_size, **settings)
         self.refit = bool(refit)
 
-    def _method(self) -> Callable[[Request], ndarray]:
-        return lambda request: _choose_kriging_believer(request, self.refit)
+    def _choose(self, request: Request) -> ndarray:
+        return choose_by_believing(request, self.refit)
 
 
-def _warn_about_data(snapshot: Snapshot, space: Space, observed: ndarray) -> None:
-    arms, results, whole = snapshot.history.measured_arms(), snapshot.history.results, snapshot.parameters.space({}, ())
-    if outside := int(((observed < whole.lower) | (observed > whole.upper)).any(axis=1).sum()):
-        notify(f"{outside} measured arms lie outside the search space. They are fitted; new trials stay inside it.")
-    if len(arms) > len(observed):
-        notify(
-            f"{len(arms) - len(observed)} measured arms have values unknown to the search space, and are not fitted."
-        )
+def _left_out(snapshot: Snapshot, runs: Runs) -> Iterator[Notice]:
+    if unplaced := int((~runs.placed).sum()):
+        yield Notice(f"{unplaced} measured arms have values unknown to the search space, and are not fitted.")
     for name in snapshot.history.partly_without_sem:
-        notify(f"Only some results of `{name}` have an SEM, so its noise is learned from the data instead.")
-    warn_of_constants(space, observed, [f"`{name}`" for name in results.columns[results.nunique() == 1]])
+        yield Notice(f"Only some results of `{name}` have an SEM, so its noise is learned from the data instead.")

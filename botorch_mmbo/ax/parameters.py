@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import torch
 from ax.core.parameter import (
     ChoiceParameter,
     DerivedParameter,
@@ -24,9 +23,10 @@ from ax.exceptions.core import UnsupportedError, UserInputError
 from numpy import ndarray
 from scipy.special import expit, logit
 
-from botorch_mmbo._arguments import make_space
 from botorch_mmbo._checks import LIMITS, check_size
-from botorch_mmbo.planning.diagnosis import notify
+from botorch_mmbo._notices import Notice
+from botorch_mmbo.space.building import Input, build_space, hold
+from botorch_mmbo.space.polytope import Linear
 from botorch_mmbo.space.space import Space
 
 
@@ -118,11 +118,6 @@ class Parameters:
         ]
         return np.array(rows, dtype=float).reshape(len(rows), len(self.columns))
 
-    def known(self, points: Iterable[TParameterization]) -> ndarray:
-        """The rows of those points that have a place."""
-        X = self.encode(points)
-        return X[np.isfinite(X).all(axis=1)]
-
     def decode(self, row: Sequence[float], fixed: TParameterization) -> TParameterization:
         """Values in `fixed` come back as they were given, which a logarithm would not do."""
         values = {
@@ -138,22 +133,18 @@ class Parameters:
 
     def space(self, fixed: TParameterization, shared: Sequence[str]) -> Space:
         """The legal rows, with nothing taken yet."""
-        ends = [[column.encode(end) for end in column.ends] for column in self.columns]
+        is_shared = [self._index("shared_parameters", name) for name in shared]
+        inputs = [
+            Input(f"`{name}`", lower, upper, self._levels.get(j), column.is_categorical, j in is_shared)
+            for j, (name, column) in enumerate(zip(self.names, self.columns, strict=True))
+            for lower, upper in [map(column.encode, column.ends)]
+        ]
         constraints = sorted(self.search_space.parameter_constraints, key=lambda c: (c.is_equality, repr(c)))
         try:
-            return make_space(
-                torch.tensor(np.array(ends, dtype=float).T),
-                inequality_constraints=[self._constraint(c) for c in constraints if not c.is_equality],
-                equality_constraints=[self._constraint(c) for c in constraints if c.is_equality],
-                fixed_features=self._fixed(fixed),
-                discrete_dims={j: v for j, v in self._levels.items() if not self.columns[j].is_categorical},
-                cat_dims={j: v for j, v in self._levels.items() if self.columns[j].is_categorical},
-                shared_dims=[self._index("shared_parameters", name) for name in shared],
-                names=[f"`{name}`" for name in self.names],
-                constraint_names=[repr(constraint) for constraint in constraints],
-            )
+            space = build_space(inputs, [self._linear(constraint) for constraint in constraints])
+            return hold(space, self._fixed(fixed), "fixed_parameters")
         except ValueError as error:
-            raise UserInputError(str(error).replace("fixed_features", "fixed_parameters")) from None
+            raise UserInputError(str(error)) from None
 
     def describe(self) -> list[object]:
         """Everything about the space that a batch depends on, in a form that survives storage."""
@@ -172,7 +163,7 @@ class Parameters:
             sorted((sorted(c.constraint_dict.items()), c.bound, c.is_equality) for c in constraints),
         ]
 
-    def warn_of_overshoot(self) -> None:
+    def overshoots(self) -> Iterator[Notice]:
         """Ax expands `step_size` with `np.arange`, which can add a level past the bound, and keeps no bound."""
         for name, column in zip(self.names, self.columns, strict=True):
             parameter, values = column.parameter, column.values or []
@@ -183,7 +174,7 @@ class Parameters:
                 np.arange(values[0], before_last + step, step) if last - values[0] < step * len(values) else []
             )
             if np.array_equal(from_steps, values) and any(v != float(f"{v:.10g}") for v in values):
-                notify(
+                yield Notice(
                     f"The levels of `{name}` end at {last:g}. If its bound is {before_last:g}, Ax's `step_size` has "
                     "overshot it: list the levels in a ChoiceParameterConfig instead."
                 )
@@ -205,18 +196,17 @@ class Parameters:
             result[j] = column.encode(column.parameter.cast(value) if is_rounded else value)
         return result
 
-    def _constraint(self, constraint: ParameterConstraint) -> tuple[torch.Tensor, torch.Tensor, float]:
-        """Ax writes `weights . x <= bound`, and BoTorch `>=`."""
-        weights = dict(sorted(constraint.constraint_dict.items()))
-        indices = [self._index(repr(constraint), name) for name in weights]
-        for column in (self.columns[j] for j in indices):
+    def _linear(self, constraint: ParameterConstraint) -> Linear:
+        """Ax writes `weights . x <= bound`, and a space `>=`."""
+        for column in (self.columns[self._index(repr(constraint), name)] for name in constraint.constraint_dict):
             is_rounded = column.values is None and getattr(column.parameter, "digits", None) is not None
             if is_rounded or getattr(column.parameter, "logit_scale", False):
                 raise UnsupportedError(
                     f"{constraint!r} cannot be honoured, because `{column.parameter.name}` has a logit scale or is "
                     f"rounded to more than {LIMITS['levels']:,} values."
                 )
-        return torch.tensor(indices), -torch.tensor([*weights.values()], dtype=torch.float64), -float(constraint.bound)
+        weights = np.array([constraint.constraint_dict.get(name, 0.0) for name in self.names], dtype=float)
+        return Linear(repr(constraint), -weights, -float(constraint.bound), constraint.is_equality)
 
 
 def _has_size(parameter: RangeParameter | ChoiceParameter) -> bool:

@@ -4,20 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-import numpy as np
 from ax.adapter.registry import Generators
 from ax.core.experiment import Experiment
 from ax.core.experiment_status import ExperimentStatus
 from ax.generation_strategy.generation_node import GenerationNode
 from ax.generation_strategy.generator_spec import GeneratorSpec
 from ax.generation_strategy.transition_criterion import TransitionCriterion
-from numpy import ndarray
 
 from botorch_mmbo._checks import check_count
-from botorch_mmbo.ax.base import BatchNode, Snapshot
+from botorch_mmbo.ax.base import BatchNode
 from botorch_mmbo.ax.history import History
-from botorch_mmbo.space.points import runs_to_start, starting_design
-from botorch_mmbo.space.space import Space
+from botorch_mmbo.space.points import runs_to_start
 
 
 class SpaceFillingNode(BatchNode):
@@ -46,9 +43,6 @@ class SpaceFillingNode(BatchNode):
             transition_criteria=[_EnoughResults(initialization_budget, next_node)],
             suggested_experiment_status=ExperimentStatus.INITIALIZATION,
         )
-
-    def _choose(self, snapshot: Snapshot, space: Space, q: int, pending: ndarray, seed: int) -> ndarray:
-        return starting_design(space, q, np.random.default_rng(seed))
 
 
 class _EnoughResults(TransitionCriterion):

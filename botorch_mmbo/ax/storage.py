@@ -40,7 +40,7 @@ def check_format(version: object) -> None:
 
 def _encode(node: BatchNode) -> dict[str, Any]:
     label, arguments = _STORED[type(node)]
-    state = {"__type": label, "format_version": FORMAT_VERSION, "previous_node_name": node._previous_node_name}
+    state = {"__type": label, "format_version": FORMAT_VERSION, "previous_node_name": node.previous_name}
     return state | {argument: getattr(node, argument) for argument in arguments}
 
 
@@ -49,7 +49,7 @@ def _decode(
 ) -> BatchNode:
     check_format(format_version)
     node = node_class(**arguments)
-    node._previous_node_name = previous_node_name
+    node.previous_name = previous_node_name
     return node
 
 

@@ -10,6 +10,7 @@ from ax.generation_strategy.generation_strategy import GenerationStrategy
 from ax.generators.torch.botorch_modular.surrogate import SurrogateSpec
 
 from botorch_mmbo._checks import check_option
+from botorch_mmbo.ax.internals import runs_of, strategy_of
 from botorch_mmbo.ax.nodes import DistanceConstraintNode, KrigingBelieverNode, MMBONode, ModelNode
 from botorch_mmbo.ax.queue import memo
 from botorch_mmbo.ax.start import SpaceFillingNode
@@ -67,8 +68,8 @@ def get_reference_point(source: Client | GenerationStrategy) -> dict[str, tuple[
     Returns:
         For each objective, its value in the user's units and sign, and "given" or "inferred".
     """
-    strategy = source._generation_strategy if isinstance(source, Client) else source
-    for run in reversed(strategy._generator_runs):
+    strategy = strategy_of(source) if isinstance(source, Client) else source
+    for run in reversed(runs_of(strategy)):
         if point := memo(run).get("reference_point"):
             return {name: (value, origin) for name, (value, origin) in point.items()}
     raise DataRequiredError("No batch has come from the model yet, so no reference point has been used.")

@@ -151,3 +151,20 @@ def objective_span(Y: Tensor, ref_point: Tensor) -> Tensor:
     spread = best - Y.amin(dim=-2).mean(dim=0)
     span = torch.maximum((best - ref_point).abs(), 0.1 * spread)
     return torch.where(span > 0, span, 1.0)
+
+
+def hypervolumes(Y: ndarray, ref_point: ndarray) -> ndarray:
+    """The volume that the first 0, 1, ..., n rows dominate. A row with a NaN adds nothing.
+
+    From six objectives on it is estimated, to about 1%.
+    """
+    rows = np.flatnonzero((ref_point < Y).all(axis=1))
+    points, ref = torch.tensor(Y[rows]), torch.tensor(ref_point)
+    estimator = "exact" if len(ref) < 6 else "directions"
+    fronts = empty_fronts(ref, objective_span(points[None], ref), 1, estimator, num_directions=2**16)
+    gains = np.zeros(len(Y) + 1)
+    for row, point in zip(rows, points, strict=True):
+        gains[row + 1] = fronts.improvement(point[None, None, None])
+        if gains[row + 1] > 0:
+            fronts = fronts.add(point[None, None])
+    return gains.cumsum()

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import torch
 from botorch.models import SingleTaskGP
-from botorch.settings import validate_input_scaling
+from botorch.models.utils.gpytorch_modules import get_covar_module_with_dim_scaled_prior
 from numpy import ndarray
 from torch import Tensor
 
@@ -26,8 +26,9 @@ class FailureRisk:
         self._space = space
         X = space.features(torch.cat([torch.from_numpy(succeeded), torch.from_numpy(failed)]))
         labels = torch.cat([X.new_ones(len(succeeded), 1), -X.new_ones(len(failed), 1)])
-        with validate_input_scaling(False):
-            model = SingleTaskGP(X, labels, outcome_transform=None)
+        # BoTorch's own kernel. Naming it skips a check that objects to labels as outcomes.
+        kernel = get_covar_module_with_dim_scaled_prior(X.shape[1])
+        model = SingleTaskGP(X, labels, covar_module=kernel, outcome_transform=None)
         fit_model(model)
         self._paths = RFFSampler(torch.Size([num_paths]), num_features=128, seed=seed).draw_paths(model)
 

@@ -1,15 +1,55 @@
-"""Objectives in the user's terms. This is where tables and plots turn them into values to maximise."""
+"""Objectives in the user's terms. This is the only place where a sign is flipped. It loads no torch."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy import ndarray
 
+from botorch_mmbo.hypervolume.reference import infer_from_runs, is_optimal
+from botorch_mmbo.planning.runs import Runs
+
 # "maximize", "minimize", or a value to come close to.
 Goal = str | float
+
+
+@dataclass(frozen=True)
+class Objectives:
+    """A table of results has a column for each outcome. The objectives come first."""
+
+    outcomes: list[str]
+    goals: list[Goal]
+    references: list[float | None]  # the worst value of interest, if it was given; for a target, a distance
+    weights: ndarray  # limits x outcomes. A result is acceptable if `weights @ result <= ceilings`
+    ceilings: ndarray
+
+    def feasible(self, Y: ndarray) -> ndarray:
+        """The rows that are complete and meet every limit."""
+        return np.isfinite(Y).all(axis=1) & (self.ceilings >= Y @ self.weights.T).all(axis=1)
+
+    def standing(self, runs: Runs) -> ndarray:
+        """The merits of each run, or NaN if it may not be on the front."""
+        return np.where(self.feasible(runs.Y)[:, None], merits(runs.Y, self.goals), np.nan)
+
+    def on_front(self, runs: Runs) -> ndarray:
+        return is_optimal(self.standing(runs)) if self.goals else np.zeros(len(runs.Y), dtype=bool)
+
+    def reference_point(self, runs: Runs) -> ndarray:
+        """In the user's terms: each given value, and for the others one that is inferred from the runs."""
+        inferred = self.flip(infer_from_runs(merits(runs.Y, self.goals), self.feasible(runs.Y)))
+        return np.array([own if given is None else given for given, own in zip(self.references, inferred, strict=True)])
+
+    def flip(self, reference_point: ndarray) -> ndarray:
+        """From the user's terms to merits, or back."""
+        return reference_point * np.array([1 if goal == "maximize" else -1 for goal in self.goals])
+
+    def describe(self, reference_point: ndarray) -> list[tuple[float, str]]:
+        """Each value, and where it came from."""
+        origins = ["inferred" if given is None else "given" for given in self.references]
+        return list(zip(reference_point.tolist(), origins, strict=True))
 
 
 def merit(values: Any, goal: Goal) -> Any:
@@ -23,19 +63,5 @@ def merits(Y: ndarray, goals: Sequence[Goal]) -> ndarray:
     return np.column_stack([merit(Y[:, k], goal) for k, goal in enumerate(goals)])
 
 
-def reference_merits(reference_point: ndarray, goals: Sequence[Goal]) -> ndarray:
-    """To or from the user's terms, in which the reference value of a target is a distance from it."""
-    return reference_point * np.array([1 if goal == "maximize" else -1 for goal in goals])
-
-
 def describe_goal(goal: Goal) -> str:
     return goal if isinstance(goal, str) else f"target {goal:g}"
-
-
-def is_optimal(merits: ndarray) -> ndarray:
-    """Which rows no other row dominates. A row with a NaN is not, and dominates none."""
-    optimal = np.isfinite(merits).all(axis=1)
-    for row in np.argsort(-merits.sum(axis=1)):
-        if optimal[row]:
-            optimal &= ~((merits <= merits[row]).all(axis=1) & (merits < merits[row]).any(axis=1))
-    return optimal

@@ -35,6 +35,14 @@ class Pool:
         """What each point would add to the batch `rows`."""
         return self._gains(self.fronts.add(self._samples(rows)), np.arange(len(self.X)))
 
+    def gains_in_turn(self) -> ndarray:
+        """What each point adds to those before it."""
+        fronts, gains = self.fronts, []
+        for row in range(len(self.X)):
+            gains.append(self.value([row], fronts))
+            fronts = fronts.add(self._samples([row]))
+        return np.array(gains)
+
     def regrets(self, rows: ndarray) -> ndarray:
         return self._baseline.regret(self._outcomes.map(lambda values: values[:, rows, None])).cpu().numpy()
 

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy import ndarray
@@ -11,6 +13,15 @@ from scipy.optimize import linprog, nnls
 # As fractions of a constraint's range over the box.
 _TOLERANCE = 1e-10
 _MARGIN = 1e-13
+
+
+class Linear(NamedTuple):
+    """`weights @ x >= bound`, or `==`."""
+
+    name: str
+    weights: ndarray
+    bound: float
+    is_equality: bool
 
 
 @dataclass(frozen=True)
@@ -24,19 +35,19 @@ class Polytope:
     names: tuple[str, ...]
 
     @classmethod
-    def of(cls, rows: list[tuple[str, ndarray, float, bool]], lower: ndarray, upper: ndarray, eps: float) -> Polytope:
-        """From (name, coefficients, right-hand side, is it an equality), for numbers of precision `eps`."""
-        rows = rows + [(name, -a, -b, True) for name, a, b, equal in rows if equal]
-        A = np.array([row[1] for row in rows]).reshape(len(rows), len(lower))
-        b = np.array([row[2] for row in rows])
+    def of(cls, linear: Sequence[Linear], lower: ndarray, upper: ndarray, eps: float) -> Polytope:
+        """For points within these bounds, whose numbers have the precision `eps`."""
+        rows = [*linear, *(Linear(name, -a, -b, True) for name, a, b, is_equality in linear if is_equality)]
+        A = np.array([row.weights for row in rows]).reshape(len(rows), len(lower))
+        b = np.array([row.bound for row in rows])
         size = np.abs(A) @ np.maximum(np.abs(lower), np.abs(upper))
         scale = np.abs(A) @ (upper - lower)
         scale = np.where(scale > 0, scale, np.where(size > 0, size, 1.0))
-        is_equality = np.array([row[3] for row in rows], dtype=bool)
+        is_equality = np.array([row.is_equality for row in rows], dtype=bool)
         pairs = np.column_stack([A, b])
         is_equality |= (pairs[:, None] == -pairs).all(axis=-1).any(axis=-1)  # as Ax's Client must write one
         tolerance = _TOLERANCE + 2 * eps * size / scale
-        return cls(A / scale[:, None], b / scale, is_equality, tolerance, tuple(row[0] for row in rows))
+        return cls(A / scale[:, None], b / scale, is_equality, tolerance, tuple(row.name for row in rows))
 
     @property
     def columns(self) -> ndarray:
@@ -46,6 +57,10 @@ class Polytope:
     def broken(self, X: ndarray) -> ndarray:
         """`n x constraints`: which constraints each point breaks."""
         return X @ self.A.T - self.b < -self.tolerance
+
+    def mend(self, X: ndarray, give: ndarray, settle: Callable[[ndarray], ndarray]) -> ndarray:
+        """Nothing is left to do: a space settles its points on levels and linear constraints in one go."""
+        return settle(X)
 
     def centre(self, lower: ndarray, upper: ndarray) -> ndarray:
         """A point of the box well inside the constraints. If there is none, says which one is to blame."""

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import Self
+from functools import cached_property, partial
+from typing import Self, cast
 
 import numpy as np
 import torch
@@ -12,12 +12,14 @@ from numpy import ndarray
 from scipy.spatial import KDTree
 from torch import Tensor
 
+from botorch_mmbo.space.constraint import Constraint
 from botorch_mmbo.space.polytope import Polytope
 
 # Points are the same when every continuous input is this close, as a fraction of its range,
 SAME_VALUE = 1e-6
 # and every discrete one is this close, as a fraction of the gap between its levels.
 _SAME_LEVEL = 1e-3
+FLOAT32_ROUNDING = 2e-7
 
 
 @dataclass(frozen=True)
@@ -25,16 +27,26 @@ class Space:
     """Arrays are float64, in the units of the bounds. An input is fixed when its bounds are equal."""
 
     names: tuple[str, ...]
+    ends: ndarray  # 2 x d: the range of each input, before any was fixed
     lower: ndarray
     upper: ndarray
-    width: ndarray  # the range before any input was fixed; never zero
     levels: dict[int, ndarray]  # sorted legal values of each discrete input
     categorical: ndarray  # mask of the discrete inputs that have no order
     shared: ndarray  # mask of the inputs that take one value in a batch
-    polytope: Polytope
+    constraints: tuple[Constraint, ...]  # the linear ones first
     choices: ndarray | None  # if given, the only legal points
     taken: ndarray  # points that must not be returned
     precision: type[np.floating]  # what the values are returned as
+
+    @property
+    def polytope(self) -> Polytope:
+        return cast(Polytope, self.constraints[0])
+
+    @cached_property
+    def width(self) -> ndarray:
+        """The unit of length along each input. It is never zero."""
+        lower, upper = self.ends
+        return np.where(upper > lower, upper - lower, np.where(lower != 0, np.abs(lower), 1.0))
 
     @cached_property
     def discrete(self) -> ndarray:
@@ -51,7 +63,7 @@ class Space:
     @property
     def unconstrained(self) -> ndarray:
         """The continuous inputs that only their bounds hold back."""
-        return self.continuous & ~self.polytope.columns
+        return self.continuous & ~np.any([constraint.columns for constraint in self.constraints], axis=0)
 
     def fix(self, columns: ndarray, point: ndarray) -> Self:
         """The part of the space where the masked `columns` have their values in `point`."""
@@ -78,8 +90,15 @@ class Space:
         return levels[np.where(values - levels[below] < levels[above] - values, below, above)]
 
     def repair(self, X: ndarray, give: ndarray | None = None) -> ndarray:
-        """Legal points near `X`, where that can be done; `legal` tells. See `Polytope.project` for `give`."""
+        """Legal points near `X`, where that can be done; `legal` tells. See `Constraint.mend` for `give`."""
         give = (self.width if give is None else give) * self.free
+        settle = partial(self._settle, give=give)
+        for constraint in self.constraints:
+            settle = partial(constraint.mend, give=give, settle=settle)
+        return settle(X)
+
+    def _settle(self, X: ndarray, give: ndarray) -> ndarray:
+        """On to the levels, and within the bounds and the linear constraints."""
         bound = self.polytope.columns & self.discrete & self.free
         if bound.any():
             X = self.polytope.project(X, self.lower, self.upper, give).clip(self.lower, self.upper)
@@ -102,7 +121,12 @@ class Space:
 
     def legal(self, X: ndarray) -> ndarray:
         """For points whose discrete inputs are on their levels: which are in bounds and feasible."""
-        return np.all(np.hstack([self.lower <= X, self.upper >= X, ~self.polytope.broken(X)]), axis=1)
+        kept = [~constraint.broken(X) for constraint in self.constraints]
+        return np.all(np.hstack([self.lower <= X, self.upper >= X, *kept]), axis=1)
+
+    def outside(self, X: ndarray) -> ndarray:
+        """Which past runs break the range of an input."""
+        return ((self.ends[0] > X) | (self.ends[1] < X)).any(axis=1)
 
     def fresh(self, X: ndarray) -> ndarray:
         """The rows, as they would be returned, that are legal, not taken, and unlike every earlier row."""
@@ -127,6 +151,13 @@ class Space:
         gaps = (X - point) / self.width
         return np.linalg.norm(np.where(self.categorical, gaps != 0, gaps), axis=-1)
 
+    def stretched_over(self, X: ndarray) -> Self:
+        """With ranges and categories that also hold the rows of `X`, for use with `features`."""
+        rows = np.vstack([X, self.lower, self.upper])
+        lower, width = rows.min(axis=0), np.ptp(rows, axis=0)
+        levels = {j: np.arange(rows[:, j].max() + 1) for j in np.flatnonzero(self.categorical).tolist()}
+        return replace(self, lower=lower, ends=np.stack([lower, lower + np.where(width > 0, width, 1)]), levels=levels)
+
     def features(self, X: Tensor) -> Tensor:
         """What a model sees: numbers on the unit cube, then a column for each level of each category."""
         unit = (X - torch.from_numpy(self.lower)) / torch.from_numpy(self.width)
@@ -143,8 +174,9 @@ class Space:
             faults[f"is not on a level of {self.names[j]}"] = ~np.isin(X[:, j], levels)
         for j in np.flatnonzero(self.shared).tolist():
             faults[f"does not share {self.names[j]}"] = X[:, j] != X[:1, j]
-        for name, broken in zip(self.polytope.names, self.polytope.broken(X).T, strict=True):
-            faults[f"breaks {name}"] = broken | faults.get(f"breaks {name}", False)
+        for constraint in self.constraints:
+            for name, broken in zip(constraint.names, constraint.broken(X).T, strict=True):
+                faults[f"breaks {name}"] = broken | faults.get(f"breaks {name}", False)
         if self.choices is not None:
             faults["is not a candidate"] = np.array([not (self.choices == x).all(axis=1).any() for x in X])
         if np.isfinite(X).all():

@@ -7,12 +7,12 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import numpy as np
 import pandas as pd
 
 from botorch_mmbo._checks import check_count, check_size
 from botorch_mmbo._files import write_atomically
 from botorch_mmbo._notices import Notices
-from botorch_mmbo.planning.objectives import is_optimal
 from botorch_mmbo.table.announcing import announce
 from botorch_mmbo.table.reading.settings import SpaceSource
 from botorch_mmbo.table.reading.sheet import ReadOptions, Source
@@ -25,7 +25,7 @@ from botorch_mmbo.table.writing.files import BATCH_SUFFIXES, check_destination, 
 if TYPE_CHECKING:
     from plotly.graph_objects import Figure
 
-    from botorch_mmbo.table.engine import Outlook, Proposal
+    from botorch_mmbo.table.engine import Batch, Outlook
 
 
 def suggest(
@@ -75,11 +75,11 @@ def suggest(
     tables = open_tables(runs, candidates, settings, ReadOptions(sheet, decimal, encoding), notices)
     study = make_study(*tables, settings, notices)
 
-    from botorch_mmbo.table.engine import propose  # only now, since torch takes seconds to load
+    from botorch_mmbo.table.engine import next_batch  # only now, since torch takes seconds to load
 
-    proposal = propose(study, batch_size, seed, allow_repeats, notices)
+    batch = next_batch(study, batch_size, seed, allow_repeats, notices)
     paths = [Path(source).resolve() for source in (runs, candidates, space) if isinstance(source, str | os.PathLike)]
-    return Suggestion(study, proposal, notices, paths)
+    return Suggestion(study, batch, notices, paths)
 
 
 class Suggestion:
@@ -95,15 +95,15 @@ class Suggestion:
         notices: The doubts, and then everything that was assumed.
     """
 
-    def __init__(self, study: Study, proposal: Proposal, notices: Notices, sources: list[Path]) -> None:
-        self._study, self._outlook, self._notices, self._sources = study, proposal.outlook, notices, sources
-        self.batch = batch_table(study, proposal)
+    def __init__(self, study: Study, batch: Batch, notices: Notices, sources: list[Path]) -> None:
+        self._study, self._outlook, self._notices, self._sources = study, batch.outlook, notices, sources
+        self.batch = batch_table(study, batch)
         self.notices = notices.doubts + notices.assumptions
         self.front = _front(study)
         self.hypervolume: float | None = None
         self.expected_gain: float | None = None
         self.reference_point: dict[str, tuple[float, str]] | None = None
-        if outlook := proposal.outlook:
+        if outlook := batch.outlook:
             self.hypervolume, self.expected_gain = float(outlook.progress[-1]), outlook.expected_gain
             self.reference_point = report.reference_point(study, outlook)
 
@@ -140,9 +140,7 @@ class Suggestion:
 
 
 def _front(study: Study) -> pd.DataFrame:
-    rows = study.feasible.copy()
-    if rows.any():
-        rows[rows] = is_optimal(study.merits[rows])
+    rows = np.flatnonzero(study.results.measured)[study.objectives.on_front(study.history)]
     columns = {one.name: one.decode(study.X[rows, j], study.runs.decimal or ".") for j, one in enumerate(study.inputs)}
     columns |= {name: study.results.Y[rows, k].tolist() for k, name in enumerate(study.outcomes)}
     return pd.DataFrame(columns, index=study.runs.cells.index[rows])

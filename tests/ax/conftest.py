@@ -1,13 +1,14 @@
 import pytest
 
-from botorch_mmbo.ax import model, nodes
+from botorch_mmbo.ax import model
+from botorch_mmbo.planning import choice
 
 
 @pytest.fixture
 def solves(monkeypatch):
     """The request behind each solve of a model-based node."""
-    requests, make = [], nodes.Request
-    monkeypatch.setattr(nodes, "Request", lambda *args: requests.append(make(*args)) or requests[-1])
+    requests, make = [], choice.Request
+    monkeypatch.setattr(choice, "Request", lambda *args: requests.append(make(*args)) or requests[-1])
     return requests
 
 

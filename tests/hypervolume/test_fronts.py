@@ -6,8 +6,8 @@ import pytest
 import torch
 
 from botorch_mmbo.hypervolume.dominance import pareto_fronts
-from botorch_mmbo.hypervolume.fronts import empty_fronts
-from botorch_mmbo.hypervolume.reference import hypervolumes, infer_ref_point
+from botorch_mmbo.hypervolume.fronts import empty_fronts, hypervolumes
+from botorch_mmbo.hypervolume.reference import infer_ref_point
 from tests.helpers import rand, tensor, volume
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,8 @@ from numpy import ndarray
 
 from botorch_mmbo._checks import check_size
 from botorch_mmbo._notices import Notices, count, listing, rows_named
-from botorch_mmbo.planning.objectives import Goal, describe_goal, merits
+from botorch_mmbo.planning.objectives import Goal, Objectives, describe_goal
+from botorch_mmbo.planning.runs import Runs
 from botorch_mmbo.table.reading.cells import nearest
 from botorch_mmbo.table.reading.settings import Constraint, Outcome, Settings
 from botorch_mmbo.table.reading.sheet import ReadOptions, Sheet, Source
@@ -39,15 +41,23 @@ class Study:
     def goals(self) -> dict[str, Goal]:
         return {name: outcome.goal for name, outcome in self.outcomes.items() if outcome.goal is not None}
 
-    @property
-    def merits(self) -> ndarray:
-        return merits(self.results.Y, list(self.goals.values()))
+    @cached_property
+    def objectives(self) -> Objectives:
+        unit = np.eye(len(self.outcomes))
+        ceilings = np.array([(-outcome.min, outcome.max) for outcome in self.outcomes.values()]).ravel()
+        weights = np.stack([-unit, unit], axis=1).reshape(len(ceilings), len(unit))
+        references, is_set = [self.outcomes[name].reference for name in self.goals], np.isfinite(ceilings)
+        return Objectives([*self.outcomes], [*self.goals.values()], references, weights[is_set], ceilings[is_set])
 
-    @property
-    def feasible(self) -> ndarray:
-        """The runs that have every result, each within its limits."""
-        low, high = np.array([[outcome.min, outcome.max] for outcome in self.outcomes.values()]).reshape(-1, 2).T
-        return ((low <= self.results.Y) & (high >= self.results.Y)).all(axis=1)
+    @cached_property
+    def history(self) -> Runs:
+        X, results = self.scaled(self.X), self.results
+        pending = np.unique(X[results.unmeasured], axis=0)
+        return Runs(X[results.measured], results.Y[results.measured], pending, X[results.failed])
+
+    def scaled(self, X: ndarray) -> ndarray:
+        """As rows of the space, which holds logarithms for an input on a log scale."""
+        return np.log10(X, out=X.astype(float), where=np.array([one.setting.log for one in self.inputs]))
 
 
 def open_tables(

@@ -1,4 +1,4 @@
-"""A proposal as rows that line up with the user's table."""
+"""A batch as rows that line up with the user's table."""
 
 from __future__ import annotations
 
@@ -14,28 +14,28 @@ from botorch_mmbo.table.study.roles import is_prediction, prediction_names
 from botorch_mmbo.table.study.study import Study
 
 if TYPE_CHECKING:
-    from botorch_mmbo.table.engine import Proposal
+    from botorch_mmbo.table.engine import Batch
 
 
-def batch_table(study: Study, proposal: Proposal) -> pd.DataFrame:
+def batch_table(study: Study, batch: Batch) -> pd.DataFrame:
     """Every column of the runs, in order, then the candidates' own, then the predictions. Results are blank."""
-    runs, size = study.runs, len(proposal.X)
+    runs, size = study.runs, len(batch.X)
     names, index = runs.names, pd.RangeIndex(size)
     while names[-1].startswith(UNNAMED) and names[-1] in study.columns.left_out:
         names.pop()
     columns: dict[str, list] = {name: [None] * size for name in names}
     if study.candidates is None:
-        columns |= {name: _followers(study, proposal, name, leader) for name, leader in study.columns.leaders.items()}
+        columns |= {name: _followers(study, batch, name, leader) for name, leader in study.columns.leaders.items()}
     else:
-        chosen = study.candidates.cells.iloc[proposal.candidates]
+        chosen = study.candidates.cells.iloc[batch.candidates]
         kept = [name for name in chosen if name not in study.outcomes and not is_prediction(name)]
         columns |= {name: [study.candidates.to_cell(cell) for cell in chosen[name]] for name in kept}
         index = chosen.index
-    for one, values in zip(study.inputs, proposal.X.T, strict=True):
+    for one, values in zip(study.inputs, batch.X.T, strict=True):
         columns[one.name] = one.decode(values, runs.decimal or ".")
     columns |= {name: [math.nan] * size for name in study.outcomes}
-    if proposal.outlook is not None:
-        predicted = proposal.outlook.predictions
+    if batch.outlook is not None:
+        predicted = batch.outlook.predictions
         for k, name in enumerate(study.outcomes):
             digits = _digits(study.results.Y[:, k])
             for label, values in zip(
@@ -45,15 +45,15 @@ def batch_table(study: Study, proposal: Proposal) -> pd.DataFrame:
     return pd.DataFrame(columns, index=index, dtype=object).infer_objects()
 
 
-def _followers(study: Study, proposal: Proposal, name: str, leader: str | None) -> list[object]:
+def _followers(study: Study, batch: Batch, name: str, leader: str | None) -> list[object]:
     """The cells that earlier runs had beside the same value of `leader`."""
     filled = np.flatnonzero(study.runs.texts(name) != "")[::-1]
     cells = [study.runs.to_cell(cell) for cell in study.runs.cells[name].iloc[filled]]
     if leader is None:
-        return cells[-1:] * len(proposal.X) or [None] * len(proposal.X)
+        return cells[-1:] * len(batch.X) or [None] * len(batch.X)
     j = [one.name for one in study.inputs].index(leader)
     beside = dict(zip(study.X[filled, j], cells, strict=True))
-    return [beside.get(value) for value in proposal.X[:, j]]
+    return [beside.get(value) for value in batch.X[:, j]]
 
 
 def _digits(measured: np.ndarray) -> int:

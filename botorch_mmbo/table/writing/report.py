@@ -26,8 +26,7 @@ _TOOLBAR = {"displaylogo": False, "modeBarButtons": [["toImage", "zoom2d", "pan2
 
 
 def reference_point(study: Study, outlook: Outlook) -> dict[str, tuple[float, str]]:
-    origins = ["inferred" if study.outcomes[name].reference is None else "given" for name in study.goals]
-    return dict(zip(study.goals, zip(outlook.reference_point.tolist(), origins, strict=True), strict=True))
+    return dict(zip(study.goals, study.objectives.describe(outlook.reference_point), strict=True))
 
 
 def summary(study: Study, outlook: Outlook) -> list[str]:
@@ -69,7 +68,7 @@ def front_figure(study: Study, outlook: Outlook) -> Figure:
     return plot_front(
         study.results.Y[rows, :m],
         study.goals,
-        feasible=study.feasible[rows],
+        feasible=study.objectives.feasible(study.history.Y),
         labels=_row_names(study, rows),
         proposed=predicted.mean[:, :m],
         intervals=(predicted.low[:, :m], predicted.high[:, :m]),
@@ -80,7 +79,7 @@ def front_figure(study: Study, outlook: Outlook) -> Figure:
 def progress_figure(study: Study, outlook: Outlook) -> Figure:
     from botorch_mmbo.plots import plot_progress
 
-    volumes, size = outlook.progress[~study.results.unmeasured], len(outlook.predictions.mean)
+    volumes, size = outlook.progress, len(outlook.predictions.mean)
     alone = size and not study.results.unmeasured.any()  # with running rows, the gain starts from a value not yet known
     return plot_progress(
         volumes, expected=(len(volumes) + size, volumes[-1] + outlook.expected_gain) if alone else None
@@ -94,9 +93,9 @@ def cross_validation_figure(study: Study, outlook: Outlook) -> Figure:
     shares = zip(study.outcomes, outlook.explained, strict=True)
     return plot_cross_validation(
         study.results.Y[rows],
-        held_out.mean[rows],
+        held_out.mean,
         [name if np.isnan(share) else f"{name}: R² {share:.2f}" for name, share in shares],
-        intervals=(held_out.low[rows], held_out.high[rows]),
+        intervals=(held_out.low, held_out.high),
         labels=_row_names(study, rows),
     )
 

@@ -1,0 +1,60 @@
+"""An experiment as one request finds it, in the planning core's types."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from ax.core.arm import Arm
+from ax.core.data import Data
+from ax.core.experiment import Experiment
+from numpy import ndarray
+
+from botorch_mmbo.ax.history import History
+from botorch_mmbo.ax.parameters import Parameters
+from botorch_mmbo.planning.objectives import Objectives
+from botorch_mmbo.planning.runs import Runs
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    parameters: Parameters
+    history: History
+
+    @classmethod
+    def of(cls, experiment: Experiment, data: Data | None = None) -> Snapshot:
+        history = History.of(experiment, data)
+        return cls(Parameters(experiment.search_space), history)
+
+    @cached_property
+    def digest(self) -> str:
+        return digest([self.parameters.describe(), self.history.goals.describe(), self.history.describe()])
+
+    @cached_property
+    def objectives(self) -> Objectives:
+        return self.history.goals.core(self.history.experiment)
+
+    def runs(self, pending: Sequence[Arm] = ()) -> Runs:
+        history = self.history
+        return Runs(
+            X=self.parameters.encode(arm.parameters for arm in history.measured_arms()),
+            Y=history.results.to_numpy(),
+            pending=np.unique(self._rows(pending), axis=0),
+            failed=self._rows(history.failed_arms()),
+            withdrawn=self._rows(history.all_arms()),
+        )
+
+    def _rows(self, arms: Sequence[Arm]) -> ndarray:
+        """The rows of those arms that have a place in the space."""
+        X = self.parameters.encode(arm.parameters for arm in arms)
+        return X[np.isfinite(X).all(axis=1)]
+
+
+def digest(parts: object) -> str:
+    """Storage turns some integers into floats, so all of them count as floats."""
+    canonical = json.dumps(json.loads(json.dumps(parts, default=float), parse_int=float))
+    return hashlib.sha256(canonical.encode()).hexdigest()[:24]

@@ -1,0 +1,64 @@
+"""From an acquisition function to a checked batch. This is where all three ways in meet."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy import ndarray
+from torch import Tensor
+
+from botorch_mmbo._notices import Notices
+from botorch_mmbo.acquisition.qehir import qEHIR
+from botorch_mmbo.models.failures import FailureRisk
+from botorch_mmbo.planning.diagnosis import note_hard_start, note_inputs, note_short_batch
+from botorch_mmbo.planning.runs import Runs
+from botorch_mmbo.search.joint import choose_jointly
+from botorch_mmbo.search.request import Method, Request
+from botorch_mmbo.space.points import starting_design
+from botorch_mmbo.space.space import Space
+
+
+@dataclass(frozen=True)
+class Plan:
+    """How a batch is to be chosen."""
+
+    q: int
+    seed: int
+    method: Method = choose_jointly
+    allow_repeats: bool = False
+    deadline: float = math.inf
+    wants_gains: bool = False  # judging the batch takes a second set of paths
+
+
+def choose(
+    acqf: qEHIR, to_model: Callable[[Tensor], Tensor], space: Space, runs: Runs, plan: Plan, notices: Notices
+) -> ndarray:
+    """Up to q rows of `space`, the most useful first. `to_model` turns such rows into the inputs of `acqf`."""
+    note_inputs(space, runs.observed, notices)
+    space, risk = space.excluding(runs.taken(plan.allow_repeats)), failure_risk(acqf, space, runs, plan.seed)
+    request = Request(
+        acqf, to_model, risk, space, plan.q, runs.observed, runs.pending, plan.seed, plan.deadline, notices
+    )
+    batch = plan.method(request)
+    if len(batch):
+        note_hard_start(request.landscape(), batch, notices)
+    return _checked(space, batch, plan, notices)
+
+
+def choose_a_start(space: Space, runs: Runs, plan: Plan, notices: Notices) -> ndarray:
+    """The same without a model."""
+    space = space.excluding(runs.taken(plan.allow_repeats))
+    return _checked(space, starting_design(space, plan.q, np.random.default_rng(plan.seed)), plan, notices)
+
+
+def failure_risk(acqf: qEHIR, space: Space, runs: Runs, seed: int) -> FailureRisk | None:
+    return FailureRisk(space, runs.observed, runs.failed, acqf._num_paths(), seed) if len(runs.failed) else None
+
+
+def _checked(space: Space, batch: ndarray, plan: Plan, notices: Notices) -> ndarray:
+    space.check(batch)
+    note_short_batch(len(batch), plan.q, notices)
+    return batch

@@ -1,0 +1,47 @@
+"""A fitted model, as the planning core sees it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import torch
+from botorch.acquisition.multi_objective.objective import GenericMCMultiOutputObjective
+from botorch.models.model import Model
+from numpy import ndarray
+from torch import Tensor
+
+from botorch_mmbo.acquisition.qehir import qEHIR
+from botorch_mmbo.planning.objectives import Objectives, merit
+from botorch_mmbo.planning.runs import Runs
+
+
+@dataclass(frozen=True)
+class Surrogate:
+    model: Model
+    to_model: Callable[[Tensor], Tensor]  # rows of the space to the model's inputs
+    to_outcome: Callable[[Tensor, int], Tensor]  # the model's samples to those of one outcome, in the user's units
+
+    def acquisition(self, objectives: Objectives, runs: Runs, reference_point: ndarray, seed: int) -> qEHIR:
+        spread = np.nanstd(runs.Y, axis=0)
+        limits = zip(objectives.weights.tolist(), objectives.ceilings.tolist(), strict=True)
+        return qEHIR(
+            self.model,
+            torch.from_numpy(objectives.flip(reference_point)),
+            self.to_model(torch.from_numpy(runs.baseline)),
+            objective=GenericMCMultiOutputObjective(partial(self._merits, objectives)),
+            constraints=[partial(self._excess, *limit) for limit in limits] or None,
+            X_pending=self.to_model(torch.from_numpy(runs.pending)),
+            eta=torch.from_numpy(1e-3 * np.abs(objectives.weights) @ np.where(spread > 0, spread, 1.0)),
+            seed=seed,
+        )
+
+    def _merits(self, objectives: Objectives, samples: Tensor, X: Tensor | None = None) -> Tensor:
+        columns = [merit(self.to_outcome(samples, k), goal) for k, goal in enumerate(objectives.goals)]
+        return torch.stack(columns).movedim(0, -1)
+
+    def _excess(self, weights: list[float], ceiling: float, samples: Tensor) -> Tensor:
+        terms = [weight * self.to_outcome(samples, k) for k, weight in enumerate(weights) if weight]
+        return sum(terms[1:], terms[0]) - ceiling

@@ -1,0 +1,64 @@
+"""KB, the paper's Algorithm 3: the best single point, whose posterior mean then counts as data."""
+
+from __future__ import annotations
+
+from copy import deepcopy
+from dataclasses import replace
+from typing import cast
+
+import torch
+from botorch.exceptions import UnsupportedError
+from botorch.models import SingleTaskGP
+from botorch.models.model import Model
+from gpytorch.likelihoods import FixedNoiseGaussianLikelihood
+from numpy import ndarray
+from torch import Tensor
+
+from botorch_mmbo.models.fitting import fit_model
+from botorch_mmbo.sampling.gp import submodels
+from botorch_mmbo.search.joint import choose_jointly
+from botorch_mmbo.search.request import Request
+
+
+def choose_by_believing(request: Request, refit: bool = True) -> ndarray:
+    acqf = request.acqf
+    for gp in submodels(acqf.model):
+        if not isinstance(gp, SingleTaskGP) or gp.batch_shape:
+            raise UnsupportedError(f"KB adds data to single-task GPs only, and `acqf` has a {type(gp).__name__}.")
+
+    def next_point(single: Request, batch: ndarray) -> ndarray:
+        nonlocal acqf
+        believed = batch[-1:] if len(batch) else request.pending
+        if len(believed):
+            X = request.to_model(torch.tensor(believed))
+            with torch.no_grad():
+                mean = acqf.model.posterior(X).mean  # type: ignore[attr-defined]
+            model = _believe(acqf.model, X)
+            if refit:
+                fit_model(model, single.seed)
+            X_baseline = None if acqf.X_baseline is None else torch.cat([acqf.X_baseline, X])
+            Y_baseline = None if acqf.Y_baseline is None else torch.cat([acqf.Y_baseline, mean])
+            acqf = acqf._replace(model, X_baseline, Y_baseline)
+        return choose_jointly(replace(single, acqf=acqf))
+
+    return request.one_by_one(next_point)
+
+
+@torch.no_grad()
+def _believe(model: Model, X: Tensor) -> Model:
+    """A copy with its own mean at `X` as further data. Unlike `condition_on_observations`, it can be refitted."""
+    model = deepcopy(model)
+    for gp in cast(list[SingleTaskGP], submodels(model)):
+        gp.eval()
+        mean = gp(gp.transform_inputs(X)).mean
+        gp.train()
+        # One copy, since `subset_output` leaves an untransformed one for every former output.
+        inputs = gp.train_inputs[0].reshape(-1, *gp.train_inputs[0].shape[-2:])[0]
+        inputs = torch.cat([inputs, X]).expand(*mean.shape[:-1], -1, -1)
+        targets = torch.cat([gp.train_targets, mean], dim=-1)
+        gp.set_train_data(inputs, targets, strict=False)  # type: ignore[operator]
+        if isinstance(gp.likelihood, FixedNoiseGaussianLikelihood):
+            noise = gp.likelihood.noise_covar.noise
+            gp.likelihood.noise = torch.cat([noise, noise.mean(dim=-1, keepdim=True).expand_as(mean)], dim=-1)
+        gp.eval()
+    return model
