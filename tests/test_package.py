@@ -97,3 +97,9 @@ def test_the_demo(tmp_path, capsys):
     volumes = [float(text) for text in re.findall(r"hypervolume ([\d.]+)", capsys.readouterr().out)]
     assert volumes[0] < 200 < volumes[2]
     assert "Measured, on the front" in (tmp_path / "demo.html").read_text()
+
+
+def test_one_module_holds_every_use_of_axs_private_names():
+    private = re.compile(r"(?<!self)(?<!super\(\))\._[a-z]")
+    users = [path.name for path in (ROOT / "botorch_mmbo" / "ax").glob("*.py") if private.search(path.read_text())]
+    assert users == ["internals.py"]

@@ -25,7 +25,7 @@ from gpytorch.priors import LogNormalPrior
 from numpy import ndarray
 from torch import Tensor
 
-from botorch_mmbo._lbfgsb import minimize
+from botorch_mmbo._lbfgs import minimize
 from botorch_mmbo.models.evidence import Loss
 from botorch_mmbo.sampling.gp import read_gp, split_kernel, submodels, unscaled, why_no_paths
 from botorch_mmbo.sampling.main_effects import MainEffectsKernel
@@ -166,5 +166,5 @@ def _best_fit(loss: Loss, start: ndarray, lower: ndarray) -> ndarray:
     """A climb from long length scales takes a ripple for noise, so few runs get a second from short ones."""
     n, d = loss.X.shape
     starts = [start, np.append(np.full(d, math.log(0.1)), start[d:])][: 1 + (n <= _MOST_RUNS_FOR_TWO_STARTS)]
-    fits = [minimize(loss, x.clip(lower), lower, np.full_like(lower, 15), max_evals=300, ftol=1e-8) for x in starts]
+    fits = [minimize(loss, x.clip(lower), (lower, 15), max_evals=300, ftol=1e-8) for x in starts]
     return min(fits, key=lambda logs: loss(logs)[0]) if len(fits) > 1 else fits[0]

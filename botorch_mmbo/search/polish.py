@@ -7,7 +7,7 @@ import time
 import numpy as np
 from numpy import ndarray
 
-from botorch_mmbo._lbfgsb import minimize
+from botorch_mmbo._lbfgs import minimize
 from botorch_mmbo.search.landscape import Landscape
 from botorch_mmbo.space.space import Space
 
@@ -17,7 +17,7 @@ def polish(landscape: Landscape, space: Space, X: ndarray, evals: int, deadline:
     plain = space.unconstrained
     if len(X) and (climbable(space) & ~plain).any():
         X = climb(landscape, space, X, evals, deadline, jointly=True, stride=0.03)
-    return _lbfgsb(landscape, space, X, plain, evals, deadline) if len(X) and plain.any() else X
+    return _quasi_newton(landscape, space, X, plain, evals, deadline) if len(X) and plain.any() else X
 
 
 def climb(
@@ -73,13 +73,15 @@ def climbable(space: Space) -> ndarray:
     return space.free & ~space.shared & ~space.categorical & ~(coarse & space.polytope.columns)
 
 
-def _lbfgsb(landscape: Landscape, space: Space, X: ndarray, columns: ndarray, evals: int, deadline: float) -> ndarray:
-    """Joint L-BFGS-B over the masked `columns`. A shared input is one variable for all points."""
+def _quasi_newton(
+    landscape: Landscape, space: Space, X: ndarray, columns: ndarray, evals: int, deadline: float
+) -> ndarray:
+    """Joint L-BFGS over the masked `columns`. A shared input is one variable for all points."""
     lower, upper = space.lower[columns], space.upper[columns]
     cells = np.arange(len(X) * len(lower)).reshape(len(X), -1)
     _, first, variable = np.unique(np.where(space.shared[columns], cells[0], cells), True, True)
     variable = variable.reshape(cells.shape)
-    # The first step of L-BFGS-B is the gradient itself, so each point's share is scaled to about 1.
+    # The first step of L-BFGS is the gradient itself, so each point's share is scaled to about 1.
     side, scale = 10.0, None
 
     def place(x: ndarray) -> ndarray:
@@ -96,4 +98,4 @@ def _lbfgsb(landscape: Landscape, space: Space, X: ndarray, columns: ndarray, ev
         return scale * float(value[0]), scale * np.bincount(variable.ravel(), by_cell.ravel())
 
     start = side * ((X[:, columns] - lower) / (upper - lower)).ravel()[first]
-    return place(minimize(loss, start, np.zeros_like(start), np.full_like(start, side), evals, 2e-5, deadline))
+    return place(minimize(loss, start, (0, side), evals, 2e-5, deadline))
