@@ -2,6 +2,7 @@ import multiprocessing
 from concurrent.futures import ThreadPoolExecutor
 
 import moocore
+import numpy as np
 import pytest
 import torch
 
@@ -115,10 +116,10 @@ def test_a_forked_worker_can_run_threaded_kernels():
 
 @pytest.mark.parametrize("unit", [1e-12, 1.0, 1e9])
 def test_inferred_reference_is_a_tenth_below_the_front(unit):
-    Y = unit * tensor([[1, 5], [3, 1], [-50, -50]])
-    torch.testing.assert_close(infer_ref_point(Y), unit * tensor([0.8, 0.6]), atol=0, rtol=1e-12)
+    Y = unit * np.array([[1, 5], [3, 1], [-50, -50]])
+    np.testing.assert_allclose(infer_ref_point(Y), unit * np.array([0.8, 0.6]), rtol=1e-12)
     for degenerate in (Y[:1], Y[1:], 0 * Y):
-        assert (infer_ref_point(degenerate) < degenerate.amax(dim=0)).all()
+        assert (infer_ref_point(degenerate) < degenerate.max(axis=0)).all()
 
 
 @pytest.mark.parametrize(("m", "tolerance"), [(2, 1e-12), (5, 1e-12), (7, 0.02)])
