@@ -1,16 +1,20 @@
 import io
+import logging
 import os
 import re
 import subprocess
 import sys
 import tomllib
+import warnings
 
 import pandas as pd
 import pytest
 
 from botorch_mmbo.cli import main
 from botorch_mmbo.table import read_table
-from tests.table.tables import FLAGS, runs, save, with_results
+from tests.table.tables import FLAGS, meaning, runs, save, study, with_results
+
+QUICK = [*FLAGS, "--batch-size", 2]
 
 
 @pytest.fixture
@@ -44,24 +48,26 @@ def test_help_and_bad_input_need_no_torch(tmp_path):
 
 
 def test_a_pipe_gets_csv_and_a_terminal_a_table(mmbo, monkeypatch):
-    out, err = mmbo("suggest", "runs.csv", *FLAGS, "--batch-size", 5)
-    assert parsed(out).shape == (5, 11)
+    out, err = mmbo("suggest", "runs.csv", *QUICK)
+    assert parsed(out).shape == (2, 11)
     assert "Input `temp`" in err and "expected to add" in err
     monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
-    out, _ = mmbo("suggest", "runs.csv", *FLAGS, "--batch-size", 5)
-    assert "," not in out and out.count(" to ") == 10
+    out, _ = mmbo("suggest", "runs.csv", *QUICK)
+    assert "," not in out and out.count(" to ") == 4
 
 
-@pytest.mark.parametrize("with_header", [False, True])
-def test_appending_the_batch_is_the_whole_loop(mmbo, tmp_path, with_header):
-    volumes = []
+def test_appending_the_batch_is_the_whole_loop_with_or_without_its_header(mmbo, tmp_path):
+    volumes, headed = [], save(tmp_path / "headed.csv", runs())
+    references = ["--reference", "yield=50", "--reference", "cost=10"]
     for _ in range(3):
-        out, err = mmbo("suggest", "runs.csv", *FLAGS, "--reference", "yield=50", "--reference", "cost=10")
+        out, err = mmbo("suggest", "runs.csv", *FLAGS, "--batch-size", 4, *references)
         volumes.append(float(re.search(r"hypervolume is ([\d.]+\d)", err)[1]))
         assert "Warning" not in err
-        with_results(parsed(out)).to_csv("runs.csv", mode="a", header=with_header, index=False)
+        with_results(parsed(out)).to_csv("runs.csv", mode="a", header=False, index=False)
+        with_results(parsed(out)).to_csv(headed, mode="a", index=False)
+        assert meaning(headed) == meaning("runs.csv") and not study(headed)[1].doubts
     assert volumes[0] < volumes[1] < volumes[2]
-    assert len(read_table(tmp_path / "runs.csv").drop_duplicates(["base", "temp", "time"])) == 44
+    assert len(read_table(tmp_path / "runs.csv").drop_duplicates(["base", "temp", "time"])) == 32
 
 
 def test_candidates_keep_their_values_and_ids(mmbo, tmp_path):
@@ -79,21 +85,34 @@ def test_candidates_keep_their_values_and_ids(mmbo, tmp_path):
 
 def test_the_reference_point_is_shown_in_the_users_terms(mmbo):
     pattern = r"Reference point: `yield` (\S+) \((\w+)\), `cost` (\S+) \((\w+)\)"
-    low, first, high, second = re.search(pattern, mmbo("suggest", "runs.csv", *FLAGS).err).groups()
+    low, first, high, second = re.search(pattern, mmbo("suggest", "runs.csv", *QUICK).err).groups()
     table = runs().sort_values("cost")
     front = table[table["yield"] == table["yield"].cummax()]
     assert first == second == "inferred" and float(low) < front["yield"].min() and float(high) > front["cost"].max()
-    given = mmbo("suggest", "runs.csv", *FLAGS, "--reference", "cost=7.5").err
+    given = mmbo("suggest", "runs.csv", *QUICK, "--reference", "cost=7.5").err
     assert re.search(pattern, given).groups() == (low, "inferred", "7.5", "given")
 
 
 def test_the_file_from_init_changes_nothing_until_it_is_edited(mmbo, tmp_path):
     mmbo("init", "runs.csv", *FLAGS)
-    assert mmbo("suggest", "runs.csv", "--space", "space.toml").out == mmbo("suggest", "runs.csv", *FLAGS).out
+    from_file = mmbo("suggest", "runs.csv", "--space", "space.toml", "--batch-size", 2).out
+    assert from_file == mmbo("suggest", "runs.csv", *QUICK).out
     out, err = mmbo("suggest", "--space", "space.toml")
     assert parsed(out).shape == (8, 5) and "starting design" in err
     assert "exists" in mmbo("init", "runs.csv", status=2).err
     assert "Taking `yield`, `cost`" in mmbo("init", "runs.csv", "--out", "guessed.toml").err
+
+
+def test_the_command_shows_doubts_without_touching_warnings_or_logging(mmbo, tmp_path, monkeypatch):
+    def state():
+        logger = logging.getLogger("botorch_mmbo")
+        return list(warnings.filters), warnings.showwarning, logger.level, list(logger.handlers)
+
+    save(tmp_path / "runs.xlsx", runs().assign(extra=range(20)))
+    before, during, write = state(), [], sys.stderr.write
+    monkeypatch.setattr(sys.stderr, "write", lambda text: during.append(state()) or write(text))
+    assert "Warning: Left out `extra`" in mmbo("init", "runs.xlsx", *FLAGS).err
+    assert during and all(seen == before for seen in during)
 
 
 def test_init_quotes_odd_names(mmbo, tmp_path):
@@ -105,7 +124,7 @@ def test_init_quotes_odd_names(mmbo, tmp_path):
 
 def test_a_written_csv_follows_the_users_conventions(mmbo, tmp_path):
     runs().to_csv("runs.csv", sep=";", decimal=",", index=False)
-    mmbo("suggest", "runs.csv", *FLAGS, "--out", "next.csv", "--report", "report.html")
+    mmbo("suggest", "runs.csv", *QUICK, "--out", "next.csv", "--report", "report.html")
     assert pd.read_csv("next.csv", sep=";", decimal=",")["time"].between(0.5, 4).all()
     assert {path.name for path in tmp_path.iterdir()} == {"runs.csv", "next.csv", "report.html"}
 
@@ -120,6 +139,7 @@ def test_a_written_csv_follows_the_users_conventions(mmbo, tmp_path):
         (["runs.csv", "--out", "nowhere/next.csv"], "folder does not exist"),
         (["gone.csv"], "gone.csv: No such file"),
         (["."], "Is a directory"),
+        (["runs.csv", "--target", "temp=1", "--target", "temp=2"], "--target gives `temp` two values"),
         ([], "Give a table of runs"),
     ],
 )
@@ -135,6 +155,7 @@ def test_a_failed_write_leaves_the_old_file(mmbo, tmp_path, monkeypatch):
     def full(*_):
         raise OSError(28, "No space left on device")
 
+    save(tmp_path / "runs.csv", runs(4))
     old = save(tmp_path / "next.csv", runs()[["temp", "time"]]).read_text()
     monkeypatch.setattr(os, "fsync", full)
     assert "No space" in mmbo("suggest", "runs.csv", *FLAGS, "--out", "next.csv", status=2).err

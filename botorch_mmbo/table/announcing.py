@@ -1,7 +1,5 @@
 """How `suggest` and `read_table` pass notices on to a Python program."""
 
-from __future__ import annotations
-
 import logging
 
 from botorch_mmbo._notices import Notice, warn

@@ -14,13 +14,12 @@ from botorch_mmbo._checks import check_count, check_size
 from botorch_mmbo._files import write_atomically
 from botorch_mmbo._notices import Notices
 from botorch_mmbo.table.announcing import announce
-from botorch_mmbo.table.reading.settings import SpaceSource
-from botorch_mmbo.table.reading.sheet import ReadOptions, Source
-from botorch_mmbo.table.study.options import Names, check_objectives, gather_settings
+from botorch_mmbo.table.reading import Source, SpaceSource
+from botorch_mmbo.table.study.options import Names, Options, check_objectives, gather_settings
 from botorch_mmbo.table.study.study import Study, make_study, open_tables
 from botorch_mmbo.table.writing import report
 from botorch_mmbo.table.writing.batch import batch_table, compact
-from botorch_mmbo.table.writing.files import BATCH_SUFFIXES, check_destination, write_batch
+from botorch_mmbo.table.writing.files import BATCH_SUFFIXES, REPORT_SUFFIXES, check_destination, write_batch
 
 if TYPE_CHECKING:
     from plotly.graph_objects import Figure
@@ -63,23 +62,23 @@ def suggest(
         allow_repeats: Whether a measured run may be proposed again.
         sheet, decimal, encoding: As for `read_table`.
     """
-    check_size("batch_size", check_count("batch_size", batch_size), "points in a batch")
-    if seed is not None:
-        check_count("seed", seed, minimum=0)
-    settings, notices = (
-        gather_settings(space, maximize, minimize, target, reference_point, inputs, ignore),
-        Notices(announce),
-    )
-    if runs is not None:
+    return suggest_for(Options(**locals()), Notices(announce))
+
+
+def suggest_for(options: Options, notices: Notices) -> Suggestion:
+    """What `suggest` and the command share. Each brings its own listener in `notices`."""
+    check_size("batch_size", check_count("batch_size", options.batch_size), "points in a batch")
+    if options.seed is not None:
+        check_count("seed", options.seed, minimum=0)
+    settings = gather_settings(options)
+    if options.runs is not None:
         check_objectives(settings)
-    tables = open_tables(runs, candidates, settings, ReadOptions(sheet, decimal, encoding), notices)
-    study = make_study(*tables, settings, notices)
+    study = make_study(*open_tables(options, settings, notices), settings, notices)
 
     from botorch_mmbo.table.engine import next_batch  # only now, since torch takes seconds to load
 
-    batch = next_batch(study, batch_size, seed, allow_repeats, notices)
-    paths = [Path(source).resolve() for source in (runs, candidates, space) if isinstance(source, str | os.PathLike)]
-    return Suggestion(study, batch, notices, paths)
+    batch = next_batch(study, options.batch_size, options.seed, options.allow_repeats, notices)
+    return Suggestion(study, batch, notices, options.paths())
 
 
 class Suggestion:
@@ -100,12 +99,10 @@ class Suggestion:
         self.batch = batch_table(study, batch)
         self.notices = notices.doubts + notices.assumptions
         self.front = _front(study)
-        self.hypervolume: float | None = None
-        self.expected_gain: float | None = None
-        self.reference_point: dict[str, tuple[float, str]] | None = None
-        if outlook := batch.outlook:
-            self.hypervolume, self.expected_gain = float(outlook.progress[-1]), outlook.expected_gain
-            self.reference_point = report.reference_point(study, outlook)
+        outlook = batch.outlook
+        self.hypervolume = float(outlook.progress[-1]) if outlook else None
+        self.expected_gain = outlook.expected_gain if outlook else None
+        self.reference_point = report.reference_point(study, outlook) if outlook else None
 
     def __str__(self) -> str:
         return compact(self._study, self.batch).to_string(index=False) if len(self.batch) else "No runs to propose."
@@ -129,7 +126,7 @@ class Suggestion:
 
     def write_report(self, path: str | os.PathLike[str]) -> None:
         """One HTML page that needs no network."""
-        check_destination(Path(path), self._sources, report.SUFFIXES)
+        check_destination(Path(path), self._sources, REPORT_SUFFIXES)
         page = report.page(self._study, self._outlook, self.batch, self.front, self._notices)
         write_atomically(Path(path), page.encode())
 

@@ -1,15 +1,14 @@
 """Small tables, and ways to see what was read from them without fitting a model."""
 
 import csv
-import warnings
+from zipfile import ZipFile
 
 import numpy as np
 import pandas as pd
 from openpyxl import Workbook
 
 from botorch_mmbo._notices import Notices
-from botorch_mmbo.table.reading.sheet import ReadOptions
-from botorch_mmbo.table.study.options import gather_settings
+from botorch_mmbo.table.study.options import Options, gather_settings
 from botorch_mmbo.table.study.study import make_study, open_tables
 
 GOALS = {"maximize": ["yield"], "minimize": ["cost"]}
@@ -26,6 +25,17 @@ def runs(n=20, seed=0):
     rng = np.random.default_rng(seed)
     inputs = {"temp": rng.integers(40, 121, n), "time": rng.uniform(0.5, 4, n).round(2)}
     return with_results(pd.DataFrame({"base": np.resize(["KOH", "None", "Cs2CO3"], n), **inputs}))
+
+
+def barely_begun(table, outcomes=("yield", "cost")):
+    """With too few results for a model, so that a batch costs no fit."""
+    return table.assign(**{name: table[name][:3] for name in outcomes})
+
+
+def changed(name, row, value):
+    table = runs().astype({name: object})
+    table.loc[row, name] = value
+    return table
 
 
 def rows_of(table):
@@ -46,13 +56,28 @@ def save(path, rows, delimiter=",", encoding="utf-8"):
     return path
 
 
-def study(table, maximize="yield", minimize="cost", space=None, candidates=None, inputs=None, ignore=None, **options):
+def rewritten(path, changes):
+    """A workbook with other XML, as programs other than openpyxl write it."""
+    with ZipFile(path) as book:
+        parts = {name: book.read(name) for name in book.namelist()}
+    for old, new in changes.items():
+        assert any(old in part for part in parts.values())
+        parts = {name: part.replace(old, new) for name, part in parts.items()}
+    with ZipFile(path, "w") as book:
+        for name, part in parts.items():
+            book.writestr(name, part)
+    return path
+
+
+def study(table, maximize="yield", minimize="cost", **arguments):
     """The study and its notices."""
-    settings, notices = gather_settings(space, maximize, minimize, None, None, inputs, ignore), Notices()
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        tables = open_tables(table, candidates, settings, ReadOptions(**options), notices)
-        return make_study(*tables, settings, notices), notices
+    options, notices = Options(runs=table, maximize=maximize, minimize=minimize, **arguments), Notices()
+    settings = gather_settings(options)
+    return make_study(*open_tables(options, settings, notices), settings, notices), notices
+
+
+def inputs_of(table, **options):
+    return [one.name for one in study(table, **options)[0].inputs]
 
 
 def meaning(table, **options):

@@ -3,11 +3,7 @@ import pandas as pd
 import pytest
 
 from botorch_mmbo.table import suggest
-from tests.table.tables import GOALS, runs, study
-
-
-def inputs_of(table, **options):
-    return [one.name for one in study(table, **options)[0].inputs]
+from tests.table.tables import GOALS, barely_begun, changed, inputs_of, runs, study
 
 
 def test_bookkeeping_is_left_out_by_name():
@@ -44,7 +40,7 @@ def test_a_column_that_follows_another_is_filled_in():
     masses = {"KOH": 56.1, "None": 0.0, "Cs2CO3": 325.8}
     table = runs()
     table.insert(1, "mass", table["base"].map(masses))
-    batch = suggest(table.assign(lamp="blue"), **GOALS).batch
+    batch = suggest(barely_begun(table).assign(lamp="blue"), **GOALS).batch
     assert batch["mass"].tolist() == batch["base"].map(masses).tolist()
     assert set(batch["lamp"]) == {"blue"}
 
@@ -52,7 +48,7 @@ def test_a_column_that_follows_another_is_filled_in():
 def test_a_mixture_is_noticed_and_adds_up_as_written():
     parts = np.random.default_rng(0).multinomial(100, [0.3, 0.3, 0.4], 15)
     table = pd.DataFrame(parts, columns=list("abc")).eval("y = a * b / 10").eval("z = c + b / 3")
-    result = suggest(table, ["y", "z"])
+    result = suggest(barely_begun(table, "yz"), ["y", "z"])
     np.testing.assert_allclose(result.batch[list("abc")].sum(axis=1), 100, atol=1e-9)
     assert any("`a` + `b` + `c` = 100" in text for text in result.notices)
 
@@ -63,12 +59,6 @@ def test_assumed_ranges_and_levels():
     assert base.labels == ["Cs2CO3", "KOH", "None"]
     assert temp.legal.tolist() == list(range(table["temp"].min(), table["temp"].max() + 1))
     assert time.legal.tolist() == [1, 2, 4, 8]
-
-
-def changed(name, row, value):
-    table = runs().astype({name: object})
-    table.loc[row, name] = value
-    return table
 
 
 @pytest.mark.parametrize(("name", "value"), [("time", "30 min"), ("temp", "353 K"), ("yield", "45 mg")])

@@ -7,7 +7,8 @@ from openpyxl import load_workbook
 
 from botorch_mmbo.table import read_table
 from botorch_mmbo.table.reading import files
-from tests.table.tables import meaning, rows_of, runs, save, study
+from botorch_mmbo.table.reading.content import MAX_MEGABYTES
+from tests.table.tables import meaning, rewritten, rows_of, runs, save, study
 
 CLEAN = runs()
 HEADER, *BODY = rows_of(CLEAN)
@@ -67,6 +68,24 @@ def test_encodings(tmp_path, encoding, label):
     found, notices = study(path)
     assert label in found.inputs[0].labels
     assert any("--encoding" in text for text in notices.doubts) == encoding.startswith("cp")
+
+
+@pytest.mark.parametrize("name", ["Temp (°C)", "µL", "Größe", "ação", "€/g", "Cs™", "cm² ±"])
+@pytest.mark.parametrize("encoding", ["cp1252", "utf-8", "utf-16-le", "utf-32"])
+def test_a_few_signs_in_a_short_file_are_not_taken_for_another_script(tmp_path, encoding, name):
+    assert list(read_table(save(tmp_path / "a.csv", [["a", name], [1, 2]], encoding=encoding))) == ["a", name]
+
+
+def test_a_byte_that_the_guessed_code_page_lacks_stops_nothing(tmp_path):
+    path = save(tmp_path / "a.csv", CLEAN.assign(notes="šťáva"), encoding="cp1250")
+    assert meaning(path) == meaning(CLEAN)
+    assert "--encoding" in study(path)[1].doubts[0]
+
+
+def test_a_drop_down_list_in_a_workbook_brings_no_warning(tmp_path, recwarn):
+    extension = b'<extLst><ext uri="{CCE6A557-97BC-4b89-ADB6-D9C93CAAB3DF}"/></extLst></worksheet>'
+    path = rewritten(save(tmp_path / "a.xlsx", CLEAN), {b"</worksheet>": extension})
+    assert meaning(path) == meaning(CLEAN) and not recwarn
 
 
 def test_a_stated_encoding_is_used(tmp_path):
@@ -167,9 +186,9 @@ def test_the_sheet_with_the_objectives_is_chosen(tmp_path):
 
 def test_oversized_files_are_refused(tmp_path):
     with (tmp_path / "a.csv").open("wb") as file:
-        file.truncate(files.MAX_MEGABYTES * 10**6 + 1)
+        file.truncate(MAX_MEGABYTES * 10**6 + 1)
     with zipfile.ZipFile(tmp_path / "a.xlsx", "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
-        archive.writestr("xl/sharedStrings.xml", bytes(files.MAX_MEGABYTES * 10**6 + 1))
+        archive.writestr("xl/sharedStrings.xml", bytes(MAX_MEGABYTES * 10**6 + 1))
     save(tmp_path / "a.tsv", [[f"x{j}" for j in range(files.MAX_COLUMNS + 1)]], "\t")
     for name in ("a.csv", "a.xlsx", "a.tsv"):
         with pytest.raises(ValueError, match="the limit"):

@@ -6,21 +6,21 @@ import pandas as pd
 import pytest
 
 from botorch_mmbo.table import read_table, suggest
-from botorch_mmbo.table.reading.settings import Constraint, InputSetting, Outcome, Settings, read_settings
+from botorch_mmbo.table.reading.settings import Constraint, InputSetting, Outcome, SpaceFile, read_settings
 from tests.table.tables import GOALS, runs, with_results
 
 STORED = Path(__file__).parent / "stored" / "v1-space.toml"
 
 
 def test_format_1_opens_whole():
-    assert read_settings(STORED) == Settings(
+    assert read_settings(STORED) == SpaceFile(
         {
             "base": InputSetting(levels=["KOH", "None", "Cs2CO3", "DBU"]),
-            "temp": InputSetting([40, 120], step=5, shared=True),
-            "time": InputSetting([0.1, 10], log=True),
-            "water (mL)": InputSetting([0, 2]),
+            "temp": InputSetting((40, 120), step=5, shared=True),
+            "time": InputSetting((0.1, 10), log=True),
+            "water (mL)": InputSetting((0, 2)),
             "oil (mL)": InputSetting(levels=[0, 0.5, 1, 1.5]),
-            "salt": InputSetting([0, 1], step=0.25),
+            "salt": InputSetting((0, 1), step=0.25),
         },
         {
             "yield": Outcome("maximize", 20),
@@ -35,12 +35,12 @@ def test_format_1_opens_whole():
 
 def test_a_start_and_a_modelled_batch_are_legal_as_written(tmp_path):
     table = None
-    for step in range(2):
-        result = suggest(table, batch_size=10, space=STORED)
+    for step, size in enumerate([10, 3]):
+        result = suggest(table, batch_size=size, space=STORED)
         assert (result.expected_gain is None) == (step == 0)
         result.write_batch(tmp_path / "next.csv")
         batch = read_table(tmp_path / "next.csv")
-        assert len(batch.drop_duplicates()) == 10
+        assert len(batch.drop_duplicates()) == size
         assert batch["temp"].nunique() == 1 and batch["temp"].iloc[0] in range(40, 121, 5)
         assert batch["time"].between(0.1, 10).all() and all(float(f"{x:.3g}") == x for x in batch["time"])
         assert (batch["water (mL)"] + batch["oil (mL)"] == 2).all()
@@ -59,16 +59,16 @@ def test_a_log_scale_spreads_the_start_over_decades():
     assert {math.floor(math.log10(value) / 2) for value in values} >= {-3, -2, -1}
 
 
-def test_outcome_limits_steer_the_batch_and_the_front():
-    table = runs(30).eval("impurity = time * 2")
-    limited = suggest(table, **GOALS, space={"outcomes": {"impurity": {"max": 3}}})
-    assert limited.batch["time"].max() < 1.55 < suggest(table, **GOALS, ignore="impurity").batch["time"].max()
+def test_outcome_limits_steer_the_batch_and_the_front(usual):
+    table = runs().eval("impurity = time * 2")
+    limited = suggest(table, **GOALS, batch_size=4, space={"outcomes": {"impurity": {"max": 3}}})
+    assert limited.batch["time"].max() < 1.55 < usual.batch["time"].max()
     assert limited.front["impurity"].max() <= 3
 
 
 def test_runs_outside_the_range_are_fitted_with_a_notice():
     space = {"inputs": {"temp": {"range": [60, 100]}, "time": {}, "base": {"levels": ["KOH", "None"]}}}
-    result = suggest(runs(), **GOALS, space=space)
+    result = suggest(runs(), **GOALS, batch_size=4, space=space)
     assert result.batch["temp"].between(60, 100).all() and "Cs2CO3" not in set(result.batch["base"])
     assert any("`temp` lies outside its range" in text and "fitted" in text for text in result.notices)
 
@@ -91,6 +91,18 @@ def test_an_equality_holds_in_the_written_file(tmp_path, weights):
         ("[inputs.temp]\nlevels = [1]\nstep = 1", "not both"),
         ("[inputs.temp]\nrange = [0, 200]\nlog = true", "`temp` is on a log scale"),
         ("[inputs.temp]\nrange = [0, 200]\nstep = 1e-9", "temp"),
+        ("[inputs.temp]\nlog = 1", "input `temp`: `log` must be true or false, not 1"),
+        ("[inputs.temp]\nlevels = []", "`levels` must be a list"),
+        ("[inputs.temp]\nignore = []", "`ignore` is not a setting here. It belongs above"),
+        ("[inputs]\ntemp = 3", "input `temp`: it must be a section"),
+        ("inputs = 3", "`inputs` must be sections"),
+        ("[outcomes.cost]\ngoal = 1", "outcome `cost`: `goal` must be"),
+        ('[outcomes.cost]\ngoal = "most"', "outcome `cost`: `goal` must be"),
+        ("[outcomes.cost]\ntarget = true", "`target` must be a number"),
+        ("[[constraints]]\nmax = 1", "constraint 1: `sum` must be a list of inputs"),
+        ('[[constraints]]\nsum = ["temp"]', "needs one of `equals`"),
+        ('[[constraints]]\nsum = ["temp"]\nequals = "1"', "`equals` must be a number"),
+        ("[[constraints]]\nweights = {temp = 1}\nmax = 1", "`weights` is not a setting"),
         ("[inputs.tmep]", "Did you mean `temp`"),
         ("[outcomes.cost]\nmin = 2\nmax = 1", "outcome `cost`: `min` is above `max`"),
         ('[[constraints]]\nsum = ["temp", "base"]\nmax = 1', "`base`, which has labels"),
@@ -101,3 +113,13 @@ def test_mistakes_are_named(tmp_path, text, message):
     (tmp_path / "space.toml").write_text(text)
     with pytest.raises(ValueError, match=message):
         suggest(runs(), **GOALS, space=tmp_path / "space.toml")
+
+
+def test_a_space_file_may_be_utf_16_but_its_code_page_is_not_guessed(tmp_path):
+    path, text = tmp_path / "space.toml", 'ignore = ["°C"]'
+    for encoding in ("utf-8", "utf-8-sig", "utf-16"):
+        path.write_text(text, encoding=encoding)
+        assert read_settings(path).ignore == ["°C"]
+    path.write_text(text, encoding="cp1252")
+    with pytest.raises(ValueError, match="Save it as UTF-8"):
+        read_settings(path)

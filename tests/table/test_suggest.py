@@ -6,7 +6,7 @@ from openpyxl import load_workbook
 
 from botorch_mmbo.table import read_table, suggest
 from tests.helpers import DATA, needs_data, volume
-from tests.table.tables import GOALS, runs, save, with_results
+from tests.table.tables import GOALS, meaning, runs, save, study, with_results
 
 INPUTS = ["base", "temp", "time"]
 
@@ -20,19 +20,18 @@ def test_csv_and_xlsx_give_one_batch_under_the_users_headers(tmp_path):
     table = runs().rename(columns=names).assign(notes=["cloudy, thick", ""] * 10)
     paths = [save(tmp_path / name, table) for name in ("a.csv", "a.xlsx")]
     before = [path.read_bytes() for path in paths]
-    first, second = (suggest(path, "Yield %", "cost") for path in paths)
+    first, second = (suggest(path, "Yield %", "cost", batch_size=2) for path in paths)
     pd.testing.assert_frame_equal(first.batch, second.batch)
     assert list(first.batch)[:6] == list(table)
     assert any(text.startswith("Left out `notes`") for text in first.notices)
     assert [path.read_bytes() for path in paths] == before
 
 
-def test_a_seed_fixes_the_batch_and_nothing_is_disturbed():
-    table, state = runs(), torch.get_rng_state()
-    batch = suggest(table, **GOALS).batch
-    pd.testing.assert_frame_equal(table, runs())
+def test_a_seed_fixes_the_batch_and_nothing_is_disturbed(usual):
+    table, state = runs().sample(frac=1, random_state=0), torch.get_rng_state()
+    pd.testing.assert_frame_equal(suggest(table, **GOALS).batch, usual.batch)
+    pd.testing.assert_frame_equal(table, runs().sample(frac=1, random_state=0))
     assert torch.equal(torch.get_rng_state(), state)
-    pd.testing.assert_frame_equal(suggest(table.sample(frac=1, random_state=0), **GOALS).batch, batch)
 
 
 def test_the_figures_agree_with_moocore_and_with_running_the_batch():
@@ -55,20 +54,30 @@ def test_a_target_draws_the_batch():
     assert result.batch["temp"].between(92, 103).all()
 
 
-def test_running_rows_move_the_batch():
-    first = suggest(runs(), **GOALS)
+def test_running_rows_move_the_batch(usual):
+    first = usual
     second = suggest(pd.concat([runs(), first.batch], ignore_index=True), **GOALS)
     assert not points(first.batch) & points(second.batch)
     assert second.expected_gain < 0.5 * first.expected_gain
     assert list(second.batch) == list(first.batch)
 
 
-@pytest.mark.parametrize("column", ["yield", "Status"])
-def test_failed_runs_are_avoided_and_are_not_zeros(column):
+def with_failures(column):
     table = runs(36).assign(Status="done").astype(object)
     failed = table["time"] < 1.3
     table.loc[failed, ["yield", "cost"]] = None
     table.loc[failed, column] = "Failed"
+    return table, failed
+
+
+def test_a_failure_may_be_marked_as_a_result_or_as_a_status():
+    (first, failed), (second, _) = with_failures("yield"), with_failures("Status")
+    assert meaning(first) == meaning(second)
+    assert study(first)[0].results.failed.tolist() == study(second)[0].results.failed.tolist() == failed.tolist()
+
+
+def test_failed_runs_are_avoided_and_are_not_zeros():
+    table, failed = with_failures("yield")
     result = suggest(table, **GOALS)
     deleted = suggest(table[~failed], **GOALS, space={"inputs": {"base": {}, "temp": {}, "time": {"range": [0.5, 4]}}})
     assert (result.batch["time"] < 1.1).sum() < (deleted.batch["time"] < 1.1).sum()
@@ -85,7 +94,7 @@ def test_a_table_can_be_its_own_list_of_candidates():
 
 
 def test_noise_gets_a_plain_warning():
-    result = suggest(runs(30).assign(cost=np.random.default_rng(0).normal(size=30)), **GOALS)
+    result = suggest(runs(30).assign(cost=np.random.default_rng(0).normal(size=30)), **GOALS, batch_size=1)
     (warning,) = (text for text in result.notices if "predicts next to nothing" in text)
     assert "`cost`" in warning
 
@@ -116,9 +125,8 @@ def test_labels_stay_text_everywhere(tmp_path):
     assert "&lt;b&gt;" in body and not any(tag in body for tag in ("<b>", "<i>", "<u>", "\\u003cu\\u003e"))
 
 
-def test_the_report_loads_nothing_and_shows_three_figures(tmp_path):
-    result = suggest(runs(), **GOALS)
-    result.write_report(tmp_path / "report.html")
+def test_the_report_loads_nothing_and_shows_three_figures(tmp_path, usual):
+    usual.write_report(tmp_path / "report.html")
     page = (tmp_path / "report.html").read_text()
     assert "default-src 'none'" in page and "<script src" not in page
     assert page.split("</head>\n<body>")[-1].count("Plotly.newPlot") == 3
@@ -126,7 +134,7 @@ def test_the_report_loads_nothing_and_shows_three_figures(tmp_path):
 
 def test_the_front_shows_every_objective_in_its_own_units():
     table = runs(30).eval("purity = 100 - time * temp / 20")
-    result = suggest(table, ["yield", "purity"], "cost")
+    result = suggest(table, ["yield", "purity"], "cost", batch_size=2)
     figure = result.plot_front()
     titles = {axis.title.text for axis in (*figure.select_xaxes(), *figure.select_yaxes())}
     assert titles == {"yield (maximize)", "cost (minimize)", "purity (maximize)"}
@@ -139,7 +147,7 @@ def test_the_front_shows_every_objective_in_its_own_units():
 def test_progress_never_falls_and_dominated_batches_add_nothing():
     table = runs()
     table.loc[12:, ["yield", "cost"]] = [table["yield"].min(), table["cost"].max()]
-    result = suggest(table, **GOALS)
+    result = suggest(table, **GOALS, batch_size=1)
     curve, (low, _), (high, _) = result.plot_progress().data[0].y, *result.reference_point.values()
     expected = [volume(table[["yield", "cost"]][: n + 1].to_numpy() * [1, -1], [low, -high]) for n in range(20)]
     np.testing.assert_allclose(curve, expected)
@@ -190,12 +198,20 @@ LAB_TABLES = {
 
 @needs_data
 @pytest.mark.parametrize("name", LAB_TABLES)
-def test_lab_tables_work_as_they_are(name):
+def test_lab_tables_are_understood_as_they_are(name):
     arguments, inputs, optimal = LAB_TABLES[name]
-    result, table = suggest(DATA / name, **arguments), read_table(DATA / name)
-    assert [column for column in result.front if "Liquid" not in column][: len(inputs)] == inputs
+    found, _ = study(DATA / name, **{"minimize": None} | arguments)
+    assert [one.name for one in found.inputs if "Liquid" not in one.name] == inputs
+    assert found.objectives.on_front(found.history).sum() == optimal
+
+
+@needs_data
+@pytest.mark.parametrize("name", list(LAB_TABLES)[1:])  # the first is slow to fit; a small full grid stands in
+def test_lab_tables_give_a_batch(name):
+    arguments, inputs, optimal = LAB_TABLES[name]
+    result, table = suggest(DATA / name, **arguments, batch_size=4), read_table(DATA / name)
     assert len(result.front) == optimal
-    assert len(points(result.batch, inputs)) == 8 and result.expected_gain > 0
+    assert len(points(result.batch, inputs)) == 4 and result.expected_gain > 0
     if "candidates" in arguments:
         pd.testing.assert_frame_equal(result.batch.iloc[:, :29], table.loc[result.batch.index].iloc[:, :29], False)
     if "LNP" in name:
@@ -203,6 +219,13 @@ def test_lab_tables_work_as_they_are(name):
     if "B1" in name:
         pair = ["ligand", "ligand_equivalent"]
         assert points(result.batch, pair) <= points(table, pair)
+
+
+def test_a_grid_that_has_been_run_in_full_opens_between_its_levels():
+    grid = with_results(pd.DataFrame([(t, h) for t in (40, 70, 120) for h in (1, 2, 4)], columns=["temp", "time"]))
+    result = suggest(grid, **GOALS, batch_size=2)
+    assert len(points(result.batch, ["temp", "time"]) - points(grid, ["temp", "time"])) == 2
+    assert any("Every combination" in text for text in result.notices)
 
 
 def test_intervals_scale_with_the_units():

@@ -1,7 +1,5 @@
 """What one cell says: nothing, a mark such as PENDING, a number as people write it, or a label."""
 
-from __future__ import annotations
-
 import math
 import re
 import unicodedata
@@ -43,19 +41,53 @@ class Number:
     unit: tuple[str, str] = ("", "")  # the text before and after it
 
     @property
-    def is_plain(self) -> bool:
-        return len(set(self.readings.values())) == 1
+    def symbol(self) -> str:
+        return "".join(self.unit).strip()
+
+    def value(self, decimal: str | None = None) -> float:
+        return self.readings.get(decimal or "", max(self.readings.values()))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Notation:
+    """How one column writes its numbers."""
+
+    decimal: str | None  # None if nothing tells
+    prefers_point: bool  # 1.234 is then a number that a workbook holds as text
+    symbol: str  # of the first unit in the column
+    allows_unit: bool  # not if few cells have it and the name does not, as for `30 min` among hours
+
+    def value(self, cell: object) -> float:
+        return number.value(self.decimal or ".") if (number := number_in(cell)) else math.nan
+
+    def fault(self, cell: object, advice: str) -> str:
+        """Why the cell is neither a mark nor clearly one number. Empty if it is."""
+        if text_of(cell).startswith("="):
+            return "is a formula with no saved result. Open the file and save it again."
+        if (number := number_in(cell)) is None:
+            return "" if key_of(cell) in MARKS else f"is not a number. {advice}".strip()
+        if number.symbol and not self.allows_unit:
+            return "has a unit, and most rows have none. Write it as they are written."
+        if number.symbol not in ("", self.symbol):
+            return f"is in {number.symbol}, and other rows are in {self.symbol}. Use one unit."
+        point, comma = number.value("."), number.value(",")
+        if point != comma and not self.decimal and not (self.prefers_point and point < comma):
+            low, high = sorted([point, comma])
+            return f"could be {low:g} or {high:g}. State the decimal mark, with --decimal . or --decimal ,"
+        if self.symbol == "%" and not number.symbol and 0 < abs(value := self.value(cell)) <= 1:
+            return f"could be {value:g}% or {100 * value:g}%, since other rows have a percent sign. Add one."
+        return ""
 
 
 def text_of(cell: object) -> str:
     """Without stray spaces or invisible characters. Missing values are empty."""
-    if isinstance(cell, str):
-        return _tidy(cell)
+    if cell is None or isinstance(cell, str):
+        return _tidy(cell or "")
     if isinstance(cell, bool | np.bool_):
         return str(cell).upper()
     if isinstance(cell, float | np.floating):
         return "" if math.isnan(cell) else f"{float(str(cell)):.15g}"
-    return "" if cell is None or cell is pd.NA or cell is pd.NaT else _tidy(str(cell).removesuffix(" 00:00:00"))
+    return "" if cell is pd.NA or cell is pd.NaT else _tidy(str(cell).removesuffix(" 00:00:00"))
 
 
 @lru_cache(maxsize=2**14)
@@ -70,8 +102,7 @@ def key_of(cell: object) -> str:
 
 def number_in(cell: object) -> Number | None:
     if isinstance(cell, Real) and not isinstance(cell, bool):
-        cell = float(text_of(cell) or "nan")
-        return Number(dict.fromkeys(".,", cell)) if math.isfinite(cell) else None
+        return Number(dict.fromkeys(".,", float(text_of(cell)))) if math.isfinite(cell) else None
     return _parse(text_of(cell))
 
 

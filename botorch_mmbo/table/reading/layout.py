@@ -1,8 +1,7 @@
-"""Finding the table in a grid of cells: its header, and the rows that hold data."""
-
-from __future__ import annotations
+"""Finding the table in rows of cells: its header, and the rows that hold data."""
 
 from collections import Counter
+from itertools import zip_longest
 from statistics import median
 from typing import Any
 
@@ -11,54 +10,61 @@ from openpyxl.utils import get_column_letter
 
 from botorch_mmbo._notices import Notices, rows_named
 from botorch_mmbo.table.reading.cells import MARKS, key_of, number_in, text_of
-from botorch_mmbo.table.reading.files import DELIMITERS, Grid
+from botorch_mmbo.table.reading.files import DELIMITERS, Rows
 
 UNNAMED = "Unnamed: "  # as pandas has it
 _SUMMARIES = {"total", "totals", "sum", "mean", "average", "avg", "median", "min", "max", "stdev", "std dev", "count"}
-Rows = dict[int, list[Any]]
 
 
-def find_table(grid: Grid, source: str, notices: Notices) -> tuple[pd.DataFrame, dict[str, str]]:
-    """The cells under their names, indexed by row number, and the heading that stands over each name."""
-    if not grid.rows:
+def find_table(rows: Rows, is_text: bool, source: str, notices: Notices) -> tuple[pd.DataFrame, dict[str, str]]:
+    """The cells under their names, indexed by row number, and the heading over each name."""
+    if not rows:
         raise ValueError(f"{source} is empty.")
-    top = _header_row(grid.rows, source)
-    above = [number for number in grid.rows if number < top]
-    header, over = list(grid.rows[top]), grid.rows.get(top - 1, [])
-    if sum(sum(number_in(cell) is not None for cell in grid.rows[number]) > 1 for number in above) > 1:
+    top = _header_row(rows, source)
+    above = [row for number, row in rows.items() if number < top]
+    if sum(_count_numbers(row) > 1 for row in above) > 1:
         notices.doubt(f"Row {top} of {source} is taken as the header, so the numbers above it are not read.")
     elif above:
         notices.assume(f"Row {top} of {source} is the header.")
-    body = _without_repeated_headers({number: row for number, row in grid.rows.items() if number > top}, header)
-    width = len(_filled(header))
-    skipped = _second_headers(body) + _summaries(body) + _remarks(body, width, source)
+    header, body = _header_and_body(rows, top)
+    skipped = {*_second_headers(body), *_summaries(body), *_remarks(body, len(_filled(header)), source)}
     if skipped:
-        notices.assume(f"Skipped {rows_named(sorted(set(skipped)))} of {source}: headings, totals or remarks.")
-    named = max(j for j, cell in enumerate(header) if cell is not None) + 1
-    body = {number: _without_predictions(row, named) for number, row in body.items() if number not in skipped}
-    if grid.delimiter:
-        _check_lengths(body, header, named, source, notices)
-    size = max(map(len, [header, *body.values()]))
-    padded = [row + [None] * (size - len(row)) for row in body.values()]
-    table = pd.DataFrame(padded, pd.Index(list(body), name="row"), range(size), dtype=object)
-    is_grouped = len(_filled(over)) > 1
-    names, groups, group = {}, {}, ""
-    for j in table.columns:
-        name, heading = (text_of(row[j]) if j < len(row) else "" for row in (header, over if is_grouped else []))
-        if name or table[j].notna().any():
-            group = heading or group
+        notices.assume(f"Skipped {rows_named(sorted(skipped))} of {source}: headings, totals or remarks.")
+    width = _length(header)
+    body = {number: _without_predictions(row, width) for number, row in body.items() if number not in skipped}
+    if is_text:
+        _check_lengths(body, header, source, notices)
+    return _named(body, header, rows.get(top - 1, []))
+
+
+def _named(body: Rows, header: list[Any], over: list[Any]) -> tuple[pd.DataFrame, dict[str, str]]:
+    """`over` is the row above the header. It holds headings if it has more than a title."""
+    columns = zip_longest(header, over if len(_filled(over)) > 1 else [], *body.values())
+    named, groups, group = [], {}, ""
+    for j, (name, heading, *cells) in enumerate(columns, start=1):
+        if name is not None or _filled(cells):
             # A name that is merged over two rows stands in the upper one.
-            names[j] = name or heading or UNNAMED + get_column_letter(j + 1)
-            groups[names[j]] = group
-    return table[list(names)].rename(columns=names), groups
+            name = text_of(name) or text_of(heading) or UNNAMED + get_column_letter(j)
+            group = groups[name] = text_of(heading) or group
+            named.append(pd.Series(cells, dtype=object, name=name))
+    return pd.concat(named, axis=1).set_axis(pd.Index(list(body), name="row")), groups if group else {}
 
 
 def _filled(row: list[Any]) -> list[Any]:
     return [cell for cell in row if cell is not None]
 
 
+def _length(row: list[Any]) -> int:
+    """Up to its last filled cell."""
+    return max(j for j, cell in enumerate(row) if cell is not None) + 1
+
+
+def _count_numbers(row: list[Any]) -> int:
+    return sum(number_in(cell) is not None for cell in _filled(row))
+
+
 def _words(row: list[Any]) -> set[str]:
-    return {key_of(cell) for cell in _filled(row) if isinstance(cell, str) and number_in(cell) is None} - MARKS
+    return {key_of(cell) for cell in row if isinstance(cell, str) and number_in(cell) is None} - MARKS
 
 
 def _header_row(rows: Rows, source: str) -> int:
@@ -66,12 +72,10 @@ def _header_row(rows: Rows, source: str) -> int:
     usual = median(len(_filled(row)) for row in list(rows.values())[-200:])
     best, most = None, 0
     for number, row in list(rows.items())[:100]:
-        filled, words = _filled(row), _words(row)
-        numbers = sum(number_in(cell) is not None for cell in filled)
         is_repeat = best is not None and _repeats(row, rows[best])  # of an appended batch
-        if len(words) > most and len(words) > numbers and not is_repeat:
-            best, most = number, len(words)
-        if numbers and len(filled) > max(usual / 2, 2):
+        if len(_words(row)) > max(most, _count_numbers(row)) and not is_repeat:
+            best, most = number, len(_words(row))
+        if _count_numbers(row) and len(_filled(row)) > max(usual / 2, 2):
             break
     if best is None:
         raise ValueError(f"{source} has no header. Put a row of column names above row {next(iter(rows))}.")
@@ -79,21 +83,19 @@ def _header_row(rows: Rows, source: str) -> int:
 
 
 def _repeats(row: list[Any], header: list[Any]) -> bool:
-    names = ((j, name) for j, name in enumerate(header) if name is not None)
-    return all(j < len(row) and key_of(row[j]) == key_of(name) for j, name in names) and len(_filled(header)) > 2
+    pairs = zip_longest(row, header)
+    return all(name is None or key_of(cell) == key_of(name) for cell, name in pairs) and len(_filled(header)) > 2
 
 
-def _without_repeated_headers(body: Rows, header: list[Any]) -> Rows:
+def _header_and_body(rows: Rows, top: int) -> tuple[list[Any], Rows]:
     """A batch may be appended with its header, which then also names its further columns."""
-    first, kept = list(header), {}
-    for number, row in body.items():
-        if _repeats(row, first):
-            header[:] = (
-                [old or new for old, new in zip(header, row, strict=False)] + row[len(header) :] + header[len(row) :]
-            )
-        else:
-            kept[number] = row
-    return kept
+    header, body = rows[top], {}
+    for number, row in rows.items():
+        if number > top and _repeats(row, rows[top]):
+            header = [old or new for old, new in zip_longest(header, row)]
+        elif number > top:
+            body[number] = row
+    return header, body
 
 
 def _second_headers(body: Rows) -> list[int]:
@@ -103,7 +105,7 @@ def _second_headers(body: Rows) -> list[int]:
         later = [body[other] for other in numbers[position + 1 : position + 51]]
         counts = Counter(j for row in later for j, cell in enumerate(row) if number_in(cell))
         numeric = [cell for j, cell in enumerate(body[number]) if counts[j] > len(later) / 2]
-        if not _words(numeric) or any(map(number_in, numeric)):
+        if not _words(numeric) or _count_numbers(numeric):
             break
         skipped.append(number)
     return skipped
@@ -111,38 +113,31 @@ def _second_headers(body: Rows) -> list[int]:
 
 def _summaries(body: Rows) -> list[int]:
     """Last rows that start with a word such as Total, which no other row has in that column."""
-    skipped = []
-    for number in list(body)[-8:]:
-        j, key = next((j, key_of(cell)) for j, cell in enumerate(body[number]) if cell is not None)
-        if key.rstrip(":") in _SUMMARIES and sum(key_of(row[j]) == key for row in body.values() if j < len(row)) == 1:
-            skipped.append(number)
-    return skipped
+    starts = {n: next((j, key_of(x)) for j, x in enumerate(body[n]) if x is not None) for n in list(body)[-8:]}
+    return [
+        number
+        for number, (j, key) in starts.items()
+        if key.rstrip(":") in _SUMMARIES and sum(key_of(row[j]) == key for row in body.values() if j < len(row)) == 1
+    ]
 
 
 def _remarks(body: Rows, width: int, source: str) -> list[int]:
-    skipped = []
-    for number, row in body.items():
-        filled = _filled(row)
-        if width > 2 and len(filled) <= 2 and any(text_of(filled[0]).count(mark) >= width - 1 for mark in DELIMITERS):
-            raise ValueError(f"{source}, row {number}: its cells are separated differently from the header's.")
-        if (
-            width > 2
-            and isinstance(filled[0], str)
-            and (filled[0].startswith("# ") or (len(filled) == 1 and _words(row)))
-        ):
-            skipped.append(number)
-    return skipped
+    """Rows that start with `# `, or have words in one cell alone. In a table of two columns, those could be runs."""
+    rows = {number: _filled(row) for number, row in body.items() if width > 2}
+    lone = {number: text_of(row[0]) for number, row in rows.items() if len(row) <= 2}
+    if unsplit := [number for number, text in lone.items() if max(map(text.count, DELIMITERS)) >= width - 1]:
+        raise ValueError(f"{source}, row {unsplit[0]}: its cells are separated differently from the header's.")
+    return [number for number, row in rows.items() if str(row[0]).startswith("# ") or (len(row) == 1 and _words(row))]
 
 
-def _check_lengths(body: Rows, header: list[Any], named: int, source: str, notices: Notices) -> None:
+def _check_lengths(body: Rows, header: list[Any], source: str, notices: Notices) -> None:
     """In a text file, a cell too many or too few shifts the rest of its row."""
-    for number, row in body.items():
-        if _filled(row[len(header) :]):
-            raise ValueError(
-                f"{source}, row {number}: there are {len(row)} cells, and the header has {len(header)}. "
-                "Put quotes around a value that holds the separator, or name the extra column."
-            )
-    usual = min(named, len(next(iter(body.values()), header)))  # an appended header may have added names
+    if long := [number for number, row in body.items() if _filled(row[len(header) :])]:
+        raise ValueError(
+            f"{source}, row {long[0]}: there are {len(body[long[0]])} cells, and the header has {len(header)}. "
+            "Put quotes around a value that holds the separator, or name the extra column."
+        )
+    usual = min(_length(header), len(next(iter(body.values()), header)))  # an appended header may have added names
     if short := [number for number, row in body.items() if len(row) < usual]:
         notices.doubt(f"{source} has too few cells in {rows_named(short)}. The last columns are read as blank.")
 

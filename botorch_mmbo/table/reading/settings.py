@@ -1,42 +1,64 @@
-"""What the user has stated about a campaign, and reading that from a space file."""
-
-from __future__ import annotations
+"""What the user has stated about a campaign. Pydantic checks a space file against these annotations."""
 
 import math
 import os
 import tomllib
-from collections.abc import Callable, Mapping
+from collections import Counter
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
-from botorch_mmbo.planning.objectives import Goal
+from annotated_types import Gt, MinLen, Predicate
+from pydantic import AliasChoices, BeforeValidator, Field, TypeAdapter, ValidationError, with_config
+
+from botorch_mmbo._notices import Notices
 from botorch_mmbo.table.reading.cells import nearest, text_of
+from botorch_mmbo.table.reading.content import decode, read_bytes
 
 FORMAT_VERSION = 1
-_MAX_BYTES = 10**7
 SpaceSource = str | os.PathLike[str] | Mapping[str, Any]
+
+
+def is_number(value: object) -> bool:
+    return isinstance(value, int | float) and not isinstance(value, bool) and abs(value) < 1e300
+
+
+def _from_keys(*keys: str) -> Any:
+    """For a field that a space file gives under one of these keys."""
+    return Field(validation_alias=AliasChoices(*keys))
+
+
+def _weights(terms: object) -> object:
+    """A list of inputs gives each a weight of 1."""
+    return Counter(terms) if isinstance(terms, list | tuple) and all(isinstance(x, str) for x in terms) else terms
+
+
+_Number = Annotated[float, Field(strict=True), Predicate(is_number)]
+_Level = Annotated[Any, Predicate(lambda x: is_number(x) or (isinstance(x, str | bool) and text_of(x) != ""))]
 
 
 @dataclass(frozen=True)
 class InputSetting:
     """With neither a range nor levels, those come from the table."""
 
-    range: tuple[float, float] | None = None
-    step: float | None = None
-    log: bool = False
-    levels: list[Any] | None = None
-    shared: bool = False
+    range: Annotated[tuple[_Number, _Number], Predicate(lambda ends: ends[0] <= ends[1])] | None = None
+    step: Annotated[_Number, Gt(0)] | None = None
+    log: Annotated[bool, Field(strict=True)] = False
+    levels: Annotated[list[_Level], MinLen(1)] | None = None
+    shared: Annotated[bool, Field(strict=True)] = False
 
 
 @dataclass(frozen=True)
 class Outcome:
     """A result column. One with no goal is only held within its limits."""
 
-    goal: Goal | None = None
-    reference: float | None = None  # for a target, a distance from it
-    min: float = -math.inf
-    max: float = math.inf
+    goal: Annotated[
+        Annotated[str, Field(pattern="^(maximize|minimize)$")] | _Number | None, _from_keys("goal", "target")
+    ] = None
+    reference: _Number | None = None  # for a target, a distance from it
+    min: _Number = -math.inf
+    max: _Number = math.inf
 
     @property
     def is_limited(self) -> bool:
@@ -45,152 +67,121 @@ class Outcome:
 
 @dataclass(frozen=True)
 class Constraint:
-    """`min <= sum of weight * input <= max`."""
+    """`min <= sum(weight * input) <= max`"""
 
-    weights: dict[str, float]
-    min: float
-    max: float
+    weights: Annotated[dict[str, _Number], MinLen(1), BeforeValidator(_weights), _from_keys("sum")]
+    min: Annotated[_Number, _from_keys("min", "equals")] = -math.inf
+    max: Annotated[_Number, _from_keys("max", "equals")] = math.inf
 
     def __str__(self) -> str:
-        terms = " + ".join(f"`{name}`" if w == 1 else f"{w:g} * `{name}`" for name, w in self.weights.items())
+        terms = " + ".join(f"{'' if w == 1 else f'{w:g} * '}`{name}`" for name, w in self.weights.items())
         if self.min == self.max:
             return f"{terms} = {self.min:g}"
         if self.max == math.inf:
             return f"{terms} >= {self.min:g}"
-        return f"{terms} <= {self.max:g}" if self.min == -math.inf else f"{self.min:g} <= {terms} <= {self.max:g}"
+        return f"{f'{self.min:g} <= ' if self.min > -math.inf else ''}{terms} <= {self.max:g}"
+
+
+def _consistent(section: object) -> dict[str, Any]:
+    """The checks that concern two keys of a section."""
+    if not isinstance(section, Mapping):
+        raise ValueError(f"it must be a section of settings, not {section!r}")
+    if rivals := [f"`{key}` or `{rival}`" for key, rival in _RIVALS if key in section and rival in section]:
+        raise ValueError(f"give {rivals[0]}, not both")
+    if is_number(section.get("min")) and is_number(section.get("max")) and section["min"] > section["max"]:
+        raise ValueError("`min` is above `max`")
+    if is_number(section.get("goal")) or isinstance(section.get("target"), str):
+        raise ValueError('`goal` must be "maximize" or "minimize", and `target` a number')
+    if list(section) == ["sum"]:
+        raise ValueError("it needs one of `equals`, `min` and `max`")
+    return dict(section)
+
+
+@with_config({"extra": "forbid"})
+@dataclass(frozen=True)
+class SpaceFile:
+    inputs: dict[str, Annotated[InputSetting, BeforeValidator(_consistent)]] = field(default_factory=dict)
+    outcomes: dict[str, Annotated[Outcome, BeforeValidator(_consistent)]] = field(default_factory=dict)
+    constraints: list[Annotated[Constraint, BeforeValidator(_consistent)]] = field(default_factory=list)
+    ignore: list[str] = field(default_factory=list)
+    format: Annotated[int, Field(strict=True), Gt(0)] = FORMAT_VERSION
 
 
 @dataclass(frozen=True)
-class Settings:
-    inputs: dict[str, InputSetting] = field(default_factory=dict)
-    outcomes: dict[str, Outcome] = field(default_factory=dict)
-    constraints: list[Constraint] = field(default_factory=list)
-    ignore: list[str] = field(default_factory=list)
-    is_from_file: bool = False  # whether the inputs are those that a space file lists
+class Settings(SpaceFile):
+    """With the options of one call laid over it."""
+
+    is_from_file: bool = False  # whether the inputs are those that the file lists
 
 
-def is_number(value: object) -> bool:
-    return isinstance(value, int | float) and not isinstance(value, bool) and abs(value) < 1e300
-
-
-def _list_of(is_valid: Callable[[Any], bool]) -> Callable[[Any], bool]:
-    return lambda value: isinstance(value, list | tuple) and all(map(is_valid, value))
-
-
-# For each key: a test of its value, and what that test asks for.
-_Rule = tuple[Callable[[Any], bool], str]
-_NUMBER: _Rule = is_number, "a number"
-_SWITCH: _Rule = lambda value: isinstance(value, bool), "true or false"
-_NAMES: _Rule = _list_of(lambda name: isinstance(name, str)), 'a list of names, as in ["a", "b"]'
-_TOP: dict[str, _Rule] = {
-    "format": (lambda value: type(value) is int and value >= 1, "a version number"),
-    "ignore": _NAMES,
-    "inputs": (lambda value: isinstance(value, Mapping), "sections, as in [inputs.temperature]"),
-    "outcomes": (lambda value: isinstance(value, Mapping), "sections, as in [outcomes.yield]"),
-    "constraints": (lambda value: isinstance(value, list | tuple), "sections that each start with [[constraints]]"),
-}
-_INPUT: dict[str, _Rule] = {
-    "range": (lambda v: _list_of(is_number)(v) and len(v) == 2 and v[0] <= v[1], "[lowest, highest]"),
-    "step": (lambda value: is_number(value) and value > 0, "a number above 0"),
-    "log": _SWITCH,
-    "levels": (
-        lambda v: (
-            _list_of(lambda x: is_number(x) or (isinstance(x, str | bool) and text_of(x) != ""))(v) and len(v) > 0
-        ),
-        "a list of numbers or of labels",
-    ),
-    "shared": _SWITCH,
-}
-_OUTCOME: dict[str, _Rule] = {
-    "goal": (lambda value: value in ("maximize", "minimize"), '"maximize" or "minimize"'),
-    **dict.fromkeys(["target", "reference", "min", "max"], _NUMBER),
-}
-_CONSTRAINT: dict[str, _Rule] = {
-    "sum": (
-        lambda v: bool(v) and (all(map(is_number, v.values())) if isinstance(v, Mapping) else _NAMES[0](v)),
-        'a list of inputs, as in ["a", "b"], or their weights, as in {a = 2, b = -1}',
-    ),
-    **dict.fromkeys(["min", "max", "equals"], _NUMBER),
+_RIVALS = [("levels", "range"), ("levels", "step"), ("goal", "target"), ("equals", "min"), ("equals", "max")]
+# For messages: the keys of the top and of each kind of section, and what each should be.
+_EXPECTED = {
+    "top": {
+        "format": "a version number",
+        "ignore": 'a list of names, as in ["a", "b"]',
+        "inputs": "sections, as in [inputs.temperature]",
+        "outcomes": "sections, as in [outcomes.yield]",
+        "constraints": "sections that each start with [[constraints]]",
+    },
+    "inputs": {
+        "range": "[lowest, highest]",
+        "step": "a number above 0",
+        "log": "true or false",
+        "levels": "a list of numbers or of labels",
+        "shared": "true or false",
+    },
+    "outcomes": {
+        "goal": '"maximize" or "minimize"',
+        **dict.fromkeys(["target", "reference", "min", "max"], "a number"),
+    },
+    "constraints": {
+        "sum": 'a list of inputs, as in ["a", "b"], or their weights, as in {a = 2, b = -1}',
+        **dict.fromkeys(["min", "max", "equals"], "a number"),
+    },
 }
 
 
-def read_settings(space: SpaceSource | None) -> Settings:
+def read_settings(space: SpaceSource) -> SpaceFile:
     """From a TOML file, or a mapping of the same shape."""
-    if space is None:
-        return Settings()
     if not isinstance(space, str | os.PathLike | Mapping):
         raise TypeError(f"`space` must be a path or a mapping, not {type(space).__name__}.")
-    document, source = (space, "`space`") if isinstance(space, Mapping) else (_load(Path(space)), Path(space).name)
-    if is_number(version := document.get("format")) and version > FORMAT_VERSION:  # type: ignore[operator]
-        raise ValueError(f"{source} has format {version}, from a later release. Upgrade botorch_mmbo.")
-    top = _checked(document, _TOP, source)
-    return Settings(
-        {name: _input(part, f"{source}, input `{name}`") for name, part in top.get("inputs", {}).items()},
-        {name: _outcome(part, f"{source}, outcome `{name}`") for name, part in top.get("outcomes", {}).items()},
-        [_constraint(part, f"{source}, constraint {i}") for i, part in enumerate(top.get("constraints", ()), start=1)],
-        list(top.get("ignore", ())),
-    )
+    document = dict(space) if isinstance(space, Mapping) else _load(Path(space))
+    source = "`space`" if isinstance(space, Mapping) else Path(space).name
+    if is_number(document.get("format")) and document["format"] > FORMAT_VERSION:
+        raise ValueError(f"{source} has format {document['format']}, from a later release. Upgrade botorch_mmbo.")
+    try:
+        return TypeAdapter(SpaceFile).validate_python(document)
+    except ValidationError as error:
+        raise ValueError(_explained(error.errors(), document, source)) from None
 
 
 def _load(path: Path) -> dict[str, Any]:
-    with path.open("rb") as file:
-        content = file.read(_MAX_BYTES + 1)
-    if len(content) > _MAX_BYTES:
-        raise ValueError(f"{path} is over {_MAX_BYTES // 10**6} MB, the limit for a space file.")
+    guesses = Notices()
+    text = decode(path, read_bytes(path, most_megabytes=10), None, guesses)
+    if guesses.doubts:  # --encoding is for the table, so nothing could correct a guess
+        raise ValueError(f"{path} is not UTF-8 text. Save it as UTF-8.")
     try:
-        return tomllib.loads(content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"))
-    except UnicodeError:
-        raise ValueError(f"{path} is not UTF-8 text. Save it as UTF-8.") from None
+        return tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise ValueError(
             f"{path} is not valid TOML: {error}. Write true, false and 0.5 just so. "
-            "Labels, and names with spaces or signs, need quotes."
+            'Words, and names with spaces or signs, need "straight quotes".'
         ) from None
 
 
-def _checked(section: object, rules: dict[str, _Rule], where: str) -> Mapping[str, Any]:
-    if not isinstance(section, Mapping):
-        raise ValueError(f"{where} must be a section of settings, not {section!r}.")
-    for key, value in section.items():
-        if key not in rules:
-            hint = "It belongs above the first section." if key in _TOP else nearest(key, rules)
-            raise ValueError(f"{where}: `{key}` is not a setting here. {hint}")
-        if not rules[key][0](value):
-            raise ValueError(f"{where}: `{key}` must be {rules[key][1]}, not {value!r}.")
-    return section
-
-
-def _refuse_together(section: Mapping[str, Any], key: str, others: list[str], where: str) -> None:
-    for other in others:
-        if section.get(key, False) is not False and section.get(other, False) is not False:
-            raise ValueError(f"{where}: give `{key}` or `{other}`, not both.")
-
-
-def _limits(section: Mapping[str, Any], where: str) -> tuple[float, float]:
-    low, high = section.get("min", -math.inf), section.get("max", math.inf)
-    if low > high:
-        raise ValueError(f"{where}: `min` is above `max`.")
-    return float(low), float(high)
-
-
-def _input(section: object, where: str) -> InputSetting:
-    given = _checked(section, _INPUT, where)
-    _refuse_together(given, "levels", ["range", "step"], where)
-    return InputSetting(**given)
-
-
-def _outcome(section: object, where: str) -> Outcome:
-    given = _checked(section, _OUTCOME, where)
-    _refuse_together(given, "goal", ["target"], where)
-    goal = float(given["target"]) if "target" in given else given.get("goal")
-    return Outcome(goal, given.get("reference"), *_limits(given, where))
-
-
-def _constraint(section: object, where: str) -> Constraint:
-    given = _checked(section, _CONSTRAINT, where)
-    _refuse_together(given, "equals", ["min", "max"], where)
-    if "sum" not in given or len(given) < 2:
-        raise ValueError(f"{where} needs `sum`, and one of `equals`, `min` and `max`.")
-    terms = given["sum"]
-    weights = dict(terms) if isinstance(terms, Mapping) else {name: terms.count(name) for name in terms}
-    return Constraint(weights, *((float(given["equals"]),) * 2 if "equals" in given else _limits(given, where)))
+def _explained(faults: list[Any], document: Mapping[str, Any], where: str) -> str:
+    """The first of pydantic's findings, in the words of the file. A misspelt key explains a missing one."""
+    fault = min(faults, key=lambda fault: fault["type"] == "missing")
+    keys, section, expected = fault["loc"], document, _EXPECTED["top"]
+    if len(keys) > 1 and keys[0] in _EXPECTED and "[key]" not in keys[2:3]:
+        kind, name, *keys = keys
+        section, expected = document[kind][name], _EXPECTED[kind]
+        where += f", constraint {name + 1}" if kind == "constraints" else f", {kind.removesuffix('s')} `{name}`"
+    if not keys:
+        return f"{where}: {fault['ctx']['error']}."
+    key = keys[0]
+    if key not in expected:
+        hint = "It belongs above the first section." if key in _EXPECTED["top"] else nearest(key, expected)
+        return f"{where}: `{key}` is not a setting here. {hint}"
+    return f"{where}: `{key}` must be {expected[key]}" + (f", not {section[key]!r}." if key in section else ".")

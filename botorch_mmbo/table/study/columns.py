@@ -1,7 +1,5 @@
 """Settling the role of every column: the user's word first, then guesses, each of which is announced."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from dataclasses import dataclass
 
@@ -9,8 +7,7 @@ import pandas as pd
 
 from botorch_mmbo._checks import check_size
 from botorch_mmbo._notices import Notices, listing
-from botorch_mmbo.table.reading.settings import Constraint, InputSetting, Settings
-from botorch_mmbo.table.reading.sheet import Sheet
+from botorch_mmbo.table.reading import Constraint, InputSetting, Settings, Sheet
 from botorch_mmbo.table.study.relations import leader_of, linear_relations
 from botorch_mmbo.table.study.results import Results
 from botorch_mmbo.table.study.roles import CONSTANT, Role, guess_role, other_results
@@ -35,27 +32,15 @@ def choose_columns(
     # Beside a list of inputs, a name to ignore that has left the table does no harm.
     asked = [name for name in settings.ignore if runs.lookup(name) or not settings.inputs]
     ignored = [runs.lookup(name) or (candidates or runs).find(name, "`ignore`") for name in asked]
-    stated = {runs.find(name, "An input"): setting for name, setting in settings.inputs.items()}
-    for name in stated:
-        if name in outcomes + ignored:
-            raise ValueError(f"`{name}` is an input, and also {'ignored' if name in ignored else 'an outcome'}.")
-        if candidates is not None:
-            candidates.find(name, "An input")
-    sheets = [runs] if candidates is None else [runs, candidates]
+    stated = {(candidates or runs).find(runs.find(n, "An input"), "An input"): x for n, x in settings.inputs.items()}
+    if both := [name for name in stated if name in outcomes + ignored]:
+        raise ValueError(f"`{both[0]}` is an input, and also {'ignored' if both[0] in ignored else 'an outcome'}.")
     names = [name for name in runs.names if name not in outcomes]
-    shared = [name for name in names if name in sheets[-1].names]
-    seen = pd.concat(
-        [pd.DataFrame({name: sheet.values(name) for name in shared}, dtype=object) for sheet in sheets[::-1]]
-    )
-    seen = seen[(seen != "").any(axis=1)].drop_duplicates()
-    if len(seen) > _SAMPLE:
-        seen = seen.reset_index(drop=True).sample(_SAMPLE, random_state=0).sort_index()
-    numeric = [name for name in shared if sheets[-1].is_numeric(name)]
+    seen = _different_rows([runs] if candidates is None else [candidates, runs], names)
+    numeric = [name for name in seen if (candidates or runs).is_numeric(name)]
 
-    roles = {name: guess_role(name, seen[name], name in numeric) for name in shared}
-    for name in (name for name in names if name not in shared):
-        role = guess_role(name, pd.Series(runs.values(name)), runs.is_numeric(name))
-        roles[name] = Role(False, f"not in {sheets[-1].source}", in_doubt=True) if role.is_input else role
+    roles = {name: guess_role(name, seen[name], name in numeric) for name in seen}
+    roles |= {name: _unlisted_role(name, runs, candidates) for name in names if candidates and name not in seen}
     if candidates is None and outcomes:
         roles |= other_results(runs, [name for name in names if roles[name].is_input], outcomes, results)
     constants = [name for name in names if roles[name] == CONSTANT]
@@ -76,8 +61,8 @@ def choose_columns(
             notices.doubt(f"`{name}` has always followed from `{leader}`, but as an input it is varied on its own.")
         elif roles[name].is_input and name not in stated:
             roles[name] = Role(False, f"fixed by `{leader}`")
-    for name in (name for name in dependent if name not in leaders):
-        roles[name] = Role(True, "it has always followed from other inputs, and is now varied on its own", True)
+    loosened = Role(True, "it has always followed from other inputs, and is now varied on its own", in_doubt=True)
+    roles |= {name: loosened for name in dependent if name not in leaders}
     _announce(roles, notices)
 
     inputs = [name for name in names if roles[name].is_input]
@@ -87,13 +72,27 @@ def choose_columns(
         raise ValueError(
             f"No column of {runs.source} looks like an input that varies. Name them with --inputs, or in a space file."
         )
-    filled: dict[str, str | None] = {name: leader for name, leader in leaders.items() if name not in inputs}
     return Columns(
         {name: stated.get(name, InputSetting()) for name in inputs},
         mixtures,
         {name: roles[name].reason for name in names if name not in inputs},
-        filled | {name: None for name in constants if name not in inputs},
+        {name: leaders.get(name) for name in (*leaders, *constants) if name not in inputs},
     )
+
+
+def _different_rows(sheets: list[Sheet], names: list[str]) -> pd.DataFrame:
+    """The `Sheet.values` of those columns that the first sheet has."""
+    shared = [name for name in names if name in sheets[0].names]
+    tables = [pd.DataFrame({name: sheet.values(name) for name in shared}, dtype=object) for sheet in sheets]
+    seen = pd.concat(tables)
+    seen = seen[(seen != "").any(axis=1)].drop_duplicates().reset_index(drop=True)
+    return seen.sample(min(len(seen), _SAMPLE), random_state=0).sort_index()
+
+
+def _unlisted_role(name: str, runs: Sheet, candidates: Sheet) -> Role:
+    """Of a column that the candidates lack."""
+    role = guess_role(name, pd.Series(runs.values(name)), runs.is_numeric(name))
+    return Role(False, f"not in {candidates.source}", in_doubt=True) if role.is_input else role
 
 
 def _leaders(seen: pd.DataFrame, inputs: list[str], numeric: list[str], mixtures: list[Constraint]) -> dict[str, str]:

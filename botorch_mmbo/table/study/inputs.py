@@ -1,22 +1,28 @@
 """One input: its legal values, as they will be written, and its cells as numbers."""
 
-from __future__ import annotations
-
 import math
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
+from typing import Any
 
 import numpy as np
-from numpy import ndarray
 
 from botorch_mmbo._checks import check_size
 from botorch_mmbo._notices import Notices, listing, rows_named
-from botorch_mmbo.table.reading.cells import key_of, nearest, number_in, text_of
-from botorch_mmbo.table.reading.settings import Constraint, InputSetting, is_number
-from botorch_mmbo.table.reading.sheet import Sheet
+from botorch_mmbo.table.reading import (
+    Constraint,
+    InputSetting,
+    Sheet,
+    is_number,
+    key_of,
+    nearest,
+    number_in,
+    text_of,
+    whole_if_possible,
+)
 
 MAX_LABELS = 1000
 _MOST_INFERRED_LEVELS = 8
@@ -34,7 +40,7 @@ class Input:
     rounding: float | None = None  # the step of a range that states none; None leaves it unrounded
 
     @property
-    def legal(self) -> ndarray | None:
+    def legal(self) -> np.ndarray | None:
         """Every value that may be proposed, or None if any in the range may."""
         setting = self.setting
         if setting.levels is not None:
@@ -56,29 +62,24 @@ class Input:
 
     @property
     def ends(self) -> tuple[float, float]:
-        if self.setting.levels is None:
-            assert self.setting.range is not None
-            return float(self.setting.range[0]), float(self.setting.range[1])
-        levels = self.setting.levels if self.labels is None else [0, len(self.setting.levels) - 1]
-        return float(min(levels)), float(max(levels))
+        given = self.setting.levels or self.setting.range or ()
+        values = given if self.labels is None else range(len(given))
+        return float(min(values)), float(max(values))
 
-    def encode(self, sheet: Sheet) -> ndarray:
+    def encode(self, sheet: Sheet) -> np.ndarray:
         if self.labels is None:
             values = _numbers(sheet, self.name)
             if self.setting.log and (values <= 0).any():
-                raise ValueError(f"{sheet.where(int(values.argmin()), self.name)}: a log scale needs values above 0.")
+                raise ValueError(f"{sheet.where(values.argmin(), self.name)}: a log scale needs values above 0.")
             return values
-        codes, cells = sheet.distinct(self.name)
-        positions = _positions(self.labels)
-        return np.array([_position(cell, positions) for cell in cells], dtype=float)[codes]
+        return sheet.each(self.name, _finder(self.labels), float)
 
-    def decode(self, values: ndarray, decimal: str) -> list[object]:
+    def decode(self, values: np.ndarray, decimal: str) -> list[object]:
         if self.labels is not None:
             return [self.labels[int(value)] for value in values]
         if any(self.unit):
             return [self.unit[0] + text_of(value).replace(".", decimal) + self.unit[1] for value in values]
-        is_whole = (values == values.round()).all() and np.abs(values).max(initial=0) < 1e15
-        return [int(value) if is_whole else float(text_of(value)) for value in values]
+        return [x if isinstance(x, int) else float(text_of(x)) for x in whole_if_possible(values).tolist()]
 
     def __str__(self) -> str:
         setting = self.setting
@@ -89,11 +90,12 @@ class Input:
             text = " to ".join(f"{end:.6g}" for end in self.ends) + (f" in steps of {step:g}" if step else "")
         return text + ", on a log scale" * setting.log + ", the same for the whole batch" * setting.shared
 
-    def opened(self) -> Input:
+    def opened(self) -> "Input":
         """With the whole range of its numeric levels."""
-        return _ranged(
-            replace(self, setting=replace(self.setting, levels=None, range=self.ends)), self.setting.levels or []
-        )
+        return _ranged(self.having(levels=None, range=self.ends), self.setting.levels or [])
+
+    def having(self, **settings: Any) -> "Input":
+        return replace(self, setting=replace(self.setting, **settings))
 
 
 def make_input(name: str, stated: InputSetting, sheets: Sequence[Sheet], notices: Notices) -> Input:
@@ -106,9 +108,9 @@ def make_input(name: str, stated: InputSetting, sheets: Sequence[Sheet], notices
     else:
         longest = max(sheets, key=lambda sheet: len(sheet.cells), default=None)
         is_numeric = has_size or longest is None or (longest.is_numeric(name) and not longest.has_codes(name))
+    if has_size and not is_numeric:
+        raise ValueError(f"The input `{name}` has labels, so it cannot be on a log scale.")
     if not is_numeric:
-        if has_size:
-            raise ValueError(f"The input `{name}` has labels, so it cannot be on a log scale.")
         return _category(name, stated, sheets, notices)
     seen = np.concatenate([[], *(_numbers(sheet, name) for sheet in sheets)])
     values, setting = np.unique(seen).tolist(), stated
@@ -162,10 +164,10 @@ def _last_digit(values: Sequence[float]) -> float:
     return 10.0 ** min(0, *(int(Decimal(f"{value:.12g}").as_tuple().exponent) for value in values))
 
 
-def _numbers(sheet: Sheet, name: str) -> ndarray:
+def _numbers(sheet: Sheet, name: str) -> np.ndarray:
     values = sheet.numbers(name, "Correct it, or list the column's `levels` as labels in a space file.")
     if np.isnan(values).any():
-        row = int(np.isnan(values).argmax())
+        row = np.isnan(values).argmax()
         said = sheet.texts(name)[row]
         raise ValueError(
             f"{sheet.where(row, name)}: {f'`{said}` is not a number' if said else 'it is blank'}. {_NO_VALUE}"
@@ -176,47 +178,49 @@ def _numbers(sheet: Sheet, name: str) -> ndarray:
 def _identity(cell: object) -> object:
     """Equal for 1 and 1.0, and for DMF and dmf."""
     number = number_in(cell)
-    return max(number.readings.values()) if number and not any(number.unit) else key_of(cell)
+    return number.value() if number and not number.symbol else key_of(cell)
 
 
-def _positions(labels: Sequence[object]) -> dict[object, int]:
-    pairs = list(enumerate(labels))
-    return {_identity(label): i for i, label in reversed(pairs)} | {
-        ("exactly", text_of(label)): i for i, label in pairs
-    }
+def _finder(labels: Sequence[object]) -> Callable[[object], int]:
+    """From a cell to the position of its label, or -1. The very same spelling goes first."""
+    exact = {text_of(label): i for i, label in enumerate(labels)}
+    alike = {_identity(label): i for i, label in reversed(list(enumerate(labels)))}
+    return lambda cell: exact.get(text_of(cell), alike.get(_identity(cell), -1))
 
 
-def _position(cell: object, positions: dict[object, int]) -> int:
-    return positions.get(("exactly", text_of(cell)), positions.get(_identity(cell), -1))
+def _grouped(labels: Iterable[Any], key: Callable[[Any], object]) -> list[list[Any]]:
+    groups: dict[object, list[Any]] = {}
+    for label in labels:
+        groups.setdefault(key(label), []).append(label)
+    return list(groups.values())
+
+
+def _labels(sheet: Sheet, name: str) -> list[str]:
+    texts = sheet.texts(name).tolist()
+    if "" in texts:
+        hint = " pandas reads a level named None as missing; `read_table` does not." if sheet.source[0] == "`" else ""
+        raise ValueError(f"{sheet.where(texts.index(''), name)}: it is blank. {_NO_VALUE}{hint}")
+    return texts
 
 
 def _category(name: str, stated: InputSetting, sheets: Sequence[Sheet], notices: Notices) -> Input:
-    spellings: Counter[str] = Counter()
-    originals: dict[str, object] = {}
-    for sheet in sheets:
-        texts = sheet.texts(name)
-        if (texts == "").any():
-            hint = (
-                "" if sheet.source[0] != "`" else " pandas reads a level named None as missing; `read_table` does not."
-            )
-            raise ValueError(f"{sheet.where(int((texts == '').argmax()), name)}: it is blank. {_NO_VALUE}{hint}")
-        spellings.update(texts.tolist())
-        originals |= {text_of(cell): cell for cell in sheet.distinct(name)[1] if not isinstance(cell, str)}
+    spellings = Counter(text for sheet in sheets for text in _labels(sheet, name))
     if max(len(spellings), len(stated.levels or ())) > MAX_LABELS:
         raise ValueError(f"The input `{name}` has over {MAX_LABELS:,} labels, the limit. Describe them by numbers.")
     legal = list({text_of(level): level for level in stated.levels or ()}.values())
-    positions = _positions(legal)
-    found: dict[object, list[str]] = {}
-    for text, _ in spellings.most_common():
-        if _position(text, positions) < 0:
-            found.setdefault(_identity(text), []).append(text)
-    for alike in (alike for alike in found.values() if len(alike) > 1):
+    find = _finder(legal)
+    unlisted = _grouped((text for text, _ in spellings.most_common() if find(text) < 0), _identity)
+    for alike in (alike for alike in unlisted if len(alike) > 1):
         notices.doubt(
             f"In `{name}`, {listing(alike)} are taken to be one level. To keep them apart, list both in a space file."
         )
-    others = [originals.get(texts[0], texts[0]) for texts in sorted(found.values(), key=lambda texts: key_of(texts[0]))]
+    # A label that a workbook holds as a number or a date goes back as one.
+    originals = {text_of(cell): cell for sheet in sheets for cell in sheet.distinct(name) if not isinstance(cell, str)}
+    others = [originals.get(text, text) for text in sorted((alike[0] for alike in unlisted), key=key_of)]
     if stated.levels is None:
-        _doubt_lookalikes(name, others, notices)
+        lookalikes = _grouped(others, lambda label: re.sub("[ _\u2010-\u2015-]", "", key_of(label)))
+        for alike in (alike for alike in lookalikes if len(alike) > 1):
+            notices.doubt(f"In `{name}`, {listing(alike)} are taken to be different levels. If not, spell them alike.")
         return Input(name, replace(stated, levels=others), others)
     for label in others[:3]:
         sheet = next(sheet for sheet in sheets if text_of(label) in sheet.texts(name))
@@ -226,11 +230,3 @@ def _category(name: str, stated: InputSetting, sheets: Sequence[Sheet], notices:
             + nearest(label, map(text_of, legal))
         )
     return Input(name, replace(stated, levels=legal), legal + others)
-
-
-def _doubt_lookalikes(name: str, labels: list[object], notices: Notices) -> None:
-    groups: dict[str, list[object]] = {}
-    for label in labels:
-        groups.setdefault(re.sub("[ _\u2010-\u2015-]", "", key_of(label)), []).append(label)
-    for alike in (alike for alike in groups.values() if len(alike) > 1):
-        notices.doubt(f"In `{name}`, {listing(alike)} are taken to be different levels. If not, spell them alike.")

@@ -1,57 +1,91 @@
-"""Laying the options of one call over the space file."""
-
-from __future__ import annotations
+"""The options of one call, and laying them over the space file."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from numbers import Real
+from os import PathLike
+from pathlib import Path
 
 from botorch_mmbo._checks import check_size
 from botorch_mmbo.planning.objectives import Goal, describe_goal
-from botorch_mmbo.table.reading.cells import key_of, text_of
-from botorch_mmbo.table.reading.settings import InputSetting, Outcome, Settings, SpaceSource, is_number, read_settings
+from botorch_mmbo.table.reading import (
+    InputSetting,
+    Outcome,
+    ReadOptions,
+    Settings,
+    Source,
+    SpaceFile,
+    SpaceSource,
+    is_number,
+    key_of,
+    read_settings,
+    text_of,
+)
 
 Names = str | Iterable[str] | None
 
 
-def gather_settings(
-    space: SpaceSource | None,
-    maximize: Names,
-    minimize: Names,
-    target: Mapping[str, float] | None,
-    reference_point: Mapping[str, float] | None,
-    inputs: Names,
-    ignore: Names,
-) -> Settings:
-    settings = read_settings(space)
-    outcomes = {text_of(name): outcome for name, outcome in settings.outcomes.items()}
-    goals: list[tuple[str, Goal]] = [(name, "maximize") for name in _names(maximize)]
-    goals += [*((name, "minimize") for name in _names(minimize)), *_numbers("target", target)]
+@dataclass(frozen=True, kw_only=True)
+class Options(ReadOptions):
+    """The arguments of `suggest`, which says what each means."""
+
+    runs: Source | None
+    maximize: Names = None
+    minimize: Names = None
+    batch_size: int = 8
+    inputs: Names = None
+    candidates: Source | None = None
+    seed: int | None = 0
+    target: Mapping[str, float] | None = None
+    reference_point: Mapping[str, float] | None = None
+    ignore: Names = None
+    space: SpaceSource | None = None
+    allow_repeats: bool = False
+
+    def paths(self) -> list[Path]:
+        """The files that are read."""
+        return [Path(x).resolve() for x in (self.runs, self.candidates, self.space) if isinstance(x, str | PathLike)]
+
+
+def gather_settings(options: Options) -> Settings:
+    file = SpaceFile() if options.space is None else read_settings(options.space)
+    ignored = _names(options.ignore)
+    if options.inputs is None:
+        inputs = {name: setting for name, setting in file.inputs.items() if _spelling(name, ignored) not in ignored}
+        ignored += file.ignore
+    else:
+        inputs = {
+            name: file.inputs.get(_spelling(name, file.inputs), InputSetting()) for name in _names(options.inputs)
+        }
+        if not inputs:
+            raise ValueError("`inputs` is empty. Leave it out to take the inputs from the table.")
+        ignored += [name for name in file.ignore if _spelling(name, inputs) not in inputs]
+    is_from_file = bool(file.inputs) and options.inputs is None
+    return Settings(inputs, _outcomes(options, file), file.constraints, ignored, is_from_file=is_from_file)
+
+
+def _outcomes(options: Options, file: SpaceFile) -> dict[str, Outcome]:
+    outcomes = {text_of(name): outcome for name, outcome in file.outcomes.items()}
+    goals: list[tuple[str, Goal]] = [
+        *((name, "maximize") for name in _names(options.maximize)),
+        *((name, "minimize") for name in _names(options.minimize)),
+        *_numbers("target", options.target),
+    ]
     asked: dict[str, Goal] = {}
     for name, goal in goals:
         name = _spelling(name, outcomes)
         if asked.setdefault(name, goal) != goal:
             raise ValueError(f"`{name}` has two goals: {describe_goal(asked[name])} and {describe_goal(goal)}.")
         outcomes[name] = replace(outcomes.get(name, Outcome()), goal=goal)
-    for name, value in _numbers("reference_point", reference_point):
+    for name, value in _numbers("reference_point", options.reference_point):
         name = _spelling(name, outcomes)
         outcomes[name] = replace(outcomes.get(name, Outcome()), reference=value)
-    for name, outcome in outcomes.items():
-        if outcome.reference is not None and outcome.goal is None:
-            raise ValueError(f"`{name}` has a reference value, but is not an objective.")
-        if outcome.reference is not None and isinstance(outcome.goal, float) and outcome.reference <= 0:
-            raise ValueError(f"The reference of `{name}` is a distance from its target, so it must be above 0.")
-
-    stated, ignored = settings.inputs, _names(ignore)
-    if inputs is not None:
-        stated = {name: stated.get(_spelling(name, stated), InputSetting()) for name in _names(inputs)}
-        if not stated:
-            raise ValueError("`inputs` is empty. Leave it out to take the inputs from the table.")
-        ignored += [name for name in settings.ignore if _spelling(name, stated) not in stated]
-    else:
-        stated = {name: setting for name, setting in stated.items() if _spelling(name, ignored) not in ignored}
-        ignored += settings.ignore
-    return Settings(stated, outcomes, settings.constraints, ignored, bool(settings.inputs) and inputs is None)
+    references = {name: outcome.reference for name, outcome in outcomes.items() if outcome.reference is not None}
+    if idle := [name for name in references if outcomes[name].goal is None]:
+        raise ValueError(f"`{idle[0]}` has a reference value, but is not an objective.")
+    if shut := [name for name, value in references.items() if isinstance(outcomes[name].goal, float) and value <= 0]:
+        raise ValueError(f"The reference of `{shut[0]}` is a distance from its target, so it must be above 0.")
+    return outcomes
 
 
 def check_objectives(settings: Settings) -> None:
@@ -71,10 +105,10 @@ def _names(given: Names) -> list[str]:
 def _numbers(argument: str, given: Mapping[str, float] | None) -> list[tuple[str, float]]:
     if not isinstance(given, Mapping | None):
         raise TypeError(f"`{argument}` must map columns to numbers, as in {{'size': 300}}.")
-    for name, value in (given or {}).items():
-        if not isinstance(value, Real) or not is_number(float(value)):
-            raise ValueError(f"`{argument}` must give a finite number for `{name}`, not {value!r}.")
-    return [(text_of(name), float(value)) for name, value in (given or {}).items()]
+    pairs = (given or {}).items()
+    if bad := [f"`{name}`, not {x!r}" for name, x in pairs if not isinstance(x, Real) or not is_number(float(x))]:
+        raise ValueError(f"`{argument}` must give a finite number for {bad[0]}.")
+    return [(text_of(name), float(value)) for name, value in pairs]
 
 
 def _spelling(name: str, known: Iterable[str]) -> str:

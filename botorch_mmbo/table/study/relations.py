@@ -1,14 +1,12 @@
 """Columns that are not free: those that follow from another, and the parts of a mixture."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
-from botorch_mmbo.table.reading.settings import Constraint
+from botorch_mmbo.table.reading import Constraint
 
 # A relation counts only if luck would produce it less often than this.
 _CHANCE = 1e-4

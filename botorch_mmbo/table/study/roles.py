@@ -1,7 +1,5 @@
 """Guessing which columns are inputs, from their names and their values."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
@@ -9,9 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from botorch_mmbo.table.reading.cells import MARKS, key_of
-from botorch_mmbo.table.reading.layout import UNNAMED
-from botorch_mmbo.table.reading.sheet import Sheet
+from botorch_mmbo._notices import Notices, listing
+from botorch_mmbo.table.reading import MARKS, UNNAMED, Sheet, key_of
 from botorch_mmbo.table.study.results import Results
 
 PREDICTIONS = ("predicted", "95% low", "95% high")
@@ -95,40 +92,32 @@ def other_results(runs: Sheet, inputs: Sequence[str], outcomes: Collection[str],
     headings = {runs.groups.get(name, "") for name in outcomes} - {""}
     headings = {text for text in headings if starts[text] in outcomes or _RESULT_HEADING.search(text)}
     is_grouped = any(runs.groups.get(name, "") not in headings for name in inputs)
-    varied = {
-        name: len(set(runs.values(name))) > max(len(runs.cells) / 2, 4) for name in inputs if runs.is_numeric(name)
-    }
+    sizes = {name: len(set(runs.values(name))) for name in inputs if runs.is_numeric(name)}
     roles = {}
-    for name, is_varied in varied.items():
-        lacking = np.isin(runs.keys(name), list(MARKS))
+    for name, size in sizes.items():
+        is_varied = size > max(len(runs.cells) / 2, 4)
+        others = [1.1 * sizes[other] for other in sizes if other != name]
+        is_most_varied = is_varied and size > max([0.8 * len(runs.cells), *others])
         if is_grouped and runs.groups.get(name, "") in headings:
             roles[name] = Role(False, f"a result, under the heading `{runs.groups[name]}`")
-        elif results.unmeasured.any() and lacking[results.unmeasured].all():
+        elif results.unmeasured.any() and runs.says(name, MARKS)[results.unmeasured].all():
             roles[name] = Role(False, "a result, since the unmeasured rows lack it")
         elif is_varied and names.index(inputs[0]) < first < names.index(name):
             roles[name] = Role(False, "probably a result, since it stands among them", in_doubt=True)
-        elif is_varied and names.index(name) == first - 1 and _stands_out(runs, name, varied):
+        elif is_most_varied and names.index(name) == first - 1:
             roles[name] = Role(True, "it could be a result, since it stands beside them and varies as they do", True)
     return roles
 
 
-def _stands_out(runs: Sheet, name: str, varied: dict[str, bool]) -> bool:
-    """Whether it has clearly more different values than any other input."""
-    others = [len(set(runs.values(other))) for other in varied if other != name]
-    return len(set(runs.values(name))) > 1.1 * max(others, default=0) and len(set(runs.values(name))) > 0.8 * len(
-        runs.cells
-    )
-
-
-def guess_outcomes(runs: Sheet) -> list[str]:
+def guess_outcomes(runs: Sheet, excluded: Collection[str], notices: Notices) -> list[str]:
     """For a space file that is written before any objective is named: the likeliest results."""
-    numeric = [name for name in runs.names if runs.is_numeric(name)]
-    numeric = [name for name in numeric if guess_role(name, _said(runs, name), True).is_input]
-    heading = runs.groups.get(numeric[-1], "") if numeric else ""
+    numeric = [name for name in runs.names if runs.is_numeric(name) and name not in map(runs.lookup, excluded)]
+    said = {name: pd.Series(runs.values(name)[~runs.says(name, MARKS)]) for name in numeric}
+    numeric = [name for name in numeric if guess_role(name, said[name], True).is_input]
+    if not numeric:
+        raise ValueError(f"No column of {runs.source} looks like a result. Name them with --maximize or --minimize.")
+    heading = runs.groups.get(numeric[-1])
     under = [name for name in numeric if heading and runs.groups.get(name) == heading]
-    return under if 1 < len(under) < len(numeric) else numeric[-2:]
-
-
-def _said(runs: Sheet, name: str) -> pd.Series:
-    values = pd.Series(runs.values(name))
-    return values[~values.isin(MARKS)]
+    guessed = under if 1 < len(under) < len(numeric) else numeric[-2:]
+    notices.doubt(f"Taking {listing(guessed)} to be the outcomes. Check that, and give each a goal.")
+    return guessed

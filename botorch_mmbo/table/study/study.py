@@ -1,26 +1,21 @@
 """Everything that a suggestion needs, read and checked before any model is loaded."""
 
-from __future__ import annotations
-
 import os
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
-from numpy import ndarray
 
-from botorch_mmbo._checks import check_size
+from botorch_mmbo._checks import LIMITS, check_size
 from botorch_mmbo._notices import Notices, count, listing, rows_named
 from botorch_mmbo.planning.objectives import Goal, Objectives, describe_goal
 from botorch_mmbo.planning.runs import Runs
-from botorch_mmbo.table.reading.cells import nearest
-from botorch_mmbo.table.reading.settings import Constraint, Outcome, Settings
-from botorch_mmbo.table.reading.sheet import ReadOptions, Sheet, Source
+from botorch_mmbo.table.reading import Constraint, Outcome, Settings, Sheet, Source, nearest, open_sheet
 from botorch_mmbo.table.study.columns import Columns, choose_columns
 from botorch_mmbo.table.study.inputs import Input, fit_to_equalities, make_input
-from botorch_mmbo.table.study.results import Results
+from botorch_mmbo.table.study.options import Options
+from botorch_mmbo.table.study.results import Results, read_results
 
 
 @dataclass(frozen=True)
@@ -28,10 +23,10 @@ class Study:
     """`X` and `choices` hold each input's `encode`. Runs that have no result and did not fail are running."""
 
     runs: Sheet
-    X: ndarray
+    X: np.ndarray
     results: Results
     candidates: Sheet | None
-    choices: ndarray | None
+    choices: np.ndarray | None
     inputs: list[Input]
     outcomes: dict[str, Outcome]  # the objectives first
     constraints: list[Constraint]
@@ -55,29 +50,24 @@ class Study:
         pending = np.unique(X[results.unmeasured], axis=0)
         return Runs(X[results.measured], results.Y[results.measured], pending, X[results.failed])
 
-    def scaled(self, X: ndarray) -> ndarray:
+    def scaled(self, X: np.ndarray) -> np.ndarray:
         """As rows of the space, which holds logarithms for an input on a log scale."""
         return np.log10(X, out=X.astype(float), where=np.array([one.setting.log for one in self.inputs]))
 
 
-def open_tables(
-    runs: Source | None, candidates: Source | None, settings: Settings, options: ReadOptions, notices: Notices
-) -> tuple[Sheet, Sheet | None]:
+def open_tables(options: Options, settings: Settings, notices: Notices) -> tuple[Sheet, Sheet | None]:
     """The runs and the candidates, which are one object if the user gave one table for both."""
-    if runs is None:
-        if not settings.inputs and candidates is None:
-            raise ValueError("Give a table of runs, or for a starting design a space file that lists the inputs.")
-        sheet = Sheet(pd.DataFrame(columns=[*settings.inputs, *settings.outcomes], dtype=object), "the space file")
+    if options.runs is not None:
+        runs = open_sheet(options.runs, "runs", options, settings.outcomes, notices)
+    elif settings.inputs or options.candidates is not None:
+        runs = Sheet(pd.DataFrame(columns=[*settings.inputs, *settings.outcomes], dtype=object), "the space file")
     else:
-        sheet = Sheet.open(runs, "runs", options, list(settings.outcomes), notices)
-    if candidates is None or _is_same(runs, candidates):
-        return sheet, None if candidates is None else sheet
-    listed = Sheet.open(candidates, "candidates", replace(options, sheet=None), list(settings.inputs), notices)
-    names = {name: sheet.lookup(name) or name for name in listed.names}
-    listed = replace(listed, cells=listed.cells.rename(columns=names))
-    if sheet.cells.empty:
-        sheet = replace(sheet, cells=sheet.cells.reindex(columns=list(dict.fromkeys(listed.names + sheet.names))))
-    return sheet, listed
+        raise ValueError("Give a table of runs, or for a starting design a space file that lists the inputs.")
+    if options.candidates is None or _is_same(options.runs, options.candidates):
+        return runs, None if options.candidates is None else runs
+    listed = open_sheet(options.candidates, "candidates", replace(options, sheet=None), settings.inputs, notices)
+    listed = replace(listed, cells=listed.cells.rename(columns=lambda name: runs.lookup(name) or name))
+    return runs.with_columns(listed.names + runs.names) if runs.cells.empty else runs, listed
 
 
 def _is_same(runs: Source | None, candidates: Source) -> bool:
@@ -89,12 +79,16 @@ def _is_same(runs: Source | None, candidates: Source) -> bool:
 def make_study(runs: Sheet, candidates: Sheet | None, settings: Settings, notices: Notices) -> Study:
     if runs.cells.empty:  # a header alone need not have every column yet
         missing = [name for name in (*settings.inputs, *settings.outcomes) if runs.lookup(name) is None]
-        runs = replace(runs, cells=runs.cells.reindex(columns=list(dict.fromkeys(runs.names + missing))))
+        runs = runs.with_columns(runs.names + missing)
     outcomes = _outcomes(runs, settings)
-    results = Results.read(runs, list(outcomes), notices)
+    results = read_results(runs, list(outcomes), notices)
     is_own_list = candidates is runs
     is_run = ~results.unmeasured | results.marked_running if is_own_list else np.ones(len(runs.cells), dtype=bool)
-    _check_runs(runs, is_run.sum())
+    if is_run.sum() > LIMITS["observations"]:
+        raise ValueError(
+            f"{runs.source} has {is_run.sum():,} runs; the limit is {LIMITS['observations']:,}. "
+            "If its unmeasured rows are candidates, give it as --candidates too."
+        )
     columns = choose_columns(runs, None if is_own_list else candidates, results, settings, notices)
 
     is_used = _has_inputs(runs, columns) | ~results.unmeasured
@@ -113,22 +107,12 @@ def make_study(runs: Sheet, candidates: Sheet | None, settings: Settings, notice
     constraints = [_resolved(constraint, inputs, runs) for constraint in settings.constraints] + columns.mixtures
     # The step that a table's digits suggest could keep a mixture from adding up.
     mixed = {name for constraint in constraints if constraint.min == constraint.max for name in constraint.weights}
-    inputs = [
-        replace(one, setting=replace(one.setting, step=columns.inputs[one.name].step)) if one.name in mixed else one
-        for one in inputs
-    ]
+    inputs = [one.having(step=columns.inputs[one.name].step) if one.name in mixed else one for one in inputs]
     inputs = fit_to_equalities(inputs, constraints)
     choices = None if candidates is None else _encode(candidates, inputs)
     study = Study(runs, _encode(runs, inputs), results, candidates, choices, inputs, outcomes, constraints, columns)
     _describe(study, notices)
     return study
-
-
-def _check_runs(runs: Sheet, number: int) -> None:
-    try:
-        check_size(runs.source.strip("`"), number, "observations")
-    except ValueError as error:
-        raise ValueError(f"{error} If its unmeasured rows are candidates, give it as --candidates too.") from None
 
 
 def _outcomes(runs: Sheet, settings: Settings) -> dict[str, Outcome]:
@@ -141,67 +125,71 @@ def _outcomes(runs: Sheet, settings: Settings) -> dict[str, Outcome]:
     }
 
 
-def _has_inputs(sheet: Sheet, columns: Columns) -> ndarray:
+def _has_inputs(sheet: Sheet, columns: Columns) -> np.ndarray:
     return np.column_stack([sheet.texts(name) != "" for name in columns.inputs]).max(axis=1)
 
 
-def _encode(sheet: Sheet, inputs: Sequence[Input]) -> ndarray:
+def _encode(sheet: Sheet, inputs: list[Input]) -> np.ndarray:
     return np.column_stack([one.encode(sheet) for one in inputs])
 
 
-def _resolved(constraint: Constraint, inputs: Sequence[Input], runs: Sheet) -> Constraint:
-    by_name = {one.name: one for one in inputs}
-    weights: dict[str, float] = {}
-    for name, weight in constraint.weights.items():
-        one = by_name.get(runs.lookup(name) or "")
-        if one is None:
-            raise ValueError(
-                f"The constraint {constraint} names `{name}`, which is not an input. {nearest(name, by_name)}"
-            )
-        if one.labels is not None or one.setting.log:
-            raise ValueError(f"The constraint {constraint} names `{name}`, which has labels or a log scale.")
-        weights[one.name] = weights.get(one.name, 0) + weight
-    return replace(constraint, weights=weights)
-
-
-def _outlier(values: ndarray) -> int | None:
-    """The position of a lone extreme that makes the range over four times as wide."""
-    for row in (values.argmin(), values.argmax()) if len(values) >= 8 else ():
-        if np.ptp(values) > 4 * np.ptp(np.delete(values, row)) > 0:
-            return int(row)
-    return None
+def _resolved(constraint: Constraint, inputs: list[Input], runs: Sheet) -> Constraint:
+    """With its inputs named as the table names them."""
+    names = [one.name for one in inputs]
+    linear = [one.name for one in inputs if one.labels is None and not one.setting.log]
+    columns = {name: runs.lookup(name) or "" for name in constraint.weights}
+    if bad := [name for name, column in columns.items() if column not in linear]:
+        is_input = columns[bad[0]] in names
+        cause = "has labels or a log scale." if is_input else f"is not an input. {nearest(bad[0], names)}"
+        raise ValueError(f"The constraint {constraint} names `{bad[0]}`, which {cause}")
+    weights = pd.Series(constraint.weights).groupby(columns, sort=False).sum()
+    return replace(constraint, weights=weights.to_dict())
 
 
 def _describe(study: Study, notices: Notices) -> None:
-    results, index = study.results, study.runs.cells.index
-    for j, one in enumerate(study.inputs):
-        stated = study.columns.inputs[one.name]
-        if study.choices is not None and not (stated.range or stated.levels):
-            notices.assume(
-                f"Input `{one.name}`: {count(len(np.unique(study.choices[:, j])), 'value')} among the candidates."
-            )
-        else:
-            notices.assume(f"Input `{one.name}`: {one}{'' if stated.range or stated.levels else ' (from the table)'}.")
-            if one.setting.range and not stated.range and (row := _outlier(study.X[:, j])) is not None:
-                notices.doubt(
-                    f"{study.runs.where(row, one.name)}: {study.X[row, j]:g} lies far from the other values, and "
-                    "stretches the range of the batch. If it is a slip, correct it."
-                )
-        outside = (study.X[:, j] < one.ends[0]) | (study.X[:, j] > one.ends[1])
-        if one.labels is None and outside.any():
-            notices.doubt(
-                f"`{one.name}` lies outside its range in {rows_named(index[outside])}. "
-                "Those results are fitted; the batch stays inside."
-            )
+    for j in range(len(study.inputs)):
+        _describe_input(study, j, notices)
     for constraint in study.constraints:
-        notices.assume(
-            f"Constraint: {constraint}{' (it holds in every row)' * (constraint in study.columns.mixtures)}."
-        )
+        origin = " (it holds in every row)" if constraint in study.columns.mixtures else ""
+        notices.assume(f"Constraint: {constraint}{origin}.")
     if study.goals:
         notices.assume("Objectives: " + ", ".join(f"`{n}` ({describe_goal(g)})" for n, g in study.goals.items()) + ".")
     numeric = [*(one.name for one in study.inputs if one.labels is None), *study.outcomes]
     if percentages := [name for name in numeric if study.runs.unit(name)[1].strip() == "%"]:
         notices.assume(f"Read {listing(percentages)} in percent: 45% is 45, also in targets, limits and references.")
+    _describe_rows(study, notices)
+
+
+def _describe_input(study: Study, j: int, notices: Notices) -> None:
+    one, values = study.inputs[j], study.X[:, j]
+    stated = study.columns.inputs[one.name]
+    if stated.range or stated.levels:
+        notices.assume(f"Input `{one.name}`: {one}.")
+    elif study.choices is not None:
+        notices.assume(f"Input `{one.name}`: {count(len(set(study.choices[:, j])), 'value')} among the candidates.")
+    else:
+        notices.assume(f"Input `{one.name}`: {one} (from the table).")
+        if one.setting.range and (row := _outlier(values)) is not None:
+            notices.doubt(
+                f"{study.runs.where(row, one.name)}: {values[row]:g} lies far from the other values, and "
+                "stretches the range of the batch. If it is a slip, correct it."
+            )
+    outside = (values < one.ends[0]) | (values > one.ends[1])
+    if one.labels is None and outside.any():
+        notices.doubt(
+            f"`{one.name}` lies outside its range in {rows_named(study.runs.cells.index[outside])}. "
+            "Those results are fitted; the batch stays inside."
+        )
+
+
+def _outlier(values: np.ndarray) -> np.integer | None:
+    """The position of a lone extreme that makes the range over four times as wide."""
+    extremes = (values.argmin(), values.argmax()) if len(values) >= 8 else ()
+    return next((row for row in extremes if np.ptp(values) > 4 * np.ptp(np.delete(values, row)) > 0), None)
+
+
+def _describe_rows(study: Study, notices: Notices) -> None:
+    results, index = study.results, study.runs.cells.index
     groups = {
         "partly measured": results.measured & ~results.complete,
         "running": results.unmeasured,

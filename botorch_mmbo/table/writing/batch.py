@@ -8,13 +8,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from botorch_mmbo.table.reading.cells import text_of
-from botorch_mmbo.table.reading.layout import UNNAMED
+from botorch_mmbo.table.reading import UNNAMED, text_of
 from botorch_mmbo.table.study.roles import is_prediction, prediction_names
 from botorch_mmbo.table.study.study import Study
 
 if TYPE_CHECKING:
-    from botorch_mmbo.table.engine import Batch
+    from botorch_mmbo.table.engine import Batch, Outlook
 
 
 def batch_table(study: Study, batch: Batch) -> pd.DataFrame:
@@ -35,14 +34,22 @@ def batch_table(study: Study, batch: Batch) -> pd.DataFrame:
         columns[one.name] = one.decode(values, runs.decimal or ".")
     columns |= {name: [math.nan] * size for name in study.outcomes}
     if batch.outlook is not None:
-        predicted = batch.outlook.predictions
-        for k, name in enumerate(study.outcomes):
-            digits = _digits(study.results.Y[:, k])
-            for label, values in zip(
-                prediction_names(name), (predicted.mean, predicted.low, predicted.high), strict=True
-            ):
-                columns[runs.lookup(label) or label] = [round(value, digits) + 0.0 for value in values[:, k].tolist()]
+        columns |= _predictions(study, batch.outlook)
     return pd.DataFrame(columns, index=index, dtype=object).infer_objects()
+
+
+def _predictions(study: Study, outlook: Outlook) -> dict[str, list]:
+    predicted, columns = outlook.predictions, {}
+    for k, name in enumerate(study.outcomes):
+        digits = _digits(study.results.Y[:, k])
+        for label, values in zip(_labels(study, name), (predicted.mean, predicted.low, predicted.high), strict=True):
+            columns[label] = [round(value, digits) + 0.0 for value in values[:, k].tolist()]  # never -0.0
+    return columns
+
+
+def _labels(study: Study, outcome: str) -> list[str]:
+    """The names of its predictions, as the table spells them if an earlier batch was pasted in."""
+    return [study.runs.lookup(label) or label for label in prediction_names(outcome)]
 
 
 def _followers(study: Study, batch: Batch, name: str, leader: str | None) -> list[object]:
@@ -69,7 +76,7 @@ def compact(study: Study, batch: pd.DataFrame) -> pd.DataFrame:
         if any(texts) and not is_prediction(name) and name not in study.columns.leaders:
             shown[name] = _aligned(texts) if batch[name].dtype == float else texts
     for name in study.outcomes:
-        labels = [study.runs.lookup(label) or label for label in prediction_names(name)]
+        labels = _labels(study, name)
         if labels[0] in batch and batch[labels[0]].notna().all():
             parts = _aligned([text_of(value) for value in batch[labels].to_numpy().ravel()])
             shown[labels[0]] = [f"{parts[i]} ({parts[i + 1]} to {parts[i + 2]})" for i in range(0, len(parts), 3)]

@@ -1,57 +1,44 @@
 """A batch as CSV or XLSX, in which the user's text stays text."""
 
-from __future__ import annotations
-
-import csv
 import io
-import os
-import warnings
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from pathlib import Path
-from zipfile import BadZipFile, ZipFile, is_zipfile
+from zipfile import ZipFile
 
 import pandas as pd
 from openpyxl import Workbook
+from openpyxl.cell import Cell
 from openpyxl.styles import Font
 
 from botorch_mmbo._files import write_atomically
 from botorch_mmbo._notices import Notices
-from botorch_mmbo.table.reading.cells import FORMULA_START, number_in, text_of
-from botorch_mmbo.table.reading.layout import UNNAMED
-from botorch_mmbo.table.reading.sheet import ReadOptions, Sheet
+from botorch_mmbo.table.reading import FORMULA_START, UNNAMED, ReadOptions, number_in, open_sheet, text_of
 from botorch_mmbo.table.study.roles import is_prediction
 
 BATCH_SUFFIXES = (".csv", ".tsv", ".xlsx")
+REPORT_SUFFIXES = (".html", ".htm")
 
 
-def check_destination(path: Path, sources: Iterable[object], suffixes: Iterable[str] = ()) -> None:
+def check_destination(path: Path, sources: Iterable[Path], suffixes: Collection[str]) -> None:
     """Refuse, before any work, a file that cannot be written or that is one of the `sources`."""
-    for source in sources:
-        if isinstance(source, str | os.PathLike) and (
-            Path(source).resolve() == path.resolve()
-            or (path.exists() and os.path.exists(source) and path.samefile(source))
-        ):
-            raise ValueError(f"Writing {path} would overwrite {source}. Choose another name.")
-    if suffixes and path.suffix.lower() not in suffixes:
+    if same := [x for x in sources if x == path.resolve() or (x.exists() and path.exists() and path.samefile(x))]:
+        raise ValueError(f"Writing {path} would overwrite {same[0].name}. Choose another name.")
+    if path.suffix.lower() not in suffixes:
         raise ValueError(f"{path} must end in {' or '.join(suffixes)}.")
     if path.is_dir() or not path.parent.is_dir():
-        raise ValueError(
-            f"{path} cannot be written: {'it is a folder' if path.is_dir() else 'its folder does not exist'}."
-        )
+        cause = "it is a folder" if path.is_dir() else "its folder does not exist"
+        raise ValueError(f"{path} cannot be written: {cause}.")
 
 
 def _is_unused_batch(path: Path, batch: pd.DataFrame) -> bool:
     """Whether the file has no more than an earlier batch would: no other sheet or column, and no result."""
     try:
-        if is_zipfile(path):
-            with ZipFile(path) as book:
-                if sum(name.startswith("xl/worksheets/sheet") for name in book.namelist()) > 1:
-                    return False
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            old = Sheet.open(path, "path", ReadOptions(), (), Notices())
-    except (ValueError, BadZipFile):
+        old = open_sheet(path, "path", ReadOptions(), (), Notices())
+    except ValueError:
         return not path.stat().st_size
+    parts = [] if old.delimiter else ZipFile(io.BytesIO(path.read_bytes())).namelist()
+    if sum(name.startswith("xl/worksheets/sheet") for name in parts) > 1:
+        return False
     filled = {name for name in batch if any(map(text_of, batch[name]))}
     return all(name in filled or is_prediction(name) or not any(old.texts(name)) for name in old.names)
 
@@ -60,27 +47,25 @@ def write_batch(batch: pd.DataFrame, path: Path, delimiter: str | None, decimal:
     """A CSV follows the conventions of the user's own, so that their spreadsheet opens it."""
     if path.exists() and not _is_unused_batch(path, batch):
         raise ValueError(f"{path} holds results, or something other than a batch. Move it, or choose another name.")
-    if path.suffix.lower() == ".xlsx":
-        write_atomically(path, _workbook(batch, decimal or "."))
-        return
     if path.suffix.lower() == ".tsv":
         delimiter = "\t"
     elif delimiter not in (",", ";"):
         delimiter = ";" if decimal == "," else ","
-    text = as_csv(batch, delimiter, decimal or ".")
-    write_atomically(path, text.encode("ascii" if text.isascii() else "utf-8-sig"))  # Excel needs the mark
+    if path.suffix.lower() == ".xlsx":
+        write_atomically(path, _workbook(batch, decimal or "."))
+    else:
+        text = as_csv(batch, delimiter, decimal or ".")
+        write_atomically(path, text.encode("ascii" if text.isascii() else "utf-8-sig"))  # Excel needs the mark
 
 
 def as_csv(batch: pd.DataFrame, delimiter: str = ",", decimal: str = ".") -> str:
-    def written(cell: object) -> str:
-        text = text_of(cell)
-        if isinstance(cell, float):
-            return text.replace(".", decimal)
-        return "'" + text if FORMULA_START.match(text) and not number_in(text) else text
+    cells = pd.DataFrame(_rows(batch), dtype=object).map(_csv_text, decimal=decimal)
+    return cells.to_csv(sep=delimiter, header=False, index=False, lineterminator="\n")
 
-    file = io.StringIO()
-    csv.writer(file, delimiter=delimiter, lineterminator="\n").writerows(map(written, row) for row in _rows(batch))
-    return file.getvalue()
+
+def _csv_text(cell: object, decimal: str) -> str:
+    text = text_of(cell).replace(".", decimal) if isinstance(cell, float) else text_of(cell)
+    return "'" + text if FORMULA_START.match(text) and not number_in(text) else text
 
 
 def _rows(batch: pd.DataFrame) -> list[list[object]]:
@@ -92,21 +77,23 @@ def _workbook(batch: pd.DataFrame, decimal: str) -> bytes:
     book = Workbook()
     sheet = book.active
     sheet.title, sheet.freeze_panes = "Next batch", "A2"
-    for i, row in enumerate(_rows(batch), start=1):
-        for j, value in enumerate(row, start=1):
-            cell, text, number = sheet.cell(i, j), text_of(value), number_in(value)
-            if i > 1 and number and number.unit[1].strip() == "%":
-                cell.value = (number.readings.get(decimal) or max(number.readings.values())) / 100
-                cell.number_format = "0.0##%"
-            elif isinstance(value, int | float):
-                cell.value = value if text else None
-            elif text:
-                cell.value = text
-                cell.data_type, cell.quotePrefix = "s", bool(FORMULA_START.match(text))  # also once it is edited
-            width = sheet.column_dimensions[cell.column_letter]
-            width.width = min(max(width.width, len(text) + 3), 50)
-    for cell in sheet[1]:
-        cell.font = Font(bold=True)
+    for j, column in enumerate(zip(*_rows(batch), strict=True), start=1):
+        for i, value in enumerate(column, start=1):
+            _fill(sheet.cell(i, j), value, decimal)
+        head = sheet.cell(1, j)
+        head.font = Font(bold=True)
+        sheet.column_dimensions[head.column_letter].width = min(max(10, *(len(text_of(x)) for x in column)) + 3, 50)
     file = io.BytesIO()
     book.save(file)
     return file.getvalue()
+
+
+def _fill(cell: Cell, value: object, decimal: str) -> None:
+    text, number = text_of(value), number_in(value)
+    if cell.row > 1 and number and number.symbol == "%":
+        cell.value, cell.number_format = number.value(decimal) / 100, "0.0##%"
+    elif text and isinstance(value, int | float):
+        cell.value = value
+    elif text:
+        cell.value, cell.data_type = text, "s"
+        cell.quotePrefix = bool(FORMULA_START.match(text))  # so that it stays text once it is edited

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from importlib.resources import files
+from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -19,7 +19,6 @@ if TYPE_CHECKING:
 
     from botorch_mmbo.table.engine import Outlook
 
-SUFFIXES = (".html", ".htm")
 _MOST_FRONT_ROWS = 200
 # Plotly's own toolbar has a button that uploads the figure.
 _TOOLBAR = {"displaylogo": False, "modeBarButtons": [["toImage", "zoom2d", "pan2d", "resetScale2d"]]}
@@ -34,16 +33,11 @@ def summary(study: Study, outlook: Outlook) -> list[str]:
     return [f"Reference point: {', '.join(points)}.", _worth(study, outlook)]
 
 
-def _reference_rows(study: Study, outlook: Outlook) -> list[tuple[str, str, str, str]]:
-    rows = []
-    for (name, (value, origin)), goal in zip(
-        reference_point(study, outlook).items(), study.goals.values(), strict=True
-    ):
+def _reference_rows(study: Study, outlook: Outlook) -> Iterator[tuple[str, str, str, str]]:
+    for name, (value, origin) in reference_point(study, outlook).items():
+        goal = study.goals[name]
         text = text_of(value) if origin == "given" else f"{value:.6g}"
-        rows.append(
-            (name, describe_goal(goal), text if isinstance(goal, str) else f"within {text} of {goal:g}", origin)
-        )
-    return rows
+        yield name, describe_goal(goal), text if isinstance(goal, str) else f"within {text} of {goal:g}", origin
 
 
 def _worth(study: Study, outlook: Outlook) -> str:
@@ -57,19 +51,19 @@ def _figure(value: float, digits: int) -> str:
     return f"{value:,.0f}" if 10**digits <= value < 1e9 else f"{value:.{digits}g}"
 
 
-def _row_names(study: Study, rows: np.ndarray) -> list[str]:
-    return [f"row {row}" for row in study.runs.cells.index[rows]]
+def _row_names(study: Study) -> list[str]:
+    return [f"row {row}" for row in study.runs.cells.index[study.results.measured]]
 
 
 def front_figure(study: Study, outlook: Outlook) -> Figure:
     from botorch_mmbo.plots import plot_front
 
-    m, rows, predicted = len(study.goals), study.results.measured, outlook.predictions
+    m, predicted = len(study.goals), outlook.predictions
     return plot_front(
-        study.results.Y[rows, :m],
+        study.history.Y[:, :m],
         study.goals,
         feasible=study.objectives.feasible(study.history.Y),
-        labels=_row_names(study, rows),
+        labels=_row_names(study),
         proposed=predicted.mean[:, :m],
         intervals=(predicted.low[:, :m], predicted.high[:, :m]),
         reference_point=outlook.reference_point,
@@ -89,19 +83,19 @@ def progress_figure(study: Study, outlook: Outlook) -> Figure:
 def cross_validation_figure(study: Study, outlook: Outlook) -> Figure:
     from botorch_mmbo.plots import plot_cross_validation
 
-    held_out, rows = outlook.cross_validation, study.results.measured
+    held_out = outlook.cross_validation
     shares = zip(study.outcomes, outlook.explained, strict=True)
     return plot_cross_validation(
-        study.results.Y[rows],
+        study.history.Y,
         held_out.mean,
         [name if np.isnan(share) else f"{name}: R² {share:.2f}" for name, share in shares],
         intervals=(held_out.low, held_out.high),
-        labels=_row_names(study, rows),
+        labels=_row_names(study),
     )
 
 
 def page(study: Study, outlook: Outlook | None, batch: pd.DataFrame, front: pd.DataFrame, notices: Notices) -> str:
-    from jinja2 import Environment
+    from jinja2 import Environment, PackageLoader
     from plotly.offline import get_plotlyjs
 
     parts = {"source": study.runs.source.strip("`"), "notices": notices, "batch": compact(study, batch)}
@@ -113,9 +107,9 @@ def page(study: Study, outlook: Outlook | None, batch: pd.DataFrame, front: pd.D
             "plotly": get_plotlyjs(),
             "figures": {name: draw(study, outlook).to_html(div_id=name, **settings) for name, draw in drawers.items()},
             "worth": _worth(study, outlook),
-            "reference": _reference_rows(study, outlook),
+            "reference": list(_reference_rows(study, outlook)),
             "front": best.map(lambda cell: f"{cell:.6g}" if isinstance(cell, float) else text_of(cell)),
             "front_size": len(front),
         }
-    template = files(__package__).joinpath("report.html").read_text(encoding="utf-8")
-    return Environment(autoescape=True, trim_blocks=True).from_string(template).render(parts)
+    environment = Environment(loader=PackageLoader(__package__, ""), autoescape=True, trim_blocks=True)
+    return environment.get_template("report.html").render(parts)

@@ -1,0 +1,91 @@
+"""The cells of an XLSX file, as a spreadsheet shows them."""
+
+import io
+import re
+from collections.abc import Collection, Iterator
+from itertools import islice
+from pathlib import Path
+from typing import Any
+from zipfile import ZipFile
+
+from openpyxl import load_workbook
+
+from botorch_mmbo._notices import Notices, listing
+from botorch_mmbo.table.reading.cells import key_of, nearest
+from botorch_mmbo.table.reading.content import MAX_MEGABYTES
+
+# Drop-down lists and colour scales. openpyxl warns that it would not save them again, which is no matter here.
+_EXTENSIONS = re.compile(rb"<extLst>.*?(?:</extLst>|\Z)", re.DOTALL)
+
+
+def workbook_rows(
+    path: Path, content: bytes, sheet: str | None, wanted: Collection[str], notices: Notices
+) -> Iterator[list[Any]]:
+    try:
+        file = _unzipped(path, content)
+        typed = load_workbook(file, read_only=True, keep_links=False)
+        saved = load_workbook(file, read_only=True, keep_links=False, data_only=True)
+        for page in (*typed.worksheets, *saved.worksheets):
+            page.reset_dimensions()  # some programs state them wrongly
+        name = _choose_sheet(path, saved.worksheets, sheet, wanted)
+        if sheet is None and len(saved.worksheets) > 1:
+            notices.assume(f"Read the sheet `{name}` of {path.name}.")
+        yield from _sheet_rows(typed[name], saved[name])
+    except Exception as error:  # a damaged file can fail anywhere in the zip or XML layers
+        if isinstance(error, Warning) or (isinstance(error, ValueError) and str(error).startswith(str(path))):
+            raise
+        raise ValueError(f"{path} is damaged, or is not an XLSX workbook. Save it as XLSX or CSV.") from error
+
+
+def _unzipped(path: Path, content: bytes) -> io.BytesIO:
+    """The same workbook without compression, pictures or extensions."""
+    file = io.BytesIO()
+    with ZipFile(io.BytesIO(content)) as archive, ZipFile(file, "w") as plain:
+        parts = {part.filename: part.file_size for part in archive.infolist() if "/media/" not in part.filename}
+        if sum(parts.values()) > MAX_MEGABYTES * 10**6:
+            raise ValueError(f"{path} is over the limit of {MAX_MEGABYTES} MB when it is unzipped.")
+        for name in parts:
+            part = archive.read(name)
+            plain.writestr(name, _EXTENSIONS.sub(b"", part) if "worksheets/" in name else part)
+    return file
+
+
+def _choose_sheet(path: Path, pages: list[Any], sheet: str | None, wanted: Collection[str]) -> str:
+    names = {key_of(page.title): page.title for page in pages}
+    if sheet is not None and key_of(sheet) not in names:
+        raise ValueError(f"{path} has no sheet `{sheet}`. {nearest(sheet, names.values())}")
+    if sheet is not None:
+        return names[key_of(sheet)]
+    tables = [page for page in pages if page.sheet_state == "visible" and any(len(row) > 1 for row in _top(page))]
+    matches = [page for page in tables if any(set(map(key_of, wanted)) <= row for row in _top(page))]
+    choices = [page.title for page in matches or tables or pages[:1]]
+    if len(choices) > 1:
+        raise ValueError(f"{path} has tables on the sheets {listing(choices)}. Choose one with --sheet.")
+    return choices[0]
+
+
+def _top(page: Any) -> Iterator[set[str]]:
+    """What each row says, as far down as a header may stand."""
+    return (set(map(key_of, row)) - {""} for row in islice(page.iter_rows(values_only=True), 100))
+
+
+def _sheet_rows(typed: Any, saved: Any) -> Iterator[list[Any]]:
+    """`typed` has the formulas and `saved` their results. It is read only if there is a formula."""
+    results = enumerate(saved.iter_rows())
+    for number, row in enumerate(typed.iter_rows()):
+        if any(cell.data_type == "f" for cell in row):
+            computed = next(cells for position, cells in results if position == number)
+            # A formula that was never calculated stays as text, so that it cannot pass for a blank.
+            row = [
+                new if new.value is not None or new.data_type == "str" else old
+                for old, new in zip(row, computed, strict=True)
+            ]
+        yield [_shown(cell) for cell in row]
+
+
+def _shown(cell: Any) -> Any:
+    """0.45 formatted as a percentage is `45%`, as it would be in a CSV."""
+    if type(cell.value) in (int, float) and "%" in re.sub(r'"[^"]*"|\\.', "", cell.number_format):
+        text = f"{100 * cell.value:.15g}"
+        return f"{text}0%" if re.search(r"\.\d{3}$", text) else f"{text}%"  # 1.234 could be read as 1234
+    return cell.value
