@@ -43,7 +43,7 @@ def _collect(path: Path, rows: Iterable[Sequence[Any]]) -> Rows:
     cells = 0
     for number, row in enumerate(rows, start=1):
         cells += len(row)
-        if cells > MAX_CELLS or len(kept) > MAX_ROWS or any(map(text_of, row[MAX_COLUMNS:])):
+        if cells > MAX_CELLS or len(kept) > MAX_ROWS or number > 2 * MAX_ROWS or any(map(text_of, row[MAX_COLUMNS:])):
             raise ValueError(
                 f"{path} is too large at row {number:,}; the limits are a million rows, {MAX_COLUMNS:,} columns "
                 f"and {MAX_CELLS:,} cells."
@@ -54,8 +54,6 @@ def _collect(path: Path, rows: Iterable[Sequence[Any]]) -> Rows:
 
 
 def _read_text(path: Path, text: str) -> tuple[Rows, str]:
-    if text.count("\n") > 2 * MAX_ROWS:
-        raise ValueError(f"{path} has too many rows; the limit is a million.")
     hint = re.match(r'"?sep=(.)"?[,;\t]*(?=[\r\n])', text)  # as Excel writes it
     delimiter = hint[1] if hint else max(DELIMITERS, key=lambda mark: _clean_cells(text[:100_000], mark))
     rows = _collect(path, _split(path, text[hint.end() :] if hint else text, delimiter))

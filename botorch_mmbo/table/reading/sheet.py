@@ -75,9 +75,6 @@ class Sheet:
     def texts(self, name: str) -> np.ndarray:
         return self.each(name, text_of)
 
-    def keys(self, name: str) -> np.ndarray:
-        return self.each(name, key_of)
-
     def has_number(self, name: str) -> np.ndarray:
         return self.each(name, lambda cell: number_in(cell) is not None, bool)
 
@@ -87,7 +84,7 @@ class Sheet:
     def values(self, name: str) -> np.ndarray:
         """Cells in a form that is equal when they mean the same, without judging any of them."""
         if not self.is_numeric(name):
-            return self.keys(name)
+            return self.each(name, key_of)
         return self.each(name, lambda cell: n.value(self.decimal or ".") if (n := number_in(cell)) else key_of(cell))
 
     def is_numeric(self, name: str) -> bool:

@@ -52,10 +52,10 @@ def _unzipped(path: Path, content: bytes) -> io.BytesIO:
 
 def _choose_sheet(path: Path, pages: list[Any], sheet: str | None, wanted: Collection[str]) -> str:
     names = {key_of(page.title): page.title for page in pages}
-    if sheet is not None and key_of(sheet) not in names:
-        raise ValueError(f"{path} has no sheet `{sheet}`. {nearest(sheet, names.values())}")
-    if sheet is not None:
+    if sheet is not None and key_of(sheet) in names:
         return names[key_of(sheet)]
+    if sheet is not None:
+        raise ValueError(f"{path} has no sheet `{sheet}`. {nearest(sheet, names.values())}")
     tables = [page for page in pages if page.sheet_state == "visible" and any(len(row) > 1 for row in _top(page))]
     matches = [page for page in tables if any(set(map(key_of, wanted)) <= row for row in _top(page))]
     choices = [page.title for page in matches or tables or pages[:1]]

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 
 from botorch_mmbo._notices import Notices, listing, rows_named
 from botorch_mmbo.table.reading import FAILED, MARKS, RUNNING, Sheet
@@ -49,8 +48,9 @@ def read_results(runs: Sheet, outcomes: Sequence[str], notices: Notices) -> Resu
             f"`{status}` says {listing(dict.fromkeys(runs.texts(status)[unknown]))} in "
             f"{rows_named(runs.cells.index[unknown])}, which changes nothing. FAILED and RUNNING are understood."
         )
-    marks = pd.DataFrame({name: runs.keys(name) for name in [*outcomes, status] if name}, range(len(Y)))
-    failed, running = (marks.isin(words).to_numpy(bool).any(axis=1) for words in (FAILED, RUNNING))
+    marked = [name for name in (*outcomes, status) if name]
+    failed = np.column_stack([nothing, *(runs.says(name, FAILED) for name in marked)]).any(axis=1)
+    running = np.column_stack([nothing, *(runs.says(name, RUNNING) for name in marked)]).any(axis=1)
     if (dropped := failed & np.isfinite(Y).any(axis=1)).any():
         notices.doubt(f"The numbers in {rows_named(runs.cells.index[dropped])} are not used, since the run failed.")
     return Results(np.where(failed[:, None], np.nan, Y), failed, running)

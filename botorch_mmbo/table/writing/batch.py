@@ -54,12 +54,12 @@ def _labels(study: Study, outcome: str) -> list[str]:
 
 def _followers(study: Study, batch: Batch, name: str, leader: str | None) -> list[object]:
     """The cells that earlier runs had beside the same value of `leader`."""
-    filled = np.flatnonzero(study.runs.texts(name) != "")[::-1]
-    cells = [study.runs.to_cell(cell) for cell in study.runs.cells[name].iloc[filled]]
+    filled = study.runs.texts(name) != ""
+    cells = study.runs.each(name, study.runs.to_cell)[filled]
     if leader is None:
-        return cells[-1:] * len(batch.X) or [None] * len(batch.X)
+        return [next(iter(cells), None)] * len(batch.X)
     j = [one.name for one in study.inputs].index(leader)
-    beside = dict(zip(study.X[filled, j], cells, strict=True))
+    beside = dict(zip(study.X[filled, j][::-1], cells[::-1], strict=True))  # the first run decides
     return [beside.get(value) for value in batch.X[:, j]]
 
 
