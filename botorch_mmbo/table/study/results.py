@@ -49,8 +49,8 @@ def read_results(runs: Sheet, outcomes: Sequence[str], notices: Notices) -> Resu
             f"{rows_named(runs.cells.index[unknown])}, which changes nothing. FAILED and RUNNING are understood."
         )
     marked = [name for name in (*outcomes, status) if name]
-    failed = np.column_stack([nothing, *(runs.says(name, FAILED) for name in marked)]).any(axis=1)
-    running = np.column_stack([nothing, *(runs.says(name, RUNNING) for name in marked)]).any(axis=1)
+    failed = np.column_stack([nothing, *(runs.says(name, FAILED) for name in marked)]).sum(axis=1) > 0
+    running = np.column_stack([nothing, *(runs.says(name, RUNNING) for name in marked)]).sum(axis=1) > 0
     if (dropped := failed & np.isfinite(Y).any(axis=1)).any():
         notices.doubt(f"The numbers in {rows_named(runs.cells.index[dropped])} are not used, since the run failed.")
     return Results(np.where(failed[:, None], np.nan, Y), failed, running)
