@@ -18,7 +18,7 @@ from benchmarks.peers import M2, M3, fitted
 from benchmarks.problems import Case, evaluate, score
 from benchmarks.records import Record, measure_once, timed
 from botorch_mmbo.ax import mmbo_strategy, nodes
-from botorch_mmbo.ax import model as ax_model
+from botorch_mmbo.models import surrogate
 
 PROBLEMS = {M2: "zdt1", M3: "dtlz2"}
 
@@ -64,7 +64,7 @@ def measure(case: str, seed: int) -> Record:
 
     for side in ("our", "peer"):
         client = client_with(data, seed, side == "our")
-        with clocked(ax_model, "fit_model", "fit"), clocked(nodes, "choose_jointly", "search"):
+        with clocked(surrogate, "draw_all", "fit"), clocked(nodes, "choose_jointly", "search"):
             trials, record[f"{side}_seconds"] = timed(partial(client.get_next_trials, 8), seed)
         batch = torch.tensor([list(point.values()) for point in trials.values()], dtype=torch.float64)
         record[f"{side}_score"] = score(model, data, batch)

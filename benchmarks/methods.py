@@ -10,16 +10,20 @@ from botorch.acquisition.multi_objective.logei import (
 )
 from botorch.acquisition.multi_objective.parego import qLogNParEGO
 from botorch.models import SingleTaskGP
+from botorch.models.model import Model
+from botorch.models.utils.gpytorch_modules import get_covar_module_with_dim_scaled_prior
 from botorch.optim import optimize_acqf, optimize_acqf_discrete, optimize_acqf_mixed_alternating
 from botorch.optim.optimize import optimize_acqf_list
 from botorch.sampling import SobolQMCNormalSampler
 from botorch.utils.multi_objective.box_decompositions import FastNondominatedPartitioning
+from gpytorch.constraints import GreaterThan
+from gpytorch.kernels import ScaleKernel
+from gpytorch.priors import LogNormalPrior
 from torch import Tensor
 
 from benchmarks.problems import Case
-from botorch_mmbo import optimize_batch, qEHIR
-from botorch_mmbo.models.fitting import default_gp, fit_model
-from botorch_mmbo.sampling.gp import split_kernel
+from botorch_mmbo import fit_surrogate, optimize_batch, qEHIR
+from botorch_mmbo.models.fitting import fit_model
 
 RESTARTS = {"num_restarts": 10, "raw_samples": 512}
 
@@ -28,7 +32,7 @@ def _sampler(seed: int) -> SobolQMCNormalSampler:
     return SobolQMCNormalSampler(torch.Size([128]), seed=seed)
 
 
-def mmbo(model: SingleTaskGP, case: Case, q: int, seed: int) -> Tensor:
+def mmbo(model: Model, case: Case, q: int, seed: int) -> Tensor:
     acqf = qEHIR(model, case.ref_point, case.X, seed=seed, **case.goals)
     return optimize_batch(acqf, case.bounds, q, seed=seed, **case.space)[0]
 
@@ -58,11 +62,19 @@ def qlognparego(model: SingleTaskGP, case: Case, q: int, seed: int) -> Tensor:
     return optimize_acqf_list(acqfs, case.bounds, **RESTARTS)[0]
 
 
-def our_model(case: Case, main_effects: bool = True) -> SingleTaskGP:
-    """The model and the fit that the Ax nodes and tables use. The paper has one Gaussian kernel, so no main effects."""
-    model = default_gp(case.X, case.Y, case.input_transform)
-    if not main_effects:
-        model.covar_module, _ = split_kernel(model)
+def our_model(case: Case) -> Model:
+    """The default model of all three ways in."""
+    return fit_surrogate(case.X, case.Y, case.bounds, cat_dims=case.space.get("cat_dims"), seed=0)
+
+
+def paper_model(case: Case) -> SingleTaskGP:
+    """The paper's one Gaussian kernel: BoTorch's default model, with a learned output scale."""
+    outputs = torch.Size(case.Y.shape[1:])
+    kernel = get_covar_module_with_dim_scaled_prior(case.X.shape[1], outputs)
+    at_least = GreaterThan(1e-2, transform=None, initial_value=1.0)
+    model = SingleTaskGP(
+        case.X, case.Y, covar_module=ScaleKernel(kernel, LogNormalPrior(1, 1), at_least, batch_shape=outputs)
+    )
     fit_model(model)
     return model
 

@@ -64,8 +64,9 @@ def lab_grid(name: str) -> Case:
     codes, numbers = [pd.factorize(table[column])[0] for column in categorical], table[numeric].to_numpy(float)
     rows = torch.tensor(np.column_stack([*codes, (numbers - numbers.min(axis=0)) / np.ptp(numbers, axis=0)]))
     Y = torch.tensor(table[list(signs)].to_numpy() * list(signs.values()))
-    transform = one_hot_encoding(rows.shape[1], {j: int(column.max()) + 1 for j, column in enumerate(codes)})
-    return Case(rows, Y, Y.amin(dim=0), torch.stack(rows.aminmax(dim=0)), {"choices": rows}, transform)
+    sizes = {j: int(column.max()) + 1 for j, column in enumerate(codes)}
+    space = {"choices": rows, "cat_dims": {j: list(range(size)) for j, size in sizes.items()}}
+    return Case(rows, Y, Y.amin(dim=0), torch.stack(rows.aminmax(dim=0)), space, one_hot_encoding(rows.shape[1], sizes))
 
 
 def arylation_rows(seed: int, n: int) -> np.ndarray:

@@ -8,13 +8,15 @@ if TYPE_CHECKING:
     from botorch_mmbo.acquisition.qehir import qEHIR
     from botorch_mmbo.optimize import optimize_batch
     from botorch_mmbo.sampling.sampler import RFFSampler
+    from botorch_mmbo.surrogate import fit_surrogate
 
-__all__ = ["RFFSampler", "RegretPenaltyObjective", "optimize_batch", "qEHIR"]
+__all__ = ["RFFSampler", "RegretPenaltyObjective", "fit_surrogate", "optimize_batch", "qEHIR"]
 
 # Loaded on first use, so that the command can give help and refuse bad input without waiting for torch.
 _HOMES = {
     "RFFSampler": "sampling.sampler",
     "RegretPenaltyObjective": "acquisition.penalty",
+    "fit_surrogate": "surrogate",
     "optimize_batch": "optimize",
     "qEHIR": "acquisition.qehir",
 }

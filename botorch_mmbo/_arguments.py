@@ -43,7 +43,7 @@ class SpaceArguments:
             for argument in ("inequality_constraints", "equality_constraints")
             for i, constraint in enumerate(getattr(self, argument) or ())
         ]
-        fixed = {_read_index("fixed_features", j, len(inputs)): v for j, v in (self.fixed_features or {}).items()}
+        fixed = {read_index("fixed_features", j, len(inputs)): v for j, v in (self.fixed_features or {}).items()}
         space = hold(build_space(inputs, linear, self._precision), fixed, "fixed_features")
         if self.choices is None:
             return space
@@ -60,7 +60,7 @@ class SpaceArguments:
         if both := ordered.keys() & unordered.keys():
             raise ValueError(f"input {min(both)} is in both `discrete_dims` and `cat_dims`.")
         shared = [
-            _read_index("shared_dims", j, len(ends)) for j in (() if self.shared_dims is None else self.shared_dims)
+            read_index("shared_dims", j, len(ends)) for j in (() if self.shared_dims is None else self.shared_dims)
         ]
         return [
             Input(f"input {j}", lower, upper, ordered.get(j, unordered.get(j)), j in unordered, j in shared)
@@ -73,7 +73,7 @@ class SpaceArguments:
             raise TypeError(f"`{argument}` must map each input's index to its legal values, as in {{0: [0, 1, 2]}}.")
         levels = {}
         for index, values in (given or {}).items():
-            j, name = _read_index(argument, index, len(ends)), f"{argument}[{index}]"
+            j, name = read_index(argument, index, len(ends)), f"{argument}[{index}]"
             check_size(name, len(values), "levels")
             tensor = torch.as_tensor(values, dtype=torch.float64).flatten()
             check_finite(name, tensor)
@@ -101,10 +101,10 @@ def _read_bounds(bounds: Tensor) -> ndarray:
     return ends
 
 
-def _read_index(argument: str, index: object, d: int) -> int:
+def read_index(argument: str, index: object, d: int, noun: str = "input") -> int:
     index = index.item() if isinstance(index, Tensor) and index.ndim == 0 else index
     if isinstance(index, bool) or not isinstance(index, Integral) or not -d <= int(index) < d:
-        raise ValueError(f"`{argument}` names input {index!r}, and the inputs are 0 to {d - 1}.")
+        raise ValueError(f"`{argument}` names {noun} {index!r}, and the {noun}s are 0 to {d - 1}.")
     return int(index) % d
 
 
@@ -119,7 +119,7 @@ def _read_constraint(name: str, constraint: tuple[Tensor, Tensor, float], inputs
         )
     check_finite(name, torch.cat([coefficients.cpu(), torch.tensor([float(constraint[2])]).double()]))
     weights = np.zeros(len(inputs))
-    np.add.at(weights, [_read_index(name, j, len(inputs)) for j in indices.tolist()], as_array(coefficients))
+    np.add.at(weights, [read_index(name, j, len(inputs)) for j in indices.tolist()], as_array(coefficients))
     for one, weight in zip(inputs, weights, strict=True):
         if one.is_categorical and weight:
             raise ValueError(f"`{name}` involves {one.name}, whose categories have no size.")

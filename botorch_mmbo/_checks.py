@@ -7,6 +7,7 @@ from numbers import Integral
 
 LIMITS = {
     "objectives": 16,
+    "outcomes": 64,
     "points in a batch": 1536,
     "observations": 5000,
     "inputs": 500,

@@ -21,6 +21,7 @@ from botorch_mmbo._notices import Notices, warn
 from botorch_mmbo._tensor_checks import check_matrix, check_seed
 from botorch_mmbo.acquisition.qehir import qEHIR
 from botorch_mmbo.hypervolume.fronts import as_array
+from botorch_mmbo.models.surrogate import SurrogateModel
 from botorch_mmbo.planning.choice import Plan, choose
 from botorch_mmbo.planning.diagnosis import note_constant_outcomes
 from botorch_mmbo.planning.runs import Runs
@@ -152,12 +153,16 @@ def _runs_of(acqf: qEHIR, X_failed: Tensor | None, d: int) -> Runs:
         return np.empty((0, d)) if X is None else as_array(check_matrix(name, X, d))
 
     known = [X for X in (acqf.X_baseline, *training_inputs(acqf.model)) if X is not None and X.shape[-1] == d]
-    observed = np.unique(rows("X_baseline", torch.cat(known) if known else None), axis=0)
+    observed = np.unique(
+        rows("X_baseline", torch.cat([X.to("cpu", torch.float64) for X in known]) if known else None), axis=0
+    )
     return Runs(observed, observed[:, :0], rows("X_pending", acqf.X_pending), rows("X_failed", X_failed))
 
 
 def _targets(model: Model) -> dict[str, ndarray]:
     """What each output was fitted to, if the model shows that."""
+    if isinstance(model, SurrogateModel):
+        return {outcome.name: outcome.y for outcome in model.runs.outcomes}
     gps = [gp for gp in submodels(model) if isinstance(gp, SingleTaskGP) and not gp.batch_shape]
     if len(gps) < len(submodels(model)):
         return {}

@@ -46,11 +46,10 @@ def paper(runs: pd.DataFrame, path: Path) -> None:
 
 def rivals(runs: pd.DataFrame, path: Path) -> None:
     figure = Figure(figsize=(11, 7.5), layout="constrained")
-    *panels, spare = figure.subplots(3, 4).flat
+    panels = list(figure.subplots(3, 4).flat)
     colours = {"MMBO": BLUE, "qLogNEHVI": ORANGE, "qLogNParEGO": GREEN, "Sobol": GREY}
     for axes, problem in zip(panels, TASKS, strict=True):
         these = runs[(runs["problem"] == problem) & (runs["q"] == 4)]
         _curves(axes, these[these["seed"].isin(these.loc[these["method"] == "qLogNEHVI", "seed"])], colours, problem)
-    spare.legend(*panels[0].get_legend_handles_labels(), loc="center", title="q=4", frameon=False)
-    spare.set_axis_off()
+    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper center", ncols=4, frameon=False)
     _save(figure, path)

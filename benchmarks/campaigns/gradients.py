@@ -13,7 +13,7 @@ from torch import Tensor
 
 from benchmarks.campaigns.policies import paper_acquisition
 from benchmarks.campaigns.tasks import TASKS
-from benchmarks.methods import our_model
+from benchmarks.methods import paper_model
 from benchmarks.problems import Case, random_inputs, synthetic
 from benchmarks.records import Record, measure_once
 from botorch_mmbo import qEHIR
@@ -27,7 +27,7 @@ FORMS = {"qEHIR": (True, True), "qEHI": (False, True), "qEHI, loose reference": 
 def _fitted(d: int, seed: int, papers_reference: bool) -> tuple[SingleTaskGP, Case]:
     case = synthetic("zdt1", d, 2, 30, seed)
     case.ref_point = torch.tensor(TASKS["ZDT1"]().ref_point).double() if papers_reference else case.Y.amin(dim=0)
-    return our_model(case, main_effects=False), case
+    return paper_model(case), case
 
 
 def analytic_gradient(acqf: qEHIR, X: Tensor) -> Tensor:

@@ -27,11 +27,9 @@ class Run(NamedTuple):
     seed: int
 
 
-def _seeds(problem: str, method: str, q: int) -> int:
+def _seeds(problem: str, method: str) -> int:
     if method == "qLogNParEGO":
-        return 0 if problem in GRIDS else 5
-    if method == "qLogNEHVI, our model":
-        return 0 if q == 16 and problem in _SLOW else 5
+        return 0 if problem in (*GRIDS, "Defects") else 5
     return 5 if method == "qLogNEHVI" and problem in _SLOW else 10
 
 
@@ -41,7 +39,7 @@ def runs() -> list[Run]:
         *(
             Run("campaigns", problem, method, q, 16 if problem == _SLOWEST else 32, seed)
             for problem, method, q in product(problems, RIVALS, (4, 16))
-            for seed in range(_seeds(problem, method, q))
+            for seed in range(_seeds(problem, method))
         ),
         *(Run("paper", *key) for key in product(PAPER_PROBLEMS, PAPER, (2, 4, 8), [48], range(20))),
         *(Run("ablation", *key) for key in product(("ZDT1", "DTLZ2"), ABLATION, [4], [32], range(10))),

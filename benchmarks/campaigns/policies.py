@@ -9,6 +9,7 @@ from itertools import product
 import numpy as np
 import torch
 from botorch.models import SingleTaskGP
+from botorch.models.model import Model
 from botorch.optim import optimize_acqf
 from torch import Tensor
 
@@ -20,7 +21,7 @@ from botorch_mmbo import RFFSampler, optimize_batch, qEHIR
 from botorch_mmbo.baselines import optimize_distance_constrained, optimize_kriging_believer
 
 
-def _modelled(fit: Callable[[Case], SingleTaskGP], method: Callable[..., Tensor]) -> Policy:
+def _modelled(fit: Callable[[Case], Model], method: Callable[..., Tensor]) -> Policy:
     return lambda task, case, q, seed: method(fit(case), case, q, seed)
 
 
@@ -39,7 +40,7 @@ def paper_acquisition(model: SingleTaskGP, task: Task, case: Case, seed: int, re
 
 
 def _as_in_paper(optimize: Callable, task: Task, case: Case, q: int, seed: int, regret: bool = True) -> Tensor:
-    acqf = paper_acquisition(methods.our_model(case, main_effects=False), task, case, seed, regret)
+    acqf = paper_acquisition(methods.paper_model(case), task, case, seed, regret)
     return optimize(acqf, case.bounds, q, seed=seed)[0]
 
 
@@ -58,7 +59,6 @@ RIVALS: dict[str, Policy] = {
     "MMBO": _modelled(methods.our_model, methods.mmbo),
     "MMBO, stock model": _modelled(Case.fit, methods.mmbo),
     "qLogNEHVI": _modelled(Case.fit, methods.qlognehvi),
-    "qLogNEHVI, our model": _modelled(methods.our_model, methods.qlognehvi),
     "qLogNParEGO": _modelled(Case.fit, methods.qlognparego),
     "Sobol": _blind,
 }

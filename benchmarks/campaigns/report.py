@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.stats import wilcoxon
 
-from benchmarks.campaigns import figures
+from benchmarks.campaigns import figures, on_pools
 from benchmarks.campaigns.policies import ABLATION
 from benchmarks.campaigns.statistics import margin
 from benchmarks.campaigns.tasks import TASKS
@@ -85,11 +85,10 @@ def tables() -> dict[str, str]:
     campaigns, paper, ablation = map(_finals, ("campaigns", "paper", "ablation"))
     by_model = {
         "Both with the stock model, %": ("MMBO, stock model", "qLogNEHVI"),
-        "Both with our model, %": ("MMBO", "qLogNEHVI, our model"),
         "Our model over the stock one, under MMBO, %": ("MMBO", "MMBO, stock model"),
     }
     without_dtlz2 = {key: finals for key, finals in campaigns.items() if "DTLZ2" not in key[0]}
-    return {
+    return on_pools.tables() | {
         "overall": table(
             ["", "Mean lead, %", "Median, %", "p", "Problems led", "Campaigns won / lost", "Rows clearly won / lost"],
             [

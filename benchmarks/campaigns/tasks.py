@@ -73,6 +73,12 @@ def _replay(grid: Case) -> Task:
     return Task(outcomes, grid.X.shape[1], grid.ref_point.tolist(), grid=grid)
 
 
+def _cost_and_defects(X: Tensor) -> Tensor:
+    """Defects are exactly 0 in a ball that holds a fifth of the space, and run to millions outside it."""
+    defects = 1e7 * ((X - X.new_tensor([0.7, 0.6, 0.7, 0.6])).norm(dim=1) - 0.45).clamp_min(0) ** 4
+    return -torch.stack([(X - 0.1).square().sum(dim=1), defects], dim=1)
+
+
 TASKS: dict[str, Callable[[], Task]] = {
     "ZDT1": lambda: _paper("zdt1", 6, [[-1, 1], [1, -1]]),
     "ZDT3": lambda: _paper("zdt3", 3, [[-1, 1], [1, -2]]),
@@ -84,6 +90,7 @@ TASKS: dict[str, Callable[[], Task]] = {
     "VehicleSafety": lambda: _stock(stock.VehicleSafety(negate=True)),
     "Penicillin": lambda: _stock(stock.Penicillin(negate=True)),
     "DTLZ2, m=4": lambda: _stock(stock.DTLZ2(dim=6, num_objectives=4, negate=True)),
+    "Defects": lambda: Task(_cost_and_defects, 4, [-1.0, -1000.0]),
     "Arylation": lambda: _replay(spaces.lab_grid("Arylation")),
     "Suzuki": lambda: _replay(spaces.lab_grid("Suzuki")),
 }

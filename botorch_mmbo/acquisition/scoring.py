@@ -35,7 +35,8 @@ class Outcomes:
         """Infeasible samples drawn smoothly to the reference point, where they add nothing."""
         if self.excess is None:
             return self.objectives
-        weight = torch.sigmoid(-self.excess).prod(dim=-1, keepdim=True)
+        # A sample that rests on a physical bound, such as no cracks at all, meets a limit at that bound.
+        weight = torch.where(self.excess == 0, 1.0, torch.sigmoid(-self.excess)).prod(dim=-1, keepdim=True)
         # Cut to zero, or a hopeless point would beat an empty front by a rounding error.
         return ref_point + torch.where(weight > 1e-6, weight, 0.0) * (self.objectives - ref_point)
 

@@ -20,7 +20,7 @@ from botorch_mmbo._checks import check_count, check_size
 from botorch_mmbo._notices import warn
 from botorch_mmbo._tensor_checks import check_seed
 from botorch_mmbo.ax.internals import Node, node_name
-from botorch_mmbo.ax.queue import METADATA_KEY, Queue
+from botorch_mmbo.ax.queue import METADATA_KEY, Queue, memo
 from botorch_mmbo.ax.snapshot import Snapshot, digest
 from botorch_mmbo.planning.choice import Plan
 from botorch_mmbo.planning.proposal import Proposal, propose
@@ -106,14 +106,15 @@ class BatchNode(Node):
         context, parameters = self._context(snapshot, fixed), snapshot.parameters
         queue = self._queue(context)
         rows = queue.waiting
-        notes: dict[str, Any] = {"context": context}
+        unattached, later = _unattached(experiment, pending_observations), []
         if len(rows) < n:
-            rows = self._solve(snapshot, fixed, queue, _unattached(experiment, pending_observations), n)
-            notes["waiting"] = rows[n:]
+            rows = self._solve(snapshot, fixed, queue, unattached, n)
+            later = [parameters.decode(row, fixed) for row in rows[n:]]
         points = [parameters.decode(row, fixed) for row in rows[:n]]
-        predictions, more_notes = self._annotate(
-            points, [parameters.decode(row, fixed) for row in notes.get("waiting", ())]
-        )
+        predictions, notes = self._annotate(points, later)
+        for run in self.strategy_runs[-1:]:
+            if run.arm_signatures <= {arm.signature for arm in unattached}:  # from this request, so not stored yet
+                memo(run).pop("waiting", None)
         mutable = not experiment.immutable_search_space_and_opt_config
         known = experiment.arms_by_signature
         return GeneratorRun(
@@ -123,7 +124,7 @@ class BatchNode(Node):
             model_predictions=predictions,
             gen_time=time.monotonic() - started,
             generator_key=self.generator_spec.generator_key,
-            gen_metadata={METADATA_KEY: notes | more_notes},
+            gen_metadata={METADATA_KEY: {"context": context, "waiting": rows[n:]} | notes},
         )
 
     def _solve(

@@ -7,7 +7,6 @@ from collections import defaultdict
 from collections.abc import Callable
 from concurrent.futures import Executor
 from contextlib import closing
-from dataclasses import replace
 from pathlib import Path
 from typing import cast
 
@@ -169,5 +168,5 @@ def _hypervolumes(client: Client, batches: list[list[Trial]]) -> list[float]:
     if first is None:
         return [0.0] * len(batches)
     objectives = snapshot.objectives
-    reference_point = objectives.reference_point(replace(runs, X=runs.X[:first], Y=runs.Y[:first]))
+    reference_point = objectives.reference_point(runs.first(first))
     return hypervolumes(objectives.standing(runs), objectives.flip(reference_point))[counts].tolist()

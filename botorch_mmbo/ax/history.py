@@ -18,7 +18,8 @@ from numpy.typing import ArrayLike
 from botorch_mmbo.ax.goals import Goals
 from botorch_mmbo.ax.internals import node_name
 
-_FINISHED = (TrialStatus.COMPLETED, TrialStatus.EARLY_STOPPED)
+# Trials that will bring no result, and that nobody waits for. As in Ax, abandoned ones are not among them.
+_OVER = (TrialStatus.FAILED, TrialStatus.STALE, TrialStatus.EARLY_STOPPED)
 # Below this spread, rounding to Ax's stored precision would cost a metric real digits.
 _SMALLEST_ROUNDED_SPREAD = 1e-5
 
@@ -59,12 +60,34 @@ class History:
         return Data(df=table)
 
     @cached_property
+    def final(self) -> pd.DataFrame:
+        """The last reading of each metric, for the arms of completed trials that were not abandoned."""
+        table = self.data.df.drop(columns="step", errors="ignore")
+        return table[self._is_final(table)]
+
+    @cached_property
     def results(self) -> pd.DataFrame:
-        """The finished runs that measured any metric of the goals, indexed by trial and arm."""
-        table = self.data.df
-        finished = [index for index, trial in self.experiment.trials.items() if trial.status in _FINISHED]
-        table = table[table["trial_index"].isin(finished) & table["metric_signature"].isin(self.goals.metrics)]
-        means = table.groupby(["trial_index", "arm_name", "metric_signature"])["mean"].mean()
+        """The final means of the goals' metrics, indexed by trial and arm."""
+        return self._by_run("mean")
+
+    @property
+    def variances(self) -> pd.DataFrame:
+        return self._by_run("sem").reindex(self.results.index) ** 2
+
+    def infinite(self) -> list[tuple[int, str]]:
+        """The trial and the metric of each infinite result."""
+        table = self.raw_data.full_df
+        table = table[np.isinf(table["mean"].astype(float)) & table["metric_signature"].isin(self.goals.metrics)]
+        return list(table.loc[self._is_final(table), ["trial_index", "metric_name"]].itertuples(index=False))
+
+    def _is_final(self, table: pd.DataFrame) -> np.ndarray:
+        completed = (trial for trial in self._trials() if trial.status.is_completed)
+        counted = {(trial.index, arm.name) for trial in completed for arm in trial.active_arms}
+        return np.array([key in counted for key in zip(table["trial_index"], table["arm_name"], strict=True)], bool)
+
+    def _by_run(self, column: str) -> pd.DataFrame:
+        table = self.final[self.final["metric_signature"].isin(self.goals.metrics)]
+        means = table.groupby(["trial_index", "arm_name", "metric_signature"])[column].mean()
         return means.unstack().reindex(columns=self.goals.metrics).astype(float)
 
     def measured_arms(self) -> list[Arm]:
@@ -79,12 +102,12 @@ class History:
         return [arm for trial in self._trials() if trial.status.is_failed for arm in trial.arms]
 
     def pending_arms(self, except_from: str | None = None) -> list[Arm]:
-        """The arms still without a result. As in Ax, abandoned ones stay among them."""
+        """The arms still without a result."""
         measured = set(self.results.index)
         return [
             arm
             for trial in self._trials()
-            if not trial.status.is_failed and trial.status is not TrialStatus.STALE
+            if trial.status not in _OVER
             for run in trial.generator_runs
             if except_from is None or node_name(run) != except_from
             for arm in run.arms

@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from typing import Any, cast
 
 from ax.adapter.torch import TorchAdapter
-from ax.adapter.transforms.map_key_to_float import MapKeyToFloat
 from ax.api.client import Client
 from ax.core.base_trial import BaseTrial
 from ax.core.experiment import Experiment
@@ -58,23 +56,11 @@ def count_terms(objective: Objective) -> int:
     return len(objective._parsed[1])
 
 
-def final_progress(adapter: TorchAdapter) -> dict[str, float]:
-    """The inputs that Ax adds for the progress of a trial, at their values for a finished one."""
-    transform = cast(MapKeyToFloat, adapter.transforms["MapKeyToFloat"])
-    return {parameter.name: parameter.upper for parameter in transform._parameter_list}
-
-
-@contextmanager
-def fitting_afresh(spec: GeneratorSpec) -> Iterator[None]:
-    """Make `spec.fit` build a new adapter, since an old one keeps its first objectives and bounds.
-
-    The new state then moves into the old object, because `get_pareto_frontier` takes the adapter
-    first and asks for a refit afterwards.
-    """
-    adapter, spec._fitted_adapter = spec._fitted_adapter, None
-    yield
-    if adapter is not None:
-        adapter.__dict__, spec._fitted_adapter = spec.fitted_adapter.__dict__, adapter
+def fit_afresh(spec: GeneratorSpec, experiment: Experiment, **settings: Any) -> TorchAdapter:
+    """With a new adapter, since an old one keeps its first objectives and bounds."""
+    spec._fitted_adapter = None
+    spec.fit(experiment=experiment, **settings)
+    return cast(TorchAdapter, spec.fitted_adapter)
 
 
 class Node(GenerationNode):
@@ -86,6 +72,15 @@ class Node(GenerationNode):
 
     def generate(self, experiment: Experiment, data: Any, n: int | None, pending: Any, fixed: Any) -> GeneratorRun:
         raise NotImplementedError
+
+    def current_adapter(self, experiment: Experiment) -> TorchAdapter | None:
+        """What Ax's predictions and analyses use."""
+        return None
+
+    @property
+    def _fitted_adapter(self) -> TorchAdapter | None:
+        experiment = self._generation_strategy and self._generation_strategy._experiment
+        return self.current_adapter(experiment) if experiment else None
 
     @property
     def strategy_runs(self) -> list[GeneratorRun]:

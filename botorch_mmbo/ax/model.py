@@ -1,36 +1,74 @@
-"""The model that the nodes ask Ax to fit, and the transforms on the way to it."""
+"""The models behind Ax's adapter, and the transforms on the way to them."""
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 from ax.adapter.data_utils import ExperimentData
-from ax.adapter.registry import MBM_X_trans
+from ax.adapter.registry import MBM_X_trans_base
 from ax.adapter.transforms.derelativize import Derelativize
+from ax.adapter.transforms.one_hot import OneHot
 from ax.adapter.transforms.standardize_y import StandardizeY
-from ax.adapter.transforms.winsorize import Winsorize
-from ax.generators.torch.botorch_modular.surrogate import SurrogateSpec
+from ax.core.search_space import SearchSpaceDigest
+from ax.generators.torch.botorch_modular.surrogate import SurrogateSpec, submodel_input_constructor
 from ax.generators.torch.botorch_modular.utils import ModelConfig, fit_botorch_model
-from ax.generators.winsorization_config import WinsorizationConfig
-from botorch.models.transforms.outcome import Standardize
+from botorch.models.model import Model
+from botorch.posteriors import Posterior
+from botorch.utils.datasets import SupervisedDataset
+from torch import Tensor
 
-from botorch_mmbo.ax.goals import Goals
-from botorch_mmbo.models.fitting import SMALLEST_SPREAD, DefaultGP, fit_model
+from botorch_mmbo.hypervolume.fronts import as_array
+from botorch_mmbo.models.surrogate import SurrogateModel
+from botorch_mmbo.models.training import UNBOUNDED, Encoding, Outcome, TrainingSet
+
+# BoTorch and Ax leave an outcome unscaled when its spread is below 1e-8, as it is in some units.
+_SMALLEST_SPREAD = 1e-100
 
 
-@fit_botorch_model.register(DefaultGP)
-def _fit_quickly(model: DefaultGP, mll_class: type, mll_options: dict[str, Any] | None = None) -> None:
-    fit_model(model)
+class AdapterModel(Model):
+    """The default model of one metric, in the form that Ax builds first and fits afterwards."""
+
+    fitted: SurrogateModel
+
+    def __init__(self, runs: TrainingSet) -> None:
+        super().__init__()
+        self.runs = runs
+
+    @property
+    def num_outputs(self) -> int:
+        return 1
+
+    def posterior(self, X: Tensor, *args: Any, **kwargs: Any) -> Posterior:
+        return self.fitted.posterior(X, *args, **kwargs)
+
+    def get_extra_state(self) -> SurrogateModel:
+        return self.fitted
+
+    def set_extra_state(self, whole: SurrogateModel) -> None:
+        """Ax's cross-validation hands each fold the state of the whole fit."""
+        own = {row.tobytes() for row in self.runs.X}
+        self.fitted = whole.without(np.array([row.tobytes() not in own for row in whole.runs.X]))
 
 
-def default_surrogate_spec() -> SurrogateSpec:
-    config = ModelConfig(
-        botorch_model_class=DefaultGP,
-        outcome_transform_classes=[Standardize],
-        outcome_transform_options={"Standardize": {"min_stdv": SMALLEST_SPREAD}},
-        name="MMBO default",
-    )
-    return SurrogateSpec(model_configs=[config])
+@submodel_input_constructor.register(AdapterModel)
+def _read_dataset(
+    _: type, model_config: ModelConfig, dataset: SupervisedDataset, search_space_digest: SearchSpaceDigest, **__: Any
+) -> dict[str, TrainingSet]:
+    X, y, (name,) = as_array(dataset.X), as_array(dataset.Y)[:, 0], dataset.outcome_names
+    noise = np.full_like(y, np.nan) if dataset.Yvar is None else as_array(dataset.Yvar)[:, 0]
+    categories = {
+        j: np.array(search_space_digest.discrete_choices[j]) for j in search_space_digest.categorical_features
+    }
+    encoding = Encoding.over(X, np.array(search_space_digest.bounds).T, categories)
+    outcome = Outcome(name, y, noise, model_config.model_options.get(name, UNBOUNDED))
+    return {"runs": TrainingSet(X, [outcome], encoding, seed=0)}
+
+
+@fit_botorch_model.register(AdapterModel)
+def _fit(model: AdapterModel, mll_class: type, mll_options: dict[str, Any] | None = None) -> None:
+    model.fitted = SurrogateModel.fit(model.runs)
 
 
 class StandardizeAnyUnits(StandardizeY):
@@ -39,21 +77,19 @@ class StandardizeAnyUnits(StandardizeY):
     def __init__(self, *, experiment_data: ExperimentData, **arguments: Any) -> None:
         super().__init__(experiment_data=experiment_data, **arguments)
         spreads = experiment_data.observation_data["mean"].std()
-        self.Ystd |= spreads[spreads.between(SMALLEST_SPREAD, 1e-8)].to_dict()
+        self.Ystd |= spreads[spreads.between(_SMALLEST_SPREAD, 1e-8)].to_dict()
 
 
-def transform_settings(goals: Goals) -> dict[str, Any]:
-    """Ax's default transforms, less what they get wrong.
+def adapter_settings(own: SurrogateSpec | None, bounds: Mapping[str, tuple[float, float]]) -> dict[str, Any]:
+    """For the user's own surrogate, or else for the default model, which takes categories and results as they are.
 
-    `BilogY` warps a metric around one of its bounds and forgets the others, and `Winsorize` takes
-    the bound on a sum for a bound on each term.
+    Two of Ax's default transforms are left out. `Winsorize` clips real results away, and `BilogY`
+    warps a metric around one of its bounds and forgets the others.
     """
-    limits = [limit for limit in goals.config.outcome_constraints if len(limit.metric_signatures) > 1]
-    unclipped = {name: WinsorizationConfig() for limit in limits for name in limit.metric_signatures}
+    default = SurrogateSpec([ModelConfig(AdapterModel, model_options=dict(bounds), name="MMBO default")])
+    on_inputs = [transform for transform in MBM_X_trans_base if own or transform is not OneHot]
     return {
-        "transforms": [*MBM_X_trans, Derelativize, Winsorize, StandardizeAnyUnits],
-        "transform_configs": {
-            "Derelativize": {"use_raw_status_quo": True},
-            "Winsorize": {"derelativize_with_raw_status_quo": True, "winsorization_config": unclipped},
-        },
+        "surrogate_spec": own or default,
+        "transforms": [*on_inputs, Derelativize, *([StandardizeAnyUnits] if own else [])],
+        "transform_configs": {"Derelativize": {"use_raw_status_quo": True}},
     }

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from contextlib import nullcontext
+import math
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import Any, ClassVar, cast
+from typing import Any, ClassVar
 
 from ax.adapter.registry import Generators
 from ax.adapter.torch import TorchAdapter
@@ -17,16 +17,14 @@ from ax.exceptions.core import DataRequiredError
 from ax.generation_strategy.generator_spec import GeneratorSpec
 from ax.generation_strategy.transition_criterion import PausingCriterion, TransitionCriterion
 from ax.generators.torch.botorch_modular.surrogate import SurrogateSpec
-from botorch.utils.sampling import manual_seed
 from numpy import ndarray
 
 from botorch_mmbo._checks import check_size
 from botorch_mmbo._notices import Notice
 from botorch_mmbo.ax.base import BatchNode
-from botorch_mmbo.ax.internals import fitting_afresh
-from botorch_mmbo.ax.model import default_surrogate_spec, transform_settings
 from botorch_mmbo.ax.snapshot import Snapshot
 from botorch_mmbo.ax.surrogate import Fit
+from botorch_mmbo.models.training import read_bounds
 from botorch_mmbo.planning.choice import Plan
 from botorch_mmbo.planning.proposal import Proposal, propose
 from botorch_mmbo.planning.runs import Runs
@@ -35,6 +33,8 @@ from botorch_mmbo.search.distance import choose_at_a_distance
 from botorch_mmbo.search.joint import choose_jointly
 from botorch_mmbo.search.request import Request, deadline_after
 from botorch_mmbo.space.space import Space
+
+OutcomeBounds = Mapping[str, Sequence[float | None]]
 
 
 class ModelNode(BatchNode):
@@ -49,6 +49,7 @@ class ModelNode(BatchNode):
         allow_repeats: bool = False,
         timeout_sec: float | None = None,
         surrogate_spec: SurrogateSpec | None = None,
+        outcome_bounds: OutcomeBounds | None = None,
         name: str | None = None,
         transition_criteria: Sequence[TransitionCriterion] | None = None,
         pausing_criteria: Sequence[PausingCriterion] | None = None,
@@ -60,17 +61,17 @@ class ModelNode(BatchNode):
             shared_parameters: Parameters that take one value for a whole batch.
             allow_repeats: Whether a completed arm may be proposed again, as suits noisy work.
             timeout_sec: When a solve stops improving its batch. The fit is not counted.
-            surrogate_spec: A model in place of our default GP.
+            surrogate_spec: A model in place of the default one.
+            outcome_bounds: `{metric: (low, high)}`: what a result can physically be.
             name, transition_criteria, pausing_criteria: As for any `GenerationNode`.
         """
         deadline_after(timeout_sec)
         self.timeout_sec, self.surrogate_spec = timeout_sec, surrogate_spec
         self._latest_fit: Fit | None = None
-        spec = GeneratorSpec(
-            Generators.BOTORCH_MODULAR,
-            {"surrogate_spec": surrogate_spec or default_surrogate_spec()},
-            generator_key_override=self._default_name,
-        )
+        self.outcome_bounds = _stored_bounds(outcome_bounds)
+        if outcome_bounds and surrogate_spec:
+            raise ValueError("`outcome_bounds` is for the default model, so it cannot go with `surrogate_spec`.")
+        spec = GeneratorSpec(Generators.BOTORCH_MODULAR, generator_key_override=self._default_name)
         super().__init__(
             batch_size,
             seed,
@@ -90,26 +91,36 @@ class ModelNode(BatchNode):
         """Fit afresh when anything has changed, so that no result depends on earlier fits."""
         self._snapshot = snapshot = Snapshot.of(experiment, data)
         if self._latest_fit is not None and self._latest_fit.snapshot.digest == snapshot.digest:
-            self._latest_fit = replace(self._latest_fit, snapshot=snapshot)
             return
-        results, spec, self._latest_fit = snapshot.history.results, self.generator_spec, None
+        results, self._latest_fit = snapshot.history.results, None
         check_size("experiment", len(results), "observations")
         if len(unmeasured := results.columns[results.isna().all()]):
             raise DataRequiredError(f"No completed trial has a value for `{unmeasured[0]}`, so it cannot be modelled.")
-        # Only a user's own surrogate may draw from torch's generator.
-        with fitting_afresh(spec), manual_seed(self.seed or 0) if self.surrogate_spec else nullcontext():
-            spec.fit(experiment=experiment, data=snapshot.history.data, **transform_settings(snapshot.history.goals))
-        self._latest_fit = Fit(cast(TorchAdapter, spec.fitted_adapter), snapshot)
+        if not snapshot.runs().placed.any():
+            raise DataRequiredError("No completed trial has values that the search space knows, so none can be fitted.")
+        bounds = {name: read_bounds(name, ends) for name, ends in (self.outcome_bounds or {}).items()}
+        self._latest_fit = Fit(snapshot, self.generator_spec, self.surrogate_spec, bounds, self.seed or 0)
+
+    def current_adapter(self, experiment: Experiment) -> TorchAdapter | None:
+        try:
+            self.prepare(experiment, None)
+            return self._fit_now.adapter
+        except DataRequiredError:
+            return None
+
+    @property
+    def _fit_now(self) -> Fit:
+        assert self._latest_fit is not None
+        return self._latest_fit
 
     def _propose(self, snapshot: Snapshot, space: Space, runs: Runs, plan: Plan) -> Proposal:
-        assert self._latest_fit is not None
+        surrogate = self._fit_now.surrogate
         plan = replace(plan, method=self._choose, deadline=deadline_after(self.timeout_sec))
-        proposal = propose(space, snapshot.objectives, runs, self._latest_fit.surrogate(), plan)
+        proposal = propose(space, self._fit_now.objectives, runs, surrogate, plan)
         return replace(proposal, notices=[*_left_out(snapshot, runs), *proposal.notices])
 
     def _annotate(self, points: list[TParameterization], later: list[TParameterization]) -> tuple[TModelPredict, dict]:
-        assert self._latest_fit is not None
-        return self._latest_fit.predict(points, later), {"reference_point": self._latest_fit.reference_point}
+        return self._fit_now.predict(points, later), {"reference_point": self._fit_now.reference_point}
 
 
 class MMBONode(ModelNode):
@@ -140,8 +151,18 @@ class KrigingBelieverNode(ModelNode):
         return choose_by_believing(request, self.refit)
 
 
+def _stored_bounds(given: OutcomeBounds | None) -> dict[str, list[float | None]] | None:
+    """With None for an open end, since JSON has no infinity."""
+    if not isinstance(given, Mapping | None):
+        raise TypeError("`outcome_bounds` must map metrics to their bounds, as in {'yield': (0, 100)}.")
+    checked = {name: read_bounds(f"`{name}`", ends) for name, ends in (given or {}).items()}
+    return {name: [end if math.isfinite(end) else None for end in ends] for name, ends in checked.items()} or None
+
+
 def _left_out(snapshot: Snapshot, runs: Runs) -> Iterator[Notice]:
     if unplaced := int((~runs.placed).sum()):
         yield Notice(f"{unplaced} measured arms have values unknown to the search space, and are not fitted.")
+    for index, name in snapshot.history.infinite():
+        yield Notice(f"`{name}` is infinite in trial {index}, so it counts as not measured.")
     for name in snapshot.history.partly_without_sem:
         yield Notice(f"Only some results of `{name}` have an SEM, so its noise is learned from the data instead.")

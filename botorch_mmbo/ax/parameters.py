@@ -118,6 +118,11 @@ class Parameters:
         ]
         return np.array(rows, dtype=float).reshape(len(rows), len(self.columns))
 
+    def break_a_fixed_value(self, points: Sequence[TParameterization]) -> ndarray:
+        """Which points were run before a parameter was fixed, at another value."""
+        fixed = [(name, p.value) for name, p in self.search_space.parameters.items() if isinstance(p, FixedParameter)]
+        return np.array([any(point.get(name, value) != value for name, value in fixed) for point in points], bool)
+
     def decode(self, row: Sequence[float], fixed: TParameterization) -> TParameterization:
         """Values in `fixed` come back as they were given, which a logarithm would not do."""
         values = {

@@ -16,7 +16,8 @@ METADATA_KEY = "botorch_mmbo"
 class Queue:
     """One node's state, read from its runs. A context is a digest of all that a batch depends on.
 
-    A run's metadata holds its context and, if it made a solve, the rows that it did not hand out.
+    A run's metadata holds its context. The last run of each request also holds the rows still waiting,
+    because SQL storage with `reduced_state` loads the metadata of the very last run only.
     """
 
     waiting: list[list[float]]

@@ -18,6 +18,7 @@ from botorch_mmbo.ax.history import History
 from botorch_mmbo.ax.parameters import Parameters
 from botorch_mmbo.planning.objectives import Objectives
 from botorch_mmbo.planning.runs import Runs
+from botorch_mmbo.space.space import Space
 
 
 @dataclass(frozen=True)
@@ -38,14 +39,24 @@ class Snapshot:
     def objectives(self) -> Objectives:
         return self.history.goals.core(self.history.experiment)
 
+    @cached_property
+    def space(self) -> Space:
+        """With nothing fixed or shared."""
+        return self.parameters.space({}, ())
+
     def runs(self, pending: Sequence[Arm] = ()) -> Runs:
         history = self.history
+        points = [arm.parameters for arm in history.measured_arms()]
+        X = self.parameters.encode(points)
         return Runs(
-            X=self.parameters.encode(arm.parameters for arm in history.measured_arms()),
+            X=X,
             Y=history.results.to_numpy(),
             pending=np.unique(self._rows(pending), axis=0),
             failed=self._rows(history.failed_arms()),
             withdrawn=self._rows(history.all_arms()),
+            names=[f"trial {index} (arm {arm})" for index, arm in history.results.index],
+            variances=history.variances.to_numpy(),
+            outside=self.space.outside(X) | self.parameters.break_a_fixed_value(points),
         )
 
     def _rows(self, arms: Sequence[Arm]) -> ndarray:

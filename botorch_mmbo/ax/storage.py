@@ -19,6 +19,8 @@ from botorch_mmbo.ax.nodes import DistanceConstraintNode, KrigingBelieverNode, M
 from botorch_mmbo.ax.start import SpaceFillingNode
 
 FORMAT_VERSION = 1
+# A node with `outcome_bounds`. Others stay in format 1, which earlier releases can read too.
+_WITH_BOUNDS = 2
 
 _COMMON = ("batch_size", "seed", "shared_parameters", "allow_repeats")
 _MODEL = (*_COMMON, "timeout_sec", "surrogate_spec", "name", "transition_criteria", "pausing_criteria")
@@ -31,9 +33,9 @@ _STORED: dict[type[BatchNode], tuple[str, tuple[str, ...]]] = {
 
 
 def check_format(version: object) -> None:
-    if version != FORMAT_VERSION:
+    if version not in (FORMAT_VERSION, _WITH_BOUNDS):
         raise JSONDecodeError(
-            f"This was stored in botorch_mmbo's format {version}, and this release reads format {FORMAT_VERSION}. "
+            f"This was stored in botorch_mmbo's format {version}, and this release reads up to {_WITH_BOUNDS}. "
             "Upgrade botorch_mmbo."
         )
 
@@ -41,6 +43,8 @@ def check_format(version: object) -> None:
 def _encode(node: BatchNode) -> dict[str, Any]:
     label, arguments = _STORED[type(node)]
     state = {"__type": label, "format_version": FORMAT_VERSION, "previous_node_name": node.previous_name}
+    if bounds := getattr(node, "outcome_bounds", None):
+        state |= {"format_version": _WITH_BOUNDS, "outcome_bounds": bounds}
     return state | {argument: getattr(node, argument) for argument in arguments}
 
 

@@ -11,7 +11,7 @@ from ax.generators.torch.botorch_modular.surrogate import SurrogateSpec
 
 from botorch_mmbo._checks import check_option
 from botorch_mmbo.ax.internals import runs_of, strategy_of
-from botorch_mmbo.ax.nodes import DistanceConstraintNode, KrigingBelieverNode, MMBONode, ModelNode
+from botorch_mmbo.ax.nodes import DistanceConstraintNode, KrigingBelieverNode, MMBONode, ModelNode, OutcomeBounds
 from botorch_mmbo.ax.queue import memo
 from botorch_mmbo.ax.start import SpaceFillingNode
 
@@ -28,6 +28,7 @@ def mmbo_strategy(
     allow_repeats: bool = False,
     timeout_sec: float | None = None,
     surrogate_spec: SurrogateSpec | None = None,
+    outcome_bounds: OutcomeBounds | None = None,
 ) -> GenerationStrategy:
     """Space-filling batches until there are enough results, then batches from the model.
 
@@ -40,7 +41,8 @@ def mmbo_strategy(
         shared_parameters: Parameters that take one value for a whole batch.
         allow_repeats: Whether a completed arm may be proposed again, as suits noisy work.
         timeout_sec: When a solve stops improving its batch. The fit is not counted.
-        surrogate_spec: A model in place of our default GP.
+        surrogate_spec: A model in place of the default one.
+        outcome_bounds: `{metric: (low, high)}`: what a result can physically be. Either end may be infinite.
     """
     check_option("method", method, list(_NODES))
     node = _NODES[method](
@@ -50,6 +52,7 @@ def mmbo_strategy(
         allow_repeats=allow_repeats,
         timeout_sec=timeout_sec,
         surrogate_spec=surrogate_spec,
+        outcome_bounds=outcome_bounds,
     )
     start = SpaceFillingNode(
         batch_size,

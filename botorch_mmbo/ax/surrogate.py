@@ -1,9 +1,10 @@
-"""Ax's fitted adapter as the planning core's `Surrogate`."""
+"""The models of one snapshot: a `Surrogate` for the planning core, and an adapter for Ax."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping
+from contextlib import nullcontext
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import cast
 
@@ -11,39 +12,94 @@ import numpy as np
 import torch
 from ax.adapter.torch import TorchAdapter
 from ax.adapter.transforms.one_hot import OH_PARAM_INFIX
+from ax.core.data import Data
 from ax.core.observation import ObservationFeatures
 from ax.core.types import TModelPredict, TParameterization
+from ax.exceptions.core import UserInputError
+from ax.generation_strategy.generator_spec import GeneratorSpec
+from ax.generators.torch.botorch_modular.surrogate import SurrogateSpec
 from ax.generators.torch.utils import subset_model
+from botorch.utils.sampling import manual_seed
 from torch import Tensor
 
-from botorch_mmbo.ax.internals import final_progress
-from botorch_mmbo.ax.model import StandardizeAnyUnits
+from botorch_mmbo.ax.internals import fit_afresh
+from botorch_mmbo.ax.model import StandardizeAnyUnits, adapter_settings
 from botorch_mmbo.ax.snapshot import Snapshot
+from botorch_mmbo.planning.objectives import Objectives
+from botorch_mmbo.planning.regression import Regression
 from botorch_mmbo.planning.surrogate import Surrogate
 
 
 @dataclass
 class Fit:
-    """An adapter, and the snapshot that it was fitted to."""
+    """Each model is fitted when it is first needed. A user's own surrogate serves as both."""
 
-    adapter: TorchAdapter
     snapshot: Snapshot
-    _predictions: dict[str, tuple[dict, dict]] = field(default_factory=dict)
+    spec: GeneratorSpec
+    own: SurrogateSpec | None
+    outcome_bounds: Mapping[str, tuple[float, float]]  # by metric name
+    seed: int
+    _moments: dict[str, dict[str, tuple[float, float]]] = field(default_factory=dict)
+
+    @cached_property
+    def objectives(self) -> Objectives:
+        metrics = self.snapshot.history.experiment.metrics
+        if unknown := sorted(self.outcome_bounds.keys() - metrics.keys()):
+            raise UserInputError(f"`outcome_bounds` names `{unknown[0]}`, and the metrics are {list(metrics)}.")
+        bounds = {metrics[name].signature: ends for name, ends in self.outcome_bounds.items()}
+        return replace(self.snapshot.objectives, bounds=bounds)
+
+    @cached_property
+    def adapter(self) -> TorchAdapter:
+        history, settings = self.snapshot.history, adapter_settings(self.own, self.objectives.bounds)
+        # Ax fits a user's own surrogate from torch's generator.
+        with manual_seed(self.seed) if self.own else nullcontext():
+            return fit_afresh(self.spec, history.experiment, data=Data(df=history.final), **settings)
+
+    @cached_property
+    def surrogate(self) -> Surrogate:
+        if self.own:
+            return self._adapters_model()
+        return Regression.fit(self.snapshot.space, self.objectives, self.snapshot.runs())
 
     @cached_property
     def reference_point(self) -> dict[str, list[float | str]]:
         """By metric name: the value in the user's units, and whether it was "given" or "inferred"."""
-        objectives, names = self.snapshot.objectives, self.snapshot.history.goals.config.objective.metric_names
-        entries = objectives.describe(objectives.reference_point(self.snapshot.runs()))
-        return {name: list(entry) for name, entry in zip(names, entries, strict=True)}
+        values = self.objectives.reference_point(self.surrogate.believed(self.snapshot.runs()))
+        names = self.snapshot.history.goals.config.objective.metric_names
+        return {name: list(entry) for name, entry in zip(names, self.objectives.describe(values), strict=True)}
 
-    def surrogate(self) -> Surrogate:
+    def predict(self, points: list[TParameterization], later: list[TParameterization]) -> TModelPredict:
+        """One call to the model serves a whole batch, however it is handed out."""
+        if missing := [point for point in points + later if repr(point) not in self._moments]:
+            by_metric = self._predict(missing)
+            for i, point in enumerate(missing):
+                self._moments[repr(point)] = {name: pairs[i] for name, pairs in by_metric.items()}
+        found = [self._moments[repr(point)] for point in points]
+        return (
+            {name: [one[name][0] for one in found] for name in found[0]},
+            {a: {b: [one[a][1] * (a == b) for one in found] for b in found[0]} for a in found[0]},
+        )
+
+    def _predict(self, points: list[TParameterization]) -> dict[str, list[tuple[float, float]]]:
+        """The mean and the variance at each point, by metric name."""
+        if self.own:
+            means, covariances = self.adapter.predict([ObservationFeatures(dict(point)) for point in points])
+            moments = {name: np.column_stack([means[name], covariances[name][name]]) for name in means}
+        else:
+            posterior = self.surrogate.model.posterior(torch.from_numpy(self.snapshot.parameters.encode(points)))
+            pairs = torch.stack([posterior.mean, posterior.variance], dim=-1).numpy()  # type: ignore[attr-defined]
+            metrics = self.snapshot.history.experiment.signature_to_metric
+            moments = {metrics[name].name: pairs[:, k] for k, name in enumerate(self.objectives.outcomes)}
+        return {name: pairs.tolist() for name, pairs in moments.items()}
+
+    def _adapters_model(self) -> Surrogate:
         """Ax's own `Acquisition` is not used.
 
         It drops the observed and pending points that differ from the fixed parameters, and reads
         only the first metric of a constraint on several.
         """
-        metrics, outcomes = self.snapshot.history.goals.metrics, self.adapter.outcomes
+        metrics, outcomes = self.objectives.outcomes, self.adapter.outcomes
         is_needed = torch.tensor([[name in metrics for name in outcomes]]).double().to(self.adapter.device)
         needed = subset_model(self.adapter.botorch_model, is_needed)
         outputs = [outcomes[i] for i in needed.indices.tolist()]
@@ -54,36 +110,12 @@ class Fit:
 
         return Surrogate(needed.model, self._input_map(), to_outcome)
 
-    def predict(self, points: list[TParameterization], later: list[TParameterization]) -> TModelPredict:
-        """One call to the model serves a whole batch, however it is handed out."""
-        if missing := [point for point in points + later if repr(point) not in self._predictions]:
-            means, covariances = self.adapter.predict([ObservationFeatures(dict(point)) for point in missing])
-            for i, point in enumerate(missing):
-                mean = {name: float(values[i]) for name, values in means.items()}
-                covariance = {a: {b: float(values[i]) for b, values in row.items()} for a, row in covariances.items()}
-                self._predictions[repr(point)] = mean, covariance
-        found = [self._predictions[repr(point)] for point in points]
-        names = list(found[0][0])
-        return (
-            {name: [mean[name] for mean, _ in found] for name in names},
-            {a: {b: [covariance[a][b] for _, covariance in found] for b in names} for a in names},
-        )
-
     def _input_map(self) -> Callable[[Tensor], Tensor]:
-        """Ax's model has a column for each level of a category, and perhaps one for progress."""
+        """Ax's model has a column for each level of a category."""
         parameters = self.snapshot.parameters
         origins = {name: (j, np.nan) for j, name in enumerate(parameters.names)}
         for j, column in enumerate(parameters.columns):
             for level in range(len(column.values or ()) if column.is_categorical else 0):
                 origins[f"{column.parameter.name}{OH_PARAM_INFIX}{level}"] = j, level
-        names = self.adapter.parameters
-        sources, levels = map(torch.tensor, zip(*(origins.get(name, (0, np.nan)) for name in names), strict=True))
-        progress = final_progress(self.adapter)
-        held = torch.tensor([np.nan if name in origins else progress[name] for name in names], dtype=torch.float64)
-        is_plain, is_free, device = levels.isnan(), held.isnan(), self.adapter.device
-
-        def to_model(X: Tensor) -> Tensor:
-            columns = X[:, sources]
-            return torch.where(is_free, torch.where(is_plain, columns, columns == levels), held).to(device)
-
-        return to_model
+        sources, levels = map(torch.tensor, zip(*(origins[name] for name in self.adapter.parameters), strict=True))
+        return lambda X: torch.where(levels.isnan(), X[:, sources], X[:, sources] == levels).to(self.adapter.device)

@@ -6,6 +6,7 @@ import logging
 import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from functools import cache
 from typing import Any
 
@@ -46,8 +47,13 @@ def over_paths(kernel: Any, num_paths: int, steps_per_path: int, *args: Any) -> 
     parts = min(torch.get_num_threads(), num_paths, num_paths * steps_per_path // _STEPS_PER_THREAD)
     parts = max(parts, 1)
     edges = [num_paths * part // parts for part in range(parts + 1)]
-    jobs = [_workers(os.getpid()).submit(kernel, edges[i], edges[i + 1], *args) for i in range(1, parts)]
-    kernel(0, edges[1], *args)
+    jobs = []
+    # Once the main thread has ended the pool takes no work, and this thread does it all.
+    with suppress(RuntimeError):
+        while len(edges) > 2:
+            jobs.append(_workers(os.getpid()).submit(kernel, edges[-2], edges[-1], *args))
+            edges.pop()
+    kernel(0, edges[-1], *args)
     for job in jobs:
         job.result()
 
@@ -60,7 +66,7 @@ def _workers(process_id: int) -> ThreadPoolExecutor:
 
 @cache
 def _announce_compile() -> None:
-    logger.warning("botorch_mmbo: compiling the hypervolume kernels. This takes a few seconds, once.")
+    logger.warning("botorch_mmbo: compiling its kernels. This takes a few seconds, once.")
 
 
 class _CompileNotice(event.Listener):

@@ -18,6 +18,9 @@ def is_optimal(merits: ndarray) -> ndarray:
 def infer_ref_point(Y: ndarray) -> ndarray:
     """A point worse than the whole front of `n x m` outcomes, by a tenth of the front's extent.
 
+    It is also no better than each objective's lower quartile. A front from few runs is short, and a
+    point that hugged it would give no reward for the parts that have not been found yet.
+
     Where the front has no extent, that of all the outcomes stands in, and then their size.
     BoTorch's own rule has an absolute floor, which swamps outcomes in small units.
     """
@@ -25,7 +28,7 @@ def infer_ref_point(Y: ndarray) -> ndarray:
     worst, extent = front.min(axis=0), np.ptp(front, axis=0)
     for fallback in (np.ptp(Y, axis=0), np.abs(worst), 1.0):
         extent = np.where(extent > 1e-12 * np.abs(worst), extent, fallback)
-    return worst - 0.1 * extent
+    return np.minimum(worst - 0.1 * extent, np.quantile(Y, 0.25, axis=0))
 
 
 def infer_from_runs(Y: ndarray, feasible: ndarray) -> ndarray:

@@ -6,11 +6,8 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-import torch
 from numpy import ndarray
 from scipy.linalg import lapack
-
-from botorch_mmbo.sampling.main_effects import effect_basis
 
 
 @dataclass
@@ -20,15 +17,12 @@ class Loss:
     X: ndarray
     y: ndarray
     known_noise: ndarray
-    others: list[str]  # what follows the d length scales: any of "noise", "outputscale" and "effects"
+    others: list[str]  # what follows the d length scales: "noise", "outputscale", or both
     prior_loc: ndarray
     prior_scale: ndarray
     mean: float = 0.0
 
     def __post_init__(self) -> None:
-        if "effects" in self.others:
-            basis = effect_basis(torch.from_numpy(self.X))
-            self.effects = (basis @ basis.T).numpy()
         self.X = self.X - self.X.mean(axis=0)
 
     def __call__(self, logs: ndarray) -> tuple[float, ndarray]:
@@ -43,8 +37,6 @@ class Loss:
         noise = others.get("noise", 0.0)
         kernel *= others.get("outputscale", 1.0)
         gram = kernel + np.diag(self.known_noise + noise)
-        if "effects" in others:
-            gram += others["effects"] * self.effects
         root, failed = lapack.dpotrf(gram, lower=True, overwrite_a=True)
         if failed:
             return math.inf, np.zeros_like(logs)
@@ -56,8 +48,6 @@ class Loss:
         alpha = inverse @ (self.y - self.mean)
         inverse -= np.outer(alpha, alpha)  # now twice the derivative with respect to the Gram matrix
         by_other = {"noise": 0.5 * noise * inverse.trace()}
-        if "effects" in others:
-            by_other["effects"] = 0.5 * others["effects"] * np.vdot(inverse, self.effects)
         inverse *= kernel
         by_other["outputscale"] = 0.5 * inverse.sum()
         by_lengthscale = inverse.sum(axis=1) @ np.square(Z) - (Z * (inverse @ Z)).sum(axis=0)

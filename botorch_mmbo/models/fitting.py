@@ -1,4 +1,4 @@
-"""Our default model, and fitting hyperparameters quickly for it and for BoTorch's."""
+"""Fitting BoTorch's default GP quickly, for KB's refits and for the risk of failure."""
 
 from __future__ import annotations
 
@@ -11,12 +11,10 @@ import torch
 from botorch.fit import fit_gpytorch_mll
 from botorch.models import SingleTaskGP
 from botorch.models.model import Model
-from botorch.models.transforms.input import InputTransform
-from botorch.models.transforms.outcome import OutcomeTransform, Standardize
 from botorch.utils.sampling import manual_seed
 from gpytorch import Module
-from gpytorch.constraints import GreaterThan, Interval
-from gpytorch.kernels import Kernel, RBFKernel, ScaleKernel
+from gpytorch.constraints import Interval
+from gpytorch.kernels import RBFKernel, ScaleKernel
 from gpytorch.likelihoods import FixedNoiseGaussianLikelihood
 from gpytorch.means import ConstantMean
 from gpytorch.mlls import ExactMarginalLogLikelihood
@@ -27,54 +25,15 @@ from torch import Tensor
 
 from botorch_mmbo._lbfgs import minimize
 from botorch_mmbo.models.evidence import Loss
-from botorch_mmbo.sampling.gp import read_gp, split_kernel, submodels, unscaled, why_no_paths
-from botorch_mmbo.sampling.main_effects import MainEffectsKernel
+from botorch_mmbo.sampling.gp import read_gp, submodels, unscaled, why_no_paths
 
-# BoTorch and Ax leave an outcome unscaled when its spread is below 1e-8, as it is in some units.
-SMALLEST_SPREAD = 1e-100
 _MOST_RUNS_FOR_TWO_STARTS = 200
-
-
-class DefaultGP(SingleTaskGP):
-    """BoTorch's default model, plus a learned output scale and a main effect of each input.
-
-    With the prior's variance fixed at that of the data, a smooth function that keeps rising beyond
-    the runs fits only with short length scales or with noise. And with length scales alone, an input
-    of small effect must act as a straight line, so whole batches go to one of its bounds.
-    """
-
-    def __init__(
-        self,
-        train_X: Tensor,
-        train_Y: Tensor,
-        train_Yvar: Tensor | None = None,
-        outcome_transform: OutcomeTransform | None = None,
-        input_transform: InputTransform | None = None,
-    ) -> None:
-        super().__init__(
-            train_X, train_Y, train_Yvar, outcome_transform=outcome_transform, input_transform=input_transform
-        )
-        joint = self._scaled(self.covar_module, mode=1.0, least=1e-2)  # BoTorch fixes this scale at 1
-        effects = self._scaled(MainEffectsKernel(), mode=math.exp(-1), least=1e-5)
-        self.covar_module = (joint + effects).to(train_X)
-        axes, kernels = self._subset_batch_dict, "covar_module.kernels"
-        axes[f"{kernels}.0.base_kernel.raw_lengthscale"] = axes.pop("covar_module.raw_lengthscale")
-        axes[f"{kernels}.0.raw_outputscale"] = axes[f"{kernels}.1.raw_outputscale"] = -1
-
-    def _scaled(self, kernel: Kernel, mode: float, least: float) -> ScaleKernel:
-        prior = LogNormalPrior(math.log(mode) + 1, 1.0)
-        constraint = GreaterThan(least, transform=None, initial_value=mode)
-        return ScaleKernel(kernel, prior, constraint, batch_shape=self._aug_batch_shape)
-
-
-def default_gp(X: Tensor, Y: Tensor, input_transform: InputTransform | None = None) -> DefaultGP:
-    return DefaultGP(X, Y, None, Standardize(Y.shape[-1], min_stdv=SMALLEST_SPREAD), input_transform)
 
 
 def fit_model(model: Model, seed: int = 0) -> None:
     """Maximise the posterior density of the hyperparameters, starting from their present values.
 
-    The default models have the objective of `fit_gpytorch_mll`, but each output is solved alone, in
+    The default GP has the objective of `fit_gpytorch_mll`, but each output is solved alone, in
     log space and with a closed-form gradient. Any other model goes to `fit_gpytorch_mll` itself.
     """
     for gp in submodels(model):
@@ -113,14 +72,12 @@ class _Hyperparameter:
 
 def _hyperparameters(model: ExactGP) -> dict[str, _Hyperparameter]:
     """Those that are learned, less the mean."""
-    kernel, effects = split_kernel(model)
+    kernel = model.covar_module
     parts = {"lengthscale": _Hyperparameter(unscaled(kernel), "lengthscale")}
     if not isinstance(model.likelihood, FixedNoiseGaussianLikelihood):
         parts["noise"] = _Hyperparameter(model.likelihood.noise_covar, "noise")
     if type(kernel) is ScaleKernel:
         parts["outputscale"] = _Hyperparameter(kernel, "outputscale")
-    if effects is not None:
-        parts["effects"] = _Hyperparameter(effects, "outputscale")
     return parts
 
 

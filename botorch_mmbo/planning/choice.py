@@ -13,11 +13,11 @@ from torch import Tensor
 from botorch_mmbo._notices import Notices
 from botorch_mmbo.acquisition.qehir import qEHIR
 from botorch_mmbo.models.failures import FailureRisk
+from botorch_mmbo.planning.design import starting_design
 from botorch_mmbo.planning.diagnosis import note_hard_start, note_inputs, note_short_batch
 from botorch_mmbo.planning.runs import Runs
 from botorch_mmbo.search.joint import choose_jointly
 from botorch_mmbo.search.request import Method, Request
-from botorch_mmbo.space.points import starting_design
 from botorch_mmbo.space.space import Space
 
 
@@ -37,7 +37,7 @@ def choose(
     acqf: qEHIR, to_model: Callable[[Tensor], Tensor], space: Space, runs: Runs, plan: Plan, notices: Notices
 ) -> ndarray:
     """Up to q rows of `space`, the most useful first. `to_model` turns such rows into the inputs of `acqf`."""
-    note_inputs(space, runs.observed, notices)
+    note_inputs(space, runs, notices)
     space, risk = space.excluding(runs.taken(plan.allow_repeats)), failure_risk(acqf, space, runs, plan.seed)
     request = Request(
         acqf, to_model, risk, space, plan.q, runs.observed, runs.pending, plan.seed, plan.deadline, notices

@@ -8,12 +8,14 @@ import numpy as np
 from numpy import ndarray
 
 from botorch_mmbo._notices import Notice, Notices
+from botorch_mmbo.planning.runs import Runs
 from botorch_mmbo.search.landscape import Landscape
 from botorch_mmbo.space.space import Space
 
 
-def note_inputs(space: Space, observed: ndarray, notices: Notices) -> None:
-    if count := int(space.outside(observed).sum()):
+def note_inputs(space: Space, runs: Runs, notices: Notices) -> None:
+    observed = runs.observed
+    if count := int((space.outside(runs.X) | runs.outside)[runs.placed].sum()):
         notices.add(Notice(f"{count} measured runs lie outside the space.", topic="outside", facts={"count": count}))
     if len(observed) < 2:
         return

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -25,21 +25,22 @@ class Objectives:
     references: list[float | None]  # the worst value of interest, if it was given; for a target, a distance
     weights: ndarray  # limits x outcomes. A result is acceptable if `weights @ result <= ceilings`
     ceilings: ndarray
+    bounds: Mapping[str, tuple[float, float]] = field(default_factory=dict)  # what some outcomes can physically be
 
-    def feasible(self, Y: ndarray) -> ndarray:
-        """The rows that are complete and meet every limit."""
-        return np.isfinite(Y).all(axis=1) & (self.ceilings >= Y @ self.weights.T).all(axis=1)
+    def feasible(self, runs: Runs) -> ndarray:
+        """The rows of `runs.pooled` that may be on the front, and that meet every limit."""
+        return runs.eligible & (runs.pooled @ self.weights.T <= self.ceilings).all(axis=1)
 
     def standing(self, runs: Runs) -> ndarray:
-        """The merits of each run, or NaN if it may not be on the front."""
-        return np.where(self.feasible(runs.Y)[:, None], merits(runs.Y, self.goals), np.nan)
+        """The merits of each row of `runs.pooled`, or NaN if it is not feasible."""
+        return np.where(self.feasible(runs)[:, None], merits(runs.pooled, self.goals), np.nan)
 
     def on_front(self, runs: Runs) -> ndarray:
         return is_optimal(self.standing(runs)) if self.goals else np.zeros(len(runs.Y), dtype=bool)
 
     def reference_point(self, runs: Runs) -> ndarray:
         """In the user's terms: each given value, and for the others one that is inferred from the runs."""
-        inferred = self.flip(infer_from_runs(merits(runs.Y, self.goals), self.feasible(runs.Y)))
+        inferred = self.flip(infer_from_runs(merits(runs.pooled, self.goals), self.feasible(runs)))
         return np.array([own if given is None else given for given, own in zip(self.references, inferred, strict=True)])
 
     def flip(self, reference_point: ndarray) -> ndarray:

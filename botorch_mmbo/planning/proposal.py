@@ -33,16 +33,31 @@ def propose(
     notices = Notices()
     if surrogate is None or objectives is None:
         return Proposal(choose_a_start(space, runs, plan, notices), notices.kept)
+    notices.add(*surrogate.notices)
     note_constant_outcomes({f"`{name}`": runs.Y[:, k] for k, name in enumerate(objectives.outcomes)}, notices)
-    reference_point = objectives.reference_point(runs)
-    acqf = surrogate.acquisition(objectives, runs, reference_point, plan.seed)
-    rows, gains = choose(acqf, surrogate.to_model, space, runs, plan, notices), None
+    reference_point = objectives.reference_point(surrogate.believed(runs))
+    if _has_no_lead(objectives, runs):
+        rows = choose_a_start(space, runs, plan, notices)
+    else:
+        acqf = surrogate.acquisition(objectives, runs, reference_point, plan.seed)
+        rows = choose(acqf, surrogate.to_model, space, runs, plan, notices)
+    gains = None
     if plan.wants_gains:
         # On the paths that chose it, a batch looks better than it is.
         judge = surrogate.acquisition(objectives, runs, reference_point, plan.seed + 1)
         risk = failure_risk(judge, space, runs, plan.seed + 1)
         gains = _gains(Landscape(judge._current_source(), surrogate.to_model, risk), rows)
     return Proposal(rows, notices.kept, reference_point, gains)
+
+
+def _has_no_lead(objectives: Objectives, runs: Runs) -> bool:
+    """Whether something to maximise, such as a yield, has been 0 in every run, and the user has ruled nothing out.
+
+    The other objectives would then keep the batch to their own best region, where nothing has worked.
+    """
+    is_open = not len(objectives.ceilings) and all(value is None for value in objectives.references)
+    maximised = [k for k, goal in enumerate(objectives.goals) if goal == "maximize"]
+    return is_open and not np.nan_to_num(runs.Y[:, maximised]).any(axis=0).all()
 
 
 def _gains(landscape: Landscape, rows: ndarray) -> ndarray:

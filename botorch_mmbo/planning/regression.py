@@ -1,92 +1,121 @@
-"""One GP for each outcome: its predictions, and how well it predicts runs that it has not seen."""
+"""The default model of some runs: its predictions, and how well it predicts runs that it has not seen."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 import torch
-from botorch.models import ModelListGP, SingleTaskGP
 from numpy import ndarray
-from torch import Tensor
 
-from botorch_mmbo._notices import Notices
-from botorch_mmbo.models.fitting import default_gp, fit_model
+from botorch_mmbo._notices import Notice, Notices
+from botorch_mmbo.models.surrogate import SurrogateModel
+from botorch_mmbo.models.training import UNBOUNDED, Encoding, Outcome, Suspect, TrainingSet
+from botorch_mmbo.planning.objectives import Objectives
 from botorch_mmbo.planning.runs import Runs
 from botorch_mmbo.planning.surrogate import Surrogate
 from botorch_mmbo.space.space import Space
 
 # Below this share of the variance explained in cross-validation, a model is no guide.
 _USELESS = 0.1
-# Hyperparameters are fitted on this many runs at most, since the cost is cubic. The GP itself uses all.
-_MOST_FITTED = 400
 _FOLDS = 5
 # With more runs than this, a held-out fold has too little say in the hyperparameters to need a refit.
 _MOST_REFITTED = 120
 
 
-@dataclass(frozen=True)
-class Predictions:
+class Predictions(NamedTuple):
     """`rows x outcomes`. A new measurement should fall from `low` to `high` 95 times in 100."""
 
-    mean: ndarray
+    median: ndarray
     low: ndarray
     high: ndarray
 
     @classmethod
-    def of(cls, mean: ndarray, deviation: ndarray) -> Predictions:
-        return cls(mean, mean - 1.96 * deviation, mean + 1.96 * deviation)
+    def of(cls, model: SurrogateModel, rows: ndarray) -> Predictions:
+        if not len(rows):
+            return cls(*np.empty((3, 0, model.num_outputs)))
+        posterior = model.posterior(torch.from_numpy(rows), observation_noise=True)
+        return cls(*posterior.quantile(torch.tensor([0.5, 0.025, 0.975])).numpy())
 
 
 @dataclass(frozen=True)
 class Regression(Surrogate):
-    X: Tensor
-    Y: ndarray  # NaN where unmeasured
-    gps: list[SingleTaskGP]
+    model: SurrogateModel
 
     @classmethod
-    def fit(cls, space: Space, runs: Runs) -> Regression:
-        features = space.stretched_over(np.vstack([runs.X, runs.pending, runs.failed])).features
-        X, gps = features(torch.from_numpy(runs.X)), []
-        for y in runs.Y.T:
-            # Sorted, so that the order of the runs changes nothing.
-            rows = np.array([row for row in np.lexsort(np.hstack([runs.X, runs.Y]).T) if np.isfinite(y[row])])
-            some = rows[np.sort(np.random.default_rng(0).permutation(len(rows))[:_MOST_FITTED])]
-            gp = _gp(X[some], y[some])
-            gps.append(gp if len(some) == len(rows) else _gp(X[rows], y[rows], like=gp))
-        return cls(ModelListGP(*gps), features, lambda samples, k: samples[..., k], X, runs.Y, gps)
+    def fit(cls, space: Space, objectives: Objectives, runs: Runs) -> Regression:
+        placed = runs.placed
+        variances = np.full_like(runs.Y, np.nan) if runs.variances is None else runs.variances
+        outcomes = [
+            Outcome(f"`{name}`", runs.Y[placed, k], variances[placed, k], objectives.bounds.get(name, UNBOUNDED))
+            for k, name in enumerate(objectives.outcomes)
+        ]
+        names = [name for name, is_placed in zip(runs.names, placed, strict=True) if is_placed]
+        model, notices = fit_default_model(space, runs.X[placed], outcomes, names, seed=0)
+        is_doubted = np.zeros(runs.Y.shape, dtype=bool)
+        for suspect in model.suspects:
+            is_doubted[np.flatnonzero(placed)[suspect.run], suspect.outcome] = suspect.is_left_out
+        return cls(model, notices=notices, disbelieved=is_doubted)
 
     def predict(self, rows: ndarray) -> Predictions:
-        X = self.to_model(torch.from_numpy(rows))
-        return Predictions.of(*np.stack([_moments(gp, X) for gp in self.gps], axis=-1))
+        return Predictions.of(self.model, rows)
 
-    def validate(self, outcomes: Sequence[str], notices: Notices) -> tuple[Predictions, list[float]]:
+    def validate(self, notices: Notices) -> tuple[Predictions, list[float]]:
         """Each run as predicted without it, and the R² of each outcome."""
-        held_out = self._cross_validate()
-        explained = [_explained(*pair) for pair in zip(self.Y.T, held_out.mean.T, strict=True)]
-        for name, share, values in zip(outcomes, explained, self.Y.T, strict=True):
-            if np.nanmin(values) < np.nanmax(values) and not share >= _USELESS:
+        held_out, explained = self._cross_validate(), []
+        for k, outcome in enumerate(self.model.runs.outcomes):
+            is_left_out = [
+                suspect.run for suspect in self.model.suspects if suspect.outcome == k and suspect.is_left_out
+            ]
+            explained.append(
+                _explained(np.delete(outcome.y, is_left_out), np.delete(held_out.median[:, k], is_left_out))
+            )
+            if np.nanmin(outcome.y) < np.nanmax(outcome.y) and not explained[-1] >= _USELESS:
                 notices.doubt(
-                    f"The model predicts next to nothing about `{name}` (cross-validated R² {share:.2f}). "
-                    "Do not trust its predictions; for this outcome the batch mostly explores."
+                    f"The model predicts next to nothing about {outcome.name} (cross-validated R² "
+                    f"{explained[-1]:.2f}). Do not trust its predictions; for this outcome the batch mostly explores."
                 )
         return held_out, explained
 
     def _cross_validate(self) -> Predictions:
         """Repeats of a run share a fold, or they would vouch for each other."""
-        moments = np.full((2, *self.Y.shape), np.nan)
-        for k, (y, gp) in enumerate(zip(self.Y.T, self.gps, strict=True)):
-            rows = np.flatnonzero(np.isfinite(y))
-            points = np.unique(self.X[rows].numpy(), axis=0, return_inverse=True)[1].ravel()
-            folds = np.random.default_rng(0).permutation(points.max() + 1)[points] % _FOLDS
-            for fold in np.unique(folds) if folds.any() else ():
-                kept, held = rows[folds != fold], rows[folds == fold]
-                rest = _gp(self.X[kept], y[kept], like=gp if len(rows) > _MOST_REFITTED else None)
-                moments[:, held, k] = _moments(rest, self.X[held])
-        return Predictions.of(*moments)
+        runs = self.model.runs
+        recipes = np.unique(runs.X, axis=0, return_inverse=True)[1].ravel()
+        folds = np.random.default_rng(0).permutation(recipes.max() + 1)[recipes] % _FOLDS
+        found = np.full((3, len(runs.X), len(runs.outcomes)), np.nan)
+        for is_held in np.unique(folds)[:, None] == folds:
+            rest = [one._replace(y=np.where(is_held, np.nan, one.y)) for one in runs.outcomes]
+            if any(np.isnan(one.y).all() for one in rest):
+                continue
+            is_refitted = len(runs.X) <= _MOST_REFITTED
+            model = SurrogateModel.fit(replace(runs, outcomes=rest)) if is_refitted else self.model.without(is_held)
+            found[:, is_held] = Predictions.of(model, runs.X[is_held])
+        return Predictions(*np.where(np.isnan([one.y for one in runs.outcomes]).T, np.nan, found))
+
+
+def fit_default_model(
+    space: Space, X: ndarray, outcomes: list[Outcome], run_names: Sequence[str], seed: int
+) -> tuple[SurrogateModel, list[Notice]]:
+    """The model, and a notice for each result that looks like a slip."""
+    for outcome in outcomes:
+        outcome.check(run_names)
+    model = SurrogateModel.fit(TrainingSet(X, outcomes, Encoding.of(space, X), seed))
+    return model, [_suspicion(one, outcomes[one.outcome], run_names[one.run]) for one in model.suspects]
+
+
+def _suspicion(suspect: Suspect, outcome: Outcome, run_name: str) -> Notice:
+    verdict = (
+        "The model leaves it out, since the other runs follow a pattern that it breaks. If it is right, repeat the run."
+        if suspect.is_left_out
+        else "The model believes it, since the other runs cannot rule it out."
+    )
+    return Notice(
+        f"{outcome.name} is {outcome.y[suspect.run]:g} in {run_name}, far from every other result. "
+        f"Correct it if it is a slip. {verdict}"
+    )
 
 
 def _explained(measured: ndarray, predicted: ndarray) -> float:
@@ -95,21 +124,3 @@ def _explained(measured: ndarray, predicted: ndarray) -> float:
     if not known.any() or not np.ptp(measured[known]):
         return math.nan
     return float(1 - np.square(measured - predicted)[known].mean() / measured[known].var())
-
-
-def _gp(X: Tensor, y: ndarray, like: SingleTaskGP | None = None) -> SingleTaskGP:
-    gp = default_gp(X, torch.from_numpy(y)[:, None])
-    if like is None:
-        fit_model(gp)
-    else:
-        for own, fitted in zip(gp.parameters(), like.parameters(), strict=True):
-            own.data.copy_(fitted)
-    return gp.eval()
-
-
-@torch.no_grad()
-def _moments(gp: SingleTaskGP, X: Tensor) -> ndarray:
-    posterior: Any = gp.posterior(X, observation_noise=True)
-    # Its `variance` has a floor, which swamps outcomes in small units.
-    variance = posterior.distribution.lazy_covariance_matrix.diagonal().clamp_min(0)
-    return torch.stack([posterior.mean[:, 0], variance.sqrt()]).numpy()

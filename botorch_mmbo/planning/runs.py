@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from numpy import ndarray
@@ -15,6 +17,9 @@ class Runs:
     pending: ndarray
     failed: ndarray
     withdrawn: ndarray | None = None  # tried, but neither measured nor failed nor under way
+    names: Sequence[str] = ()  # what messages call each measured run
+    variances: ndarray | None = None  # of the noise in `Y`; NaN where unknown
+    outside: ndarray | bool = False  # a mask of the measured runs that inform the model, but stay off the front
 
     @property
     def placed(self) -> ndarray:
@@ -26,10 +31,29 @@ class Runs:
         """Each measured recipe, once."""
         return np.unique(self.X[self.placed], axis=0)
 
+    @cached_property
+    def pooled(self) -> ndarray:
+        """`Y`, with the means of each recipe's replicates in the row of the first, and NaN in the other rows."""
+        keys = np.column_stack([self.X, np.broadcast_to(self.outside, len(self.X))])
+        _, first, recipe = np.unique(keys, axis=0, return_index=True, return_inverse=True)
+        totals, counts = np.zeros_like(self.Y), np.zeros_like(self.Y)
+        np.add.at(totals, first[recipe.ravel()], np.nan_to_num(self.Y))
+        np.add.at(counts, first[recipe.ravel()], np.isfinite(self.Y))
+        return totals / np.where(counts > 0, counts, np.nan)
+
+    @property
+    def eligible(self) -> ndarray:
+        """A mask of the rows of `pooled` that may be on the front."""
+        return self.placed & np.isfinite(self.pooled).all(axis=1) & np.logical_not(self.outside)
+
     @property
     def baseline(self) -> ndarray:
         """Each recipe that may be on the front, once."""
-        return np.unique(self.X[self.placed & np.isfinite(self.Y).all(axis=1)], axis=0)
+        return np.unique(self.X[self.eligible], axis=0)
+
+    def first(self, count: int) -> Runs:
+        """The results as they stood after so many runs."""
+        return replace(self, Y=np.where(np.arange(len(self.Y))[:, None] < count, self.Y, np.nan))
 
     def taken(self, allow_repeats: bool) -> ndarray:
         """The points that a new batch must not hold."""

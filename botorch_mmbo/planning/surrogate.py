@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -13,6 +13,7 @@ from botorch.models.model import Model
 from numpy import ndarray
 from torch import Tensor
 
+from botorch_mmbo._notices import Notice
 from botorch_mmbo.acquisition.qehir import qEHIR
 from botorch_mmbo.planning.objectives import Objectives, merit
 from botorch_mmbo.planning.runs import Runs
@@ -21,11 +22,17 @@ from botorch_mmbo.planning.runs import Runs
 @dataclass(frozen=True)
 class Surrogate:
     model: Model
-    to_model: Callable[[Tensor], Tensor]  # rows of the space to the model's inputs
-    to_outcome: Callable[[Tensor, int], Tensor]  # the model's samples to those of one outcome, in the user's units
+    # Rows of the space to the model's inputs, and the model's samples to those of one outcome in the user's units.
+    to_model: Callable[[Tensor], Tensor] = lambda rows: rows
+    to_outcome: Callable[[Tensor, int], Tensor] = lambda samples, k: samples[..., k]
+    notices: Sequence[Notice] = ()
+    disbelieved: ndarray | bool = False  # a mask of the results that the model has left out as slips
+
+    def believed(self, runs: Runs) -> Runs:
+        return replace(runs, Y=np.where(self.disbelieved, np.nan, runs.Y))
 
     def acquisition(self, objectives: Objectives, runs: Runs, reference_point: ndarray, seed: int) -> qEHIR:
-        spread = np.nanstd(runs.Y, axis=0)
+        spread = np.nanstd(self.believed(runs).Y, axis=0)
         limits = zip(objectives.weights.tolist(), objectives.ceilings.tolist(), strict=True)
         return qEHIR(
             self.model,

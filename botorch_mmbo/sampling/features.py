@@ -11,9 +11,9 @@ from torch import Tensor
 from botorch_mmbo._sobol import sobol
 
 # A radius with tail probability u^power is drawn for uniform u.
-_TAIL_POWER = 3
+TAIL_POWER = 3
 # Faster waves would look the same beyond a thousandth of a length scale, and would swamp the gradient.
-_LARGEST_RADIUS = 1e3
+LARGEST_RADIUS = 1e3
 
 
 def correlation(A: Tensor, B: Tensor, nu: float) -> tuple[Tensor, Tensor]:
@@ -40,13 +40,13 @@ def draw_spectrum(count: int, dim: int, nu: float, seed: int) -> tuple[Tensor, T
     """
     uniform = sobol(count, dim + 1, seed)
     directions = torch.nn.functional.normalize(torch.special.ndtri(uniform[:, 1:]), dim=-1)
-    tail = (uniform[:, 0] ** _TAIL_POWER).numpy()
+    tail = (uniform[:, 0] ** TAIL_POWER).numpy()
     if nu == math.inf:
         squared_radii = special.chdtri(dim, tail)
     else:  # a multivariate t with 2 nu degrees of freedom
         squared_radii = 2 * nu * (1 / special.betaincinv(nu, dim / 2, tail) - 1)
-    shares = uniform[:, 0] ** (_TAIL_POWER - 1)
-    return directions.T * torch.from_numpy(squared_radii).sqrt().clamp_max(_LARGEST_RADIUS), shares / shares.sum()
+    shares = uniform[:, 0] ** (TAIL_POWER - 1)
+    return directions.T * torch.from_numpy(squared_radii).sqrt().clamp_max(LARGEST_RADIUS), shares / shares.sum()
 
 
 def fourier_features(Z: Tensor, frequencies: Tensor) -> Tensor:

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+from abc import abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import cast
 
@@ -10,14 +12,11 @@ import torch
 from botorch.exceptions import UnsupportedError
 from botorch.models import ModelList, ModelListGP, SingleTaskGP
 from botorch.models.model import Model
-from gpytorch.kernels import AdditiveKernel, Kernel, MaternKernel, RBFKernel, ScaleKernel
+from gpytorch.kernels import Kernel, MaternKernel, RBFKernel, ScaleKernel
 from gpytorch.likelihoods import FixedNoiseGaussianLikelihood, GaussianLikelihood
 from gpytorch.likelihoods.noise_models import FixedGaussianNoise, HomoskedasticNoise
 from gpytorch.means import ConstantMean, ZeroMean
-from gpytorch.models import ExactGP
 from torch import Tensor
-
-from botorch_mmbo.sampling.main_effects import MainEffectsKernel
 
 
 @dataclass(frozen=True)
@@ -31,8 +30,20 @@ class PlainGP:
     variance: Tensor  # o x 1 x 1
     lengthscale: Tensor  # o x 1 x d
     nu: float
-    effects_variance: Tensor | None  # o x 1 x 1, if main effects are added to the stationary kernel
     active_dims: Tensor | None
+
+
+class ModelWithPaths(Model):
+    """A model that never changes, and that draws its own paths."""
+
+    @property
+    @abstractmethod
+    def train_X(self) -> Tensor:
+        """The `n x d` inputs of its runs."""
+
+    @abstractmethod
+    def draw_paths(self, num_paths: int, num_features: int, seed: int) -> Callable[[Tensor, bool], Tensor]:
+        """A function from `... x d` inputs, and whether float32 sums will do, to `paths x ... x m` values."""
 
 
 def submodels(model: Model) -> list[Model]:
@@ -44,6 +55,8 @@ def submodels(model: Model) -> list[Model]:
 def why_no_paths(model: Model) -> str | None:
     """What keeps a model from having sample paths. Subclasses may change anything, so types are exact."""
     for gp in submodels(model):
+        if isinstance(gp, ModelWithPaths):
+            continue
         if not isinstance(gp, SingleTaskGP) or any(
             getattr(type(gp), method) is not getattr(SingleTaskGP, method) for method in ("forward", "posterior")
         ):
@@ -51,7 +64,7 @@ def why_no_paths(model: Model) -> str | None:
         if gp.batch_shape:
             return f"it has batch shape {tuple(gp.batch_shape)}"
         parts = [
-            (unscaled(split_kernel(gp)[0]), (RBFKernel, MaternKernel)),
+            (unscaled(gp.covar_module), (RBFKernel, MaternKernel)),
             (gp.mean_module, (ConstantMean, ZeroMean)),
             (gp.likelihood, (GaussianLikelihood, FixedNoiseGaussianLikelihood)),
             (getattr(gp.likelihood, "noise_covar", None), (HomoskedasticNoise, FixedGaussianNoise)),
@@ -62,19 +75,20 @@ def why_no_paths(model: Model) -> str | None:
     return None
 
 
-def path_gps(model: Model) -> list[SingleTaskGP]:
+def path_gps(model: Model) -> list[SingleTaskGP | ModelWithPaths]:
     """The GPs that make up a model with paths."""
     if reason := why_no_paths(model):
         raise UnsupportedError(
-            f"RFFSampler cannot draw paths of `model`: {reason}. It covers SingleTaskGP and lists of them, with an "
-            "RBF or Matérn kernel. qEHIR takes any other model with `sampler=None` or a stock sampler."
+            f"RFFSampler cannot draw paths of `model`: {reason}. It covers the models of `fit_surrogate`, "
+            "SingleTaskGP with an RBF or Matérn kernel, and lists of those. qEHIR takes any other model "
+            "with `sampler=None` or a stock sampler."
         )
-    return cast(list[SingleTaskGP], submodels(model))
+    return cast(list[SingleTaskGP | ModelWithPaths], submodels(model))
 
 
 def read_gp(model: SingleTaskGP) -> PlainGP:
     model.eval()  # puts the transformed inputs in train_inputs
-    kernel, effects = split_kernel(model)
+    kernel = model.covar_module
     outputs, base, inputs = model.num_outputs, unscaled(kernel), model.train_inputs[0]
     if kernel.active_dims is not None:
         inputs = inputs[..., kernel.active_dims]
@@ -92,7 +106,6 @@ def read_gp(model: SingleTaskGP) -> PlainGP:
         variance=per_output(1.0 if kernel is base else kernel.outputscale),
         lengthscale=per_output(base.lengthscale, 1, d),
         nu=getattr(base, "nu", math.inf),
-        effects_variance=None if effects is None else per_output(effects.outputscale),
         active_dims=kernel.active_dims,
     )
 
@@ -104,6 +117,7 @@ def training_inputs(model: Model) -> list[Tensor]:
         return []
     gps = [gp for gp in submodels(model) if isinstance(gp, SingleTaskGP)]
     inputs = [gp._original_train_inputs if gp._has_transformed_inputs else gp.train_inputs[0] for gp in gps]
+    inputs += [part.train_X for part in submodels(model) if isinstance(part, ModelWithPaths)]
     return [X.reshape(-1, *X.shape[-2:])[0] for X in inputs if X is not None]
 
 
@@ -111,7 +125,7 @@ class ModelWatch:
     """Notices when a model's data, hyperparameters or transforms have changed."""
 
     def __init__(self, model: Model) -> None:
-        self._model, self._gps = model, path_gps(model)
+        self._model, self._gps = model, [gp for gp in path_gps(model) if isinstance(gp, SingleTaskGP)]
         self._seen = [tensor.detach().clone() for tensor in self._tensors()]
 
     def changed(self) -> bool:
@@ -126,17 +140,6 @@ class ModelWatch:
         for gp in self._gps:
             tensors += [gp.train_inputs[0], gp.train_targets, gp.likelihood.noise]
         return tensors
-
-
-def split_kernel(model: ExactGP) -> tuple[Kernel, ScaleKernel | None]:
-    """The model's kernel less its main effects, and those if it has them."""
-    kernel: Kernel = model.covar_module
-    if type(kernel) is AdditiveKernel and len(kernel.kernels) == 2:
-        rest, effects = kernel.kernels
-        uses_all_inputs = all(part.active_dims is None for part in (kernel, rest, effects))
-        if uses_all_inputs and type(effects) is ScaleKernel and type(effects.base_kernel) is MainEffectsKernel:
-            return rest, effects
-    return kernel, None
 
 
 def unscaled(kernel: Kernel) -> Kernel:

@@ -16,7 +16,6 @@ from torch.autograd.function import once_differentiable
 from botorch_mmbo._checks import check_size
 from botorch_mmbo.sampling.features import correlation, draw_spectrum, fourier_features
 from botorch_mmbo.sampling.gp import path_gps, read_gp
-from botorch_mmbo.sampling.main_effects import effect_basis, effect_gradient
 
 # Features are built this many values at a time, which keeps them in cache and bounds memory.
 _CHUNK_VALUES = 2**19
@@ -29,7 +28,14 @@ class Paths:
         generator = torch.Generator().manual_seed(seed)
         self._sample_shape = sample_shape
         with torch.no_grad():
-            self._parts = [_GPPaths(gp, sample_shape.numel(), num_features, generator) for gp in path_gps(model)]
+            self._parts = [
+                _GPPaths(gp, sample_shape.numel(), num_features, generator)
+                if isinstance(gp, SingleTaskGP)
+                else gp.draw_paths(
+                    sample_shape.numel(), num_features, int(torch.randint(2**31, (), generator=generator))
+                )
+                for gp in path_gps(model)
+            ]
 
     def __call__(self, X: Tensor) -> Tensor:
         """`batch x q x d` inputs to `sample_shape x batch x q x m` outcomes, differentiable."""
@@ -39,7 +45,7 @@ class Paths:
         """`rough` sums the features in float32: twice as fast, and good to about 1e-6 of the prior's spread."""
         parts = [part(X, rough) for part in self._parts]
         values = parts[0] if len(parts) == 1 else torch.cat([part.movedim(-1, 0) for part in parts]).movedim(0, -1)
-        return values.view(self._sample_shape + values.shape[1:])
+        return values.reshape(self._sample_shape + values.shape[1:])
 
 
 class _GPPaths:
@@ -66,11 +72,6 @@ class _GPPaths:
         noisy_prior = fourier_features(self.train_Z, frequencies) @ prior
         noisy_prior += normal(n) * gp.noise.sqrt()
         gram = gp.variance * correlation(self.train_Z, self.train_Z, gp.nu)[0] + gp.noise[..., 0].diag_embed()
-        if gp.effects_variance is not None:
-            basis = effect_basis(gp.inputs)
-            effects = normal(basis.shape[-1]) * gp.effects_variance.sqrt()
-            noisy_prior += basis @ effects
-            gram += gp.effects_variance * basis @ basis.mT
         residuals = torch.cat([gp.targets - gp.mean, -noisy_prior], dim=-1)
         solved = torch.cholesky_solve(residuals, psd_safe_cholesky(gram))
         scale: Tensor | float = 1.0
@@ -80,11 +81,6 @@ class _GPPaths:
         # o x (1 + pairs) x n. Row 0 gives the posterior mean.
         self.update = (scale * (gp.variance * solved)).mT.contiguous()
         self.frequencies, self.prior = _by_roughness(frequencies), _by_roughness((scale * prior).mT.contiguous())
-        self.effects = None
-        if gp.effects_variance is not None:  # their basis is finite, so their update is one of its weights
-            weights = gp.effects_variance * basis.mT @ solved
-            weights[..., 1:] += effects
-            self.effects = _by_roughness((scale * weights).mT.contiguous())
 
     def __call__(self, X: Tensor, rough: bool) -> Tensor:
         if self.input_transform is not None:
@@ -118,17 +114,15 @@ class _Evaluate(torch.autograd.Function):
         features = fourier_features(Z.to(weights.dtype), frequencies)
         kernel, kernel_slope = correlation(paths.train_Z, Z, paths.nu)
         update = torch.bmm(paths.update, kernel)
-        if paths.effects is not None:
-            update += paths.effects[rough] @ effect_basis(rows.to(weights.dtype)).T
         mean, deviations = update[:, :1] + paths.mean, update[:, 1:] + torch.bmm(weights, features.mT)
         ctx.paths, ctx.rough = paths, rough
-        ctx.save_for_backward(rows, Z, features, kernel_slope)
+        ctx.save_for_backward(Z, features, kernel_slope)
         return torch.cat([mean + deviations, mean - deviations[:, : paths.num_paths // 2]], dim=1)
 
     @staticmethod
     @once_differentiable
     def backward(ctx: Any, upstream: Tensor) -> tuple[Tensor, None, None]:
-        paths, (rows, Z, features, kernel_slope) = ctx.paths, ctx.saved_tensors
+        paths, (Z, features, kernel_slope) = ctx.paths, ctx.saved_tensors
         frequencies, weights = paths.frequencies[ctx.rough], paths.prior[ctx.rough]
         by_row = torch.cat([upstream.sum(dim=1, keepdim=True), upstream[:, : weights.shape[1]]], dim=1)
         by_row[:, 1 : 1 + paths.num_paths // 2] -= upstream[:, weights.shape[1] :]
@@ -137,11 +131,7 @@ class _Evaluate(torch.autograd.Function):
         pulls = torch.bmm(by_row.mT, paths.update) * kernel_slope.mT
         by_Z = torch.bmm(pulls, paths.train_Z) - Z * pulls.sum(dim=-1, keepdim=True)
         by_Z += (by_sin * cos - by_cos * sin) @ frequencies.T
-        gradient = (by_Z / paths.lengthscale).sum(dim=0)
-        if paths.effects is not None:
-            by_basis = by_row.flatten(0, 1).T.to(weights.dtype) @ paths.effects[ctx.rough].flatten(0, 1)
-            gradient += effect_gradient(rows.to(weights.dtype), by_basis)
-        return gradient, None, None
+        return (by_Z / paths.lengthscale).sum(dim=0), None, None
 
 
 def _by_roughness(values: Tensor) -> dict[bool, Tensor]:

@@ -8,6 +8,7 @@ from typing import Any
 import torch
 from botorch.acquisition.objective import PosteriorTransform
 from botorch.exceptions import UnsupportedError
+from botorch.models import SingleTaskGP
 from botorch.models.model import Model
 from botorch.posteriors import Posterior
 from botorch.sampling import MCSampler
@@ -67,8 +68,8 @@ def default_sampler(model: Model, num_objectives: int, seed: int) -> RFFSampler:
     Improvements are rarer events with more objectives and with sparse data, dense data need a finer
     basis, and a wide model, such as one of one-hot categories, has many more near-ties to choose among.
     """
-    gps = [gp.eval() for gp in path_gps(model)]
-    n, width = (max(gp.train_inputs[0].shape[axis] for gp in gps) for axis in (-2, -1))
+    inputs = [gp.eval().train_inputs[0] if isinstance(gp, SingleTaskGP) else gp.train_X for gp in path_gps(model)]
+    n, width = (max(X.shape[axis] for X in inputs) for axis in (-2, -1))
     paths = 1024 if width > 16 or n <= 3 * width else 256 if num_objectives == 2 else 512
     return RFFSampler(torch.Size([paths]), 1024 if n > 256 else 512, seed)
 

@@ -11,7 +11,7 @@ from botorch_mmbo.search.effort import default_effort
 from botorch_mmbo.search.request import Request
 from botorch_mmbo.search.rounds import Search
 from botorch_mmbo.search.shared import search_shared
-from botorch_mmbo.space.points import starting_design
+from botorch_mmbo.space.points import enough, with_room_for
 
 
 def choose_jointly(request: Request, init: str = "greedy") -> ndarray:
@@ -21,7 +21,6 @@ def choose_jointly(request: Request, init: str = "greedy") -> ndarray:
     shares = (space.shared & space.free).any()
     if init == "greedy":
         return search_shared(search, q) if shares else search.from_greedy(q)
-    design = starting_design(space, q, search.rng)
-    if shares and len(design):
-        search = replace(search, space=space.fix(space.shared, design[0]))
+    if shares and len(some := enough(with_room_for(space, q), 16, 1, search.rng)):
+        search = replace(search, space=space.fix(space.shared, some[0]))
     return search.from_random(q)

@@ -21,6 +21,7 @@ class Input:
     levels: ndarray | None = None  # the legal values in rising order, or None if any in the range will do
     is_categorical: bool = False
     is_shared: bool = False
+    is_listed: bool = False  # whether a past run between ordered levels lies outside the space
 
 
 def build_space(inputs: Sequence[Input], linear: Sequence[Linear], precision: type[np.floating] = np.float64) -> Space:
@@ -36,6 +37,7 @@ def build_space(inputs: Sequence[Input], linear: Sequence[Linear], precision: ty
         lower=lower,
         upper=upper,
         levels=levels,
+        listed={j: levels[j] for j, one in enumerate(inputs) if one.is_categorical or one.is_listed},
         categorical=np.array([one.is_categorical for one in inputs]),
         shared=np.array([one.is_shared for one in inputs]),
         constraints=(Polytope.of(linear, lower, upper, float(np.finfo(precision).eps)),),

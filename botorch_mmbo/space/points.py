@@ -129,29 +129,9 @@ def runs_to_start(num_inputs: int) -> int:
     return min(max(num_inputs + 1, 5), 20)
 
 
-def starting_design(space: Space, q: int, rng: Generator) -> ndarray:
-    """Up to q fresh points that fill the space, away from the taken ones."""
-    if space.shared.any():
-        space = with_room_for(space, q)
-        settings = spread(space, enough(space, 16, 1, rng), 16, space.taken)
-        design = settings[:0]
-        for setting in settings:
-            design = max(design, _fill(space.fix(space.shared, setting), q, rng), key=len)
-            if len(design) == q:
-                break
-        return design
-    return _fill(space, q, rng)
-
-
 def _some_of(space: Space, X: ndarray, count: int, rng: Generator) -> ndarray:
     rows = rng.permutation(np.flatnonzero(space.legal(X)))
     return space.fresh(X[rows[: count + len(space.taken)]])[:count]
-
-
-def _fill(space: Space, q: int, rng: Generator) -> ndarray:
-    X = enough(space, max(3 * q, 8), q, rng)
-    is_sobol = not len(space.taken) and not len(space.polytope.b) and space.choices is None
-    return X[:q] if is_sobol else spread(space, X, q, space.taken)
 
 
 def _walk(space: Space, count: int, rng: Generator) -> ndarray:

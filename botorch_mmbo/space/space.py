@@ -31,6 +31,7 @@ class Space:
     lower: ndarray
     upper: ndarray
     levels: dict[int, ndarray]  # sorted legal values of each discrete input
+    listed: dict[int, ndarray]  # those of them that the user listed, as against steps and the values of candidates
     categorical: ndarray  # mask of the discrete inputs that have no order
     shared: ndarray  # mask of the inputs that take one value in a batch
     constraints: tuple[Constraint, ...]  # the linear ones first
@@ -84,10 +85,7 @@ class Space:
 
     def snap(self, column: int, values: ndarray) -> ndarray:
         """The nearest levels."""
-        levels = self.levels[column]
-        above = np.searchsorted(levels, values).clip(max=len(levels) - 1)
-        below = (above - 1).clip(min=0)
-        return levels[np.where(values - levels[below] < levels[above] - values, below, above)]
+        return _nearest(self.levels[column], values)
 
     def repair(self, X: ndarray, give: ndarray | None = None) -> ndarray:
         """Legal points near `X`, where that can be done; `legal` tells. See `Constraint.mend` for `give`."""
@@ -125,8 +123,12 @@ class Space:
         return np.all(np.hstack([self.lower <= X, self.upper >= X, *kept]), axis=1)
 
     def outside(self, X: ndarray) -> ndarray:
-        """Which past runs break the range of an input."""
-        return ((self.ends[0] > X) | (self.ends[1] < X)).any(axis=1)
+        """Which past runs break the range of an input, or its listed levels. Steps and constraints do not count."""
+        slack = FLOAT32_ROUNDING * np.abs(self.ends).max(axis=0)
+        is_outside = ((self.ends[0] - slack > X) | (self.ends[1] + slack < X)).any(axis=1)
+        for j, levels in self.listed.items():
+            is_outside |= np.abs(_nearest(levels, X[:, j]) - X[:, j]) > slack[j]
+        return is_outside
 
     def fresh(self, X: ndarray) -> ndarray:
         """The rows, as they would be returned, that are legal, not taken, and unlike every earlier row."""
@@ -150,13 +152,6 @@ class Space:
         """Euclidean, on the unit cube. Two different categories are 1 apart."""
         gaps = (X - point) / self.width
         return np.linalg.norm(np.where(self.categorical, gaps != 0, gaps), axis=-1)
-
-    def stretched_over(self, X: ndarray) -> Self:
-        """With ranges and categories that also hold the rows of `X`, for use with `features`."""
-        rows = np.vstack([X, self.lower, self.upper])
-        lower, width = rows.min(axis=0), np.ptp(rows, axis=0)
-        levels = {j: np.arange(rows[:, j].max() + 1) for j in np.flatnonzero(self.categorical).tolist()}
-        return replace(self, lower=lower, ends=np.stack([lower, lower + np.where(width > 0, width, 1)]), levels=levels)
 
     def features(self, X: Tensor) -> Tensor:
         """What a model sees: numbers on the unit cube, then a column for each level of each category."""
@@ -193,3 +188,9 @@ class Space:
             rank = np.interp(X[:, j], levels, np.arange(len(levels)))
             keys[:, j] = rank / _SAME_LEVEL + beyond / (self.width[j] * SAME_VALUE)
         return keys
+
+
+def _nearest(levels: ndarray, values: ndarray) -> ndarray:
+    above = np.searchsorted(levels, values).clip(max=len(levels) - 1)
+    below = (above - 1).clip(min=0)
+    return levels[np.where(values - levels[below] < levels[above] - values, below, above)]

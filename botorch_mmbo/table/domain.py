@@ -22,7 +22,8 @@ def space_of(study: Study) -> Space:
         levels = one.legal if study.choices is None or stated.levels or stated.step or one.labels else None
         if levels is not None:
             levels = np.log10(levels) if one.setting.log else levels.astype(float)
-        inputs.append(Input(f"`{one.name}`", lower, upper, levels, one.labels is not None, bool(one.setting.shared)))
+        kinds = one.labels is not None, bool(one.setting.shared), bool(stated.levels)
+        inputs.append(Input(f"`{one.name}`", lower, upper, levels, *kinds))
     space = build_space(inputs, _linear(study))
     return space if study.choices is None else restrict(space, study.scaled(study.choices), "the candidates")
 

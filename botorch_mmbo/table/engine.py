@@ -11,8 +11,10 @@ from botorch_mmbo._notices import Notices, count, listing
 from botorch_mmbo._tensor_checks import check_seed
 from botorch_mmbo.hypervolume.fronts import hypervolumes
 from botorch_mmbo.planning.choice import Plan
+from botorch_mmbo.planning.objectives import Objectives
 from botorch_mmbo.planning.proposal import Proposal, propose
 from botorch_mmbo.planning.regression import Predictions, Regression
+from botorch_mmbo.planning.runs import Runs
 from botorch_mmbo.space.points import all_fresh, runs_to_start
 from botorch_mmbo.table.domain import space_of, values_of
 from botorch_mmbo.table.study.study import Study
@@ -24,6 +26,7 @@ _WORDING = {"exhausted": "Every legal point has been run or is running. Widen th
 class Outlook:
     """What the model says. Rows of `cross_validation` and `progress` follow the study's measured runs."""
 
+    history: Runs
     reference_point: ndarray  # in the user's terms
     progress: ndarray
     expected_gain: float
@@ -36,6 +39,7 @@ class Outlook:
 class Batch:
     X: ndarray  # as in `Study.X`
     candidates: ndarray | None  # their positions in the list
+    history: Runs
     outlook: Outlook | None  # None for a starting design
 
 
@@ -43,6 +47,8 @@ def next_batch(study: Study, q: int, seed: int | None, allow_repeats: bool, noti
     plan = Plan(q, check_seed(seed), allow_repeats=allow_repeats, wants_gains=True)
     study = _with_room(study, plan.allow_repeats, notices)
     space, objectives, runs = space_of(study), study.objectives, study.history
+    names = [f"row {row}" for row in study.runs.cells.index[study.results.measured]]
+    runs = replace(runs, names=names, outside=space.outside(runs.X))
     needed, surrogate = runs_to_start(len(study.inputs)), None
     if len(runs.X) < needed:
         notices.assume(f"This is a starting design, spread over the space. A model takes over at {needed} results.")
@@ -51,12 +57,12 @@ def next_batch(study: Study, q: int, seed: int | None, allow_repeats: bool, noti
             if np.isnan(values).all():
                 raise ValueError(f"No row of {study.runs.source} has a value for `{name}`, so it cannot be modelled.")
         notices.progress(f"Fitting a model to {count(len(runs.X), 'run')}...")
-        surrogate = Regression.fit(space, runs)
+        surrogate = Regression.fit(space, objectives, runs)
         notices.progress(f"Choosing {count(plan.q, 'run')}...")
     proposal = propose(space, objectives, runs, surrogate, plan)
     notices.add(*(notice.worded(_WORDING) for notice in proposal.notices if notice.topic != "outside"))
-    outlook = None if surrogate is None else _outlook(study, surrogate, proposal, notices)
-    return Batch(*values_of(study, proposal.rows), outlook)
+    outlook = None if surrogate is None else _outlook(objectives, runs, surrogate, proposal, notices)
+    return Batch(*values_of(study, proposal.rows), runs, outlook)
 
 
 def _with_room(study: Study, allow_repeats: bool, notices: Notices) -> Study:
@@ -75,11 +81,13 @@ def _with_room(study: Study, allow_repeats: bool, notices: Notices) -> Study:
     return replace(study, inputs=[one.opened() if one in assumed else one for one in study.inputs])
 
 
-def _outlook(study: Study, surrogate: Regression, proposal: Proposal, notices: Notices) -> Outlook:
-    objectives, reference_point = study.objectives, proposal.reference_point
+def _outlook(
+    objectives: Objectives, runs: Runs, surrogate: Regression, proposal: Proposal, notices: Notices
+) -> Outlook:
+    reference_point = proposal.reference_point
     assert reference_point is not None and proposal.gains is not None
     notices.progress("Cross-validating...")
-    held_out, explained = surrogate.validate(objectives.outcomes, notices)
-    progress = hypervolumes(objectives.standing(study.history), objectives.flip(reference_point))[1:]
+    held_out, explained = surrogate.validate(notices)
+    progress = hypervolumes(objectives.standing(runs), objectives.flip(reference_point))[1:]
     predictions = surrogate.predict(proposal.rows)
-    return Outlook(reference_point, progress, float(proposal.gains.sum()), predictions, held_out, explained)
+    return Outlook(runs, reference_point, progress, float(proposal.gains.sum()), predictions, held_out, explained)

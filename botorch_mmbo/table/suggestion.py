@@ -13,6 +13,7 @@ import pandas as pd
 from botorch_mmbo._checks import check_count, check_size
 from botorch_mmbo._files import write_atomically
 from botorch_mmbo._notices import Notices
+from botorch_mmbo.planning.runs import Runs
 from botorch_mmbo.table.announcing import announce
 from botorch_mmbo.table.reading import Source, SpaceSource
 from botorch_mmbo.table.study.options import Names, Options, check_objectives, gather_settings
@@ -98,7 +99,7 @@ class Suggestion:
         self._study, self._outlook, self._notices, self._sources = study, batch.outlook, notices, sources
         self.batch = batch_table(study, batch)
         self.notices = notices.doubts + notices.assumptions
-        self.front = _front(study)
+        self.front = _front(study, batch.history)
         outlook = batch.outlook
         self.hypervolume = float(outlook.progress[-1]) if outlook else None
         self.expected_gain = outlook.expected_gain if outlook else None
@@ -136,8 +137,9 @@ class Suggestion:
         return self._outlook
 
 
-def _front(study: Study) -> pd.DataFrame:
-    rows = np.flatnonzero(study.results.measured)[study.objectives.on_front(study.history)]
+def _front(study: Study, runs: Runs) -> pd.DataFrame:
+    on_front = study.objectives.on_front(runs)
+    rows = np.flatnonzero(study.results.measured)[on_front]
     columns = {one.name: one.decode(study.X[rows, j], study.runs.decimal or ".") for j, one in enumerate(study.inputs)}
-    columns |= {name: study.results.Y[rows, k].tolist() for k, name in enumerate(study.outcomes)}
+    columns |= {name: runs.pooled[on_front, k].tolist() for k, name in enumerate(study.outcomes)}
     return pd.DataFrame(columns, index=study.runs.cells.index[rows])

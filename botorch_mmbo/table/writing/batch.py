@@ -42,7 +42,7 @@ def _predictions(study: Study, outlook: Outlook) -> dict[str, list]:
     predicted, columns = outlook.predictions, {}
     for k, name in enumerate(study.outcomes):
         digits = _digits(study.results.Y[:, k])
-        for label, values in zip(_labels(study, name), (predicted.mean, predicted.low, predicted.high), strict=True):
+        for label, values in zip(_labels(study, name), (predicted.median, predicted.low, predicted.high), strict=True):
             columns[label] = [round(value, digits) + 0.0 for value in values[:, k].tolist()]  # never -0.0
     return columns
 

@@ -60,11 +60,11 @@ def front_figure(study: Study, outlook: Outlook) -> Figure:
 
     m, predicted = len(study.goals), outlook.predictions
     return plot_front(
-        study.history.Y[:, :m],
+        outlook.history.pooled[:, :m],
         study.goals,
-        feasible=study.objectives.feasible(study.history.Y),
+        feasible=study.objectives.feasible(outlook.history),
         labels=_row_names(study),
-        proposed=predicted.mean[:, :m],
+        proposed=predicted.median[:, :m],
         intervals=(predicted.low[:, :m], predicted.high[:, :m]),
         reference_point=outlook.reference_point,
     )
@@ -73,7 +73,7 @@ def front_figure(study: Study, outlook: Outlook) -> Figure:
 def progress_figure(study: Study, outlook: Outlook) -> Figure:
     from botorch_mmbo.plots import plot_progress
 
-    volumes, size = outlook.progress, len(outlook.predictions.mean)
+    volumes, size = outlook.progress, len(outlook.predictions.median)
     alone = size and not study.results.unmeasured.any()  # with running rows, the gain starts from a value not yet known
     return plot_progress(
         volumes, expected=(len(volumes) + size, volumes[-1] + outlook.expected_gain) if alone else None
@@ -87,7 +87,7 @@ def cross_validation_figure(study: Study, outlook: Outlook) -> Figure:
     shares = zip(study.outcomes, outlook.explained, strict=True)
     return plot_cross_validation(
         study.history.Y,
-        held_out.mean,
+        held_out.median,
         [name if np.isnan(share) else f"{name}: R² {share:.2f}" for name, share in shares],
         intervals=(held_out.low, held_out.high),
         labels=_row_names(study),

@@ -1,0 +1,122 @@
+"""The default model's posterior: an equal mixture of warped Gaussians, one for each draw of the hyperparameters."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import torch
+from botorch.posteriors import Posterior
+from botorch.sampling import IIDNormalSampler, MCSampler, SobolQMCNormalSampler
+from botorch.sampling.get_sampler import GetSampler
+from numpy import ndarray
+from torch import Tensor
+from torch.quasirandom import SobolEngine
+
+from botorch_mmbo.models.warp import unwarp
+from botorch_mmbo.sampling.latent import LatentGPs
+
+_MOMENT_NODES = 32
+_QUANTILE_NODES = 2048
+_POINTS_AT_A_TIME = 1024
+
+
+@dataclass(frozen=True)
+class MixturePosterior(Posterior):
+    """The GPs go output by output, and within an output draw by draw. Sample i uses draw i, and so on in turn."""
+
+    gps: LatentGPs
+    warps: ndarray
+    noise: Tensor  # the variance that each GP adds to a measurement, or zeros
+    U: Tensor  # batch x q x d
+    num_outputs: int
+    like: Tensor  # has the dtype and the device of the results
+
+    @property
+    def device(self) -> torch.device:
+        return self.like.device
+
+    @property
+    def dtype(self) -> torch.dtype:
+        return self.like.dtype
+
+    @property
+    def batch_shape(self) -> torch.Size:
+        return self.U.shape[:-2]
+
+    @property
+    def batch_range(self) -> tuple[int, int]:
+        return 0, -2
+
+    @property
+    def base_sample_shape(self) -> torch.Size:
+        return torch.Size([*self.U.shape[:-1], self.num_outputs])
+
+    def _extended_shape(self, sample_shape: torch.Size = torch.Size()) -> torch.Size:  # noqa: B008
+        return torch.Size([*sample_shape, *self.base_sample_shape])
+
+    @property
+    def mean(self) -> Tensor:
+        return self._moments[0]
+
+    @property
+    def variance(self) -> Tensor:
+        return self._moments[1]
+
+    def quantile(self, value: Tensor) -> Tensor:
+        """Of each output at each point. Several values give one more leading axis."""
+        nodes = torch.special.ndtri((torch.arange(_QUANTILE_NODES).double() + 0.5) / _QUANTILE_NODES)
+        shares = torch.as_tensor(value).to(nodes).flatten()
+        found = self._summarise(nodes.view(-1, self._num_draws).T, lambda values: values.quantile(shares, dim=1))
+        return found.squeeze(0)
+
+    def rsample(self, sample_shape: torch.Size | None = None) -> Tensor:
+        shape = torch.Size([1] if sample_shape is None else sample_shape)
+        # Shuffled, or a single sample would always come from the first draw.
+        count = -(-shape.numel() // self._num_draws) * self._num_draws
+        samples = self.rsample_from_base_samples(torch.Size([count]), torch.randn(count, *self.base_sample_shape))
+        return samples[torch.randperm(count)[: shape.numel()]].view(self._extended_shape(shape))
+
+    def rsample_from_base_samples(self, sample_shape: torch.Size, base_samples: Tensor) -> Tensor:
+        (q, d), count, draws = self.U.shape[-2:], sample_shape.numel(), self._num_draws
+        mean, root = self.gps.joint(self.U.reshape(-1, q, d), self.noise)
+        normal = base_samples.to(mean).reshape(count, -1, q, self.num_outputs)
+        normal = torch.cat([normal, normal.new_zeros(-count % draws, *normal.shape[1:])])
+        # To GPs x batches x q x samples of each draw, and back.
+        normal = normal.unflatten(0, (-1, draws)).permute(4, 1, 2, 3, 0).flatten(0, 1)
+        values = unwarp(mean[..., None] + root @ normal, self.warps)
+        values = values.unflatten(0, (-1, draws)).permute(4, 1, 2, 3, 0).flatten(0, 1)
+        return values[:count].reshape(self._extended_shape(sample_shape)).to(self.like)
+
+    @property
+    def _num_draws(self) -> int:
+        return len(self.warps) // self.num_outputs
+
+    @cached_property
+    def _moments(self) -> Tensor:
+        """By Gauss-Hermite quadrature."""
+        nodes, weights = map(torch.from_numpy, np.polynomial.hermite_e.hermegauss(_MOMENT_NODES))
+        weights = (weights / weights.sum() / self._num_draws).repeat(self._num_draws)
+
+        def moments(values: Tensor) -> Tensor:
+            mean = weights @ values
+            return torch.stack([mean, weights @ (values - mean[:, None]).square()])
+
+        return self._summarise(nodes.expand(self._num_draws, -1), moments)
+
+    def _summarise(self, nodes: Tensor, summary: Callable[[Tensor], Tensor]) -> Tensor:
+        """`summary` takes the `outputs x values x N` outcomes at each draw's normal `nodes` to `k x outputs x N`."""
+        parts, nodes = [], nodes.repeat(self.num_outputs, 1)[..., None]
+        for U in self.U.flatten(0, -2).split(_POINTS_AT_A_TIME):
+            mean, variance = self.gps.marginals(U)
+            values = unwarp(mean[:, None] + (variance + self.noise[:, None]).sqrt()[:, None] * nodes, self.warps)
+            parts.append(summary(values.unflatten(0, (self.num_outputs, -1)).flatten(1, 2)))
+        return torch.cat(parts, dim=-1).mT.unflatten(1, self.U.shape[:-1]).to(self.like)
+
+
+@GetSampler.register(MixturePosterior)
+def _get_sampler(posterior: MixturePosterior, sample_shape: torch.Size, *, seed: int | None = None) -> MCSampler:
+    fits_sobol = posterior.base_sample_shape[-2:].numel() <= SobolEngine.MAXDIM
+    return (SobolQMCNormalSampler if fits_sobol else IIDNormalSampler)(sample_shape, seed=seed)

@@ -1,0 +1,73 @@
+"""The default model's priors, as maps from standard normal numbers to its hyperparameters.
+
+A state has three numbers for each input, and then the eight that are named below. Most priors
+keep much of their mass near "no effect", and have a long tail. So a plain outcome is learned from
+few runs, and an odd one can still be followed. The outcome's variance among the runs is about 1.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from numpy import ndarray
+
+from botorch_mmbo.hypervolume.compiled import jit
+from botorch_mmbo.models import warp as warps
+from botorch_mmbo.models.warp import warp
+
+# All inputs share the first two, so that what holds for most is expected of the rest.
+ALL_WEIGHTS, ALL_LENGTHS, SIGNAL, NOISE, CENTRE, UNIT, LOW_POWER, HIGH_POWER = range(-8, 0)
+
+
+@jit
+def input_settings(state: ndarray, j: int, categorical: ndarray) -> tuple[float, float, float]:
+    """The weight, the rate and the bend of input j. The more inputs there are, the less each matters."""
+    own_weight, own_length, own_bend = state[3 * j], state[3 * j + 1], state[3 * j + 2]
+    logit = (-2.0 if categorical[j] else -1.4) - math.log(max(len(categorical) / 5, 1))
+    logit += 1.4 * own_weight - 0.5 * min(own_weight, 0) ** 2 + 0.8 * state[ALL_WEIGHTS]
+    stretch = 0.7 * own_length + 0.5 * state[ALL_LENGTHS]
+    length = max(math.exp(-0.1 + stretch + 0.5 * max(stretch, 0) ** 2), 0.02)
+    bend = math.copysign(min(1.2 * abs(own_bend) ** 2.5, 15), own_bend)
+    return 1 / (1 + math.exp(-min(logit, 9))), math.sqrt(5) / length, bend
+
+
+@jit
+def signal_variance(state: ndarray) -> float:
+    """Of the function among the runs. The data settle this whatever the other numbers are, which speeds the chain."""
+    return math.exp(0.8 * state[SIGNAL])
+
+
+@jit
+def noise_variance(state: ndarray) -> float:
+    """A few percent is typical, and the lower tail reaches the none of a simulation."""
+    return math.exp(-3.3 + 1.5 * state[NOISE] - 0.8 * min(state[NOISE], 0) ** 2)
+
+
+@jit
+def outcome_warp(state: ndarray, levels: ndarray) -> ndarray:
+    """The centre is a quantile of the distinct results, and the unit follows their spacing there, on any scale."""
+    share = 0.5 * math.erfc(-state[CENTRE] / math.sqrt(2))
+    low, high = max(share - 0.25, 0.0), min(share + 0.25, 1.0)
+    spacing = (_quantile(levels, high) - _quantile(levels, low)) / (high - low)
+    row = np.ones(warps.SIZE)
+    row[warps.CENTRE], row[warps.MEAN] = _quantile(levels, share), 0.0
+    row[warps.UNIT] = 0.3 * spacing * math.exp(state[UNIT])
+    row[warps.LOW_POWER], row[warps.HIGH_POWER] = _power(state[LOW_POWER]), _power(state[HIGH_POWER])
+    z = warp(levels, row)[0]
+    row[warps.MEAN], row[warps.SPREAD] = z.mean(), z.std()
+    extent = levels[-1] - levels[0]
+    row[warps.LOW_END], row[warps.HIGH_END] = warp(np.array([levels[0] - extent, levels[-1] + extent]), row)[0]
+    return row
+
+
+@jit
+def _power(normal: float) -> float:
+    return max(1 + 0.45 * normal * abs(normal), 1e-3)
+
+
+@jit
+def _quantile(levels: ndarray, share: float) -> float:
+    place = share * (len(levels) - 1)
+    below = min(int(place), len(levels) - 2)
+    return levels[below] + (place - below) * (levels[below + 1] - levels[below])

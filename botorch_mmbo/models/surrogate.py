@@ -1,0 +1,131 @@
+"""The default model, as a BoTorch `Model`."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, cast
+
+import numpy as np
+import torch
+from botorch.acquisition.objective import PosteriorTransform, ScalarizedPosteriorTransform
+from botorch.exceptions import UnsupportedError
+from botorch.posteriors import Posterior, TransformedPosterior
+from numpy import ndarray
+from torch import Tensor
+
+from botorch_mmbo._tensor_checks import check_finite
+from botorch_mmbo.hypervolume.fronts import as_array
+from botorch_mmbo.models.draws import Draws, draw_all
+from botorch_mmbo.models.posterior import MixturePosterior
+from botorch_mmbo.models.training import Suspect, TrainingSet
+from botorch_mmbo.models.warp import unwarp, warp
+from botorch_mmbo.sampling.gp import ModelWithPaths
+from botorch_mmbo.sampling.latent import UNMEASURED, LatentGPs, LatentPaths, jitter
+
+# Each draw has a basis of its own. Their errors average out, so together they need this many times one GP's features.
+_FEATURES_IN_ALL = 4
+
+
+class SurrogateModel(ModelWithPaths):
+    """Independent outputs, in the units of their results. It never changes, and it computes on the CPU in float64."""
+
+    def __init__(self, runs: TrainingSet, draws: list[Draws], suspects: Sequence[Suspect] = ()) -> None:
+        super().__init__()
+        self.runs, self.draws, self.suspects = runs, draws, suspects
+        self._all = Draws(*map(np.concatenate, zip(*draws, strict=True)))
+
+    @classmethod
+    def fit(cls, runs: TrainingSet) -> SurrogateModel:
+        return cls(runs, *draw_all(runs))
+
+    @property
+    def num_outputs(self) -> int:
+        return len(self.draws)
+
+    @property
+    def batch_shape(self) -> torch.Size:
+        return torch.Size()
+
+    @property
+    def train_X(self) -> Tensor:
+        return torch.from_numpy(self.runs.X)
+
+    def posterior(
+        self,
+        X: Tensor,
+        output_indices: list[int] | None = None,
+        observation_noise: bool | Tensor = False,
+        posterior_transform: PosteriorTransform | None = None,
+    ) -> Posterior:
+        if output_indices is not None:
+            return self.subset_output(output_indices).posterior(X, None, observation_noise, posterior_transform)
+        if not isinstance(observation_noise, bool):
+            raise UnsupportedError("`observation_noise` must be True or False for a model from `fit_surrogate`.")
+        check_finite("X", X)
+        noise = torch.from_numpy(self._all.variances[:, 1] * observation_noise)
+        U, like = self.runs.encoding(torch.atleast_2d(X)), X if X.is_floating_point() else noise
+        posterior = MixturePosterior(self._gps, self._all.warps, noise, U, self.num_outputs, like)
+        if isinstance(posterior_transform, ScalarizedPosteriorTransform):
+            return _weighted_sum(posterior, posterior_transform)
+        return posterior if posterior_transform is None else posterior_transform(posterior=posterior, X=X)
+
+    def draw_paths(self, num_paths: int, num_features: int, seed: int) -> Callable[[Tensor, bool], Tensor]:
+        draws = len(self.draws[0].warps)
+        features = min(max(_FEATURES_IN_ALL * num_features // draws, 32), num_features)
+        paths = LatentPaths(self._gps, -(-num_paths // (2 * draws)), features, np.random.default_rng(seed))
+
+        def evaluate(X: Tensor, rough: bool) -> Tensor:
+            values = unwarp(paths(self.runs.encoding(X).flatten(0, -2), rough), self._all.warps)
+            # The draws take turns, so that any number of paths has its share of each.
+            values = values.unflatten(0, (-1, draws)).transpose(1, 2).flatten(1, 2)[:, :num_paths]
+            return values.unflatten(2, X.shape[:-1]).movedim(0, -1).to(X)
+
+        return evaluate
+
+    def subset_output(self, idcs: list[int]) -> SurrogateModel:
+        runs = replace(self.runs, outcomes=[self.runs.outcomes[k] for k in idcs])
+        return SurrogateModel(runs, [self.draws[k] for k in idcs])
+
+    def condition_on_observations(self, X: Tensor, Y: Tensor, **kwargs: Any) -> SurrogateModel:
+        """With `n x d` more runs and their `n x m` results, under the same hyperparameters."""
+        if X.ndim != 2 or Y.shape != (len(X), self.num_outputs) or kwargs.get("noise") is not None:
+            raise UnsupportedError(
+                "A model from `fit_surrogate` is conditioned on an n x d `X` and an n x m `Y`, with no `noise`. "
+                "It cannot make a batch of fantasies."
+            )
+        results = as_array(Y)
+        draws = [_with_results(own, y) for own, y in zip(self.draws, results.T, strict=True)]
+        return SurrogateModel(self.runs.extended(as_array(X), results), draws, self.suspects)
+
+    def without(self, rows: ndarray) -> SurrogateModel:
+        """With the masked runs left out, under the same hyperparameters."""
+        draws = [own._replace(noise=np.where(rows, UNMEASURED, own.noise)) for own in self.draws]
+        return SurrogateModel(self.runs, draws)
+
+    @cached_property
+    def _gps(self) -> LatentGPs:
+        return self._all.gps(self.runs)
+
+
+def _with_results(draws: Draws, y: ndarray) -> Draws:
+    targets = np.array([warp(np.nan_to_num(y), row)[0] for row in draws.warps]) * np.isfinite(y)
+    noise = np.where(np.isfinite(y), draws.variances[:, 1:] + jitter(draws.variances[:, :1]), UNMEASURED)
+    return draws._replace(targets=np.hstack([draws.targets, targets]), noise=np.hstack([draws.noise, noise]))
+
+
+def _weighted_sum(posterior: MixturePosterior, transform: ScalarizedPosteriorTransform) -> Posterior:
+    """BoTorch's own transform takes Gaussian posteriors only."""
+    weights, offset = cast(Tensor, transform.weights), transform.offset
+
+    class WeightedSum(TransformedPosterior):
+        def _extended_shape(self, sample_shape: torch.Size = torch.Size()) -> torch.Size:  # noqa: B008
+            return torch.Size([*sample_shape, *posterior.base_sample_shape[:-1], 1])
+
+    return WeightedSum(
+        posterior,
+        sample_transform=lambda samples: offset + samples @ weights.to(samples)[:, None],
+        mean_transform=lambda mean, _: offset + mean @ weights.to(mean)[:, None],
+        variance_transform=lambda _, variance: variance @ weights.to(variance).square()[:, None],
+    )
