@@ -4,27 +4,31 @@ from __future__ import annotations
 
 import os
 from collections import defaultdict
-from collections.abc import Callable
 from concurrent.futures import Executor
-from contextlib import closing
-from dataclasses import replace
-from pathlib import Path
-from typing import cast
+from contextlib import ExitStack, closing
+from dataclasses import dataclass, replace
+from numbers import Real
 
 import numpy as np
 from ax.api.client import Client
+from ax.core.base_trial import BaseTrial
 from ax.core.trial import Trial
 from ax.exceptions.core import OptimizationComplete, UserInputError
 from botorch.exceptions import OptimizationWarning
 from tqdm.auto import tqdm
 
+from botorch_mmbo._attempt import Attempt, Evaluate
 from botorch_mmbo._checks import check_count
-from botorch_mmbo._notices import warn
+from botorch_mmbo._notices import listing, warn
 from botorch_mmbo.ax.base import BatchNode
-from botorch_mmbo.ax.checkpoint import Checkpoint
-from botorch_mmbo.ax.evaluation import Evaluate, finishing, read_outcome
+from botorch_mmbo.ax.baseline import baseline_to_evaluate, missing_from_baseline
+from botorch_mmbo.ax.checkpoint import Checkpoint, check_path
+from botorch_mmbo.ax.entries import Tries
+from botorch_mmbo.ax.evaluation import Evaluator, running
 from botorch_mmbo.ax.goals import Goals
-from botorch_mmbo.ax.internals import experiment_of, save_trials, strategy_of
+from botorch_mmbo.ax.internals import experiment_of, runs_of, save_trials, strategy_of
+from botorch_mmbo.ax.ledger import Ledger
+from botorch_mmbo.ax.lock import sole_writer
 from botorch_mmbo.ax.snapshot import Snapshot
 from botorch_mmbo.hypervolume.fronts import hypervolumes
 
@@ -40,11 +44,15 @@ def run_batches(
     checkpoint: str | os.PathLike[str] | None = None,
     *,
     progress: bool = True,
+    max_tries: int | None = None,
+    trial_timeout_sec: float | None = None,
 ) -> list[float]:
     """Ask for a batch, evaluate it, report the results, and repeat.
 
     An evaluation that raises or returns NaN fails its own trial. A whole batch failing raises.
-    A batch that an earlier call left unfinished is finished first, and counts as one.
+    A job that the executor loses fails no trial, and is submitted again.
+    A baseline without a result is evaluated first. Next comes a batch that an earlier call left
+    unfinished, which counts as one.
 
     Args:
         client: A client whose strategy has one of our nodes. That node sets the batch size.
@@ -52,45 +60,110 @@ def run_batches(
         num_batches: How many to run, the space-filling ones included. Batches that `checkpoint`
             already holds count, so that running a script again completes it.
         executor: Where to evaluate. By default here, one trial after another.
-        checkpoint: A JSON file that is rewritten as results arrive. If it exists, `client` is
-            first brought up to it.
+        checkpoint: A JSON file that is saved with each batch. Results in between go to a journal
+            beside it. If it exists, `client` is first brought up to it. One run at a time may use it.
         progress: Whether to show a progress bar.
+        max_tries: A trial is abandoned once its job or its process has been lost this often, in this
+            run or earlier ones. By default none is, and the third loss in one run raises.
+        trial_timeout_sec: A trial fails if `evaluate` takes longer. Time in a queue does not count.
 
     Returns:
         The hypervolume after each of those batches, against one reference point: the thresholds,
         or where there are none, values inferred from the results up to the first batch.
     """
     check_count("num_batches", num_batches, minimum=0)
+    _check_evaluation(evaluate, executor)
+    _check_limits(max_tries, trial_timeout_sec)
+    path = None if checkpoint is None else check_path(checkpoint)
+    required = frozenset(Goals.of(experiment_of(client)).config.metric_names)
+    attempt = Attempt(evaluate, required, None if trial_timeout_sec is None else float(trial_timeout_sec))
+
+    with ExitStack() as stack:
+        file, first = None, _next_to_finish(client)
+        if path is not None:
+            stack.enter_context(sole_writer(path))
+            file = Checkpoint.open(path, client, first)
+            first = file.first_batch
+        size = _batch_size(client)
+        ledger = stack.enter_context(closing(Ledger(client, file)))
+        bar = stack.enter_context(tqdm(total=num_batches * size, unit="trial", disable=not progress))
+        evaluator = Evaluator(attempt, executor, max_tries, ledger, lambda trial: bar.update(_in_batch(trial)))
+        return _Campaign(client, evaluator, bar, first, size).run(num_batches)
+
+
+@dataclass(frozen=True)
+class _Campaign:
+    client: Client
+    evaluator: Evaluator
+    bar: tqdm
+    first_batch: int  # the number of the first batch that counts
+    batch_size: int
+
+    def run(self, num_batches: int) -> list[float]:
+        self._show_progress()
+        if num_batches:
+            self._measure_baseline()
+        while batch := self._next_batch(num_batches):
+            batch = self._finish(batch)
+            self._show_progress()
+            if _is_fruitless(batch):
+                how = "failed" if all(trial.status.is_failed for trial in batch) else "failed or were abandoned"
+                raise RuntimeError(
+                    f"All {len(batch)} trials of the batch {how}. The first: {batch[0].status_reason}"
+                ) from self.evaluator.first_error
+        return _hypervolumes(self.client, self._counted())
+
+    def _measure_baseline(self) -> None:
+        trial = baseline_to_evaluate(self.client)
+        if trial is None:
+            return
+        (trial,) = self._finish([trial])
+        if missing := missing_from_baseline(experiment_of(self.client)):
+            reason = trial.status_reason or "`evaluate` did not return it."
+            raise RuntimeError(
+                f"The baseline, trial {trial.index}, has no {listing(missing)}, which a relative bound needs. {reason}"
+            ) from self.evaluator.first_error
+
+    def _next_batch(self, num_batches: int) -> list[BaseTrial]:
+        for trials in _batches(self.client).values():
+            if running(trials):
+                return trials
+        return _start_batch(self.client, self.batch_size) if len(self._counted()) < num_batches else []
+
+    def _finish(self, trials: list[BaseTrial]) -> list[BaseTrial]:
+        self.evaluator.ledger.save()  # the journal may speak only of trials that the checkpoint has
+        finished = self.evaluator.finish(trials)
+        self.evaluator.ledger.save()
+        return finished
+
+    def _counted(self) -> list[list[BaseTrial]]:
+        batches = _batches(self.client).items()
+        return [trials for number, trials in batches if number >= self.first_batch and not _is_fruitless(trials)]
+
+    def _show_progress(self) -> None:
+        if self.bar.disable:
+            return
+        batches = self._counted()
+        trials = [trial for batch in batches for trial in batch]
+        self.bar.total = max(self.bar.total, len(batches) * self.batch_size)
+        self.bar.n = len(trials) - len(running(trials))
+        self.bar.refresh()
+        if trials and not running(trials) and not missing_from_baseline(experiment_of(self.client)):
+            self.bar.set_postfix(hypervolume=f"{_hypervolumes(self.client, batches)[-1]:.6g}")
+
+
+def _check_evaluation(evaluate: object, executor: object) -> None:
     if not callable(evaluate):
         raise TypeError(f"`evaluate` must be a function, not {type(evaluate).__name__}.")
-    Goals.of(experiment_of(client))
-    earlier = _batches(client)
-    first = min((n for n, trials in earlier.items() if _running(trials)), default=max(earlier, default=-1) + 1)
-    file = None if checkpoint is None else Checkpoint.open(Path(checkpoint), client, first)
-    first, size = file.first_batch if file else first, _batch_size(client)
+    if executor is not None and (isinstance(executor, type) or not callable(getattr(executor, "submit", None))):
+        raise TypeError(f"`executor` must be an object with a `submit` method, not {executor!r}.")
 
-    def counted() -> list[list[Trial]]:
-        return [trials for n, trials in _batches(client).items() if n >= first and not _all_failed(trials)]
 
-    def record() -> None:
-        if file:
-            file.save(client)
-        trials = [trial for batch in counted() for trial in batch]
-        bar.n = len(trials) - len(_running(trials))
-        bar.refresh()
-        if progress and trials and not _running(trials):
-            bar.set_postfix(hypervolume=f"{_hypervolumes(client, counted())[-1]:.6g}")
-
-    with tqdm(total=max(num_batches, len(counted())) * size, unit="trial", disable=not progress) as bar:
-        record()  # a path that cannot be written fails here, before any work
-        while True:
-            batch = next((trials for trials in _batches(client).values() if _running(trials)), None)
-            if batch is None and len(counted()) < num_batches:
-                batch = _start_batch(client, size)
-                record()
-            if not batch:
-                return _hypervolumes(client, counted())
-            _finish_batch(client, batch, evaluate, executor, record)
+def _check_limits(max_tries: object, seconds: object) -> None:
+    if max_tries is not None:
+        check_count("max_tries", max_tries)
+    if seconds is not None and (isinstance(seconds, bool) or not isinstance(seconds, Real) or not float(seconds) > 0):
+        raise ValueError(f"`trial_timeout_sec` must be a positive number, not {seconds!r}.")
 
 
 def _batch_size(client: Client) -> int:
@@ -101,64 +174,51 @@ def _batch_size(client: Client) -> int:
     raise UserInputError("`client` has no batch size. Call `client.set_generation_strategy(mmbo_strategy(...))` first.")
 
 
-def _batches(client: Client) -> dict[int, list[Trial]]:
-    batches = defaultdict(list)
+def _batches(client: Client) -> dict[int, list[BaseTrial]]:
+    batches: dict[int, list[BaseTrial]] = defaultdict(list)
     for _, trial in sorted(experiment_of(client).trials.items()):
-        if isinstance(trial, Trial) and _BATCH_KEY in trial.run_metadata:
+        if isinstance(trial, Trial) and _in_batch(trial):
             batches[trial.run_metadata[_BATCH_KEY]].append(trial)
     return batches
 
 
-def _running(trials: list[Trial]) -> list[Trial]:
-    return [trial for trial in trials if trial.status.is_running]
+def _in_batch(trial: BaseTrial) -> bool:
+    return _BATCH_KEY in trial.run_metadata
 
 
-def _all_failed(trials: list[Trial]) -> bool:
-    return all(trial.status.is_failed for trial in trials)
+def _next_to_finish(client: Client) -> int:
+    """The number of the first unfinished batch, or else of a new one."""
+    batches = _batches(client)
+    unfinished = [number for number, trials in batches.items() if running(trials)]
+    return min(unfinished, default=max(batches, default=-1) + 1)
 
 
-def _start_batch(client: Client, size: int) -> list[Trial]:
-    number, experiment = max(_batches(client), default=-1) + 1, experiment_of(client)
+def _is_fruitless(trials: list[BaseTrial]) -> bool:
+    """Whether each trial has failed, or has been abandoned after losing its tries."""
+    return all(trial.status.is_failed or (trial.status.is_abandoned and Tries.of(trial).lost) for trial in trials)
+
+
+def _start_batch(client: Client, size: int) -> list[BaseTrial]:
+    number = max(_batches(client), default=-1) + 1
+    experiment, runs = experiment_of(client), runs_of(strategy_of(client))
+    earlier_trials, earlier_runs = set(experiment.trials), len(runs)
     try:
-        trials = [cast(Trial, experiment.trials[index]) for index in client.get_next_trials(max_trials=size)]
+        client.get_next_trials(max_trials=size)
     except OptimizationComplete as reason:
         warn(f"Stopping early: {reason}", OptimizationWarning)
-        return []
-    for trial in trials:
-        trial.update_run_metadata({_BATCH_KEY: number})
+    finally:
+        # After Ctrl-C too, or the checkpoint would keep points that no run ever evaluates.
+        trials = [trial for index, trial in experiment.trials.items() if index not in earlier_trials and trial.arms]
+        del runs[earlier_runs + len(trials) :]
+        for trial in trials:
+            trial.update_run_metadata({_BATCH_KEY: number})
+            if trial.status.is_candidate:
+                trial.mark_running(no_runner_required=True)
     save_trials(client, trials)
     return trials
 
 
-def _finish_batch(
-    client: Client, batch: list[Trial], evaluate: Evaluate, executor: Executor | None, record: Callable[[], None]
-) -> None:
-    required, cause = Goals.of(experiment_of(client)).config.metric_names, None
-    trials = {trial.index: dict(trial.arms[0].parameters) for trial in _running(batch)}
-    with closing(finishing(evaluate, trials, executor)) as arrivals:
-        for finished in arrivals:
-            stop: BaseException | None = None
-            for index, fetch in finished.items():
-                try:
-                    outcome = read_outcome(fetch, required)
-                except BaseException as error:  # the others' results are kept first
-                    stop = stop or error
-                    continue
-                if isinstance(outcome, Exception):
-                    cause = cause or outcome
-                    client.mark_trial_failed(index, f"{type(outcome).__name__}: {outcome}")
-                else:
-                    client.complete_trial(index, outcome)
-            record()
-            if stop:
-                raise stop
-    if _all_failed(batch):
-        raise RuntimeError(
-            f"All {len(batch)} trials of the batch failed. The first: {batch[0].status_reason}"
-        ) from cause
-
-
-def _hypervolumes(client: Client, batches: list[list[Trial]]) -> list[float]:
+def _hypervolumes(client: Client, batches: list[list[BaseTrial]]) -> list[float]:
     if not batches:
         return []
     snapshot = Snapshot.of(experiment_of(client))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -14,49 +15,134 @@ from ax.api.client import Client
 from ax.core.data import Data
 from ax.core.experiment import Experiment
 from ax.exceptions.core import UserInputError
+from ax.exceptions.storage import JSONDecodeError
 from ax.generation_strategy.generation_strategy import GenerationStrategy
-from ax.storage.json_store.encoder import object_to_json
 from botorch.exceptions import OptimizationWarning
+from pydantic import BaseModel
 
 from botorch_mmbo._files import write_atomically
 from botorch_mmbo._notices import warn
+from botorch_mmbo.ax.entries import Entry, Tries
 from botorch_mmbo.ax.goals import Goals
 from botorch_mmbo.ax.history import as_stored
-from botorch_mmbo.ax.internals import experiment_of, from_snapshot, strategy_of, take_state, to_snapshot
+from botorch_mmbo.ax.internals import experiment_of, from_snapshot, strategy_of, take_state, to_json, to_snapshot
+from botorch_mmbo.ax.journal import Journal
+from botorch_mmbo.ax.lock import beside
 from botorch_mmbo.ax.queue import METADATA_KEY
 from botorch_mmbo.ax.storage import FORMAT_VERSION, check_format
+
+# How every checkpoint begins.
+_OPENING = b'{"_type": "'
+
+
+def check_path(checkpoint: object) -> Path:
+    if not isinstance(checkpoint, str | os.PathLike):
+        raise TypeError(f"`checkpoint` must be a path, not {type(checkpoint).__name__}.")
+    path = Path(checkpoint).absolute()  # `evaluate` may change the working folder
+    if path.is_dir():
+        raise IsADirectoryError(f"`checkpoint` {path} is a folder. Give the path of a file.")
+    if not path.resolve().parent.is_dir():
+        raise FileNotFoundError(f"`checkpoint` {path} is in a folder that does not exist.")
+    return path
 
 
 @dataclass(frozen=True)
 class Checkpoint:
     path: Path
+    journal: Journal
     first_batch: int  # the number of the first batch that counts towards `num_batches`
 
     @classmethod
     def open(cls, path: Path, client: Client, first_batch: int) -> Checkpoint:
-        """Bring `client` up to the file, if there is one. Neither is ever left with fewer results."""
+        """Bring `client` up to the file and its journal, if they exist. Neither is ever left with fewer results."""
+        journal = Journal(beside(path, ".journal"))
         if not path.exists():
-            return cls(path, first_batch)
-        try:
-            snapshot = json.loads(path.read_text(encoding="utf-8"))
-            ours = snapshot[METADATA_KEY]
-        except (ValueError, KeyError, TypeError) as error:
-            raise UserInputError(f"`checkpoint` {path} was not written by run_batches. Give another path.") from error
-        check_format(ours["format_version"])
-        stored = from_snapshot(snapshot)
-        _restore_values(experiment_of(stored), ours["values"])
-        if _includes(experiment_of(client), experiment_of(stored)):
-            _restore_values(experiment_of(client), ours["values"])
-        else:
-            _require_same_campaign(client, stored, path)
-            take_state(client, stored)
-        return cls(path, ours["first_batch"])
+            journal.remove()  # whoever deleted the checkpoint meant to start afresh
+            return cls(path, journal, first_batch)
+        stored, ours = _load(path, client)
+        entries = journal.read()
+        if not all(entry.belongs_to(stored) for entry in entries):
+            raise UserInputError(
+                f"{journal.path} has trials that `checkpoint` {path} lacks. "
+                "Put back the checkpoint that it was written with, or delete the journal."
+            )
+        _bring_up(client, stored, ours, path)
+        checkpoint = cls(path, journal, ours.first_batch)
+        for entry in entries:
+            entry.tell(client)
+        if entries:
+            checkpoint.save(client)
+        return checkpoint
 
     def save(self, client: Client) -> None:
         # Ax's own entry keeps ten decimals, which would wipe out results in small units.
         values = [[*key, *pair] for key, pair in _values(experiment_of(client)).items()]
         ours = {"format_version": FORMAT_VERSION, "first_batch": self.first_batch, "values": values}
         write_atomically(self.path, json.dumps(to_snapshot(client) | {METADATA_KEY: ours}).encode())
+        self.journal.restart()
+
+
+class _OurEntry(BaseModel):
+    first_batch: int
+    values: list[tuple[int, str, str, int, float, float]]  # a key of `_values`, then the mean and the SEM
+
+
+def _load(path: Path, client: Client) -> tuple[Client, _OurEntry]:
+    """The stored campaign, decoded with the registries of `client`."""
+    snapshot = _read_json(path)
+    try:
+        version = int(snapshot[METADATA_KEY]["format_version"])
+    except (KeyError, TypeError, ValueError) as error:
+        raise _damaged(path, error) from error
+    check_format(version)
+    try:
+        ours = _OurEntry.model_validate(snapshot[METADATA_KEY])
+        stored = from_snapshot(snapshot, client)
+        _restore_values(experiment_of(stored), ours.values)
+    except JSONDecodeError as error:  # Ax's, not the JSON parser's
+        raise UserInputError(
+            f"`checkpoint` {path} is damaged, or holds a class that is not in the `RegistryBundle` of `client`. "
+            f"It has been left as it is. {error}"
+        ) from error
+    except Exception as error:  # Ax's decoder checks nothing, so damage can raise anything
+        raise _damaged(path, error) from error
+    if lacking := {row[0] for row in ours.values} - experiment_of(stored).trials.keys():
+        raise _damaged(path, KeyError(f"trial {min(lacking)}"))
+    return stored, ours
+
+
+def _read_json(path: Path) -> dict[str, Any]:
+    content = path.read_bytes()
+    foreign = UserInputError(f"`checkpoint` {path} was not written by run_batches. Give another path.")
+    try:
+        snapshot = json.loads(content)
+    except ValueError as error:
+        opening = content[: len(_OPENING)].rstrip(b"\0")  # a crash of the machine can leave zeros
+        if _OPENING.startswith(opening) or f'"{METADATA_KEY}"'.encode() in content:
+            raise _damaged(path, error) from error
+        raise foreign from error
+    if not isinstance(snapshot, dict) or METADATA_KEY not in snapshot:
+        raise foreign
+    return snapshot
+
+
+def _damaged(path: Path, error: Exception) -> UserInputError:
+    detail = str(error).partition("\n")[0]
+    return UserInputError(
+        f"`checkpoint` {path} is damaged ({type(error).__name__}: {detail}). It has been left as it is. "
+        "Put back a copy, or give another path to start afresh."
+    )
+
+
+def _bring_up(client: Client, stored: Client, ours: _OurEntry, path: Path) -> None:
+    if not _includes(experiment_of(client), experiment_of(stored)):
+        _require_same_campaign(client, stored, path)
+        take_state(client, stored)
+        return
+    _restore_values(experiment_of(client), ours.values)
+    for trial in experiment_of(stored).trials.values():
+        if Tries.of(trial).lost:
+            Entry.about(trial, event="lost", tries=Tries.of(trial)).tell(client)
 
 
 def _values(experiment: Experiment) -> dict[tuple[object, ...], tuple[float, float]]:
@@ -68,7 +154,7 @@ def _values(experiment: Experiment) -> dict[tuple[object, ...], tuple[float, flo
     return dict(zip(zip(*columns, strict=True), pairs, strict=True))
 
 
-def _restore_values(experiment: Experiment, rows: list[list[Any]]) -> None:
+def _restore_values(experiment: Experiment, rows: Sequence[Sequence[Any]]) -> None:
     """Undo Ax's rounding. A value that differs by more has been corrected since, and stays."""
     exact, table = {tuple(row[:-2]): row[-2:] for row in rows}, experiment.data.full_df.copy()
     if rows and len(table):
@@ -88,25 +174,26 @@ def _is_rounded(exact: Sequence[float], pair: Sequence[float]) -> bool:
 def _require_same_campaign(client: Client, stored: Client, path: Path) -> None:
     """Refuse if taking over the stored state would drop something that `client` was given."""
     mine, theirs = experiment_of(client), experiment_of(stored)
-    if mine.search_space != theirs.search_space or Goals.of(mine).describe() != Goals.of(theirs).describe():
+    same_space = mine.search_space.clone() == theirs.search_space.clone()  # a clone has no database IDs
+    if not same_space or Goals.of(mine).describe() != Goals.of(theirs).describe():
         raise UserInputError(f"`checkpoint` {path} has other parameters or objectives than `client`.")
     advice = "Go on from `Client.load_from_json_file(checkpoint)`, or give another path."
-    if client.db_settings_set or not _includes(theirs, mine):
+    if not _includes(theirs, mine):
         raise UserInputError(f"`checkpoint` {path} has trials that `client` lacks, and they cannot be merged. {advice}")
     values = _values(theirs)
     for key, pair in _values(mine).items():
         if key not in values or not _is_rounded(values[key], pair):
             raise UserInputError(f"`checkpoint` {path} and `client` differ in `{key[2]}` of trial {key[0]}. {advice}")
-    if strategy_of(client) is not None and _settings(client) != _settings(stored):
+    if strategy_of(client) is not None and _settings(client, client) != _settings(stored, client):
         warn(
             f"The run goes on with the strategy in {path}, whose settings differ from the client's.",
             OptimizationWarning,
         )
 
 
-def _settings(client: Client) -> list[dict[str, Any]]:
-    nodes = cast(GenerationStrategy, strategy_of(client)).nodes_by_name.values()
-    return [object_to_json(node) | {"previous_node_name": None} for node in nodes]
+def _settings(owner: Client, client: Client) -> list[dict[str, Any]]:
+    nodes = cast(GenerationStrategy, strategy_of(owner)).nodes_by_name.values()
+    return [to_json(node, client) | {"previous_node_name": None} for node in nodes]
 
 
 def _includes(whole: Experiment, part: Experiment) -> bool:

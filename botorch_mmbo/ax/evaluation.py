@@ -1,74 +1,183 @@
-"""Running the user's function on a batch, and reading what it returns."""
+"""Bringing running trials to an end: which to try together, when to try again, and when to give up."""
 
 from __future__ import annotations
 
-import math
-import time
-from collections.abc import Callable, Collection, Generator, Mapping
-from concurrent.futures import BrokenExecutor, CancelledError, Executor
-from functools import partial
-from typing import Any
+from collections.abc import Callable, Sequence
+from concurrent.futures import BrokenExecutor, Executor, ThreadPoolExecutor
+from contextlib import closing
+from dataclasses import dataclass
 
-from ax.core.types import TParameterization
+from ax.core.base_trial import BaseTrial
+from botorch.exceptions import OptimizationWarning
 
-Evaluate = Callable[[TParameterization], Mapping[str, Any]]
-Metrics = dict[str, float | tuple[float, float]]
-# For each trial that has finished, a call that returns its result or raises its error.
-Finished = dict[int, Callable[[], object]]
+from botorch_mmbo._attempt import Attempt, Outcome
+from botorch_mmbo._notices import count, listing, rows_named, warn
+from botorch_mmbo.ax.entries import Entry, Tries
+from botorch_mmbo.ax.internals import experiment_of
+from botorch_mmbo.ax.jobs import Jobs
+from botorch_mmbo.ax.ledger import Ledger
 
-_POLL_SECONDS = 0.05
-
-
-def finishing(
-    evaluate: Evaluate, trials: dict[int, TParameterization], executor: Executor | None
-) -> Generator[Finished, None, None]:
-    """The trials as they finish. Closing the iterator cancels those that have not."""
-    if executor is None:
-        for index, parameters in trials.items():
-            yield {index: partial(evaluate, parameters)}
-        return
-    jobs = {}
-    try:
-        for index, parameters in trials.items():
-            jobs[index] = executor.submit(evaluate, parameters)
-        while jobs:
-            # Polled, because a scheduler's jobs (submitit's) look like futures but cannot be waited on together.
-            if done := [index for index, job in jobs.items() if job.done()]:
-                yield {index: jobs.pop(index).result for index in done}
-            else:
-                time.sleep(_POLL_SECONDS)
-    except KeyboardInterrupt:
-        yield {index: jobs.pop(index).result for index, job in list(jobs.items()) if job.done()}
-        raise
-    finally:
-        for job in jobs.values():
-            job.cancel()
+# Without `max_tries` no trial is given up, and a run stops after this many rounds that lose jobs.
+_ROUNDS = 3
+_WAY_ON = "If a trial itself is the cause, `max_tries` abandons it."
 
 
-def read_outcome(fetch: Callable[[], object], required: Collection[str]) -> Metrics | Exception:
-    """The metrics, or why the trial failed. A broken executor is not the trial's fault, and is raised."""
-    try:
-        return _read_metrics(fetch(), required)
-    except (BrokenExecutor, CancelledError):
-        raise
-    except Exception as error:
-        return error
+def running(trials: Sequence[BaseTrial]) -> list[BaseTrial]:
+    return [trial for trial in trials if trial.status.is_running]
 
 
-def _read_metrics(result: object, required: Collection[str]) -> Metrics:
-    if not isinstance(result, Mapping):
-        raise TypeError(f"`evaluate` must return a dict of metrics, not {type(result).__name__}.")
-    if not any(name in result for name in required):
-        raise ValueError(f"`evaluate` returned {list(result)}, and none of {sorted(required)}.")
-    metrics: Metrics = {}
-    for name, value in result.items():
+@dataclass
+class Evaluator:
+    attempt: Attempt
+    executor: Executor | None
+    max_tries: int | None
+    ledger: Ledger
+    on_end: Callable[[BaseTrial], object]  # told of each trial that ends
+    first_error: BaseException | None = None  # from `evaluate`, in the latest call of `finish`
+
+    def finish(self, trials: Sequence[BaseTrial]) -> list[BaseTrial]:
+        """Complete, fail or abandon each running trial and return them all, or raise and leave the rest running."""
+        self.first_error = None
+        self._review_earlier_runs(running(self._current(trials)))
+        rounds = 0
+        while waiting := running(self._current(trials)):
+            losses = [loss for group in self._groups(waiting) for loss in self._try(group)]
+            rounds += 1
+            if losses and self.max_tries is None and rounds == _ROUNDS:
+                raise RuntimeError(
+                    f"`executor` lost {_named(running(self._current(trials)))} {_ROUNDS} times. "
+                    f"That fails no trial: the next run tries again. {_WAY_ON}"
+                ) from losses[0]
+        return self._current(trials)
+
+    def _current(self, trials: Sequence[BaseTrial]) -> list[BaseTrial]:
+        """Saving a trial to a database makes Ax replace the object."""
+        current = experiment_of(self.ledger.client).trials
+        return [current[trial.index] for trial in trials]
+
+    def _review_earlier_runs(self, trials: list[BaseTrial]) -> None:
+        self._abandon_spent(trials, "an earlier run ended during the last")
+        if any(Tries.of(trial).lost for trial in running(self._current(trials))):
+            self._check_executor()
+        stuck = [trial for trial in trials if Tries.of(trial).lost >= _ROUNDS]
+        if stuck and self.max_tries is None:
+            warn(f"Earlier runs lost {_named(stuck)} at least {_ROUNDS} times. {_WAY_ON}", OptimizationWarning)
+
+    @property
+    def _shares_workers(self) -> bool:
+        """Whether one trial can take others down with it. A scheduler gives each job a process of its own."""
+        return isinstance(self.executor, Executor)
+
+    def _groups(self, trials: list[BaseTrial]) -> list[list[BaseTrial]]:
+        """A trial has its last try alone, so that none is abandoned for what another did."""
+        if self.executor is None:
+            return [[trial] for trial in trials]
+        if self.max_tries is None or not self._shares_workers:
+            return [trials]
+        last_try = max(1, self.max_tries - 1)
+        together = [trial for trial in trials if Tries.of(trial).lost < last_try]
+        alone = [[trial] for trial in trials if Tries.of(trial).lost >= last_try]
+        return [together, *alone] if together else alone
+
+    def _try(self, group: list[BaseTrial]) -> list[BaseException]:
+        """Try each trial once, and return the errors of the tries that were lost."""
+        alone = len(group) == 1 or not self._shares_workers
+        if self.executor is None or isinstance(self.executor, ThreadPoolExecutor):
+            for trial in group:  # it may take this process down with it
+                self.ledger.keep_if_killed(_lost(trial, alone))
+        losses = self._run_here(group[0]) if self.executor is None else self._run_on(self.executor, group)
+        if not losses:
+            return []
+        errors = list(losses.values())
+        fatal = next((error for error in errors if self.executor is None or isinstance(error, BrokenExecutor)), None)
+        if not fatal and len(losses) == len(group):
+            self._check_executor()
+        lost = [trial for trial in group if trial.index in losses]
+        for trial in lost:
+            self.ledger.keep(_lost(trial, alone))
+        self.ledger.report()
+        for trial in lost:
+            self._abandon_spent([trial], f"the last ended with {type(losses[trial.index]).__name__}")
+        if fatal:
+            fatal.add_note(f"This cut short {_named(lost)}, and failed none. Run again to go on. {_WAY_ON}")
+            raise fatal
+        return errors
+
+    def _run_here(self, trial: BaseTrial) -> dict[int, BaseException]:
         try:
-            mean, sem = value if isinstance(value, tuple | list) else (value, None)
-            mean, sem = float(mean), math.nan if sem is None else float(sem)
-        except (TypeError, ValueError):
-            mean = sem = math.nan
-        if math.isfinite(mean):
-            metrics[name] = (mean, sem) if math.isfinite(sem) else mean
-        elif name in required:  # a bad tracking metric is no reason to lose the rest
-            raise ValueError(f"`evaluate` returned {value!r} for `{name}`.")
-    return metrics
+            outcome = self.attempt(dict(trial.arms[0].parameters))
+        except (Exception, SystemExit) as error:
+            return {trial.index: error}
+        self.ledger.keep(_ended(trial, outcome))
+        self.ledger.report()
+        self._announce(trial, outcome)
+        return {}
+
+    def _run_on(self, executor: Executor, group: list[BaseTrial]) -> dict[int, BaseException]:
+        trials = {trial.index: trial for trial in group}
+        points = {trial.index: dict(trial.arms[0].parameters) for trial in group}
+        jobs = Jobs(executor, self.attempt, lambda index, outcome: self.ledger.keep(_ended(trials[index], outcome)))
+        losses = {}
+        with closing(jobs.run(points)) as endings:
+            try:
+                for index, ending in endings:
+                    if isinstance(ending, Outcome):
+                        self.ledger.secure()
+                        self._announce(trials[index], ending)
+                    elif isinstance(ending, KeyboardInterrupt):  # Ctrl-C reaches a pool's workers too
+                        raise ending
+                    else:
+                        losses[index] = ending
+            except BrokenExecutor as error:
+                # The first jobs broke the pool before it had taken the last, and their tries count.
+                if not any(isinstance(loss, type(error)) for loss in losses.values()):
+                    raise
+        self.ledger.report()
+        return losses
+
+    def _announce(self, trial: BaseTrial, outcome: Outcome) -> None:
+        self.first_error = self.first_error or outcome.error
+        self.on_end(trial)
+        if outcome.infinite:
+            result = "The trial has failed" if outcome.failure else "That value is left out"
+            warn(
+                f"Trial {trial.index} gave an infinite value for {listing(outcome.infinite)}. {result}.",
+                OptimizationWarning,
+            )
+
+    def _check_executor(self) -> None:
+        """Raise if a job that evaluates nothing is lost too, because then no trial is to blame."""
+        if self.executor is None:
+            return
+        ((_, ending),) = Jobs(self.executor, self.attempt, lambda *_: None).run({0: None})
+        if isinstance(ending, BaseException):
+            ending.add_note(
+                "`executor` could not bring `evaluate` to a worker. That fails no trial. Workers must be able to "
+                "import botorch_mmbo, and a process pool needs a function from the top level of a module."
+            )
+            raise ending
+
+    def _abandon_spent(self, trials: list[BaseTrial], how: str) -> None:
+        for trial in self._current(trials):
+            tries = Tries.of(trial)
+            if self.max_tries is not None and tries.lost >= self.max_tries and tries.alone:
+                reason = f"It was lost {count(tries.lost, 'time')}, and {how}."
+                self.ledger.keep(Entry.about(trial, event="abandoned", reason=reason))
+                self.ledger.report()
+                self.on_end(trial)
+                warn(f"Trial {trial.index} is abandoned. {reason}", OptimizationWarning)
+
+
+def _ended(trial: BaseTrial, outcome: Outcome) -> Entry:
+    if outcome.failure is None:
+        return Entry.about(trial, event="completed", metrics=outcome.metrics)
+    # A file name in an error can hold characters that UTF-8 cannot.
+    return Entry.about(trial, event="failed", reason=outcome.failure.encode(errors="backslashreplace").decode())
+
+
+def _lost(trial: BaseTrial, alone: bool) -> Entry:
+    return Entry.about(trial, event="lost", tries=Tries(lost=Tries.of(trial).lost + 1, alone=alone))
+
+
+def _named(trials: Sequence[BaseTrial]) -> str:
+    return rows_named([trial.index for trial in trials], "trial")

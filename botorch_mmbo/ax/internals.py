@@ -2,20 +2,25 @@
 
 from __future__ import annotations
 
+from collections import OrderedDict
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from copy import copy
 from typing import Any, cast
 
 from ax.adapter.torch import TorchAdapter
 from ax.adapter.transforms.map_key_to_float import MapKeyToFloat
 from ax.api.client import Client
 from ax.core.base_trial import BaseTrial
+from ax.core.data import Data
 from ax.core.experiment import Experiment
 from ax.core.generator_run import GeneratorRun
 from ax.core.objective import Objective
 from ax.generation_strategy.generation_node import GenerationNode
 from ax.generation_strategy.generation_strategy import GenerationStrategy
 from ax.generation_strategy.generator_spec import GeneratorSpec
+from ax.storage.json_store.decoder import generation_strategy_from_json, object_from_json
+from ax.storage.json_store.encoder import object_to_json
 
 
 def experiment_of(client: Client) -> Experiment:
@@ -27,16 +32,60 @@ def strategy_of(client: Client) -> GenerationStrategy | None:
 
 
 def take_state(client: Client, source: Client) -> None:
-    """Give `client` the experiment and the strategy of `source`."""
-    client._maybe_experiment, client._maybe_generation_strategy = source._experiment, source._generation_strategy
+    """Give `client` the experiment and the strategy of `source`. In its database they replace its own."""
+    experiment, strategy = source._experiment, source._generation_strategy
+    if client.db_settings_set:
+        experiment.name = client._experiment.name
+        experiment._db_id = client._experiment.db_id
+        replaced = client._maybe_generation_strategy
+        strategy._db_id = None if replaced is None else replaced.db_id
+    client.set_experiment(experiment)
+    client.set_generation_strategy(strategy)
 
 
 def to_snapshot(client: Client) -> dict[str, Any]:
-    return client._to_json_snapshot()
+    """What `Client._to_json_snapshot` gives, several times faster.
+
+    Ax encodes the experiment a second time for the strategy, and builds a table anew for each trial.
+    """
+    experiment, strategy = copy(client._experiment), copy(client._generation_strategy)
+    experiment.data = Data()
+    strategy._experiment = None
+    encoded = to_json(experiment, client)
+    for index, rows in client._experiment.data.full_df.groupby("trial_index"):
+        data = {"df": rows.reset_index(drop=True), "__type": "Data"}
+        encoded["data_by_trial"][index] = object_to_json(OrderedDict({0: data}))
+    return {
+        "_type": type(client).__name__,
+        "experiment": encoded,
+        "generation_strategy": to_json(strategy, client) | {"experiment": encoded},
+    }
 
 
-def from_snapshot(snapshot: dict[str, Any]) -> Client:
-    return Client._from_json_snapshot(snapshot)
+def from_snapshot(snapshot: dict[str, Any], client: Client) -> Client:
+    """Decode with the registries of `client`. Ax's own way to do that also writes to its database."""
+    registries: dict[str, Any] = {}
+    if config := _registries(client):
+        registries["decoder_registry"] = config.json_decoder_registry
+        registries["class_decoder_registry"] = config.json_class_decoder_registry
+    experiment = object_from_json(snapshot["experiment"], **registries)
+    strategy = generation_strategy_from_json(snapshot["generation_strategy"], experiment=experiment, **registries)
+    stored = Client()
+    stored.set_experiment(experiment)
+    stored.set_generation_strategy(strategy)
+    return stored
+
+
+def to_json(value: object, client: Client) -> Any:
+    """Encode with the registries of `client`."""
+    if config := _registries(client):
+        return object_to_json(value, config.json_encoder_registry, config.json_class_encoder_registry)
+    return object_to_json(value)
+
+
+def _registries(client: Client) -> Any:
+    storage = client._storage_config
+    return storage.registry_bundle.sqa_config if storage and storage.registry_bundle else None
 
 
 def save_trials(client: Client, trials: Sequence[BaseTrial]) -> None:

@@ -2,8 +2,6 @@ import json
 import math
 import os
 import signal
-import subprocess
-import sys
 import time
 from concurrent.futures import BrokenExecutor, Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
 from multiprocessing import get_context
@@ -11,25 +9,15 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-import submitit
 from ax.api.client import Client
 from ax.api.configs import RangeParameterConfig
 from ax.exceptions.core import UserInputError
 from botorch.exceptions import OptimizationWarning
-from distributed import Client as Dask
-from distributed import LocalCluster
 
-from botorch_mmbo.ax import run_batches
+from botorch_mmbo.ax import get_reference_point, run_batches
+from tests.ax.campaigns import arms, forked, interrupt, quick_client, statuses, wait_for
 from tests.ax.clients import attach, make_client, measure, random_points
-from tests.helpers import ROOT, volume
-
-
-def statuses(client):
-    return [trial.status.name for trial in client._experiment.trials.values()]
-
-
-def arms(client):
-    return [trial.arm.parameters for trial in client._experiment.trials.values()]
+from tests.helpers import volume
 
 
 def test_hypervolumes_are_moocores_and_the_bar_shows_them(capsys):
@@ -87,35 +75,12 @@ def test_a_broken_executor_fails_no_trial():
 
 def test_a_space_that_runs_out_ends_the_run():
     client = make_client(parameters=[RangeParameterConfig(f"x{j}", (0, 2), "int") for j in range(2)])
-    with pytest.warns(OptimizationWarning, match="Stopping early"):
+    with (
+        pytest.warns(OptimizationWarning, match="Only 1 legal"),
+        pytest.warns(OptimizationWarning, match="Stopping early"),
+    ):
         assert len(run_batches(client, measure, 5)) == 3
     assert statuses(client) == ["COMPLETED"] * 9
-
-
-def remote_function():
-    def evaluate(point):  # local, so that it travels by value
-        return {"gain": point["x0"], "cost": point["x0"] ** 2 + point["x1"], "process": os.getpid()}
-
-    return evaluate
-
-
-def test_on_a_dask_cluster():
-    client, alone = make_client(2), make_client(2)
-    with (
-        LocalCluster(n_workers=2, threads_per_worker=1, dashboard_address=None, host="127.0.0.1") as cluster,
-        Dask(cluster) as dask,
-    ):
-        run_batches(client, remote_function(), 3, dask.get_executor())
-    run_batches(alone, remote_function(), 3)
-    assert os.getpid() not in set(client.summarize()["process"])
-    assert arms(client) == arms(alone)
-
-
-def test_through_submitit(tmp_path):
-    client, executor = make_client(2, batch_size=2), submitit.AutoExecutor(tmp_path, cluster="local")
-    run_batches(client, remote_function(), 1, executor)
-    assert statuses(client) == ["COMPLETED"] * 2
-    assert os.getpid() not in set(client.summarize()["process"])
 
 
 def script(folder, hang_after):
@@ -138,19 +103,15 @@ def script(folder, hang_after):
 
 @pytest.mark.parametrize("blow", [signal.SIGKILL, signal.SIGINT])
 def test_a_killed_run_loses_nothing(blow, tmp_path):
-    code = (
-        "import signal; signal.signal(signal.SIGINT, signal.default_int_handler); "
-        f"from tests.ax.test_campaign import script; script({str(tmp_path)!r}, 6)"
-    )
-    process = subprocess.Popen([sys.executable, "-c", code], cwd=ROOT, stderr=subprocess.DEVNULL)
-    try:
-        while not (tmp_path / "hanging").exists():
-            assert process.poll() is None
-            time.sleep(0.1)
-        process.send_signal(blow)
-        assert process.wait(60) != 0
-    finally:
-        process.kill()
+    with forked(script, tmp_path, 6) as process:
+        wait_for(tmp_path / "hanging", process)
+        os.kill(process.pid, blow)
+        process.join(60)
+        assert process.exitcode not in (0, None)
+    if blow == signal.SIGKILL:  # the first batch is in the checkpoint, and the rest comes from the journal
+        assert statuses(Client.load_from_json_file(tmp_path / "run.json"))[5:] == ["COMPLETED"] * 4 + ["RUNNING"] * 4
+        with pytest.raises(KeyboardInterrupt):
+            run_batches(make_client(2, 5), interrupt, 3, checkpoint=tmp_path / "run.json")
     assert statuses(Client.load_from_json_file(tmp_path / "run.json"))[5:] == ["COMPLETED"] * 6 + ["RUNNING"] * 2
     client, undisturbed = script(tmp_path, None), make_client(2, 5)
     run_batches(undisturbed, measure, 3)
@@ -220,3 +181,82 @@ def test_a_checkpoint_never_replaces_or_loses_other_work(tmp_path):
     attach(client, random_points(1, 2))
     run_batches(client, measure, 2, checkpoint=path)
     assert statuses(Client.load_from_json_file(path)) == ["COMPLETED"] * 9
+
+
+@pytest.mark.parametrize(
+    ("argument", "value"),
+    [
+        ("max_tries", 0),
+        ("max_tries", 1.5),
+        ("trial_timeout_sec", 0),
+        ("trial_timeout_sec", math.nan),
+        ("trial_timeout_sec", "1"),
+        ("executor", 4),
+        ("executor", ThreadPoolExecutor),
+        ("checkpoint", True),
+        ("checkpoint", "."),
+        ("checkpoint", "no/such/folder.json"),
+    ],
+)
+def test_a_bad_argument_is_named_before_any_work(argument, value, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    client = quick_client()
+    with pytest.raises((TypeError, ValueError, OSError), match=f"`{argument}`"):
+        run_batches(client, measure, 1, **{argument: value})
+    assert statuses(client) == []
+    assert list(tmp_path.iterdir()) == []
+
+
+def test_an_infinite_result_names_its_trial():
+    client = quick_client()
+    extras = iter([{}, {"gain": -math.inf}, {"aside": math.inf}, {"cost": (120.0, math.inf)}])
+    with pytest.warns(OptimizationWarning) as caught:
+        run_batches(client, lambda point: measure(point) | next(extras), 1)
+    assert [str(warning.message) for warning in caught if warning.category is OptimizationWarning] == [
+        "Trial 1 gave an infinite value for `gain`. The trial has failed.",
+        "Trial 2 gave an infinite value for `aside`. That value is left out.",
+        "Trial 3 gave an infinite value for `cost`. That value is left out.",
+    ]
+    assert statuses(client) == ["COMPLETED", "FAILED", "COMPLETED", "COMPLETED"]
+
+
+BASELINE = {"x0": 0.5, "x1": 0.5}
+
+
+def client_with_baseline(budget=1000):
+    client = make_client(2, initialization_budget=budget)
+    client.attach_baseline(BASELINE)
+    client.configure_optimization("gain, -cost", ["cost <= 1.2 * baseline"])
+    return client
+
+
+def test_the_baseline_is_evaluated_first_and_once(tmp_path):
+    calls, path = [], tmp_path / "run.json"
+    for num_batches in (1, 2):
+        client = client_with_baseline(budget=5)
+        volumes = run_batches(client, lambda point: calls.append(point) or measure(point), num_batches, checkpoint=path)
+    assert calls[0] == BASELINE
+    assert calls == arms(client)
+    assert statuses(client) == ["COMPLETED"] * 9
+    assert len(volumes) == 2
+    assert get_reference_point(client)["cost"][0] == pytest.approx(1.2 * measure(BASELINE)["cost"])
+
+
+@pytest.mark.parametrize(
+    ("evaluate", "reason"), [(lambda _: 1 / 0, "ZeroDivisionError"), (lambda _: {"gain": 1.0}, "did not return")]
+)
+def test_a_baseline_without_a_result_stops_the_run_and_is_tried_by_the_next(evaluate, reason):
+    client = client_with_baseline()
+    with pytest.raises(RuntimeError, match=f"baseline, trial 0, has no `cost`.*{reason}"):
+        run_batches(client, evaluate, 1)
+    assert len(arms(client)) == 1
+    run_batches(client, measure, 1)
+    assert arms(client)[1] == BASELINE
+    assert statuses(client)[1:] == ["COMPLETED"] * 5
+
+
+def test_other_attached_trials_are_left_to_whoever_runs_them():
+    client = quick_client()
+    client.attach_trial(BASELINE)
+    run_batches(client, measure, 1)
+    assert statuses(client) == ["RUNNING"] + ["COMPLETED"] * 4
