@@ -1,8 +1,8 @@
-"""Measure what is missing from benchmarks/results, then rewrite the figures in docs/performance.md."""
+"""Measure what is missing from benchmarks/results, then rewrite the figures in the docs."""
 
 import argparse
 
-from benchmarks import ax_round, command, defaults, peers, report, scale, startup
+from benchmarks import ax_round, checkpoints, command, defaults, peers, report, scale, startup
 from benchmarks.records import discard, measure_once
 from benchmarks.spaces import DATA
 
@@ -12,8 +12,11 @@ if __name__ == "__main__":
     if parser.parse_args().fresh:
         for name in ("machine", "peers", "ax", "plate", "growth", "startup", "defaults"):
             discard(name)
+        discard(checkpoints.COST)
+        discard(checkpoints.KILLS)
         discard("command", lambda _: DATA.exists())  # it cannot be measured again without the lab tables
     measure_once("machine", report.describe_machine)
-    for benchmark in (peers, ax_round, scale, startup, command, defaults):
+    for benchmark in (peers, ax_round, scale, startup, command, defaults, checkpoints):
         benchmark.run()
     report.write()
+    checkpoints.write()

@@ -1,0 +1,24 @@
+import shutil
+
+import pandas as pd
+
+from benchmarks import checkpoints
+
+
+def test_the_page_shows_the_stored_results(tmp_path):
+    shutil.copy(checkpoints.DOCS / "campaigns.md", tmp_path)
+    checkpoints.write(tmp_path)
+    assert (tmp_path / "campaigns.md").read_text() == (checkpoints.DOCS / "campaigns.md").read_text()
+
+
+def test_the_tally_notices_lost_and_repeated_results():
+    histories = {
+        0.1: "started started returned kept",
+        0.2: "started returned started returned kept",
+        0.3: "started returned kept started returned kept",
+        0.4: "started returned kept",
+    }
+    events = [[event, name, 0.0] for name, history in histories.items() for event in history.split()]
+    final = pd.DataFrame({"x0": list(histories), "trial_status": ["COMPLETED"] * 3 + ["RUNNING"]})
+    tally = checkpoints.tally(events, final)
+    assert [tally[key] for key in ("cut_short", "lost", "repeated_after_kept", "repeated_after_return")] == [1, 1, 1, 2]
