@@ -6,7 +6,7 @@ import time
 from contextlib import contextmanager, suppress
 from multiprocessing import get_context
 
-from tests.ax.clients import make_client
+from tests.ax.clients import make_client, measure
 
 # A forked process need not import Ax again.
 FORK = get_context("fork")
@@ -28,6 +28,17 @@ def arms(client):
 def first_points(n=4):
     """The points that `quick_client` starts with."""
     return list(quick_client(batch_size=n).get_next_trials(n).values())
+
+
+class Counting:
+    """`measure`, which does something else on one of its calls."""
+
+    def __init__(self, call=None, act=None):
+        self.points, self.call, self.act = [], call, act
+
+    def __call__(self, point):
+        self.points.append(point)
+        return self.act() if len(self.points) == self.call else measure(point)
 
 
 def interrupt(*_, **__):

@@ -6,29 +6,23 @@ import platform
 import shutil
 import threading
 import time
-from concurrent.futures import CancelledError, ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 
 import pytest
 from ax.api.client import Client
-from ax.api.configs import StorageConfig
-from ax.core.metric import Metric
 from ax.exceptions.core import UserInputError
 from ax.exceptions.storage import JSONDecodeError
-from ax.storage.metric_registry import CORE_METRIC_REGISTRY
-from ax.storage.registry_bundle import RegistryBundle
-from ax.storage.sqa_store.db import create_all_tables, get_engine, init_engine_and_session_factory
-from botorch.exceptions import OptimizationWarning
 
 from botorch_mmbo.ax import checkpoint, run_batches
 from botorch_mmbo.ax.journal import Journal
 from botorch_mmbo.ax.start import SpaceFillingNode
 from tests.ax.campaigns import (
     FORK,
+    Counting,
     arms,
     die,
-    first_points,
     forked,
     interrupt,
     quick_client,
@@ -51,17 +45,6 @@ def journal(path):
     """A run was killed in its second batch, with a result, a failure and the start of a third trial in this file."""
     shutil.copy(STORED / "v1-killed.json", path)
     return Path(shutil.copy(STORED / "v1-killed.json.journal", f"{path}.journal"))
-
-
-class Counting:
-    """`measure`, which does something else on one of its calls."""
-
-    def __init__(self, call=None, act=None):
-        self.points, self.call, self.act = [], call, act
-
-    def __call__(self, point):
-        self.points.append(point)
-        return self.act() if len(self.points) == self.call else measure(point)
 
 
 def hang(marker, point):
@@ -297,63 +280,3 @@ def test_a_checkpoint_of_a_later_format_is_not_called_damaged(path, journal):
     path.write_text(path.read_text().replace('"format_version": 1', '"format_version": 99'))
     with pytest.raises(JSONDecodeError, match=r"format 99.*Upgrade"):
         run_batches(quick_client(), measure, 2, checkpoint=path)
-
-
-def database(file, bundle=None):
-    url = f"sqlite:///{file}"
-    init_engine_and_session_factory(url=url, force_init=True)
-    create_all_tables(get_engine())
-    return StorageConfig(url=url, registry_bundle=bundle)
-
-
-def test_a_database_learns_of_failed_and_abandoned_trials(tmp_path):
-    def evaluate(point):
-        if point == cancelled:
-            raise CancelledError
-        return 1 / 0
-
-    cancelled = first_points(2)[1]
-    config = database(tmp_path / "ax.db")
-    client = quick_client(storage=config, batch_size=2)
-    with (
-        ThreadPoolExecutor(1) as pool,
-        pytest.raises(RuntimeError, match=r"All 2 trials.*ZeroDivisionError"),
-        pytest.warns(OptimizationWarning, match="Trial 1 is abandoned"),
-    ):
-        run_batches(client, evaluate, 1, pool, max_tries=2)
-    assert statuses(Client.load_from_database("test", config)) == ["FAILED", "ABANDONED"]
-
-
-class OwnMetric(Metric):
-    pass
-
-
-def test_a_client_with_a_registry_bundle_resumes_and_its_database_follows(path, tmp_path):
-    def storage(name):
-        bundle = RegistryBundle(CORE_METRIC_REGISTRY | {OwnMetric: 7000}, runner_clss={})
-        return database(tmp_path / name, bundle)
-
-    def new_client(config):
-        client = quick_client(1, storage=config, batch_size=2)
-        client._experiment.add_metric(OwnMetric("own"))
-        client.set_experiment(client._experiment)  # which saves it
-        return client
-
-    first = storage("first.db")
-    with pytest.raises(KeyboardInterrupt):
-        run_batches(new_client(first), Counting(2, interrupt), 1, checkpoint=path)
-    with pytest.raises(UserInputError, match="RegistryBundle"):
-        run_batches(quick_client(1), measure, 1, checkpoint=path)
-    loaded = Client.load_from_database("test", first)
-    run_batches(loaded, measure, 1, checkpoint=path)
-    assert statuses(loaded) == ["COMPLETED"] * 3
-
-    second = storage("second.db")  # behind the checkpoint
-    client, evaluate = new_client(second), Counting()
-    run_batches(client, evaluate, 2, checkpoint=path)
-    assert evaluate.points == arms(client)[3:]
-    assert isinstance(client._experiment.metrics["own"], OwnMetric)
-    stored = Client.load_from_database("test", second)
-    assert (statuses(stored), arms(stored)) == (["COMPLETED"] * 5, arms(client))
-    assert len(stored._experiment.data.df) == 10
-    assert len(stored._generation_strategy._generator_runs) == 4
