@@ -114,6 +114,8 @@ def solve(
     deadline = deadline_after(timeout_sec)
     if not isinstance(acqf, qEHIR):
         raise TypeError(f"`acqf` must be a qEHIR, not {type(acqf).__name__}. Use `optimize_acqf` for others.")
+    if type(acqf).forward is not qEHIR.forward:
+        raise UnsupportedError("The search never calls `forward`, which `acqf` overrides. Use `optimize_acqf` for it.")
     if len(acqf._batch_shape()) > is_ensemble(acqf.model):
         raise UnsupportedError("The model of `acqf` is a batch of models, so there is no one best batch of points.")
     check_size("q", check_count("q", q), "points in a batch")

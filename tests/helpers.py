@@ -1,6 +1,7 @@
 """Small fitted problems, and oracles that share no code with the package."""
 
 import warnings
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -13,7 +14,11 @@ from botorch.models.transforms.input import ChainedInputTransform, Normalize, Nu
 from torch.nn.functional import one_hot
 
 from botorch_mmbo import RFFSampler, qEHIR
+from botorch_mmbo.acquisition import qehir
 from botorch_mmbo.models.fitting import fit_model
+from botorch_mmbo.planning import design
+from botorch_mmbo.search import joint, shared
+from botorch_mmbo.search.effort import Effort
 
 ROOT = Path(__file__).parents[1]
 DATA = ROOT.parent / "shared" / "data"
@@ -74,3 +79,12 @@ def smallest_gap(X, others=None):
     if others is not None:
         return torch.cdist(X, torch.as_tensor(others, dtype=torch.float64), p=torch.inf).min()
     return torch.pdist(X, p=torch.inf).min()
+
+
+def search_lightly(patch):
+    """For tests of what is legal, or of how batches are handed out. Others check how good the search is."""
+    effort = Effort(pool=128, scouts=6, steps=4, hop_options=4, neighbours=32, reserve=32, rounds=2, groups=2, evals=8)
+    patch.setattr(joint, "default_effort", lambda q, *_: replace(effort, pool=128 + 4 * q, last_evals=0))
+    patch.setattr(qehir, "default_sampler", lambda model, m, seed: RFFSampler(torch.Size([64]), 256, seed))
+    patch.setattr(shared, "_SETTINGS_SCREENED", 6)
+    patch.setattr(design, "_CANDIDATES", 200)

@@ -10,6 +10,8 @@ from typing import Any
 import torch
 from botorch.acquisition.multi_objective.base import MultiObjectiveMCAcquisitionFunction
 from botorch.acquisition.multi_objective.objective import MCMultiOutputObjective
+from botorch.acquisition.risk_measures import RiskMeasureMCObjective
+from botorch.exceptions import UnsupportedError
 from botorch.models.model import Model
 from botorch.sampling import MCSampler
 from botorch.sampling.get_sampler import get_sampler
@@ -85,6 +87,8 @@ class qEHIR(MultiObjectiveMCAcquisitionFunction):
         if isinstance(model, PathModel):
             sampler = model.sampler
             model = model.model
+        if constraints and isinstance(objective, RiskMeasureMCObjective):
+            raise UnsupportedError("`constraints` cannot go with a risk measure, as in qLogNEHVI.")
         if (X_baseline is None) == (Y_baseline is None):
             raise ValueError("Give exactly one of `X_baseline` and `Y_baseline`.")
         self._seed = int(getattr(sampler, "seed", 0)) if sampler is not None else check_seed(seed)
@@ -121,11 +125,14 @@ class qEHIR(MultiObjectiveMCAcquisitionFunction):
             check_matrix("X_pending", X_pending, self._num_inputs)
         super().set_X_pending(X_pending)
         self._source = self._observed if self.X_pending is None else self._observed.given(self.X_pending)
+        self._pending_in_source = [self.X_pending]  # in a list, or torch would take a parameter for its own
 
     def _current_source(self) -> Source:
         """The samples, drawn anew if the model has been refitted or moved since the last call."""
         if self._watch is not None and self._watch.changed():
             self._prepare()
+            self.set_X_pending(self.X_pending)
+        if self.X_pending is not self._pending_in_source[0]:  # BoTorch's wrappers assign the attribute
             self.set_X_pending(self.X_pending)
         return self._source
 
@@ -142,10 +149,11 @@ class qEHIR(MultiObjectiveMCAcquisitionFunction):
     def _prepare(self) -> None:
         self._observed: Source
         if isinstance(self.sampler, RFFSampler):
-            paths = Paths(self.model, self.sample_shape, self.sampler.num_features, self.sampler.seed)
-            sample, rough_sample = (
-                partial(self._sample, partial(paths._evaluate, rough=rough)) for rough in (False, True)
-            )
+            if type(self.sampler).forward is not RFFSampler.forward:
+                raise UnsupportedError("qEHIR never calls `forward` of an RFFSampler. Override `draw_paths` instead.")
+            paths = self.sampler.draw_paths(self.model)
+            sample = partial(self._sample, paths)
+            rough_sample = partial(self._sample, paths.roughly) if type(paths) is Paths else sample
             self._observed = PathSource(sample, rough_sample, Baseline.of(*self._read_baseline(sample)))
             self._watch: ModelWatch | None = ModelWatch(self.model)
         else:
@@ -160,7 +168,9 @@ class qEHIR(MultiObjectiveMCAcquisitionFunction):
         else:
             assert self.Y_baseline is not None
             num_paths = self._num_paths()
-            seen = self._outcomes(self.Y_baseline[None], None).map(lambda values: values.expand(num_paths, -1, -1))
+            # A risk measure takes n_w rows for one point, and a measured point has only one value.
+            repeated = self.Y_baseline.repeat_interleave(getattr(self.objective, "n_w", 1), dim=0)
+            seen = self._outcomes(repeated[None], None).map(lambda values: values.expand(num_paths, -1, -1))
         return self._settings(seen), seen.feasible(self.ref_point)
 
     def _settings(self, seen: Outcomes) -> Settings:
@@ -169,6 +179,12 @@ class qEHIR(MultiObjectiveMCAcquisitionFunction):
             raise ValueError(f"`ref_point` has {len(self.ref_point)} values, and there are {m} objectives.")
         check_finite("objective", seen.objectives)
         span = objective_span(seen.objectives, self.ref_point.double())
+        limits = torch.finfo(seen.objectives.dtype)
+        if not 1e6 * limits.tiny < span.prod() < 1e-6 * limits.max:
+            raise ValueError(
+                f"The objectives span a volume of about {span.prod():.0e}, which {seen.objectives.dtype} cannot work "
+                "with. Give them in other units, or in float64."
+            )
         no_points = empty_fronts(self.ref_point, span, num_paths, self._estimator, self._seed)
         scale = span[:0]
         if seen.excess is not None:
@@ -191,7 +207,13 @@ class qEHIR(MultiObjectiveMCAcquisitionFunction):
         objectives = self.objective(samples, X=X)
         if not self.constraints:
             return Outcomes(objectives)
-        excess = torch.stack([constraint(samples) for constraint in self.constraints], dim=-1)
+        columns = [constraint(samples) for constraint in self.constraints]
+        if not all(column.is_floating_point() for column in columns):
+            raise TypeError(
+                "Each of `constraints` must return numbers that are negative where a sample is feasible, and not True "
+                "or False. For y <= 4, write `lambda samples: samples[..., k] - 4`."
+            )
+        excess = torch.stack(columns, dim=-1)
         return Outcomes(objectives, excess / self.eta.to(excess))
 
     def _num_paths(self) -> int:

@@ -31,6 +31,10 @@ class Outcomes:
             return Outcomes(objectives)
         return Outcomes(objectives, torch.cat([self.excess, other.excess], dim=1))
 
+    def by_input(self, count: int) -> Outcomes:
+        """`paths x n x m` to `paths x count x k x m`. One input has k points under a risk measure such as MVaR."""
+        return self.map(lambda values: values.unflatten(1, (count, values.shape[1] // max(count, 1))))
+
     def shrunk(self, ref_point: Tensor) -> Tensor:
         """Infeasible samples drawn smoothly to the reference point, where they add nothing."""
         if self.excess is None:

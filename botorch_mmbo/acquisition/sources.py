@@ -66,7 +66,8 @@ class PosteriorSource:
         return self.sample(X)
 
     def _split(self, joint: Outcomes, q: int) -> tuple[Baseline, Outcomes]:
-        known = joint.objectives.shape[1] - q
+        num_known = 0 if self.X_known is None else len(self.X_known)
+        known = joint.objectives.shape[1] * num_known // (num_known + q)
         return self.observed.add(joint.map(lambda v: v[:, :known])), joint.map(lambda v: v[:, known:])
 
 

@@ -35,7 +35,7 @@ def note_hard_start(landscape: Landscape, batch: ndarray, notices: Notices) -> N
     baseline, outcomes = landscape.draw(batch)
     has_a_front = (baseline.points > baseline.settings.ref_point).all(dim=-1).any(dim=-1)
     limits = "the outcome constraints and " if len(baseline.settings.excess_scale) else ""
-    if not baseline.improvement(outcomes.map(lambda values: values[:, None])) > 0:
+    if not baseline.improvement(outcomes.by_input(1)) > 0:
         notices.doubt(
             "No point was found that improves the front on any sample path, so the batch is spread over the "
             f"region that comes closest. Check that {limits}the reference point can be met."

@@ -125,7 +125,7 @@ class ModelWatch:
     """Notices when a model's data, hyperparameters or transforms have changed."""
 
     def __init__(self, model: Model) -> None:
-        self._model, self._gps = model, [gp for gp in path_gps(model) if isinstance(gp, SingleTaskGP)]
+        self._model, self._gps = model, [gp for gp in submodels(model) if isinstance(gp, SingleTaskGP)]
         self._seen = [tensor.detach().clone() for tensor in self._tensors()]
 
     def changed(self) -> bool:

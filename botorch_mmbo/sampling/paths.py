@@ -41,8 +41,11 @@ class Paths:
         """`batch x q x d` inputs to `sample_shape x batch x q x m` outcomes, differentiable."""
         return self._evaluate(X, rough=False)
 
+    def roughly(self, X: Tensor) -> Tensor:
+        """With the features summed in float32: twice as fast, and good to about 1e-6 of the prior's spread."""
+        return self._evaluate(X, rough=True)
+
     def _evaluate(self, X: Tensor, rough: bool) -> Tensor:
-        """`rough` sums the features in float32: twice as fast, and good to about 1e-6 of the prior's spread."""
         parts = [part(X, rough) for part in self._parts]
         values = parts[0] if len(parts) == 1 else torch.cat([part.movedim(-1, 0) for part in parts]).movedim(0, -1)
         return values.reshape(self._sample_shape + values.shape[1:])

@@ -39,14 +39,14 @@ class Landscape:
         if not len(X):
             return 0.0
         baseline, outcomes = self.draw(X)
-        return float(baseline.value(outcomes.map(lambda values: values[:, None])))
+        return float(baseline.value(outcomes.by_input(1)))
 
     @torch.enable_grad()
     def slope(self, X: ndarray, jointly: bool) -> tuple[ndarray, ndarray]:
         """The value of `X` as one batch, or of each point alone, and the gradient."""
         inputs = torch.tensor(X, requires_grad=True)
         baseline, outcomes = self._draw(inputs)
-        values = baseline.value(outcomes.map(lambda v: v.unsqueeze(1 if jointly else 2)))
+        values = baseline.value(outcomes.by_input(1 if jointly else len(X)))
         (gradient,) = torch.autograd.grad(values.sum(), inputs)
         return values.detach().cpu().numpy(), np.nan_to_num(gradient.numpy(), posinf=0, neginf=0)
 
@@ -54,6 +54,8 @@ class Landscape:
         baseline, outcomes = self.source.draw(self.to_model(X))
         if self.risk is None:
             return baseline, outcomes
-        failing = self.risk.excess(X).to(outcomes.objectives)
+        failing = (
+            self.risk.excess(X).to(outcomes.objectives).repeat_interleave(outcomes.objectives.shape[1] // len(X), dim=1)
+        )
         excess = failing if outcomes.excess is None else torch.cat([outcomes.excess, failing], dim=-1)
         return baseline, Outcomes(outcomes.objectives, excess)

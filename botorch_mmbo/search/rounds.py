@@ -158,7 +158,7 @@ class Search:
             return observed
         baseline, outcomes = self.landscape.draw(observed)
         mean = outcomes.map(lambda values: values.mean(dim=0)).feasible(baseline.settings.ref_point)
-        return observed[is_non_dominated(mean).cpu().numpy()]
+        return observed[is_non_dominated(mean).view(len(observed), -1).any(dim=1).cpu().numpy()]
 
     def _neighbours(self, parents: ndarray, count: int) -> ndarray:
         if self.space.choices is not None:

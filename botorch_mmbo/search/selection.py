@@ -21,12 +21,13 @@ class Pool:
 
     def __init__(self, landscape: Landscape, X: ndarray) -> None:
         self.X = X
-        self._baseline, self._outcomes = landscape.draw(X)
+        self._baseline, outcomes = landscape.draw(X)
+        self._outcomes = outcomes.by_input(len(X))
         Y = self._outcomes.shrunk(self._baseline.settings.ref_point).to("cpu", torch.float64)
-        self._Y = Y.permute(1, 2, 0).contiguous().numpy()  # points first, so that picking some is quick
+        self._Y = Y.permute(1, 2, 3, 0).contiguous().numpy()  # points first, so that picking some is quick
         self.fronts = self._baseline.fronts
         # The value is submodular, so a point's gain alone bounds its gain in any batch.
-        self.gains = self.fronts.improvement(Y[:, :, None]).numpy().mean(axis=0)
+        self.gains = self.fronts.improvement(Y).numpy().mean(axis=0)
 
     def value(self, rows: list[int], fronts: Fronts | None = None) -> float:
         return float((fronts or self.fronts).improvement(self._samples(rows)[:, None]).mean()) if rows else 0.0
@@ -44,7 +45,7 @@ class Pool:
         return np.array(gains)
 
     def regrets(self, rows: ndarray) -> ndarray:
-        return self._baseline.regret(self._outcomes.map(lambda values: values[:, rows, None])).cpu().numpy()
+        return self._baseline.regret(self._outcomes.map(lambda values: values[:, rows])).cpu().numpy()
 
     def greedy(self, count: int, fronts: Fronts | None = None, bounds: ndarray | None = None) -> list[int]:
         """Up to `count` points that each add something, most first. `bounds` caps each point's gain."""
@@ -85,7 +86,10 @@ class Pool:
         return batch
 
     def _samples(self, rows: ndarray | list[int]) -> torch.Tensor:
-        return torch.from_numpy(self._Y.take(np.asarray(rows, dtype=int), axis=0)).permute(2, 0, 1)
+        return self._by_row(rows).flatten(1, 2)
+
+    def _by_row(self, rows: ndarray | list[int]) -> torch.Tensor:
+        return torch.from_numpy(self._Y.take(np.asarray(rows, dtype=int), axis=0)).permute(3, 0, 1, 2)
 
     def _gains(self, fronts: Fronts, rows: ndarray) -> ndarray:
-        return fronts.improvement(self._samples(rows)[:, :, None]).numpy().mean(axis=0)
+        return fronts.improvement(self._by_row(rows)).numpy().mean(axis=0)

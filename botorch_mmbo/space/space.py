@@ -20,6 +20,7 @@ SAME_VALUE = 1e-6
 # and every discrete one is this close, as a fraction of the gap between its levels.
 _SAME_LEVEL = 1e-3
 FLOAT32_ROUNDING = 2e-7
+_TREE_COLUMNS = 6
 
 
 @dataclass(frozen=True)
@@ -144,8 +145,7 @@ class Space:
         first = np.sort(np.unique(rows, return_index=True)[1])
         keep = np.zeros(len(keys), dtype=bool)
         keep[first] = True
-        pairs = KDTree(keys[first], balanced_tree=False).query_pairs(1, p=np.inf, output_type="ndarray")
-        keep[first[pairs[:, 1]]] = False
+        keep[first[_close_pairs(keys[first])[:, 1]]] = False
         return keep[len(self.taken) :]
 
     def distances(self, X: ndarray, point: ndarray) -> ndarray:
@@ -188,6 +188,18 @@ class Space:
             rank = np.interp(X[:, j], levels, np.arange(len(levels)))
             keys[:, j] = rank / _SAME_LEVEL + beyond / (self.width[j] * SAME_VALUE)
         return keys
+
+
+def _close_pairs(keys: ndarray) -> ndarray:
+    """The pairs of rows that are within 1 in every column.
+
+    In many columns a tree's time grows with the square of the rows. So it searches a few weighted
+    means of the columns, in which close rows stay close.
+    """
+    weights = np.random.default_rng(0).normal(size=(keys.shape[1], _TREE_COLUMNS))
+    means = keys @ (weights / np.abs(weights).sum(axis=0)) if keys.shape[1] > _TREE_COLUMNS else keys
+    pairs = KDTree(means, balanced_tree=False).query_pairs(1 + 1e-6, p=np.inf, output_type="ndarray")
+    return pairs[np.abs(keys[pairs[:, 0]] - keys[pairs[:, 1]]).max(axis=1) <= 1]
 
 
 def _nearest(levels: ndarray, values: ndarray) -> ndarray:

@@ -1,7 +1,12 @@
 import pytest
 
-from botorch_mmbo.ax import model
+from botorch_mmbo.models import surrogate
 from botorch_mmbo.planning import choice
+
+
+@pytest.fixture(autouse=True)
+def _the_search_is_tested_elsewhere(little_effort):
+    pass
 
 
 @pytest.fixture
@@ -14,6 +19,6 @@ def solves(monkeypatch):
 
 @pytest.fixture
 def fits(monkeypatch):
-    models, fit = [], model.fit_model
-    monkeypatch.setattr(model, "fit_model", lambda gp: models.append(gp) or fit(gp))
-    return models
+    fitted, fit = [], surrogate.draw_all
+    monkeypatch.setattr(surrogate, "draw_all", lambda runs: fitted.append(runs) or fit(runs))
+    return fitted

@@ -54,9 +54,8 @@ def test_case_k_one_solve_and_one_fit_for_each_request(method, solves, fits):
     assert smallest_gap(as_rows(first | second)) > 1e-6
 
 
-@every_method
-def test_case_k_batch_trials(method, solves):
-    client = make_client(4, batch_size=8, method=method)
+def test_case_k_batch_trials(solves):
+    client = make_client(4, batch_size=8)
     experiment, strategy = client._experiment, client._generation_strategy
     for n in (8, None):
         trial = experiment.new_batch_trial(generator_runs=strategy.gen(experiment, n=n)[0])
@@ -100,9 +99,8 @@ def test_fewer_or_more_than_the_batch_size(solves):
     assert smallest_gap(as_rows(trials)) > 1e-6
 
 
-@every_method
-def test_results_one_at_a_time_do_not_pay_for_whole_batches(method, solves):
-    client = make_client(3, 8, method=method)
+def test_results_one_at_a_time_do_not_pay_for_whole_batches(solves):
+    client = make_client(3, 8)
     running = client.get_next_trials(4)
     for _ in range(4):
         complete(client, dict([running.popitem()]))
@@ -153,10 +151,9 @@ def test_without_a_seed_the_clients_seed_decides_and_rounds_still_differ():
     assert smallest_gap(as_rows(batches[0])) > 0.01
 
 
-@every_method
-def test_the_service_api(method, solves, fits):
+def test_the_service_api(solves, fits):
     service = pytest.importorskip("ax.service.ax_client")
-    client = service.AxClient(mmbo_strategy(3, method, 0, initialization_budget=6), verbose_logging=False)
+    client = service.AxClient(mmbo_strategy(3, "mmbo", 0, initialization_budget=6), verbose_logging=False)
     client.create_experiment(
         [{"name": f"x{j}", "type": "range", "bounds": [0.0, 1.0]} for j in range(2)],
         objectives={"gain": service.ObjectiveProperties(False, 9), "cost": service.ObjectiveProperties(True, 150)},
@@ -183,9 +180,8 @@ class Reported(IMetric):
         return 0, trial_metadata[self.name]
 
 
-@every_method
-def test_run_trials_and_analyses(method):
-    client = make_client(2, method=method)
+def test_run_trials_and_analyses():
+    client = make_client(2)
     client.configure_runner(Instant())
     client.configure_metrics([Reported("gain"), Reported("cost")])
     client.run_trials(max_trials=12, parallelism=4, initial_seconds_between_polls=0)

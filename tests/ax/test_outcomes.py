@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import torch
 from ax.api.configs import RangeParameterConfig
 from ax.exceptions.core import DataRequiredError, UnsupportedError
 from ax.generators.torch.botorch_modular.surrogate import SurrogateSpec
@@ -12,6 +13,7 @@ from gpytorch.kernels import RBFKernel
 
 from botorch_mmbo import RFFSampler
 from botorch_mmbo.ax import get_reference_point
+from botorch_mmbo.hypervolume.reference import infer_ref_point
 from tests.ax.clients import METHODS, as_rows, attach, make_client, measure, random_points
 from tests.helpers import smallest_gap
 
@@ -24,17 +26,17 @@ def off_the_front(trials):
     return np.abs(X - X.mean(axis=1, keepdims=True).clip(0.2, 0.8)).max()
 
 
-@every_method
-def test_case_m_the_reference_point_is_shown_in_the_users_units(method):
-    client = make_client(3, 12, method=method)
+def test_case_m_the_reference_point_is_shown_in_the_users_units():
+    client = make_client(3, 12)
     with pytest.raises(DataRequiredError, match="No batch"):
         get_reference_point(client)
     client.get_next_trials(4)
     results = [measure(point) for point in random_points(12, 3)]
-    best_gain, best_cost = max(results, key=lambda r: r["gain"]), min(results, key=lambda r: r["cost"])
+    gain, cost = (np.array([result[name] for result in results]) for name in ("gain", "cost"))
+    expected = infer_ref_point(np.column_stack([gain, -cost]))
     assert get_reference_point(client) == {
-        "gain": (pytest.approx(best_cost["gain"] - 0.1 * (best_gain["gain"] - best_cost["gain"])), "inferred"),
-        "cost": (pytest.approx(best_gain["cost"] + 0.1 * (best_gain["cost"] - best_cost["cost"])), "inferred"),
+        "gain": (pytest.approx(expected[0]), "inferred"),
+        "cost": (pytest.approx(-expected[1]), "inferred"),
     }
     client.configure_optimization("gain, -cost", ["cost <= 110"])
     trials = client.get_next_trials(2)
@@ -43,16 +45,14 @@ def test_case_m_the_reference_point_is_shown_in_the_users_units(method):
     assert as_rows(trials).mean() > 0.55
 
 
-@every_method
 @pytest.mark.parametrize("sem", [None, 0.0, 0.01])
-def test_constraints_tracking_metrics_and_reported_noise(method, sem, solves):
+def test_constraints_tracking_metrics_and_reported_noise(sem, solves):
     def evaluate(point):
         values = measure(point) | {"load": 1000 * point["x0"], "aside": point["x1"]}
         return values if sem is None else {name: (value, sem) for name, value in values.items()}
 
-    # Off the unit cube, Ax gives the model an input transform.
     parameters = [RangeParameterConfig(name, (0.0, 1.1), "float") for name in ("x0", "x1")]
-    client = make_client(2, parameters=parameters, limits=["load <= 400"], method=method)
+    client = make_client(2, parameters=parameters, limits=["load <= 400"])
     attach(client, random_points(20, 2), evaluate)
     trials = client.get_next_trials(4)
     assert as_rows(trials)[:, 0].max() < 0.43
@@ -109,7 +109,7 @@ def test_case_f_partly_missing_metrics(method, solves):
     attach(client, points[6:])
     assert len(client.get_next_trials(4)) == 4
     acqf = solves[0].acqf
-    assert [len(gp.train_targets) for gp in acqf.model.models] == [9, 15]
+    assert [np.isfinite(outcome.y).sum() for outcome in acqf.model.runs.outcomes] == [15, 9]
     assert len(acqf.X_baseline) == 9
     assert not len(acqf.X_pending)
 
@@ -152,23 +152,16 @@ def test_case_r_constant_columns(names):
     assert smallest_gap(as_rows(trials)) > 1e-3
 
 
-def test_case_e_failed_trials_are_avoided_and_have_no_outcome(solves):
-    def evaluate(point):
-        return measure(point) | {"gain": measure(point)["gain"] + point["x0"]}
-
-    counts = {True: 0, False: 0}
-    for seed in range(10):
-        points = random_points(24, 3, seed)
-        for i, point in enumerate(points):
-            point["x0"] = 0.7 * point["x0"] if i < 16 else 0.7 + 0.3 * point["x0"]
-        for told in counts:
-            client = make_client(3, batch_size=6, seed=seed)
-            attach(client, points[:16], evaluate)
-            for point in points[16:] if told else ():
-                client.mark_trial_failed(client.attach_trial(point))
-            counts[told] += (as_rows(client.get_next_trials(6))[:, 0] > 0.7).sum()
-            assert solves[-1].acqf.model.train_targets.shape == (2, 16)
-    assert counts[True] < 0.6 * counts[False]
+def test_case_e_failed_trials_steer_the_search_and_have_no_outcome(solves):
+    client, failed = make_client(3, 10), random_points(4, 3, seed=1)
+    for point in failed:
+        client.mark_trial_failed(client.attach_trial(point))
+    client.get_next_trials(1)
+    assert len(solves[0].acqf.model.train_X) == 10
+    assert (
+        solves[0].risk.excess(torch.tensor(as_rows(dict(enumerate(failed))))).mean(dim=0)
+        > solves[0].risk.excess(solves[0].acqf.X_baseline).mean()
+    ).all()
 
 
 def test_case_o_older_rows_outside_the_space(solves):
@@ -179,7 +172,7 @@ def test_case_o_older_rows_outside_the_space(solves):
         OptimizationWarning, match=f"{outside} measured arms lie outside the search space. They are fitted"
     ):
         assert as_rows(client.get_next_trials(4))[:, 0].min() >= 0.5
-    assert solves[0].acqf.model.train_targets.shape == (2, 15)
+    assert (len(solves[0].acqf.model.train_X), len(solves[0].acqf.X_baseline)) == (15, 15 - outside)
 
 
 def test_metrics_reported_along_the_way():

@@ -14,6 +14,8 @@ from ax.core.parameter import ChoiceParameter, DerivedParameter, FixedParameter,
 from ax.core.parameter_constraint import ParameterConstraint
 from ax.core.search_space import SearchSpace
 from ax.exceptions.core import SearchSpaceExhausted, UnsupportedError, UserInputError
+from ax.generators.torch.botorch_modular.surrogate import SurrogateSpec
+from ax.generators.torch.botorch_modular.utils import ModelConfig
 from botorch.exceptions import OptimizationWarning
 
 from botorch_mmbo import RFFSampler
@@ -35,8 +37,8 @@ def client_for(parameters, constraints=None, **strategy):
     return client
 
 
-@every_method
-def test_every_kind_of_parameter_reaches_the_model_as_ax_would_send_it(method, solves):
+@pytest.mark.parametrize("own", [None, SurrogateSpec([ModelConfig()])], ids=["default model", "own model"])
+def test_every_kind_of_parameter_reaches_the_model_as_ax_would_send_it(own, solves):
     parameters = [
         RangeParameter("x0", FLOAT, 0, 1),
         RangeParameter("x1", FLOAT, 0.01, 0.99, logit_scale=True),
@@ -53,7 +55,7 @@ def test_every_kind_of_parameter_reaches_the_model_as_ax_would_send_it(method, s
         FixedParameter("site", STRING, "north"),
         DerivedParameter("rest", FLOAT, "1 - x0"),
     ]
-    client = client_for(parameters, batch_size=3, method=method, initialization_budget=9)
+    client = client_for(parameters, batch_size=3, initialization_budget=9, surrogate_spec=own)
     complete(client, start := client.get_next_trials(9))
     fixed = {"base": "null", "rate": 0.003, "width": 30, "site": "north"}
     trials = client.get_next_trials(3, fixed)
@@ -184,16 +186,15 @@ def test_case_i_categories_stay_on_the_fast_path(solves):
     assert [point["c0"] for point in trials.values()].count("f") >= 6
 
 
-@every_method
 @pytest.mark.parametrize(
     "oven",
     [ChoiceParameterConfig("oven", [50.0, 100.0], "float", True), RangeParameterConfig("oven", (50, 100), "float")],
 )
-def test_case_l_one_temperature_for_each_batch(method, oven):
+def test_case_l_one_temperature_for_each_batch(oven):
     def evaluate(point):
         return measure(point) | {"gain": measure(point)["gain"] + point["oven"] / 50}
 
-    client = make_client(parameters=[oven, *floats(3)], batch_size=12, shared_parameters=["oven"], method=method)
+    client = make_client(parameters=[oven, *floats(3)], batch_size=12, shared_parameters=["oven"])
     start = client.get_next_trials(12)
     assert len({point["oven"] for point in start.values()}) == 1
     complete(client, start, evaluate)
@@ -244,6 +245,7 @@ def ax_constraint(columns, weights, rhs, equal):
     return ParameterConstraint(equality=f"{terms} == {rhs!r}") if equal else ParameterConstraint(f"{terms} >= {rhs!r}")
 
 
+@pytest.mark.filterwarnings("ignore::botorch.exceptions.OptimizationWarning")
 @pytest.mark.parametrize("seed", range(1000, 1000 + int(os.environ.get("MMBO_RANDOM_SPACES", 24))))
 def test_every_batch_in_a_random_space_is_legal(seed):
     space, q = random_space(seed), 3

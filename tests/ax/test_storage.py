@@ -14,7 +14,7 @@ from ax.storage.sqa_store.db import create_all_tables, get_engine, init_engine_a
 
 from botorch_mmbo.ax import get_reference_point, run_batches
 from tests.ax.clients import METHODS, complete, floats, make_client, measure
-from tests.helpers import ROOT
+from tests.helpers import ROOT, search_lightly
 
 STORED = Path(__file__).parent / "stored"
 
@@ -76,6 +76,7 @@ def load(path):
 
 def resume_all(folder):
     """Runs in a new process."""
+    search_lightly(pytest.MonkeyPatch())
     paths = sorted(Path(folder).glob("*-*.*"))
     rests = {path.name: play(load(path), SCRIPT[int(path.stem.split("-")[1]) :]) for path in paths}
     (Path(folder) / "resumed").write_text(json.dumps(rests))

@@ -115,10 +115,10 @@ def test_a_forked_worker_can_run_threaded_kernels():
 
 
 @pytest.mark.parametrize("unit", [1e-12, 1.0, 1e9])
-def test_inferred_reference_is_a_tenth_below_the_front(unit):
-    Y = unit * np.array([[1, 5], [3, 1], [-50, -50]])
-    np.testing.assert_allclose(infer_ref_point(Y), unit * np.array([0.8, 0.6]), rtol=1e-12)
-    for degenerate in (Y[:1], Y[1:], 0 * Y):
+def test_inferred_reference_is_a_tenth_below_the_front_and_no_better_than_the_lower_quartile(unit):
+    Y = unit * np.array([[1, 5], [3, 1], [-50, -50], [2, 0], [1, 0]])
+    np.testing.assert_allclose(infer_ref_point(Y), unit * np.array([0.8, 0]), rtol=1e-12)
+    for degenerate in (Y[:1], Y[1:3], 0 * Y):
         assert (infer_ref_point(degenerate) < degenerate.max(axis=0)).all()
 
 

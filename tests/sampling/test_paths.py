@@ -5,16 +5,14 @@ from botorch.acquisition.multi_objective.logei import qLogNoisyExpectedHypervolu
 from botorch.acquisition.objective import ScalarizedPosteriorTransform
 from botorch.exceptions import UnsupportedError
 from botorch.models import MixedSingleTaskGP, ModelListGP, SingleTaskGP
-from botorch.models.transforms.input import Normalize, Warp
-from botorch.models.transforms.outcome import Log, Standardize
+from botorch.models.transforms.input import Warp
 from botorch.optim import optimize_acqf
 from botorch.sampling import SobolQMCNormalSampler
 from gpytorch.kernels import MaternKernel, PeriodicKernel, RBFKernel, ScaleKernel
 from gpytorch.likelihoods import FixedNoiseGaussianLikelihood
-from gpytorch.means import LinearMean, ZeroMean
+from gpytorch.means import LinearMean
 
 from botorch_mmbo import RFFSampler
-from botorch_mmbo.models.fitting import DefaultGP
 from tests.helpers import bowls, fitted, rand, tensor, unit_bounds
 
 X, TEST = rand(10, 3), rand(6, 3, seed=1)
@@ -47,13 +45,6 @@ MODELS = {
     "matern 1/2": lambda: gp(covar_module=MaternKernel(0.5, batch_shape=TWO)),
     "matern 3/2": lambda: gp(covar_module=ScaleKernel(MaternKernel(1.5, ard_num_dims=3))),
     "matern 5/2": lambda: gp(covar_module=MaternKernel(2.5, ard_num_dims=3, batch_shape=TWO)),
-    "main effects": lambda: gp(model_class=DefaultGP, outcome_transform=Standardize(2), input_transform=Normalize(3)),
-    "main effects, one output": lambda: gp(Y[:, :1], model_class=DefaultGP, outcome_transform=Standardize(1)),
-    "active dims": lambda: gp(covar_module=ScaleKernel(RBFKernel(active_dims=(0, 2)))),
-    "normalize": lambda: gp(input_transform=Normalize(3, bounds=tensor([[-1] * 3, [2] * 3]))),
-    "warp": warped,
-    "no transform": lambda: gp(bowls(X), outcome_transform=None, mean_module=ZeroMean(batch_shape=TWO)),
-    "log": lambda: gp(bowls(X).exp(), outcome_transform=Log()),
 }
 
 

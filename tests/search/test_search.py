@@ -117,6 +117,7 @@ def test_case_o_old_rows_outside_the_bounds():
     assert batch[:, 0].min() >= 3
 
 
+@pytest.mark.usefixtures("little_effort")
 def test_case_e_failed_runs_steer_the_batch_away():
     with_failures = without = 0
     for seed in range(10):

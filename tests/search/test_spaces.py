@@ -12,6 +12,7 @@ from scipy.optimize import minimize
 from botorch_mmbo import RFFSampler, optimize, optimize_batch
 from botorch_mmbo._arguments import SpaceArguments
 from botorch_mmbo.baselines import optimize_distance_constrained, optimize_kriging_believer
+from botorch_mmbo.planning.design import starting_design
 from botorch_mmbo.search.landscape import Landscape
 from botorch_mmbo.space import points
 from tests.helpers import acquisition, bowls, rand, smallest_gap, tensor, toy, unit_bounds
@@ -36,6 +37,7 @@ def arguments(space):
     }
 
 
+@pytest.mark.usefixtures("little_effort")
 @pytest.mark.filterwarnings("ignore::botorch.exceptions.OptimizationWarning")
 @pytest.mark.parametrize("seed", range(int(os.environ.get("MMBO_RANDOM_SPACES", 60))))
 def test_every_batch_in_a_random_space_is_legal(seed):
@@ -43,7 +45,7 @@ def test_every_batch_in_a_random_space_is_legal(seed):
     bounds, kwargs, q = torch.tensor(space.bounds), arguments(space), int(rng.integers(1, 7))
     X, pending, failed = (torch.tensor(space.draw(n, rng)) for n in (8, rng.integers(3), rng.integers(3)))
     taken = torch.cat([X, pending, failed]).numpy()
-    start = points.starting_design(SpaceArguments(bounds, **kwargs).space().excluding(taken), q, rng)
+    start = starting_design(SpaceArguments(bounds, **kwargs).space().excluding(taken), q, rng)
     space.check(start, q, taken)
     categories = {j: len(values) for j, values in kwargs["cat_dims"].items()}
     acqf = acquisition(X, torch.tensor(space.outcomes(X.numpy())), bounds, categories, paths=16, X_pending=pending)
@@ -230,3 +232,13 @@ def test_the_last_check_knows_the_candidates():
     space = replace(SpaceArguments(unit_bounds(2)).space(), choices=np.eye(2))
     with pytest.raises(RuntimeError, match="not a candidate"):
         space.check(np.ones((1, 2)))
+
+
+@pytest.mark.parametrize("d", [3, 60])
+def test_the_duplicate_check_agrees_with_comparing_every_pair(d):
+    rng = np.random.default_rng(0)
+    X = rng.random((100, d))
+    X = np.vstack([X, X + rng.choice([-1, 1], X.shape) * rng.uniform(0.5e-6, 1.5e-6, (100, 1))])
+    expected = [not (np.abs(X[:i] - x).max(axis=1) <= 1e-6).any() for i, x in enumerate(X)]
+    assert 120 < sum(expected) < 180
+    assert SpaceArguments(unit_bounds(d)).space().distinct(X).tolist() == expected

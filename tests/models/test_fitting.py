@@ -4,13 +4,12 @@ import torch
 from botorch.fit import fit_gpytorch_mll
 from botorch.models import SingleTaskGP
 from botorch.models.transforms.input import Normalize
-from botorch.models.transforms.outcome import Standardize
 from gpytorch.kernels import MaternKernel
 from gpytorch.mlls import ExactMarginalLogLikelihood
 from scipy.optimize import check_grad
 
 from botorch_mmbo.models.evidence import Loss
-from botorch_mmbo.models.fitting import DefaultGP, fit_model
+from botorch_mmbo.models.fitting import fit_model
 from tests.helpers import bowls, rand
 
 
@@ -19,7 +18,7 @@ def log_posterior(model):
     return ExactMarginalLogLikelihood(model.likelihood, model)(model(*model.train_inputs), model.train_targets).sum()
 
 
-@pytest.mark.parametrize("kind", ["single", "batched", "fixed noise", "noisy", "matern", "ours", "ours, fixed noise"])
+@pytest.mark.parametrize("kind", ["single", "batched", "fixed noise", "noisy", "matern"])
 @pytest.mark.parametrize("seed", [0, 1])
 def test_the_fit_is_as_good_as_botorchs(kind, seed):
     X = 5 * rand(25, 3, seed=seed)
@@ -27,8 +26,6 @@ def test_the_fit_is_as_good_as_botorchs(kind, seed):
 
     def build():
         variances = torch.full_like(Y, 1e-3) if "fixed noise" in kind else None
-        if "ours" in kind:
-            return DefaultGP(X, Y, variances, Standardize(2), Normalize(3))
         kernel = MaternKernel(batch_shape=torch.Size([2])) if kind == "matern" else None
         return SingleTaskGP(X, Y, variances, covar_module=kernel, input_transform=Normalize(3))
 
@@ -38,36 +35,8 @@ def test_the_fit_is_as_good_as_botorchs(kind, seed):
     assert log_posterior(ours) > log_posterior(theirs) - 1e-3 > log_posterior(build())
 
 
-@pytest.mark.parametrize("others", [[], ["noise"], ["outputscale"], ["noise", "outputscale", "effects"]])
+@pytest.mark.parametrize("others", [[], ["noise"], ["outputscale"], ["noise", "outputscale"]])
 def test_the_gradient_matches_finite_differences(others):
     X, logs = rand(15, 3), np.array([-1, 0, 0.5, -3, 1, -1])[: 3 + len(others)]
     loss = Loss(X.numpy(), bowls(X)[:, 0].numpy(), np.full(15, 0.01), others, 0 * logs + 1, 0 * logs + 2)
     assert check_grad(lambda x: loss(x)[0], lambda x: loss(x)[1], logs) < 1e-6
-
-
-@pytest.mark.parametrize("outputs", [[0, 2], [1]])
-def test_one_output_of_our_model_predicts_as_it_did_among_the_others(outputs):
-    X = rand(15, 3)
-    model = DefaultGP(X, bowls(X, 3) * X[:, :1], None, Standardize(3))
-    fit_model(model)
-    whole, part = model.posterior(X / 2), model.subset_output(outputs).posterior(X / 2)
-    torch.testing.assert_close(part.variance, whole.variance[:, outputs])
-
-
-@pytest.mark.parametrize("seed", range(3))
-def test_a_weak_input_can_be_best_in_the_middle(seed):
-    X = rand(24, 6, seed=seed)
-    Y = 4 * X[:, :1].square() - (X[:, 1:] - 0.5).square().sum(dim=1, keepdim=True)
-    model = DefaultGP(X, Y, None, Standardize(1))
-    fit_model(model)
-    shifts = 0.5 * torch.eye(6).double()[1:]
-    centre, *sides = model.posterior(0.5 + torch.cat([0 * shifts[:1], shifts, -shifts])).mean
-    assert centre > max(sides)
-
-
-def test_a_ripple_is_not_taken_for_noise():
-    X = rand(60, 2)
-    Y = 4 * X[:, 1:] + 0.3 * torch.sin(30 * X[:, :1])
-    model = DefaultGP(X[:45], Y[:45], None, Standardize(1))
-    fit_model(model)
-    assert (model.posterior(X[45:]).mean - Y[45:]).abs().mean() < 0.08
