@@ -122,7 +122,7 @@ class Suggestion:
     def write_batch(self, path: str | os.PathLike[str]) -> None:
         """As CSV, TSV or XLSX, by the file's ending. It replaces no file but a batch without results."""
         check_destination(Path(path), self._sources, BATCH_SUFFIXES)
-        write_batch(self.batch, Path(path), self._study.runs.delimiter, self._study.runs.decimal)
+        write_batch(self.batch, Path(path), self._study)
 
     def write_report(self, path: str | os.PathLike[str]) -> None:
         """One HTML page that needs no network."""

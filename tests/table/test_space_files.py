@@ -103,6 +103,9 @@ def test_an_equality_holds_in_the_written_file(tmp_path, weights):
         ('[[constraints]]\nsum = ["temp"]', "needs one of `equals`"),
         ('[[constraints]]\nsum = ["temp"]\nequals = "1"', "`equals` must be a number"),
         ("[[constraints]]\nweights = {temp = 1}\nmax = 1", "`weights` is not a setting"),
+        ("[outcomes.cost]\nrange = [1, 0]", r"outcome `cost`: `range` must be \[lowest, highest\]"),
+        ("[outcomes.cost]\nrange = [0, nan]", "`range` must be"),
+        ("[outcomes.cost]\nrange = [0]", "`range` must be"),
         ("[inputs.tmep]", "Did you mean `temp`"),
         ("[outcomes.cost]\nmin = 2\nmax = 1", "outcome `cost`: `min` is above `max`"),
         ('[[constraints]]\nsum = ["temp", "base"]\nmax = 1', "`base`, which has labels"),
@@ -123,3 +126,11 @@ def test_a_space_file_may_be_utf_16_but_its_code_page_is_not_guessed(tmp_path):
     path.write_text(text, encoding="cp1252")
     with pytest.raises(ValueError, match="Save it as UTF-8"):
         read_settings(path)
+
+
+@pytest.mark.parametrize(
+    ("word", "goal"),
+    [("MAXIMIZE", "maximize"), (" Minimize", "minimize"), ("maximise", "maximize"), ("min", "minimize")],
+)
+def test_a_goal_is_read_however_it_is_spelt(word, goal):
+    assert read_settings({"outcomes": {"y": {"goal": word}}}).outcomes["y"].goal == goal

@@ -1,10 +1,14 @@
+import threading
+import warnings
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pandas as pd
 import pytest
 import torch
 from openpyxl import load_workbook
 
-from botorch_mmbo.table import read_table, suggest
+from botorch_mmbo.table import TableWarning, read_table, suggest
 from tests.helpers import DATA, needs_data, volume
 from tests.table.tables import GOALS, meaning, runs, save, study, with_results
 
@@ -32,6 +36,28 @@ def test_a_seed_fixes_the_batch_and_nothing_is_disturbed(usual):
     pd.testing.assert_frame_equal(suggest(table, **GOALS).batch, usual.batch)
     pd.testing.assert_frame_equal(table, runs().sample(frac=1, random_state=0))
     assert torch.equal(torch.get_rng_state(), state)
+
+
+def test_two_threads_get_their_own_notices_and_leave_the_process_alone(tmp_path, usual):
+    start = threading.Barrier(2)
+
+    def plan(name):
+        path = save(tmp_path / f"{name}.xlsx", runs().assign(**{name: range(20)}))
+        start.wait(timeout=60)
+        return suggest(path, **GOALS)
+
+    with warnings.catch_warnings(record=True) as shown:
+        warnings.simplefilter("always", TableWarning)
+        before = list(warnings.filters), warnings.showwarning
+        with ThreadPoolExecutor(2) as pool:
+            first, second = pool.map(plan, ["first", "second"])
+        assert (warnings.filters, warnings.showwarning) == before
+        warnings.warn("still shown", TableWarning, stacklevel=1)
+    texts = [str(one.message) for one in shown if one.category is TableWarning]
+    assert sorted(texts) == [first.notices[0], second.notices[0], "still shown"]
+    for result, own, other in ((first, "`first`", "`second`"), (second, "`second`", "`first`")):
+        assert own in result.notices[0] and other not in " ".join(result.notices)
+        pd.testing.assert_frame_equal(result.batch[INPUTS], usual.batch[INPUTS])
 
 
 def test_the_figures_agree_with_moocore_and_with_running_the_batch():

@@ -1,6 +1,16 @@
 """Reading files: tables as cells, and space files as settings."""
 
-from botorch_mmbo.table.reading.cells import FAILED, FORMULA_START, MARKS, RUNNING, key_of, nearest, number_in, text_of
+from botorch_mmbo.table.reading.cells import (
+    AWAITED,
+    FAILED,
+    FORMULA_START,
+    MARKS,
+    RUNNING,
+    key_of,
+    nearest,
+    number_in,
+    text_of,
+)
 from botorch_mmbo.table.reading.files import ReadOptions
 from botorch_mmbo.table.reading.layout import UNNAMED
 from botorch_mmbo.table.reading.settings import (
@@ -17,6 +27,7 @@ from botorch_mmbo.table.reading.settings import (
 from botorch_mmbo.table.reading.sheet import Sheet, Source, open_sheet, read_table, whole_if_possible
 
 __all__ = [
+    "AWAITED",
     "FAILED",
     "FORMAT_VERSION",
     "FORMULA_START",

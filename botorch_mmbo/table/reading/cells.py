@@ -16,16 +16,26 @@ from botorch_mmbo._notices import listing
 
 FAILED = frozenset({"failed", "fail", "failure", "error", "crashed", "aborted"})
 RUNNING = frozenset({"running", "in progress", "queued", "started", "submitted"})
-UNMEASURED = RUNNING | {"", "pending", "n/a", "na", "#n/a", "n.a.", "nan", "null", "none", "tbd", "todo", "?"}
+AWAITED = RUNNING | {"pending", "tbd", "todo"}
+UNMEASURED = AWAITED | {"", "n/a", "na", "#n/a", "n.a.", "nan", "null", "none", "?"}
 UNMEASURED |= {"-", "--", "\N{EN DASH}", "\N{EM DASH}", "not measured", "missing"}
 MARKS = FAILED | UNMEASURED
 
 # A spreadsheet runs text that starts like this, unless an apostrophe comes first.
 FORMULA_START = re.compile(r"'*(?:[=@]|[+-].)", re.DOTALL)
-_INVISIBLE = re.compile("[\x00-\x08\x0e-\x1f\x7f-\x9f\u200b\u200e\u200f\u202a-\u202e\u2060\ufeff\ufffe\uffff]")
+_INVISIBLE = re.compile(
+    "[\x00-\x08\x0e-\x1f\x7f-\x9f\u200b\u200e\u200f\u202a-\u202e\u2060\ud800-\udfff\ufeff\ufffe\uffff]"
+)
+# Only these count as a unit with no space before them, since 3a and 2D are labels.
+_UNITS = (
+    "h|hrs?|hours?|mins?|m?s|secs?|d|days?|weeks?|[kmu\u00b5\u03bcn]?g|[mu\u00b5\u03bc][lL]|L|[mu\u00b5\u03bcn]?M|"
+    "[cmu\u00b5\u03bcn]m|[mu\u00b5\u03bc]?mol|(?:mol|wt|vol)%|eq|equiv|ppm|C|K|rpm|m?bar|psi|atm|"
+    "[kM]?Pa|[km]?[WV]|mA|[kM]?Hz"
+)
 _NUMBER = re.compile(
     r"(?P<before>[$€£¥] ?)?(?P<sign>[-+]?)(?P<digits>[.,]?[0-9](?:[0-9.,']| (?=[0-9]{3}))*)"
-    r"(?P<power>[eE][-+]?[0-9]+)?(?P<after> ?[%‰€$£]| ?°[CF]?| [^\W\d][\w/%°]{0,9})?"
+    rf"(?P<power>[eE][-+]?[0-9]+)?(?P<after> ?[%‰€$£]| ?°[CF]?| [^\W\d][\w/%°]{{0,9}}|"
+    rf"(?:{_UNITS})(?:/[^\W\d]{{1,4}})?)?"
 )
 _DIGITS = {
     mark: re.compile(rf"(?:[0-9]*|[1-9][0-9]{{0,2}}(?:[{group} '][0-9]{{3}})+)(?:[{mark}][0-9]*)?")
@@ -43,6 +53,11 @@ class Number:
     @property
     def symbol(self) -> str:
         return "".join(self.unit).strip()
+
+    @property
+    def could_be_label(self) -> bool:
+        """Whether letters follow the digits directly, as in 4h."""
+        return self.unit[1][:1].isalpha()
 
     def value(self, decimal: str | None = None) -> float:
         return self.readings.get(decimal or "", max(self.readings.values()))
@@ -92,6 +107,7 @@ def text_of(cell: object) -> str:
 
 @lru_cache(maxsize=2**14)
 def _tidy(text: str) -> str:
+    text = re.sub("_x000[9AD]_", " ", text)  # XLSX's escapes for breaks, which pandas leaves in
     return " ".join(unicodedata.normalize("NFC", _INVISIBLE.sub("", text)).split())
 
 

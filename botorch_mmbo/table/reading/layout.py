@@ -59,12 +59,17 @@ def _length(row: list[Any]) -> int:
     return max(j for j, cell in enumerate(row) if cell is not None) + 1
 
 
+def _is_number(cell: object) -> bool:
+    """Not 28d, which may well name a column."""
+    return (number := number_in(cell)) is not None and not number.could_be_label
+
+
 def _count_numbers(row: list[Any]) -> int:
-    return sum(number_in(cell) is not None for cell in _filled(row))
+    return sum(map(_is_number, row))
 
 
 def _words(row: list[Any]) -> set[str]:
-    return {key_of(cell) for cell in row if isinstance(cell, str) and number_in(cell) is None} - MARKS
+    return {key_of(cell) for cell in row if isinstance(cell, str) and not _is_number(cell)} - MARKS
 
 
 def _header_row(rows: Rows, source: str) -> int:
@@ -103,7 +108,7 @@ def _second_headers(body: Rows) -> list[int]:
     numbers, skipped = list(body), []
     for position, number in enumerate(numbers[:3]):
         later = [body[other] for other in numbers[position + 1 : position + 51]]
-        counts = Counter(j for row in later for j, cell in enumerate(row) if number_in(cell))
+        counts = Counter(j for row in later for j, cell in enumerate(row) if _is_number(cell))
         numeric = [cell for j, cell in enumerate(body[number]) if counts[j] > len(later) / 2]
         if not _words(numeric) or _count_numbers(numeric):
             break

@@ -10,7 +10,16 @@ from pathlib import Path
 from typing import Annotated, Any
 
 from annotated_types import Gt, MinLen, Predicate
-from pydantic import AliasChoices, BeforeValidator, Field, TypeAdapter, ValidationError, with_config
+from pydantic import (
+    AfterValidator,
+    AliasChoices,
+    BeforeValidator,
+    Field,
+    StrictFloat,
+    TypeAdapter,
+    ValidationError,
+    with_config,
+)
 
 from botorch_mmbo._notices import Notices
 from botorch_mmbo.table.reading.cells import nearest, text_of
@@ -29,12 +38,18 @@ def _from_keys(*keys: str) -> Any:
     return Field(validation_alias=AliasChoices(*keys))
 
 
+def _spelt_out(direction: str) -> str:
+    return direction.strip().lower()[:3] + "imize"
+
+
 def _weights(terms: object) -> object:
     """A list of inputs gives each a weight of 1."""
     return Counter(terms) if isinstance(terms, list | tuple) and all(isinstance(x, str) for x in terms) else terms
 
 
 _Number = Annotated[float, Field(strict=True), Predicate(is_number)]
+_Direction = Annotated[str, Field(pattern=r"(?i)^\s*(max|min)(imi[sz]e|imum)?\s*$"), AfterValidator(_spelt_out)]
+_Ends = Annotated[tuple[StrictFloat, StrictFloat], Predicate(lambda ends: ends[0] < ends[1])]  # may be infinite
 _Level = Annotated[Any, Predicate(lambda x: is_number(x) or (isinstance(x, str | bool) and text_of(x) != ""))]
 
 
@@ -53,12 +68,11 @@ class InputSetting:
 class Outcome:
     """A result column. One with no goal is only held within its limits."""
 
-    goal: Annotated[
-        Annotated[str, Field(pattern="^(maximize|minimize)$")] | _Number | None, _from_keys("goal", "target")
-    ] = None
+    goal: Annotated[_Direction | _Number | None, _from_keys("goal", "target")] = None
     reference: _Number | None = None  # for a target, a distance from it
     min: _Number = -math.inf
     max: _Number = math.inf
+    range: _Ends = (-math.inf, math.inf)  # what a result can be at all
 
     @property
     def is_limited(self) -> bool:
@@ -134,6 +148,7 @@ _EXPECTED = {
     "outcomes": {
         "goal": '"maximize" or "minimize"',
         **dict.fromkeys(["target", "reference", "min", "max"], "a number"),
+        "range": "[lowest, highest], where either may be -inf or inf",
     },
     "constraints": {
         "sum": 'a list of inputs, as in ["a", "b"], or their weights, as in {a = 2, b = -1}',

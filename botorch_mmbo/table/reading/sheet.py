@@ -89,7 +89,17 @@ class Sheet:
 
     def is_numeric(self, name: str) -> bool:
         """Whether numbers fill most of the cells that say anything."""
+        return self._is_mostly_numbers(name) and not self.has_mixed_units(name)
+
+    def _is_mostly_numbers(self, name: str) -> bool:
         return bool(2 * self.has_number(name).sum() > (~self.says(name, MARKS)).sum())
+
+    def has_mixed_units(self, name: str) -> bool:
+        """Whether cells such as 4h stand beside another unit or a word. They are then labels."""
+        numbers = [number_in(cell) for cell in self.distinct(name) if isinstance(cell, str) and text_of(cell)]
+        if not any(number and number.could_be_label for number in numbers):
+            return False
+        return self._is_mostly_numbers(name) and len({n and n.symbol for n in numbers} - {""}) > 1
 
     def has_codes(self, name: str) -> bool:
         """Whether any cell has digits that a number would change, as 007 has."""

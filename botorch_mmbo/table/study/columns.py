@@ -6,11 +6,21 @@ from dataclasses import dataclass
 import pandas as pd
 
 from botorch_mmbo._checks import check_size
-from botorch_mmbo._notices import Notices, listing
+from botorch_mmbo._notices import Notices, listing, rows_named
 from botorch_mmbo.table.reading import Constraint, InputSetting, Settings, Sheet
-from botorch_mmbo.table.study.relations import leader_of, linear_relations
+from botorch_mmbo.table.study.identifiers import find_identifiers
+from botorch_mmbo.table.study.relations import Sum, leader_of, linear_relations
 from botorch_mmbo.table.study.results import Results
-from botorch_mmbo.table.study.roles import CONSTANT, Role, guess_role, other_results
+from botorch_mmbo.table.study.roles import (
+    CONSTANT,
+    GAPPED_CODES,
+    MOSTLY_BLANK,
+    Role,
+    gaps_of,
+    guess_role,
+    is_catalogue,
+    other_results,
+)
 
 # Guesses rest on this many different rows at most.
 _SAMPLE = 20_000
@@ -23,70 +33,159 @@ class Columns:
     left_out: dict[str, str]  # with the reason
     # The columns that a batch can fill in: by the input that settles each, or None for a constant.
     leaders: dict[str, str | None]
+    totals: dict[str, list[str]]  # those that it can fill in by adding up these inputs
 
 
 def choose_columns(
     runs: Sheet, candidates: Sheet | None, results: Results, settings: Settings, notices: Notices
 ) -> Columns:
-    outcomes = [runs.find(name, "An objective or outcome") for name in settings.outcomes]
-    # Beside a list of inputs, a name to ignore that has left the table does no harm.
-    asked = [name for name in settings.ignore if runs.lookup(name) or not settings.inputs]
-    ignored = [runs.lookup(name) or (candidates or runs).find(name, "`ignore`") for name in asked]
-    stated = {(candidates or runs).find(runs.find(n, "An input"), "An input"): x for n, x in settings.inputs.items()}
-    if both := [name for name in stated if name in outcomes + ignored]:
-        raise ValueError(f"`{both[0]}` is an input, and also {'ignored' if both[0] in ignored else 'an outcome'}.")
-    names = [name for name in runs.names if name not in outcomes]
-    seen = _different_rows([runs] if candidates is None else [candidates, runs], names)
-    numeric = [name for name in seen if (candidates or runs).is_numeric(name)]
-
-    roles = {name: guess_role(name, seen[name], name in numeric) for name in seen}
-    roles |= {name: _unlisted_role(name, runs, candidates) for name in names if candidates and name not in seen}
-    if candidates is None and outcomes:
-        roles |= other_results(runs, [name for name in names if roles[name].is_input], outcomes, results)
-    constants = [name for name in names if roles[name] == CONSTANT]
-    roles |= {name: Role(False, "as asked") for name in ignored if name in roles}
-    if stated:
-        unlisted = Role(False, "not among the inputs given", in_doubt=settings.is_from_file)
-        roles |= {name: unlisted for name in names if roles[name].is_input} | dict.fromkeys(stated, Role(True))
-
-    inputs = [name for name in names if roles[name].is_input]
-    check_size(runs.source.strip("`"), len(inputs), "inputs")
+    choice = _Choice(runs, candidates, settings)
+    choice.guess(results)
+    sums, dependent = choice.find_sums()
     # A candidate is legal as it stands, and a space file is the whole truth.
     is_open = candidates is None and not settings.is_from_file and not settings.constraints
-    whole = [name for name in inputs if name in numeric and not any(isinstance(x, str) for x in seen[name].unique())]
-    mixtures, dependent = linear_relations(seen[whole].astype(float)) if is_open and whole else ([], [])
-    leaders = _leaders(seen, inputs, numeric, mixtures)
-    for name, leader in leaders.items():
-        if name in stated and candidates is None:
-            notices.doubt(f"`{name}` has always followed from `{leader}`, but as an input it is varied on its own.")
-        elif roles[name].is_input and name not in stated:
-            roles[name] = Role(False, f"fixed by `{leader}`")
+    mixtures = [one for one in sums if not isinstance(one.total, str) and set(one.parts) <= set(choice.inputs)]
+    mixed = {name for one in mixtures for name in one.parts}
+    leaders = choice.find_leaders(mixed if is_open else set(), choice.find_recipes(mixed))
+    totals = choice.find_totals(sums, leaders)
     loosened = Role(True, "it has always followed from other inputs, and is now varied on its own", in_doubt=True)
-    roles |= {name: loosened for name in dependent if name not in leaders}
-    _announce(roles, notices)
+    choice.roles |= {name: loosened for name in dependent if is_open and name in choice.inputs and name not in leaders}
+    choice.announce(leaders, totals, notices)
+    for one in [*totals.values(), *(mixtures if is_open else [])]:
+        _doubt_slips(one, runs, notices)
 
-    inputs = [name for name in names if roles[name].is_input]
-    if not inputs and seen.empty:
+    inputs = choice.inputs
+    if not inputs and choice.seen.empty:
         raise ValueError(f"{runs.source} has no runs yet. For a starting design, list the inputs in a space file.")
     if not inputs:
         raise ValueError(
             f"No column of {runs.source} looks like an input that varies. Name them with --inputs, or in a space file."
         )
     return Columns(
-        {name: stated.get(name, InputSetting()) for name in inputs},
-        mixtures,
-        {name: roles[name].reason for name in names if name not in inputs},
-        {name: leaders.get(name) for name in (*leaders, *constants) if name not in inputs},
+        {name: choice.stated.get(name, InputSetting()) for name in inputs},
+        [Constraint(dict.fromkeys(m.parts, 1.0), float(m.total), float(m.total)) for m in mixtures if is_open],
+        {name: choice.roles[name].reason for name in choice.names if name not in inputs},
+        {name: leaders.get(name) for name in (*leaders, *choice.constants) if name not in inputs},
+        {name: one.parts for name, one in totals.items() if name not in inputs},
     )
 
 
+class _Choice:
+    """The role of each column that is no outcome. Each step below refines `roles`."""
+
+    def __init__(self, runs: Sheet, candidates: Sheet | None, settings: Settings) -> None:
+        self.runs, self.candidates, self.settings = runs, candidates, settings
+        offered = candidates or runs
+        self.outcomes = [runs.find(name, "An objective or outcome") for name in settings.outcomes]
+        # Beside a list of inputs, a name to ignore that has left the table does no harm.
+        asked = [name for name in settings.ignore if runs.lookup(name) or not settings.inputs]
+        self.ignored = [runs.lookup(name) or offered.find(name, "`ignore`") for name in asked]
+        self.stated = {offered.find(runs.find(n, "An input"), "An input"): x for n, x in settings.inputs.items()}
+        if both := [name for name in self.stated if name in self.outcomes + self.ignored]:
+            rival = "ignored" if both[0] in self.ignored else "an outcome"
+            raise ValueError(f"`{both[0]}` is an input, and also {rival}.")
+        self.names = [name for name in runs.names if name not in self.outcomes]
+        self.seen = _different_rows([runs] if candidates is None else [candidates, runs], self.names)
+        self.numeric = [name for name in self.seen if offered.is_numeric(name)]
+
+    @property
+    def inputs(self) -> list[str]:
+        return [name for name in self.names if self.roles[name].is_input]
+
+    def guess(self, results: Results) -> None:
+        """From each column on its own, and then from what the user said."""
+        self.roles = {name: guess_role(name, self.seen[name], name in self.numeric) for name in self.seen}
+        if self.candidates is not None:
+            lacking = [name for name in self.names if name not in self.seen]
+            self.roles |= {name: _unlisted_role(name, self.runs, self.candidates) for name in lacking}
+        elif self.outcomes:
+            self.roles |= other_results(self.runs, self.inputs, self.outcomes, results)
+        self.constants = [name for name in self.names if self.roles[name] == CONSTANT]
+        guessed = self.inputs
+        self.roles |= {name: Role(False, "as asked") for name in self.ignored if name in self.roles}
+        if self.stated:
+            unlisted = Role(False, "not among the inputs given", in_doubt=self.settings.is_from_file)
+            self.roles |= dict.fromkeys(self.inputs, unlisted) | dict.fromkeys(self.stated, Role(True))
+        check_size(self.runs.source.strip("`"), len(self.inputs), "inputs")
+        # What the user left out is still evidence, so a space file from `mmbo init` changes no finding.
+        self.plausible = list(dict.fromkeys(self.inputs + guessed))
+
+    def find_sums(self) -> tuple[list[Sum], list[str]]:
+        return linear_relations(_as_numbers(self.seen[[name for name in self.plausible if name in self.numeric]]))
+
+    def find_recipes(self, mixed: set[str]) -> list[str]:
+        """Leave out names and IDs. Returns the ingredients of the recipes that were named."""
+        found = find_identifiers(self.seen, self.plausible, self.numeric, mixed)
+        self.roles |= {name: one.role for name, one in found.items() if self._is_guessed(name)}
+        ingredients = [part for name, one in found.items() if name not in self.inputs for part in one.ingredients]
+        return list(dict.fromkeys(ingredients))
+
+    def find_leaders(self, mixed: set[str], ingredients: list[str]) -> dict[str, str]:
+        """For each column that an input settles, that input."""
+        seen, inputs = self.seen, self.inputs
+        # The rows of one recipe agree as a matter of course, so for its ingredients they count once.
+        recipes = seen.drop_duplicates(ingredients) if ingredients else seen
+        sizes, has_gaps = seen.mask(seen == "").nunique(), (seen == "").any()
+        # Labels lead before numbers, whole columns before those with gaps, and more levels before fewer.
+        order = sorted(
+            seen, key=lambda n: (n not in inputs, n in self.numeric, has_gaps[n], -sizes[n], is_catalogue(n))
+        )
+        free: list[str] = []
+        leaders = {}
+        for name in order:
+            rows = recipes if name in ingredients else seen
+            if name not in mixed and (leader := leader_of(name, free, rows)):
+                leaders[name] = leader
+            elif name in inputs and (name not in self.numeric or sizes[name] <= min(8, len(seen) / 3)):
+                free.append(name)
+        led = [name for name in leaders if self._is_guessed(name) or self.roles[name] in (MOSTLY_BLANK, GAPPED_CODES)]
+        self.roles |= {name: Role(False, f"fixed by `{leaders[name]}`") for name in led}
+        return {name: leaders[name] for name in seen if name in leaders}
+
+    def find_totals(self, sums: list[Sum], leaders: dict[str, str]) -> dict[str, Sum]:
+        totals = {}
+        for one in sums:
+            is_free = one.total not in (*leaders, *leaders.values())
+            if isinstance(one.total, str) and is_free and set(one.parts) <= set(self.inputs):
+                totals[one.total] = one
+        self.roles |= {name: Role(False, f"the sum {one}") for name, one in totals.items() if self._is_guessed(name)}
+        return totals
+
+    def _is_guessed(self, name: str) -> bool:
+        """Whether it is an input by our guess alone."""
+        return self.roles[name].is_input and name not in self.stated
+
+    def announce(self, leaders: dict[str, str], totals: dict[str, Sum], notices: Notices) -> None:
+        causes = {name: f"`{leader}`" for name, leader in leaders.items()}
+        causes |= {name: str(one) for name, one in totals.items() if not self.settings.constraints}
+        for name in (name for name in causes if name in self.stated and self.candidates is None):
+            notices.doubt(f"`{name}` has always followed from {causes[name]}, but as an input it is varied on its own.")
+        groups = defaultdict(list)
+        for name, role in self.roles.items():
+            groups[role].append(name)
+        for role, names in groups.items():
+            if role.is_input and role.in_doubt:
+                notices.doubt(
+                    f"Using {listing(names)} as an input, though {role.reason}. If that is wrong, use --ignore."
+                )
+            elif role.in_doubt:
+                notices.doubt(f"Left out {listing(names, 30)}: {role.reason}. Settle that with --inputs or --ignore.")
+            elif not role.is_input:
+                notices.assume(f"Left out {listing(names, 30)}: {role.reason}.")
+
+
 def _different_rows(sheets: list[Sheet], names: list[str]) -> pd.DataFrame:
-    """The `Sheet.values` of those columns that the first sheet has."""
+    """The `Sheet.values` of those columns that the first sheet has. A gap is an empty text."""
     shared = [name for name in names if name in sheets[0].names]
-    tables = [pd.DataFrame({name: sheet.values(name) for name in shared}, dtype=object) for sheet in sheets]
-    seen = pd.concat(tables)
+    seen = pd.concat([pd.DataFrame({name: sheet.values(name) for name in shared}, dtype=object) for sheet in sheets])
+    for name in filter(is_catalogue, shared):
+        seen[name] = seen[name].mask(seen[name].isin(gaps_of(name)), "")
     seen = seen[(seen != "").any(axis=1)].drop_duplicates().reset_index(drop=True)
     return seen.sample(min(len(seen), _SAMPLE), random_state=0).sort_index()
+
+
+def _as_numbers(values: pd.DataFrame) -> pd.DataFrame:
+    return values.apply(pd.to_numeric, errors="coerce").astype(float)
 
 
 def _unlisted_role(name: str, runs: Sheet, candidates: Sheet) -> Role:
@@ -95,29 +194,11 @@ def _unlisted_role(name: str, runs: Sheet, candidates: Sheet) -> Role:
     return Role(False, f"not in {candidates.source}", in_doubt=True) if role.is_input else role
 
 
-def _leaders(seen: pd.DataFrame, inputs: list[str], numeric: list[str], mixtures: list[Constraint]) -> dict[str, str]:
-    """For each column that an input settles, that input. Labels lead before numbers, and more levels before fewer."""
-    mixed = {name for constraint in mixtures for name in constraint.weights}
-    sizes = seen.nunique()
-    order = sorted(seen.columns, key=lambda name: (name not in inputs, name in numeric, -sizes[name]))
-    free: list[str] = []
-    leaders = {}
-    for name in order:
-        if name not in mixed and sizes[name] > 1 and (leader := leader_of(name, free, seen)):
-            leaders[name] = leader
-        elif name in inputs and (name not in numeric or sizes[name] <= min(8, len(seen) / 3)):
-            free.append(name)
-    return {name: leaders[name] for name in seen.columns if name in leaders}
-
-
-def _announce(roles: dict[str, Role], notices: Notices) -> None:
-    groups = defaultdict(list)
-    for name, role in roles.items():
-        groups[role].append(name)
-    for role, names in groups.items():
-        if role.is_input and role.in_doubt:
-            notices.doubt(f"Using {listing(names)} as an input, though {role.reason}. If that is wrong, use --ignore.")
-        elif role.in_doubt:
-            notices.doubt(f"Left out {listing(names, 30)}: {role.reason}. Settle that with --inputs or --ignore.")
-        elif not role.is_input:
-            notices.assume(f"Left out {listing(names, 30)}: {role.reason}.")
+def _doubt_slips(one: Sum, runs: Sheet, notices: Notices) -> None:
+    values = pd.DataFrame({name: runs.values(name) for name in runs.names if name in (*one.parts, one.total)})
+    if (misses := one.misses(_as_numbers(values)).to_numpy()).any():
+        total = f"`{one.total}`" if isinstance(one.total, str) else f"{one.total:g}"
+        notices.doubt(
+            f"{one} is {total}, except in {rows_named(runs.cells.index[misses])} of {runs.source}. The batch keeps "
+            "to that sum. Correct any slip, or if the sum is free, list the inputs in a space file."
+        )

@@ -23,6 +23,7 @@ from botorch_mmbo.table.reading import (
     text_of,
     whole_if_possible,
 )
+from botorch_mmbo.table.study.relations import last_digit
 
 MAX_LABELS = 1000
 _MOST_INFERRED_LEVELS = 8
@@ -72,7 +73,9 @@ class Input:
             if self.setting.log and (values <= 0).any():
                 raise ValueError(f"{sheet.where(values.argmin(), self.name)}: a log scale needs values above 0.")
             return values
-        return sheet.each(self.name, _finder(self.labels), float)
+        # The listed labels go first, so that an unlisted one cannot take a cell from them.
+        listed = sheet.each(self.name, _finder(self.setting.levels or []), float)
+        return np.where(listed >= 0, listed, sheet.each(self.name, _finder(self.labels), float))
 
     def decode(self, values: np.ndarray, decimal: str) -> list[object]:
         if self.labels is not None:
@@ -128,9 +131,9 @@ def _ranged(made: Input, seen: Sequence[float]) -> Input:
     low, high = made.ends
     rounding = 10.0 ** math.ceil(math.log10((high - low or abs(low) or 1) / 1000) - 1e-9)
     if not seen:
-        return replace(made, rounding=max(min(rounding, _last_digit([low, high])), rounding / 100))
-    if _last_digit(seen) > rounding and not (made.setting.step or made.setting.log):
-        return replace(made, setting=replace(made.setting, step=_last_digit(seen)), rounding=rounding)
+        return replace(made, rounding=max(min(rounding, last_digit([low, high])), rounding / 100))
+    if last_digit(seen) > rounding and not (made.setting.step or made.setting.log):
+        return replace(made, setting=replace(made.setting, step=last_digit(seen)), rounding=rounding)
     return replace(made, rounding=rounding)
 
 
@@ -141,7 +144,7 @@ def fit_to_equalities(inputs: list[Input], constraints: Sequence[Constraint]) ->
         terms = [by_name[name] for name in constraint.weights]
         loose = [one for one in terms if one.rounding and not one.setting.step]
         stated = [constraint.min, *(x for one in terms if one not in loose for x in _stated_numbers(one))]
-        rounding = min([_last_digit(stated), *(one.rounding or 1 for one in loose)])
+        rounding = min([last_digit(stated), *(one.rounding or 1 for one in loose)])
         is_plain = all(abs(weight) == 1 for weight in constraint.weights.values())
         if is_plain and all(np.ptp(one.ends) / rounding <= 1e5 for one in loose):
             by_name |= {one.name: replace(one, rounding=rounding) for one in loose}
@@ -159,11 +162,6 @@ def _exact(value: float) -> Decimal:
     return Decimal(f"{value:.15g}")
 
 
-def _last_digit(values: Sequence[float]) -> float:
-    """The largest of 1, 0.1, 0.01, ... that all the values are multiples of."""
-    return 10.0 ** min(0, *(int(Decimal(f"{value:.12g}").as_tuple().exponent) for value in values))
-
-
 def _numbers(sheet: Sheet, name: str) -> np.ndarray:
     values = sheet.numbers(name, "Correct it, or list the column's `levels` as labels in a space file.")
     if np.isnan(values).any():
@@ -176,15 +174,19 @@ def _numbers(sheet: Sheet, name: str) -> np.ndarray:
 
 
 def _identity(cell: object) -> object:
-    """Equal for 1 and 1.0, and for DMF and dmf."""
+    """Equal for 1 and 1.0, for 5% and 5.0 %, and for DMF and dmf."""
     number = number_in(cell)
-    return number.value() if number and not number.symbol else key_of(cell)
+    return (number.value(), key_of(number.symbol)) if number else key_of(cell)
 
 
 def _finder(labels: Sequence[object]) -> Callable[[object], int]:
     """From a cell to the position of its label, or -1. The very same spelling goes first."""
     exact = {text_of(label): i for i, label in enumerate(labels)}
     alike = {_identity(label): i for i, label in reversed(list(enumerate(labels)))}
+    # `read_table` drops a unit, so 4 stands for the label 4h if no other label has that number.
+    with_numbers = [(number.value(), i) for i, number in enumerate(map(number_in, labels)) if number]
+    for (value, i), *rivals in _grouped(with_numbers, lambda pair: pair[0]):
+        alike.setdefault((value, ""), -1 if rivals else i)
     return lambda cell: exact.get(text_of(cell), alike.get(_identity(cell), -1))
 
 
@@ -221,12 +223,18 @@ def _category(name: str, stated: InputSetting, sheets: Sequence[Sheet], notices:
         lookalikes = _grouped(others, lambda label: re.sub("[ _\u2010-\u2015-]", "", key_of(label)))
         for alike in (alike for alike in lookalikes if len(alike) > 1):
             notices.doubt(f"In `{name}`, {listing(alike)} are taken to be different levels. If not, spell them alike.")
+        if any(sheet.has_mixed_units(name) for sheet in sheets):
+            notices.doubt(f"`{name}` is taken as labels with no order. If it holds amounts, give them all one unit.")
         return Input(name, replace(stated, levels=others), others)
-    for label in others[:3]:
-        sheet = next(sheet for sheet in sheets if text_of(label) in sheet.texts(name))
-        rows = rows_named(sheet.cells.index[sheet.texts(name) == text_of(label)])
-        notices.doubt(
-            f"`{label}` ({sheet.source}, {rows}) is not a listed level of `{name}`, so it is not proposed. "
-            + nearest(label, map(text_of, legal))
-        )
+    for sheet in sheets:
+        _doubt_unlisted(name, legal, sheet, notices)
     return Input(name, replace(stated, levels=legal), legal + others)
+
+
+def _doubt_unlisted(name: str, legal: list[object], sheet: Sheet, notices: Notices) -> None:
+    if (is_unlisted := sheet.each(name, _finder(legal), int) < 0).any():
+        labels = list(dict.fromkeys(sheet.texts(name)[is_unlisted]))
+        notices.doubt(
+            f"{listing(labels)} ({sheet.source}, {rows_named(sheet.cells.index[is_unlisted])}) is not a listed level "
+            f"of `{name}`, so it is not proposed. {nearest(labels[0], map(text_of, legal))}"
+        )

@@ -1,50 +1,121 @@
-"""Columns that are not free: those that follow from another, and the parts of a mixture."""
+"""Columns that are not free: those that follow from another, the parts of a mixture, and totals."""
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
+from decimal import Decimal
 
 import numpy as np
 import pandas as pd
 
-from botorch_mmbo.table.reading import Constraint
-
 # A relation counts only if luck would produce it less often than this.
 _CHANCE = 1e-4
+_MOST_COLUMNS_WITH_SLIPS = 40  # looking past slips costs a fit for each
+
+
+@dataclass(frozen=True)
+class Sum:
+    """Columns that add up to another column, or as in a mixture, to a constant."""
+
+    parts: list[str]
+    total: str | float
+    slack: float  # what rounding explains
+
+    def misses(self, numbers: pd.DataFrame) -> pd.Series:
+        total = numbers[self.total] if isinstance(self.total, str) else self.total
+        return (numbers[self.parts].sum(axis=1, skipna=False) - total).abs() > self.slack
+
+    def __str__(self) -> str:
+        return " + ".join(f"`{name}`" for name in self.parts)
 
 
 def leader_of(name: str, options: Sequence[str], seen: pd.DataFrame) -> str | None:
-    """The first of `options` whose value settles that of `name`, as a ligand settles its mass."""
-    codes = pd.factorize(seen[name])[0]
+    """The first of `options` whose value settles that of `name`, as a ligand settles its mass. Gaps say nothing."""
+    is_filled = (seen[name] != "").to_numpy()
+    codes = pd.factorize(seen[name][is_filled])[0]
     agreement = np.square(np.bincount(codes) / len(codes)).sum()
     for option in options:
-        groups, levels = pd.factorize(seen[option])
+        groups, levels = pd.factorize(seen[option][is_filled])
         is_convincing = agreement ** (len(codes) - len(levels)) < _CHANCE
         if is_convincing and len(np.unique(groups * len(codes) + codes)) == len(levels):
             return option
     return None
 
 
-def linear_relations(numbers: pd.DataFrame) -> tuple[list[Constraint], list[str]]:
-    """Sets of columns with a constant sum, and other columns that earlier ones fix linearly."""
-    numbers = numbers.drop_duplicates().iloc[:500]
-    centred = numbers - numbers.mean()
-    sums, dependent, free = [], [], list(numbers.columns[:1])
-    for name in numbers.columns[1:]:
-        if len(numbers) < len(free) + 4:
-            break
-        weights = np.linalg.lstsq(centred[free], centred[name])[0]
-        parts = [other for other, weight in zip(free, weights, strict=True) if abs(weight + 1) < 0.1] + [name]
-        totals = numbers[parts].sum(axis=1).to_numpy()
-        # Rounding makes three thirds 0.99.
-        slack = min(0.021 * np.abs(totals).max(), 0.05 * np.ptp(numbers[parts].to_numpy(), axis=0).min()) + 1e-12
-        if len(parts) > 1 and np.ptp(totals) <= slack:
-            total = _roundest(totals.min() - 1e-12, totals.max() + 1e-12)
-            sums.append(Constraint(dict.fromkeys(parts, 1.0), total, total))
-        elif np.abs(centred[free] @ weights - centred[name]).max() < 1e-6 * np.ptp(centred[name]):
-            dependent.append(name)
-        else:
-            free.append(name)
-    return sums, dependent
+def linear_relations(numbers: pd.DataFrame) -> tuple[list[Sum], list[str]]:
+    """The sums, and other columns that earlier ones fix linearly. About one row in 20 may be a slip."""
+    numbers = numbers.dropna().drop_duplicates().iloc[:500]
+    most = min((len(numbers) + 5) // 20, 5) if numbers.shape[1] <= _MOST_COLUMNS_WITH_SLIPS else 0
+    sums: list[Sum] = []
+    dependent: list[str] = []
+    # With the fewest slips first, or the rows of a rare ingredient would pass for slips.
+    for slips in range(most + 1):
+        taken = [name for one in sums for name in ([one.total] if isinstance(one.total, str) else one.parts)]
+        free: list[str] = []
+        for name in numbers.columns.drop(taken + dependent, errors="ignore"):
+            if len(numbers) - slips < len(free) + 4:
+                break
+            rows = _without_slips(numbers, name, free, slips)
+            weights, residuals, _ = _regress(rows, name, free)
+            if found := _mixture(rows, name, weights) or _total(rows, name, weights):
+                sums.append(found)
+            elif not slips and residuals.abs().max() < 1e-6 * np.ptp(rows[name]):
+                dependent.append(name)
+            else:
+                free.append(name)
+    # The total of a mixture varies by rounding alone, so no fit finds it.
+    mixtures = [one.parts for one in sums if not isinstance(one.total, str)]
+    others = [name for name in numbers if not any(name in (*one.parts, one.total) for one in sums)]
+    totals = [_rounded_sum(numbers, parts, name) for parts in mixtures for name in others]
+    return sums + [one for one in totals if one.misses(numbers).sum() <= most], dependent
+
+
+def _regress(rows: pd.DataFrame, name: str, free: list[str]) -> tuple[pd.Series, pd.Series, pd.DataFrame]:
+    """The weights of the `free` columns, the residuals, and those columns less their means."""
+    X, y = rows[free] - rows[free].mean(), rows[name] - rows[name].mean()
+    weights = pd.Series(np.linalg.lstsq(X, y)[0], free)
+    return weights, y - X.to_numpy() @ weights.to_numpy(), X
+
+
+def _without_slips(rows: pd.DataFrame, name: str, free: list[str], slips: int) -> pd.DataFrame:
+    """Drop the rows without which the fit improves most. A slip pulls the fit to itself, hence the leverage."""
+    for _ in range(slips if free else 0):
+        _, residuals, X = _regress(rows, name, free)
+        leverage = np.square(np.linalg.qr(X)[0]).sum(axis=1) + 1 / len(rows)
+        rows = rows.drop((residuals**2 / np.maximum(1 - leverage, 1e-9)).idxmax())
+    return rows
+
+
+def _mixture(rows: pd.DataFrame, name: str, weights: pd.Series) -> Sum | None:
+    parts = [*weights.index[(weights + 1).abs() < 0.1], name]
+    totals = rows[parts].sum(axis=1).to_numpy()
+    # Rounding makes three thirds 0.99.
+    slack = min(0.021 * np.abs(totals).max(), 0.05 * np.ptp(rows[parts].to_numpy(), axis=0).min()) + 1e-12
+    if len(parts) < 2 or np.ptp(totals) > slack:
+        return None
+    return Sum(parts, _roundest(totals.min() - 1e-12, totals.max() + 1e-12), slack + 1e-12)
+
+
+def _total(rows: pd.DataFrame, name: str, weights: pd.Series) -> Sum | None:
+    """`name` may be the total, or the last of its parts."""
+    added, subtracted = list(weights.index[weights.round() == 1]), list(weights.index[weights.round() == -1])
+    parts, totals = ([*subtracted, name], added) if subtracted else (added, [name])
+    if len(parts) < 2 or len(totals) != 1:
+        return None
+    found = _rounded_sum(rows, parts, totals[0])
+    return None if found.misses(rows).any() else found
+
+
+def _rounded_sum(rows: pd.DataFrame, parts: list[str], total: str) -> Sum:
+    """Each column may be off by half of its last digit, if that is little beside their spread."""
+    spread = np.ptp(rows[[*parts, total]].to_numpy(), axis=0).max()
+    rounding = sum(last_digit(rows[name].tolist()) for name in (*parts, total)) / 2
+    return Sum(parts, total, min(rounding, 0.05 * spread) + 1e-9 * spread)
+
+
+def last_digit(values: Sequence[float]) -> float:
+    """The largest of 1, 0.1, 0.01, ... that all the values are multiples of."""
+    return 10.0 ** min(0, *(int(Decimal(f"{value:.12g}").as_tuple().exponent) for value in values))
 
 
 def _roundest(low: float, high: float) -> float:

@@ -1,12 +1,12 @@
 """Reading the result columns: the numbers, and which runs failed or have none yet."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from botorch_mmbo._notices import Notices, listing, rows_named
-from botorch_mmbo.table.reading import FAILED, MARKS, RUNNING, Sheet
+from botorch_mmbo.table.reading import AWAITED, FAILED, MARKS, RUNNING, Outcome, Sheet
 
 _ADVICE = (
     "Write a number, such as 0, if it was too small to measure, PENDING if it is not measured yet, "
@@ -37,8 +37,13 @@ class Results:
     def unmeasured(self) -> np.ndarray:
         return ~self.measured & ~self.failed
 
+    @property
+    def running(self) -> np.ndarray:
+        """The runs that a batch works around: those with no value, and those that wait for a further one."""
+        return self.unmeasured | (self.marked_running & self.measured & ~self.complete)
 
-def read_results(runs: Sheet, outcomes: Sequence[str], notices: Notices) -> Results:
+
+def read_results(runs: Sheet, outcomes: Sequence[str], is_own_list: bool, notices: Notices) -> Results:
     """A mark counts in any outcome's column, and in one named Status."""
     nothing = np.empty((len(runs.cells), 0))  # a starting design needs no outcomes
     Y = np.column_stack([nothing, *(runs.numbers(name, _ADVICE) for name in outcomes)])
@@ -48,9 +53,25 @@ def read_results(runs: Sheet, outcomes: Sequence[str], notices: Notices) -> Resu
             f"`{status}` says {listing(dict.fromkeys(runs.texts(status)[unknown]))} in "
             f"{rows_named(runs.cells.index[unknown])}, which changes nothing. FAILED and RUNNING are understood."
         )
-    marked = [name for name in (*outcomes, status) if name]
-    failed = np.column_stack([nothing, *(runs.says(name, FAILED) for name in marked)]).sum(axis=1) > 0
-    running = np.column_stack([nothing, *(runs.says(name, RUNNING) for name in marked)]).sum(axis=1) > 0
+
+    def marked(words: Collection[str]) -> np.ndarray:
+        return np.column_stack([nothing, *(runs.says(n, words) for n in (*outcomes, status) if n)]).sum(axis=1) > 0
+
+    failed = marked(FAILED)
     if (dropped := failed & np.isfinite(Y).any(axis=1)).any():
         notices.doubt(f"The numbers in {rows_named(runs.cells.index[dropped])} are not used, since the run failed.")
-    return Results(np.where(failed[:, None], np.nan, Y), failed, running)
+    # What is typed in while a run is under way need not be final.
+    Y[failed | (marked(RUNNING) & np.isnan(Y).any(axis=1))] = np.nan
+    # In a list of candidates, PENDING means that the run has not been started.
+    return Results(Y, failed, marked(RUNNING if is_own_list else AWAITED))
+
+
+def check_ranges(runs: Sheet, outcomes: Mapping[str, Outcome], results: Results) -> None:
+    bounded = {runs.find(name, "An outcome"): x.range for name, x in outcomes.items() if np.isfinite(x.range).any()}
+    for name, (low, high) in bounded.items():
+        values = runs.numbers(name, _ADVICE)
+        if (outside := results.measured & ((values < low) | (values > high))).any():
+            raise ValueError(
+                f"{runs.where(outside.argmax(), name)}: {values[outside][0]:g} is outside the outcome's range, "
+                f"{low:g} to {high:g}. Correct it, or widen `range` in the space file."
+            )

@@ -16,10 +16,30 @@ PREDICTIONS = ("predicted", "95% low", "95% high")
 _RECORD_WORDS = {"run", "sample", "experiment", "exp", "expt", "trial", "entry", "row", "new", "batch", "round"}
 _RECORD_WORDS |= {"iteration", "plate", "well", "vial", "order", "operator", "priority", "status", "barcode", "#"}
 _RECORD_WORDS |= {"replicate", "rep", "repeat"}
-_ID_WORDS = {"id", "index", "idx", "no", "nr", "number", "num", "name", "label", "code", "#"}
+ID_WORDS = {"id", "index", "idx", "no", "nr", "number", "num", "name", "label", "code", "#"}
+# With a word of the second set after it, one of these names a group of runs.
+_GROUP_WORDS = {"screen", "plate", "rack", "campaign", "experiment", "run", "batch", "lot", "job", "session", "study"}
+_GROUP_WORDS |= {"project", "series", "assay"}
+_CATALOGUE = re.compile(
+    r"\b(catalog\w*|cas|casrn|sku|smiles|inchi\w*|(cat|item|article|product|part) (no|nr|num\w*|#))(?!\w)"
+)
 _NOTE_WORDS = {"note", "notes", "comment", "comments", "remark", "remarks", "description", "date", "timestamp"}
 _RESULT_HEADING = re.compile("result|output|outcome|respons|objective|measure", re.IGNORECASE)
 _DATE = re.compile(r"\d{1,4}([-/.])\d{1,2}\1\d{2,4}\b.*")
+
+
+def words_of(name: str) -> list[str]:
+    return re.findall(r"[^\W_]+|#", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).casefold()) or [""]
+
+
+def is_catalogue(name: str) -> bool:
+    """Whether the name is that of a code for a substance, such as a catalogue number."""
+    return bool(_CATALOGUE.search(" ".join(words_of(name))))
+
+
+def gaps_of(name: str) -> frozenset[str]:
+    """What stands for a missing cell in that column. Elsewhere, a dash may be a level."""
+    return MARKS - {"none"} if is_catalogue(name) else frozenset({""})
 
 
 def prediction_names(outcome: str) -> list[str]:
@@ -40,17 +60,21 @@ class Role:
 
 
 CONSTANT = Role(False, "constant")
+# These doubts go if the column turns out to follow an input.
+MOSTLY_BLANK = Role(False, "mostly blank", in_doubt=True)
+GAPPED_CODES = Role(False, "codes with gaps", in_doubt=True)
 
 
 def guess_role(name: str, column: pd.Series, is_numeric: bool) -> Role:
     """From one column alone. It holds `Sheet.values`, once for each different row."""
-    words = re.findall(r"[^\W_]+|#", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).casefold()) or [""]
+    words = words_of(name)
     filled = column[column != ""]
     if is_prediction(name):
         return Role(False, "earlier predictions")
     if filled.empty:
         return Role(False, "empty")
-    if words[-1] in _NOTE_WORDS or set(words) <= _RECORD_WORDS | _ID_WORDS:
+    names_a_group = len(words) > 1 and words[-2] in _GROUP_WORDS and words[-1] in ID_WORDS
+    if names_a_group or words[-1] in _NOTE_WORDS or set(words) <= _RECORD_WORDS | ID_WORDS:
         is_repeated_word = not is_numeric and words[-1] in {"sample", "name", "label", "plate", "vial"}
         in_doubt = is_repeated_word and 1 < filled.nunique() <= len(filled) / 3
         return Role(False, "bookkeeping or notes", in_doubt)
@@ -59,14 +83,16 @@ def guess_role(name: str, column: pd.Series, is_numeric: bool) -> Role:
     if filled.nunique() == 1 and len(filled) >= len(column) / 2:
         return CONSTANT
     if _counts_up(filled):
-        return Role(False, "row numbers", in_doubt=words[-1] not in _ID_WORDS)
+        return Role(False, "row numbers", in_doubt=words[-1] not in ID_WORDS)
     are_whole = all(isinstance(value, str) or value.is_integer() for value in filled.unique())
-    if words[-1] in _ID_WORDS and filled.is_unique and are_whole:
+    if words[-1] in ID_WORDS and filled.is_unique and are_whole:
         return Role(False, "an ID for each row", in_doubt=is_numeric and words[-1] != "id")
     if not is_numeric and all(_DATE.fullmatch(value) for value in filled.unique()):
         return Role(False, "dates")
     if len(filled) < 0.6 * len(column):
-        return Role(False, "mostly blank", in_doubt=True)
+        return MOSTLY_BLANK
+    if len(filled) < len(column) and is_catalogue(name):
+        return GAPPED_CODES
     if not is_numeric and len(filled) >= 6 and filled.nunique() > 0.9 * len(filled):
         return Role(False, "different text in nearly every row", in_doubt=True)
     return Role(True)

@@ -8,14 +8,16 @@ import numpy as np
 import pandas as pd
 
 from botorch_mmbo._checks import LIMITS, check_size
-from botorch_mmbo._notices import Notices, count, listing, rows_named
-from botorch_mmbo.planning.objectives import Goal, Objectives, describe_goal
+from botorch_mmbo._notices import Notices
+from botorch_mmbo.planning.objectives import Goal, Objectives
 from botorch_mmbo.planning.runs import Runs
 from botorch_mmbo.table.reading import Constraint, Outcome, Settings, Sheet, Source, nearest, open_sheet
 from botorch_mmbo.table.study.columns import Columns, choose_columns
+from botorch_mmbo.table.study.describing import describe
 from botorch_mmbo.table.study.inputs import Input, fit_to_equalities, make_input
 from botorch_mmbo.table.study.options import Options
-from botorch_mmbo.table.study.results import Results, read_results
+from botorch_mmbo.table.study.results import Results, check_ranges, read_results
+from botorch_mmbo.table.study.rows import without_limit_rows
 
 
 @dataclass(frozen=True)
@@ -47,7 +49,7 @@ class Study:
     @cached_property
     def history(self) -> Runs:
         X, results = self.scaled(self.X), self.results
-        pending = np.unique(X[results.unmeasured], axis=0)
+        pending = np.unique(X[results.running], axis=0)
         return Runs(X[results.measured], results.Y[results.measured], pending, X[results.failed])
 
     def scaled(self, X: np.ndarray) -> np.ndarray:
@@ -59,6 +61,7 @@ def open_tables(options: Options, settings: Settings, notices: Notices) -> tuple
     """The runs and the candidates, which are one object if the user gave one table for both."""
     if options.runs is not None:
         runs = open_sheet(options.runs, "runs", options, settings.outcomes, notices)
+        runs = without_limit_rows(runs, settings.outcomes, notices)
     elif settings.inputs or options.candidates is not None:
         runs = Sheet(pd.DataFrame(columns=[*settings.inputs, *settings.outcomes], dtype=object), "the space file")
     else:
@@ -66,6 +69,7 @@ def open_tables(options: Options, settings: Settings, notices: Notices) -> tuple
     if options.candidates is None or _is_same(options.runs, options.candidates):
         return runs, None if options.candidates is None else runs
     listed = open_sheet(options.candidates, "candidates", replace(options, sheet=None), settings.inputs, notices)
+    listed = without_limit_rows(listed, (), notices)
     listed = replace(listed, cells=listed.cells.rename(columns=lambda name: runs.lookup(name) or name))
     return runs.with_columns(listed.names + runs.names) if runs.cells.empty else runs, listed
 
@@ -81,8 +85,9 @@ def make_study(runs: Sheet, candidates: Sheet | None, settings: Settings, notice
         missing = [name for name in (*settings.inputs, *settings.outcomes) if runs.lookup(name) is None]
         runs = runs.with_columns(runs.names + missing)
     outcomes = _outcomes(runs, settings)
-    results = read_results(runs, list(outcomes), notices)
     is_own_list = candidates is runs
+    results = read_results(runs, list(outcomes), is_own_list, notices)
+    check_ranges(runs, settings.outcomes, results)
     is_run = ~results.unmeasured | results.marked_running if is_own_list else np.ones(len(runs.cells), dtype=bool)
     if is_run.sum() > LIMITS["observations"]:
         raise ValueError(
@@ -111,7 +116,7 @@ def make_study(runs: Sheet, candidates: Sheet | None, settings: Settings, notice
     inputs = fit_to_equalities(inputs, constraints)
     choices = None if candidates is None else _encode(candidates, inputs)
     study = Study(runs, _encode(runs, inputs), results, candidates, choices, inputs, outcomes, constraints, columns)
-    _describe(study, notices)
+    describe(study, notices)
     return study
 
 
@@ -144,63 +149,3 @@ def _resolved(constraint: Constraint, inputs: list[Input], runs: Sheet) -> Const
         raise ValueError(f"The constraint {constraint} names `{bad[0]}`, which {cause}")
     weights = pd.Series(constraint.weights).groupby(columns, sort=False).sum()
     return replace(constraint, weights=weights.to_dict())
-
-
-def _describe(study: Study, notices: Notices) -> None:
-    for j in range(len(study.inputs)):
-        _describe_input(study, j, notices)
-    for constraint in study.constraints:
-        origin = " (it holds in every row)" if constraint in study.columns.mixtures else ""
-        notices.assume(f"Constraint: {constraint}{origin}.")
-    if study.goals:
-        notices.assume("Objectives: " + ", ".join(f"`{n}` ({describe_goal(g)})" for n, g in study.goals.items()) + ".")
-    numeric = [*(one.name for one in study.inputs if one.labels is None), *study.outcomes]
-    if percentages := [name for name in numeric if study.runs.unit(name)[1].strip() == "%"]:
-        notices.assume(f"Read {listing(percentages)} in percent: 45% is 45, also in targets, limits and references.")
-    _describe_rows(study, notices)
-
-
-def _describe_input(study: Study, j: int, notices: Notices) -> None:
-    one, values = study.inputs[j], study.X[:, j]
-    stated = study.columns.inputs[one.name]
-    if stated.range or stated.levels:
-        notices.assume(f"Input `{one.name}`: {one}.")
-    elif study.choices is not None:
-        notices.assume(f"Input `{one.name}`: {count(len(set(study.choices[:, j])), 'value')} among the candidates.")
-    else:
-        notices.assume(f"Input `{one.name}`: {one} (from the table).")
-        if one.setting.range and (row := _outlier(values)) is not None:
-            notices.doubt(
-                f"{study.runs.where(row, one.name)}: {values[row]:g} lies far from the other values, and "
-                "stretches the range of the batch. If it is a slip, correct it."
-            )
-    outside = (values < one.ends[0]) | (values > one.ends[1])
-    if one.labels is None and outside.any():
-        notices.doubt(
-            f"`{one.name}` lies outside its range in {rows_named(study.runs.cells.index[outside])}. "
-            "Those results are fitted; the batch stays inside."
-        )
-
-
-def _outlier(values: np.ndarray) -> np.integer | None:
-    """The position of a lone extreme that makes the range over four times as wide."""
-    extremes = (values.argmin(), values.argmax()) if len(values) >= 8 else ()
-    return next((row for row in extremes if np.ptp(values) > 4 * np.ptp(np.delete(values, row)) > 0), None)
-
-
-def _describe_rows(study: Study, notices: Notices) -> None:
-    results, index = study.results, study.runs.cells.index
-    groups = {
-        "partly measured": results.measured & ~results.complete,
-        "running": results.unmeasured,
-        "failed": results.failed,
-    }
-    counts = [f"{rows.sum():,} {word} ({rows_named(index[rows])})" for word, rows in groups.items() if rows.any()]
-    notices.assume("; ".join([f"Runs: {results.complete.sum():,} measured", *counts]) + ".")
-    if study.candidates is not None:
-        notices.assume(f"Candidates: {count(len(study.candidates.cells), 'row')} of {study.candidates.source}.")
-    elif results.unmeasured.sum() > max(100, 3 * results.measured.sum()):
-        notices.doubt(
-            f"{results.unmeasured.sum():,} unmeasured rows count as running. "
-            f"If they are a list to choose from, add --candidates {study.runs.source}"
-        )

@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from botorch_mmbo.table.reading import UNNAMED, text_of
-from botorch_mmbo.table.study.roles import is_prediction, prediction_names
+from botorch_mmbo.table.reading import UNNAMED, InputSetting, text_of
+from botorch_mmbo.table.study.inputs import Input
+from botorch_mmbo.table.study.roles import gaps_of, is_prediction, prediction_names
 from botorch_mmbo.table.study.study import Study
 
 if TYPE_CHECKING:
@@ -25,6 +26,7 @@ def batch_table(study: Study, batch: Batch) -> pd.DataFrame:
     columns: dict[str, list] = {name: [None] * size for name in names}
     if study.candidates is None:
         columns |= {name: _followers(study, batch, name, leader) for name, leader in study.columns.leaders.items()}
+        columns |= {name: _totals(study, batch, name) for name in study.columns.totals}
     else:
         chosen = study.candidates.cells.iloc[batch.candidates]
         kept = [name for name in chosen if name not in study.outcomes and not is_prediction(name)]
@@ -54,13 +56,26 @@ def _labels(study: Study, outcome: str) -> list[str]:
 
 def _followers(study: Study, batch: Batch, name: str, leader: str | None) -> list[object]:
     """The cells that earlier runs had beside the same value of `leader`."""
-    filled = study.runs.texts(name) != ""
+    filled = ~study.runs.says(name, gaps_of(name))
     cells = study.runs.each(name, study.runs.to_cell)[filled]
     if leader is None:
         return [next(iter(cells), None)] * len(batch.X)
     j = [one.name for one in study.inputs].index(leader)
     beside = dict(zip(study.X[filled, j][::-1], cells[::-1], strict=True))  # the first run decides
     return [beside.get(value) for value in batch.X[:, j]]
+
+
+def _totals(study: Study, batch: Batch, name: str) -> list[object]:
+    is_part = [one.name in study.columns.totals[name] for one in study.inputs]
+    total = Input(name, InputSetting(), unit=study.runs.unit(name))
+    return total.decode(batch.X[:, is_part].sum(axis=1), study.runs.decimal or ".")
+
+
+def percent_columns(study: Study) -> set[str]:
+    """Those that hold numbers in percent. A label such as `5 %` is text."""
+    sheets = filter(None, (study.runs, study.candidates))
+    names = {n for sheet in sheets for n in sheet.names if sheet.unit(n)[1].strip() == "%" and sheet.is_numeric(n)}
+    return names - {one.name for one in study.inputs if one.labels is not None}
 
 
 def _digits(measured: np.ndarray) -> int:

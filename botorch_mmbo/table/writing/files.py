@@ -1,6 +1,7 @@
 """A batch as CSV or XLSX, in which the user's text stays text."""
 
 import io
+import re
 from collections.abc import Collection, Iterable
 from pathlib import Path
 from zipfile import ZipFile
@@ -14,6 +15,8 @@ from botorch_mmbo._files import write_atomically
 from botorch_mmbo._notices import Notices
 from botorch_mmbo.table.reading import FORMULA_START, UNNAMED, ReadOptions, number_in, open_sheet, text_of
 from botorch_mmbo.table.study.roles import is_prediction
+from botorch_mmbo.table.study.study import Study
+from botorch_mmbo.table.writing.batch import percent_columns
 
 BATCH_SUFFIXES = (".csv", ".tsv", ".xlsx")
 REPORT_SUFFIXES = (".html", ".htm")
@@ -43,18 +46,19 @@ def _is_unused_batch(path: Path, batch: pd.DataFrame) -> bool:
     return all(name in filled or is_prediction(name) or not any(old.texts(name)) for name in old.names)
 
 
-def write_batch(batch: pd.DataFrame, path: Path, delimiter: str | None, decimal: str | None) -> None:
+def write_batch(batch: pd.DataFrame, path: Path, study: Study) -> None:
     """A CSV follows the conventions of the user's own, so that their spreadsheet opens it."""
     if path.exists() and not _is_unused_batch(path, batch):
         raise ValueError(f"{path} holds results, or something other than a batch. Move it, or choose another name.")
+    delimiter, decimal = study.runs.delimiter, study.runs.decimal or "."
     if path.suffix.lower() == ".tsv":
         delimiter = "\t"
     elif delimiter not in (",", ";"):
         delimiter = ";" if decimal == "," else ","
     if path.suffix.lower() == ".xlsx":
-        write_atomically(path, _workbook(batch, decimal or "."))
+        write_atomically(path, _workbook(batch, decimal, percent_columns(study)))
     else:
-        text = as_csv(batch, delimiter, decimal or ".")
+        text = as_csv(batch, delimiter, decimal)
         write_atomically(path, text.encode("ascii" if text.isascii() else "utf-8-sig"))  # Excel needs the mark
 
 
@@ -65,7 +69,8 @@ def as_csv(batch: pd.DataFrame, delimiter: str = ",", decimal: str = ".") -> str
 
 def _csv_text(cell: object, decimal: str) -> str:
     text = text_of(cell).replace(".", decimal) if isinstance(cell, float) else text_of(cell)
-    return "'" + text if FORMULA_START.match(text) and not number_in(text) else text
+    is_number = (number := number_in(text)) and not number.could_be_label
+    return "'" + text if FORMULA_START.match(text) and not is_number else text
 
 
 def _rows(batch: pd.DataFrame) -> list[list[object]]:
@@ -73,13 +78,13 @@ def _rows(batch: pd.DataFrame) -> list[list[object]]:
     return [header, *batch.astype(object).to_numpy().tolist()]
 
 
-def _workbook(batch: pd.DataFrame, decimal: str) -> bytes:
+def _workbook(batch: pd.DataFrame, decimal: str, percentages: Collection[str]) -> bytes:
     book = Workbook()
     sheet = book.active
     sheet.title, sheet.freeze_panes = "Next batch", "A2"
     for j, column in enumerate(zip(*_rows(batch), strict=True), start=1):
         for i, value in enumerate(column, start=1):
-            _fill(sheet.cell(i, j), value, decimal)
+            _fill(sheet.cell(i, j), value, decimal, is_percentage=i > 1 and column[0] in percentages)
         head = sheet.cell(1, j)
         head.font = Font(bold=True)
         sheet.column_dimensions[head.column_letter].width = min(max(10, *(len(text_of(x)) for x in column)) + 3, 50)
@@ -88,12 +93,14 @@ def _workbook(batch: pd.DataFrame, decimal: str) -> bytes:
     return file.getvalue()
 
 
-def _fill(cell: Cell, value: object, decimal: str) -> None:
+def _fill(cell: Cell, value: object, decimal: str, is_percentage: bool) -> None:
     text, number = text_of(value), number_in(value)
-    if cell.row > 1 and number and number.symbol == "%":
-        cell.value, cell.number_format = number.value(decimal) / 100, "0.0##%"
+    if is_percentage and (number or not text):
+        cell.value = number.value(decimal) / 100 if number else None
+        cell.number_format = "0.0##%"  # also of a blank, so that a result typed as 45 becomes 45%
     elif text and isinstance(value, int | float):
         cell.value = value
     elif text:
-        cell.value, cell.data_type = text, "s"
+        cell.value = re.sub("_(?=x[0-9A-Fa-f]{4}_)", "_x005F_", text)  # or it would be read as an escape
+        cell.data_type = "s"
         cell.quotePrefix = bool(FORMULA_START.match(text))  # so that it stays text once it is edited

@@ -43,7 +43,7 @@ def _reference_rows(study: Study, outlook: Outlook) -> Iterator[tuple[str, str, 
 def _worth(study: Study, outlook: Outlook) -> str:
     now, gain = outlook.progress[-1], outlook.expected_gain
     share = f" (+{gain / now:.1%})" if now > 0 else ""
-    beyond = ", beyond what the running rows will" if study.results.unmeasured.any() else ""
+    beyond = ", beyond what the running rows will" if study.results.running.any() else ""
     return f"The hypervolume is {_figure(now, 4)}. This batch is expected to add {_figure(gain, 3)}{share}{beyond}."
 
 
@@ -74,7 +74,7 @@ def progress_figure(study: Study, outlook: Outlook) -> Figure:
     from botorch_mmbo.plots import plot_progress
 
     volumes, size = outlook.progress, len(outlook.predictions.mean)
-    alone = size and not study.results.unmeasured.any()  # with running rows, the gain starts from a value not yet known
+    alone = size and not study.results.running.any()  # with running rows, the gain starts from a value not yet known
     return plot_progress(
         volumes, expected=(len(volumes) + size, volumes[-1] + outlook.expected_gain) if alone else None
     )

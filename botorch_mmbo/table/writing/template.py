@@ -30,6 +30,7 @@ ignore = {ignore}
 #   target = 300         come as close to this as possible
 #   reference = 20       the worst value of any interest; for a target, the largest distance
 #   min = 0.5, max = 2   a run outside these limits does not count (each on its own line)
+#   range = [0, 100]     what a result can be at all; either end may be -inf or inf
 
 {outcomes}
 # Linear constraints on the inputs of each run. `sum` lists inputs or weights them, and needs
