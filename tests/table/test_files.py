@@ -45,6 +45,7 @@ LAYOUTS = {
     "spaces and case": [[f" {name.upper()} " for name in HEADER], *each_cell(lambda cell: f" {cell}\u00a0")[1:]],
     "case of a label": edited(5, "base", "koh"),
     "percent signs": each_cell(lambda cell: f"{cell} %", [3]),
+    "full-width digits": each_cell(lambda cell: "".join(chr(ord(c) + 0xFEE0) for c in str(cell)), [1, 2]),
     "decimal commas": each_cell(lambda cell: str(cell).replace(".", ",")),
 }
 
@@ -123,6 +124,7 @@ def test_a_percentage_in_a_workbook_reads_as_it_shows(tmp_path):
         ("yield", "=A1*2", "formula"),
         ("temp", None, "blank"),
         ("temp", "hot", "not a number"),
+        ("temp", "inf", "not a number"),
         ("base", None, "blank"),
     ],
 )
@@ -156,6 +158,7 @@ def test_a_fraction_among_percentages_is_refused(tmp_path):
         (b"a,b,yield,cost\n1,2,3,4\n1,5,2,3,4\n", "row 3: there are 5 cells"),
         (b'a,b,yield,cost\n1,"2,3,4\n5,6,7,8\n', "row 2: a quote"),
         (b"a,b,yield,cost\n1,2,3,4\n5;6;7;8\n", "row 3: its cells are separated differently"),
+        (b"a,b,yield,cost\n1,2\0,3,4\n5,6,7,8\n\n", "not a CSV"),
         (b"PK\x03\x04 and no more", "damaged"),
         (b"\xd0\xcf\x11\xe0", "old or password-protected"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR" + bytes(range(1, 256)), "not a CSV"),

@@ -37,6 +37,8 @@ _NUMBER = re.compile(
     rf"(?P<power>[eE][-+]?[0-9]+)?(?P<after> ?[%‰€$£]| ?°[CF]?| [^\W\d][\w/%°]{{0,9}}|"
     rf"(?:{_UNITS})(?:/[^\W\d]{{1,4}})?)?"
 )
+# Full-width digits and signs, the true minus, and the curly apostrophe of Swiss thousands.
+_AS_ASCII = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | {0x2212: ord("-"), 0x2019: ord("'")}
 _DIGITS = {
     mark: re.compile(rf"(?:[0-9]*|[1-9][0-9]{{0,2}}(?:[{group} '][0-9]{{3}})+)(?:[{mark}][0-9]*)?")
     for mark, group in (".,", ",.")
@@ -124,7 +126,7 @@ def number_in(cell: object) -> Number | None:
 
 @lru_cache(maxsize=2**16)
 def _parse(text: str) -> Number | None:
-    parts = _NUMBER.fullmatch(text.replace("\N{MINUS SIGN}", "-").replace("\N{RIGHT SINGLE QUOTATION MARK}", "'"))
+    parts = _NUMBER.fullmatch(text.translate(_AS_ASCII))
     if not parts:
         return None
     readings = {}

@@ -3,7 +3,7 @@
 import re
 from pathlib import Path
 
-from charset_normalizer import from_bytes
+from charset_normalizer import CharsetMatch, from_bytes
 
 from botorch_mmbo._notices import Notices
 
@@ -39,9 +39,14 @@ def _detected_text(path: Path, content: bytes, notices: Notices) -> str:
     offered = _WESTERN + (_OTHER_SCRIPTS if re.search(rb"[\x80-\xff]{3}", content) else [])
     # The library judges prose. To it a table looks messy, even in valid UTF-8, so it is not left to reject one.
     matches = from_bytes(content, cp_isolation=offered, threshold=1000, preemptive_behaviour=False)
-    match = min(matches, key=lambda m: ("\0" in str(m), m.encoding != "utf_8", m.encoding == "latin_1"))
+    match = min(matches, key=_unlikeliness)
     if not match.encoding.startswith("utf") and (word := re.search(r"\w{0,20}[^\x00-\x7f]\w{0,20}", str(match))):
         notices.doubt(
             f"{path.name} is not UTF-8, and was read as {match.encoding}. If `{word[0]}` looks wrong, give --encoding."
         )
     return str(match)
+
+
+def _unlikeliness(match: CharsetMatch) -> tuple[bool, bool, bool]:
+    """UTF-8 goes first, unless it is half zeros as UTF-16 would be. Latin-1 fits any bytes, so it goes last."""
+    return str(match).count("\0") > len(str(match)) / 10, match.encoding != "utf_8", match.encoding == "latin_1"

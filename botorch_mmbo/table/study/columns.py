@@ -185,7 +185,7 @@ def _different_rows(sheets: list[Sheet], names: list[str]) -> pd.DataFrame:
 
 
 def _as_numbers(values: pd.DataFrame) -> pd.DataFrame:
-    return values.apply(pd.to_numeric, errors="coerce").astype(float)
+    return values.map(lambda value: None if isinstance(value, str) else value).astype(float)
 
 
 def _unlisted_role(name: str, runs: Sheet, candidates: Sheet) -> Role:

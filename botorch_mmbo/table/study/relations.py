@@ -44,22 +44,21 @@ def leader_of(name: str, options: Sequence[str], seen: pd.DataFrame) -> str | No
 
 def linear_relations(numbers: pd.DataFrame) -> tuple[list[Sum], list[str]]:
     """The sums, and other columns that earlier ones fix linearly. About one row in 20 may be a slip."""
-    numbers = numbers.dropna().drop_duplicates().iloc[:500]
+    numbers = numbers.dropna().drop_duplicates().iloc[:500].copy()  # in one block, which is quicker to index
     most = min((len(numbers) + 5) // 20, 5) if numbers.shape[1] <= _MOST_COLUMNS_WITH_SLIPS else 0
     sums: list[Sum] = []
     dependent: list[str] = []
     # With the fewest slips first, or the rows of a rare ingredient would pass for slips.
-    for slips in range(most + 1):
+    for slips in sorted({0, min(most, 1), most}):
         taken = [name for one in sums for name in ([one.total] if isinstance(one.total, str) else one.parts)]
         free: list[str] = []
         for name in numbers.columns.drop(taken + dependent, errors="ignore"):
             if len(numbers) - slips < len(free) + 4:
                 break
-            rows = _without_slips(numbers, name, free, slips)
-            weights, residuals, _ = _regress(rows, name, free)
+            rows, weights, miss = _fit(numbers, name, free, slips if free else 0)
             if found := _mixture(rows, name, weights) or _total(rows, name, weights):
                 sums.append(found)
-            elif not slips and residuals.abs().max() < 1e-6 * np.ptp(rows[name]):
+            elif not slips and miss < 1e-6 * np.ptp(rows[name]):
                 dependent.append(name)
             else:
                 free.append(name)
@@ -70,20 +69,19 @@ def linear_relations(numbers: pd.DataFrame) -> tuple[list[Sum], list[str]]:
     return sums + [one for one in totals if one.misses(numbers).sum() <= most], dependent
 
 
-def _regress(rows: pd.DataFrame, name: str, free: list[str]) -> tuple[pd.Series, pd.Series, pd.DataFrame]:
-    """The weights of the `free` columns, the residuals, and those columns less their means."""
-    X, y = rows[free] - rows[free].mean(), rows[name] - rows[name].mean()
-    weights = pd.Series(np.linalg.lstsq(X, y)[0], free)
-    return weights, y - X.to_numpy() @ weights.to_numpy(), X
-
-
-def _without_slips(rows: pd.DataFrame, name: str, free: list[str], slips: int) -> pd.DataFrame:
-    """Drop the rows without which the fit improves most. A slip pulls the fit to itself, hence the leverage."""
-    for _ in range(slips if free else 0):
-        _, residuals, X = _regress(rows, name, free)
-        leverage = np.square(np.linalg.qr(X)[0]).sum(axis=1) + 1 / len(rows)
-        rows = rows.drop((residuals**2 / np.maximum(1 - leverage, 1e-9)).idxmax())
-    return rows
+def _fit(rows: pd.DataFrame, name: str, free: list[str], slips: int) -> tuple[pd.DataFrame, pd.Series, float]:
+    """Least squares without the worst rows. Returns the other rows, the weights of `free`, and the largest miss."""
+    values, kept = rows[[*free, name]].to_numpy(), np.arange(len(rows))
+    while True:
+        centred = values[kept] - values[kept].mean(axis=0)
+        X, y = centred[:, :-1], centred[:, -1]
+        weights = np.linalg.lstsq(X, y)[0]
+        misses = np.abs(y - X @ weights)
+        if len(kept) == len(rows) - slips:
+            return rows.iloc[kept], pd.Series(weights, free), misses.max()
+        # A slip pulls the fit to itself, so its miss is scaled up by its leverage.
+        leverage = np.square(np.linalg.qr(X)[0]).sum(axis=1) + 1 / len(kept)
+        kept = np.delete(kept, (misses**2 / np.maximum(1 - leverage, 1e-9)).argmax())
 
 
 def _mixture(rows: pd.DataFrame, name: str, weights: pd.Series) -> Sum | None:
