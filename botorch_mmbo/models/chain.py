@@ -14,7 +14,7 @@ from numpy import ndarray
 from numpy.random import Generator
 
 from botorch_mmbo.hypervolume.compiled import jit
-from botorch_mmbo.models.priors import input_settings, noise_variance, outcome_warp, signal_variance
+from botorch_mmbo.models.priors import first_state, input_settings, noise_variance, outcome_warp, signal_variance
 from botorch_mmbo.models.warp import warp
 from botorch_mmbo.sampling.latent import MEAN_VARIANCE, jitter
 from botorch_mmbo.sampling.product import multiply_by_factor, scale
@@ -37,7 +37,7 @@ class Chain:
 
     def __init__(self, data: Data, num_blocks: int, rng: Generator) -> None:
         (d, n), self._data, self._rng = data.U.shape, data, rng
-        self._state, self._shifts = np.zeros(3 * d + 8), np.zeros(n)
+        self._state, self._shifts = first_state(d), np.zeros(n)
         ones = np.ones((num_blocks, n // num_blocks, n // num_blocks))
         self._R = _correlations(ones, self._state, 0, d, data)
 
@@ -51,7 +51,7 @@ class Chain:
         state, data = self._state, self._data
         settings = np.array([input_settings(state, j, data.categorical) for j in range(len(data.U))]).T
         z, _, variance, noise = _latent(self._R, state, data)
-        new_noise = noise.mean() if (data.known_noise >= 0).all() else noise_variance(state)
+        new_noise = np.median(noise) if (data.known_noise >= 0).all() else noise_variance(state)
         return settings, outcome_warp(state, data.levels), np.array([variance, new_noise]), z + self._shifts, noise
 
 

@@ -25,7 +25,9 @@ _POINTS_AT_A_TIME = 1024
 
 @dataclass(frozen=True)
 class MixturePosterior(Posterior):
-    """The GPs go output by output, and within an output draw by draw. Sample i uses draw i, and so on in turn."""
+    """The GPs go output by output, and within an output draw by draw. Each draw serves consecutive samples, which
+    keeps quasi-random ones evenly spread.
+    """
 
     gps: LatentGPs
     warps: ndarray
@@ -85,9 +87,9 @@ class MixturePosterior(Posterior):
         normal = base_samples.to(mean).reshape(count, -1, q, self.num_outputs)
         normal = torch.cat([normal, normal.new_zeros(-count % draws, *normal.shape[1:])])
         # To GPs x batches x q x samples of each draw, and back.
-        normal = normal.unflatten(0, (-1, draws)).permute(4, 1, 2, 3, 0).flatten(0, 1)
+        normal = normal.unflatten(0, (draws, -1)).permute(4, 0, 2, 3, 1).flatten(0, 1)
         values = unwarp(mean[..., None] + root @ normal, self.warps)
-        values = values.unflatten(0, (-1, draws)).permute(4, 1, 2, 3, 0).flatten(0, 1)
+        values = values.unflatten(0, (-1, draws)).permute(1, 4, 2, 3, 0).flatten(0, 1)
         return values[:count].reshape(self._extended_shape(sample_shape)).to(self.like)
 
     @property

@@ -20,6 +20,13 @@ from botorch_mmbo.models.warp import warp
 ALL_WEIGHTS, ALL_LENGTHS, SIGNAL, NOISE, CENTRE, UNIT, LOW_POWER, HIGH_POWER = range(-8, 0)
 
 
+def first_state(num_inputs: int) -> ndarray:
+    """Short length scales and little noise. A chain that starts from long ones takes a ripple for noise."""
+    state = np.zeros(3 * num_inputs + 8)
+    state[1:ALL_WEIGHTS:3], state[ALL_LENGTHS], state[NOISE] = -2.0, -2.0, -2.0
+    return state
+
+
 @jit
 def input_settings(state: ndarray, j: int, categorical: ndarray) -> tuple[float, float, float]:
     """The weight, the rate and the bend of input j. The more inputs there are, the less each matters."""

@@ -37,7 +37,7 @@ def unwarp(z: Tensor, rows: ndarray) -> Tensor:
     """`G x ...` latent values to outcomes, each by its own warp and within its bounds. Differentiable."""
     flat = z.detach().flatten(1).contiguous().numpy()
     values, slopes = _unwarp(flat, rows, z.requires_grad)
-    return with_slope(z, torch.from_numpy(values).view(z.shape), torch.from_numpy(slopes).view(-1, *z.shape[1:]))
+    return with_slope(z.flatten(1), torch.from_numpy(values), torch.from_numpy(slopes)).view(z.shape)
 
 
 @jit

@@ -110,7 +110,7 @@ def _suspicion(suspect: Suspect, outcome: Outcome, run_name: str) -> Notice:
     verdict = (
         "The model leaves it out, since the other runs follow a pattern that it breaks. If it is right, repeat the run."
         if suspect.is_left_out
-        else "The model believes it, since the other runs cannot rule it out."
+        else "The model keeps it, since the other runs cannot rule it out."
     )
     return Notice(
         f"{outcome.name} is {outcome.y[suspect.run]:g} in {run_name}, far from every other result. "

@@ -57,7 +57,7 @@ class LatentGPs:
         mean, whitened = self._condition(Z)
         Z, whitened = Z.unflatten(1, U.shape[:2]), whitened.mT.unflatten(1, U.shape[:2])
         covariance = self.prior_covariance(Z, Z) - whitened @ whitened.mT
-        diagonal = (noise + 1e-11 * (1 + self.variance)).view(-1, 1, 1, 1) * torch.eye(U.shape[1], dtype=U.dtype)
+        diagonal = (noise + 1e-12 * (1 + self.variance)).view(-1, 1, 1, 1) * torch.eye(U.shape[1], dtype=U.dtype)
         return mean.unflatten(1, U.shape[:2]), psd_safe_cholesky(covariance + diagonal)
 
     def explained(self) -> float:

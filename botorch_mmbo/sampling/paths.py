@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from copy import deepcopy
-from typing import Any
+from typing import Any, cast
 
 import torch
 from botorch.models import SingleTaskGP
@@ -15,7 +15,7 @@ from torch.autograd.function import once_differentiable
 
 from botorch_mmbo._checks import check_size
 from botorch_mmbo.sampling.features import correlation, draw_spectrum, fourier_features
-from botorch_mmbo.sampling.gp import path_gps, read_gp
+from botorch_mmbo.sampling.gp import ModelWithPaths, path_gps, read_gp
 
 # Features are built this many values at a time, which keeps them in cache and bounds memory.
 _CHUNK_VALUES = 2**19
@@ -31,7 +31,7 @@ class Paths:
             self._parts = [
                 _GPPaths(gp, sample_shape.numel(), num_features, generator)
                 if isinstance(gp, SingleTaskGP)
-                else gp.draw_paths(
+                else cast(ModelWithPaths, gp).draw_paths(
                     sample_shape.numel(), num_features, int(torch.randint(2**31, (), generator=generator))
                 )
                 for gp in path_gps(model)

@@ -68,7 +68,9 @@ def default_sampler(model: Model, num_objectives: int, seed: int) -> RFFSampler:
     Improvements are rarer events with more objectives and with sparse data, dense data need a finer
     basis, and a wide model, such as one of one-hot categories, has many more near-ties to choose among.
     """
-    inputs = [gp.eval().train_inputs[0] if isinstance(gp, SingleTaskGP) else gp.train_X for gp in path_gps(model)]
+    inputs: list[Any] = [
+        gp.eval().train_inputs[0] if isinstance(gp, SingleTaskGP) else gp.train_X for gp in path_gps(model)
+    ]
     n, width = (max(X.shape[axis] for X in inputs) for axis in (-2, -1))
     paths = 1024 if width > 16 or n <= 3 * width else 256 if num_objectives == 2 else 512
     return RFFSampler(torch.Size([paths]), 1024 if n > 256 else 512, seed)

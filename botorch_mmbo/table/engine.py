@@ -71,7 +71,7 @@ def _with_room(study: Study, allow_repeats: bool, notices: Notices) -> Study:
     tied = {*study.columns.leaders.values(), *(name for constraint in study.constraints for name in constraint.weights)}
     numeric = [one for one in study.inputs if one.labels is None and one.name not in tied]
     assumed = [one for one in numeric if one.setting.levels and not stated[one.name].levels]
-    if not assumed or study.choices is not None or study.results.unmeasured.any():
+    if not assumed or study.choices is not None or study.results.running.any():
         return study
     left, _ = all_fresh(space_of(study).excluding(study.history.taken(allow_repeats)))
     if left is None or len(left):

@@ -8,7 +8,7 @@ import torch
 from botorch.acquisition import FixedFeatureAcquisitionFunction
 from botorch.acquisition.multi_objective.logei import qLogNoisyExpectedHypervolumeImprovement
 from botorch.acquisition.multi_objective.multi_output_risk_measures import MultiOutputExpectation, MVaR
-from botorch.exceptions import UnsupportedError
+from botorch.exceptions import OptimizationWarning, UnsupportedError
 from botorch.models import SingleTaskGP
 from botorch.models.transforms.input import InputPerturbation
 from botorch.models.transforms.outcome import Bilog, ChainedOutcomeTransform, Log, Power, Standardize
@@ -97,7 +97,8 @@ def test_a_samplers_own_paths_are_used():
 
     acqf = qEHIR(SingleTaskGP(X, -Y), REF, X[:0], Known(torch.Size([2])))
     assert acqf(tensor([[0.5, 0.5]])).item() == pytest.approx((0.8 - 0.18) ** 2)
-    assert (optimize_batch(acqf, unit_bounds(2), 1, seed=0)[0] - 0.5).abs().max() < 0.01
+    with pytest.warns(OptimizationWarning, match="No run so far"):
+        assert (optimize_batch(acqf, unit_bounds(2), 1, seed=0)[0] - 0.5).abs().max() < 0.01
 
 
 def test_an_override_that_would_never_be_called_is_refused():

@@ -101,7 +101,7 @@ def test_a_slip_is_named_and_moves_no_reference_point_and_with_bounds_it_is_an_e
     with pytest.warns(OptimizationWarning, match="`gain` is 982 in trial 16"):
         plain.get_next_trials(1)
     assert 8 < get_reference_point(plain)["gain"][0] < 10
-    with pytest.raises(ValueError, match="`gain` is 982 in trial 16 .* outside its bounds"):
+    with pytest.raises(ValueError, match=r"`gain` is 982 in trial 16 .* outside its bounds"):
         bounded.get_next_trials(1)
     with pytest.raises(UserInputError, match="`outcome_bounds` names `gian`"):
         make_client(2, 8, outcome_bounds={"gian": (0, 1)}).get_next_trials(1)

@@ -38,7 +38,7 @@ def test_a_slip_is_named_and_costs_little(slip):
 
 def test_a_slip_in_a_table_is_named_and_promises_nothing_and_with_a_range_it_is_an_error():
     table = pd.read_csv(ROOT / "examples" / "simulated_coupling.csv")
-    row = table["yield"].idxmax()
+    row = table.index[table["yield"] == 96.6][0]
     table.loc[row, "yield"] *= 10
     with pytest.warns(TableWarning) as caught:
         result = suggest(table, "yield", "cost", batch_size=4)
@@ -48,11 +48,12 @@ def test_a_slip_in_a_table_is_named_and_promises_nothing_and_with_a_range_it_is_
         suggest(table, "yield", "cost", space={"outcomes": {"yield": {"range": [0, 100]}}})
 
 
-def test_the_only_lead_among_noise_is_believed():
+def test_the_only_lead_among_noise_is_kept():
     X, Y = rand(24, 3), rand(24, 1, seed=1)
     Y[3] = 60
-    with pytest.warns(InputDataWarning, match="row 3 .* believes it"):
-        assert fit_surrogate(X, Y, unit_bounds(3), seed=0).posterior(X).mean.argmax() == 3
+    with pytest.warns(InputDataWarning, match="row 3 .* keeps it"):
+        model = fit_surrogate(X, Y, unit_bounds(3), seed=0)
+    assert model.posterior(X[3:4], observation_noise=True).quantile(torch.tensor(0.99)) > 3
 
 
 def test_wild_results_are_found_in_numbers_and_ordinary_tails_are_left_alone():

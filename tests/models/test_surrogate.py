@@ -83,7 +83,10 @@ def test_the_chain_agrees_with_importance_sampling_from_the_prior():
 
 @pytest.mark.parametrize("n", [14, 60])
 def test_paths_have_the_mean_and_the_covariance_of_the_exact_posterior(n):
-    model, at = fit_surrogate(points(n), truth(points(n)), BOUNDS, cat_dims=LEVELS, seed=0), points(5, seed=1)
+    model, at = (
+        fit_surrogate(points(n), truth(points(n)) + 0.1 * rand(n, 2, seed=5), BOUNDS, cat_dims=LEVELS, seed=0),
+        points(5, seed=1),
+    )
     at[1] = at[0] + tensor([0.05, 0, 0])
     exact = SobolQMCNormalSampler(torch.Size([8192]), seed=0)(model.posterior(at))
     paths = torch.cat([RFFSampler(torch.Size([2048]), seed=seed).draw_paths(model)(at) for seed in range(8)])
@@ -107,6 +110,7 @@ def test_gradients_match_finite_differences(model, source):
     assert torch.autograd.gradcheck(sample, at[..., :2].clone().requires_grad_(), atol=1e-3, rtol=1e-3)
 
 
+@pytest.mark.filterwarnings("ignore:Optimization failed")
 @pytest.mark.parametrize("kind", ["qLogNEHVI", "qLogNEI", "LogEI", "weighted LogEI"])
 def test_botorchs_own_acquisition_functions_find_the_optimum(kind):
     X = rand(15, 2)

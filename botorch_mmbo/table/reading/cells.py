@@ -16,17 +16,29 @@ from botorch_mmbo._notices import listing
 
 FAILED = frozenset({"failed", "fail", "failure", "error", "crashed", "aborted"})
 RUNNING = frozenset({"running", "in progress", "queued", "started", "submitted"})
-UNMEASURED = RUNNING | {"", "pending", "n/a", "na", "#n/a", "n.a.", "nan", "null", "none", "tbd", "todo", "?"}
+AWAITED = RUNNING | {"pending", "tbd", "todo"}
+UNMEASURED = AWAITED | {"", "n/a", "na", "#n/a", "n.a.", "nan", "null", "none", "?"}
 UNMEASURED |= {"-", "--", "\N{EN DASH}", "\N{EM DASH}", "not measured", "missing"}
 MARKS = FAILED | UNMEASURED
 
 # A spreadsheet runs text that starts like this, unless an apostrophe comes first.
 FORMULA_START = re.compile(r"'*(?:[=@]|[+-].)", re.DOTALL)
-_INVISIBLE = re.compile("[\x00-\x08\x0e-\x1f\x7f-\x9f\u200b\u200e\u200f\u202a-\u202e\u2060\ufeff\ufffe\uffff]")
+_INVISIBLE = re.compile(
+    "[\x00-\x08\x0e-\x1f\x7f-\x9f\u200b\u200e\u200f\u202a-\u202e\u2060\ud800-\udfff\ufeff\ufffe\uffff]"
+)
+# Only these count as a unit with no space before them, since 3a and 2D are labels.
+_UNITS = (
+    "h|hrs?|hours?|mins?|m?s|secs?|d|days?|weeks?|[kmu\u00b5\u03bcn]?g|[mu\u00b5\u03bc][lL]|L|[mu\u00b5\u03bcn]?M|"
+    "[cmu\u00b5\u03bcn]m|[mu\u00b5\u03bc]?mol|(?:mol|wt|vol)%|eq|equiv|ppm|C|K|rpm|m?bar|psi|atm|"
+    "[kM]?Pa|[km]?[WV]|mA|[kM]?Hz"
+)
 _NUMBER = re.compile(
     r"(?P<before>[$€£¥] ?)?(?P<sign>[-+]?)(?P<digits>[.,]?[0-9](?:[0-9.,']| (?=[0-9]{3}))*)"
-    r"(?P<power>[eE][-+]?[0-9]+)?(?P<after> ?[%‰€$£]| ?°[CF]?| [^\W\d][\w/%°]{0,9})?"
+    rf"(?P<power>[eE][-+]?[0-9]+)?(?P<after> ?[%‰€$£]| ?°[CF]?| [^\W\d][\w/%°]{{0,9}}|"
+    rf"(?:{_UNITS})(?:/[^\W\d]{{1,4}})?)?"
 )
+# Full-width digits and signs, the true minus, and the curly apostrophe of Swiss thousands.
+_AS_ASCII = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | {0x2212: ord("-"), 0x2019: ord("'")}
 _DIGITS = {
     mark: re.compile(rf"(?:[0-9]*|[1-9][0-9]{{0,2}}(?:[{group} '][0-9]{{3}})+)(?:[{mark}][0-9]*)?")
     for mark, group in (".,", ",.")
@@ -43,6 +55,11 @@ class Number:
     @property
     def symbol(self) -> str:
         return "".join(self.unit).strip()
+
+    @property
+    def could_be_label(self) -> bool:
+        """Whether letters follow the digits directly, as in 4h."""
+        return self.unit[1][:1].isalpha()
 
     def value(self, decimal: str | None = None) -> float:
         return self.readings.get(decimal or "", max(self.readings.values()))
@@ -92,6 +109,7 @@ def text_of(cell: object) -> str:
 
 @lru_cache(maxsize=2**14)
 def _tidy(text: str) -> str:
+    text = re.sub("_x000[9AD]_", " ", text)  # XLSX's escapes for breaks, which pandas leaves in
     return " ".join(unicodedata.normalize("NFC", _INVISIBLE.sub("", text)).split())
 
 
@@ -108,7 +126,7 @@ def number_in(cell: object) -> Number | None:
 
 @lru_cache(maxsize=2**16)
 def _parse(text: str) -> Number | None:
-    parts = _NUMBER.fullmatch(text.replace("\N{MINUS SIGN}", "-").replace("\N{RIGHT SINGLE QUOTATION MARK}", "'"))
+    parts = _NUMBER.fullmatch(text.translate(_AS_ASCII))
     if not parts:
         return None
     readings = {}
