@@ -43,17 +43,18 @@ class Goals:
 
     @property
     def objectives(self) -> list[str]:
-        return self.config.objective.metric_signatures
+        """Sorted, since storage may change their order, and that must not change a batch."""
+        return sorted(self.config.objective.metric_signatures)
 
     @property
     def signs(self) -> ndarray:
-        return np.sign([weight for _, weight in self.config.objective.metric_weights])
+        return np.sign([weight for _, weight in sorted(self.config.objective.metric_weights)])
 
     @property
     def metrics(self) -> list[str]:
         """The objectives, then the constrained metrics."""
         limited = [name for constraint in self.config.outcome_constraints for name in constraint.metric_signatures]
-        return list(dict.fromkeys(self.objectives + limited))
+        return list(dict.fromkeys(self.objectives + sorted(limited)))
 
     def core(self, experiment: Experiment) -> Objectives:
         """The same for the planning core. Limits that are relative to the status quo become plain numbers."""

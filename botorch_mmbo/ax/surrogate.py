@@ -66,8 +66,13 @@ class Fit:
     def reference_point(self) -> dict[str, list[float | str]]:
         """By metric name: the value in the user's units, and whether it was "given" or "inferred"."""
         values = self.objectives.reference_point(self.surrogate.believed(self.snapshot.runs()))
-        names = self.snapshot.history.goals.config.objective.metric_names
-        return {name: list(entry) for name, entry in zip(names, self.objectives.describe(values), strict=True)}
+        goals = self.snapshot.history.goals
+        entries, objective = (
+            dict(zip(goals.objectives, self.objectives.describe(values), strict=True)),
+            goals.config.objective,
+        )
+        pairs = zip(objective.metric_names, objective.metric_signatures, strict=True)
+        return {name: list(entries[signature]) for name, signature in pairs}
 
     def predict(self, points: list[TParameterization], later: list[TParameterization]) -> TModelPredict:
         """One call to the model serves a whole batch, however it is handed out."""

@@ -40,7 +40,9 @@ class Draws(NamedTuple):
     def gps(self, runs: TrainingSet) -> LatentGPs:
         weights, rates, bends = self.settings.swapaxes(0, 1).copy()
         kernel = ProductKernel(weights, rates, bends, runs.encoding.categorical)
-        return LatentGPs(kernel, *map(torch.from_numpy, (self.variances[:, 0], runs.U, self.targets, self.noise)))
+        order = np.lexsort([*self.targets, *runs.U.T])  # so that the order of the runs changes no path
+        parts = self.variances[:, 0], runs.U[order], self.targets[:, order], self.noise[:, order]
+        return LatentGPs(kernel, *map(torch.from_numpy, parts))
 
 
 def draw_all(runs: TrainingSet) -> tuple[list[Draws], list[Suspect]]:
