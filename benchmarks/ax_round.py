@@ -14,13 +14,13 @@ import torch
 from ax.api.client import Client
 from ax.api.configs import RangeParameterConfig
 
-from benchmarks.peers import M2, M3, fitted
+from benchmarks.peers import M2, M3_IN_AX, fitted
 from benchmarks.problems import Case, evaluate, score
 from benchmarks.records import Record, measure_once, timed
 from botorch_mmbo.ax import mmbo_strategy, nodes
 from botorch_mmbo.models import surrogate
 
-PROBLEMS = {M2: "zdt1", M3: "dtlz2"}
+PROBLEMS = {M2: "zdt1", M3_IN_AX: "dtlz2"}
 
 
 def client_with(case: Case, seed: int, ours: bool) -> Client:
@@ -75,5 +75,5 @@ def measure(case: str, seed: int) -> Record:
 
 def run() -> None:
     for case in PROBLEMS:
-        for seed in range(5):
+        for seed in range(5 if case == M2 else 3):
             measure_once("ax", measure, case=case, seed=seed)

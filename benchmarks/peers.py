@@ -19,8 +19,9 @@ CASES: dict[str, Callable[[int], Case]] = {
     "6-part mixture": spaces.mixture,
     "3 categories, 2 floats": spaces.categories,
     "1,728 candidates": spaces.arylation,
+    "DTLZ2, m=3, n=36": partial(synthetic, "dtlz2", 6, 3, 36),
 }
-M2, M3, M4, M5, MIXTURE, CATEGORIES, CANDIDATES = CASES
+M2, M3, M4, M5, MIXTURE, CATEGORIES, CANDIDATES, M3_IN_AX = CASES
 PEERS = {
     "qLogNEHVI": (methods.mmbo, methods.qlognehvi),
     "joint qLogEHVI": (methods.mmbo, methods.qlogehvi),

@@ -23,7 +23,7 @@ class _Capped(BaseException):
     """Not an Exception, so that no retry loop in a peer swallows it."""
 
 
-def timed(function: Callable[[], T], seed: int) -> tuple[T | None, float]:
+def timed(function: Callable[[], T], seed: int, cap: int = CAP_SECONDS) -> tuple[T | None, float]:
     """The result, or None if the cap came first, and the seconds taken."""
 
     def stop(*_: object) -> None:
@@ -31,7 +31,7 @@ def timed(function: Callable[[], T], seed: int) -> tuple[T | None, float]:
 
     torch.manual_seed(seed)
     signal.signal(signal.SIGALRM, stop)
-    signal.alarm(CAP_SECONDS)
+    signal.alarm(cap)
     start = time.perf_counter()
     try:
         with warnings.catch_warnings():

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 import torch
 
-from benchmarks import figures
+from benchmarks import figures, sizes
 from benchmarks.pages import DOCS, fill, short, table
 from benchmarks.peers import CANDIDATES, CASES, CATEGORIES, MIXTURE
 from benchmarks.records import CAP_SECONDS, Record, load
@@ -65,7 +65,7 @@ def tables() -> dict[str, str]:
 
     command = pd.DataFrame(load("command")).eval("ratio = our_seconds / (import_seconds + fit_seconds)")
     (machine,) = load("machine")
-    return {
+    return sizes.tables() | {
         "machine": f"{machine['hardware']}. {machine['versions']}.",
         "box": duels(peers[is_main & ~in_space], ["case", "q"], ["Case", "q"]),
         "spaces": duels(peers[is_main & in_space], ["case"], ["Case"]),

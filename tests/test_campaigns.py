@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 from benchmarks import records
-from benchmarks.campaigns import gradients, plan, report
+from benchmarks.campaigns import gradients, on_pools, plan, report
 from benchmarks.campaigns.statistics import margin
 from benchmarks.campaigns.tasks import TASKS
 from benchmarks.spaces import GRIDS
@@ -34,6 +34,7 @@ def test_every_contestant_runs_from_the_same_start(perform, study):
 
 
 @pytest.mark.parametrize("problem", [pytest.param(name, marks=[needs_data] * (name in GRIDS)) for name in TASKS])
+@pytest.mark.usefixtures("little_effort")
 def test_every_problem_runs(perform, problem):
     start, end = perform("campaigns", problem, "MMBO", q=4)
     assert 0 <= start <= end < np.inf
@@ -50,6 +51,24 @@ def test_every_planned_run_is_stored_once():
     stored = [(study, *map(run.get, fields)) for study in plan.POLICIES for run in records.load(study)]
     assert len(stored) == len(set(stored))
     assert not set(plan.runs()) - set(stored)
+
+
+@needs_data
+def test_every_planned_campaign_on_the_pools_is_stored_once():
+    assert sorted((run["pool"], run["method"], run["seed"]) for run in records.load("pools")) == sorted(on_pools.runs())
+
+
+@needs_data
+def test_campaigns_on_a_pool_share_their_start_unless_it_is_ours():
+    curves = {method: on_pools.campaign("snw", method, 0, batches=1)["missing"] for method in on_pools.METHODS}
+    assert all(1 >= start > end >= 0 for start, end in curves.values())
+    assert [method for method, curve in curves.items() if curve[0] != curves[on_pools.PEER][0]] == [on_pools.OWN_START]
+
+
+def test_the_interval_of_a_ratio_respects_the_pairing():
+    theirs = rand(3, 40).numpy()
+    assert on_pools.ratio(0.8 * theirs, theirs) == "0.80 (0.80 to 0.80)"
+    assert on_pools.ratio(0.8 * theirs[:, ::-1], theirs).startswith("0.80 (0.6")
 
 
 def test_intervals_agree_with_a_paired_t_test():

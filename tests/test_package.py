@@ -54,17 +54,21 @@ def beside_examples(tmp_path, monkeypatch):
 
 
 @pages_with("python")
+@pytest.mark.filterwarnings("ignore:Every run so far has the same value of `oven`")
+@pytest.mark.usefixtures("little_effort")
 def test_examples_in_the_docs_run(page, beside_examples):
     exec(compile("\n".join(blocks(page, "python")), page.name, "exec"), {"__name__": "example"})
 
 
 @pages_with("console")
+@pytest.mark.usefixtures("little_effort")
 def test_commands_in_the_docs_run(page, beside_examples):
     commands = re.findall(r"^\$ mmbo (.*)", "".join(blocks(page, "console")), re.MULTILINE)
     assert {main(shlex.split(command)) for command in commands} == {0}
 
 
 @pages_with("toml")
+@pytest.mark.usefixtures("little_effort")
 def test_space_files_in_the_docs_work(page, beside_examples):
     for text in blocks(page, "toml"):
         assert len(suggest("examples/simulated_coupling.csv", space=tomllib.loads(text), batch_size=3).batch) == 3
@@ -100,6 +104,6 @@ def test_the_demo(tmp_path, capsys):
 
 
 def test_one_module_holds_every_use_of_axs_private_names():
-    private = re.compile(r"(?<!self)(?<!super\(\))\._[a-z]")
+    private = re.compile(r"(?<!self)(?<!botorch_mmbo)\._[a-z]")
     users = [path.name for path in (ROOT / "botorch_mmbo" / "ax").glob("*.py") if private.search(path.read_text())]
     assert users == ["internals.py"]

@@ -30,7 +30,7 @@ def mmbo_strategy(
     surrogate_spec: SurrogateSpec | None = None,
     outcome_bounds: OutcomeBounds | None = None,
 ) -> GenerationStrategy:
-    """Space-filling batches until there are enough results, then batches from the model.
+    """Designed batches until there are enough results, then batches from the model.
 
     Args:
         batch_size: How many points one solve chooses. Ask for that many at a time.

@@ -66,7 +66,7 @@ def _workers(process_id: int) -> ThreadPoolExecutor:
 
 @cache
 def _announce_compile() -> None:
-    logger.warning("botorch_mmbo: compiling its kernels. This takes a few seconds, once.")
+    logger.warning("botorch_mmbo: compiling its kernels. This takes several seconds, once.")
 
 
 class _CompileNotice(event.Listener):

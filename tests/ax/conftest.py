@@ -2,11 +2,12 @@ import pytest
 
 from botorch_mmbo.models import surrogate
 from botorch_mmbo.planning import choice
+from tests.helpers import search_lightly
 
 
 @pytest.fixture(autouse=True)
-def _the_search_is_tested_elsewhere(little_effort):
-    pass
+def _the_search_is_tested_elsewhere(monkeypatch):
+    search_lightly(monkeypatch)
 
 
 @pytest.fixture

@@ -78,7 +78,7 @@ def test_two_sided_limits_and_limits_on_sums(limits, weights, low, high):
 
 
 def test_an_sem_in_only_some_rows():
-    client = make_client(2, 10)
+    client = make_client(2, 14)
     attach(client, random_points(2, 2, 1), lambda point: measure(point) | {"cost": (measure(point)["cost"], 0.1)})
     with pytest.warns(OptimizationWarning, match="Only some results of `cost` have an SEM"):
         assert off_the_front(client.get_next_trials(4)) < 0.25
@@ -114,6 +114,7 @@ def test_case_f_partly_missing_metrics(method, solves):
     assert not len(acqf.X_pending)
 
 
+@pytest.mark.filterwarnings("ignore:No run so far meets")
 def test_no_run_has_every_metric():
     client, points = make_client(2), random_points(16, 2)
     attach(client, points[:8], lambda point: {"gain": measure(point)["gain"]})

@@ -70,6 +70,8 @@ def test_small_discrete_spaces_reach_the_best_batch_by_brute_force(seed):
 
 
 @pytest.mark.parametrize("method", METHODS)
+@pytest.mark.filterwarnings("ignore:No point was found")
+@pytest.mark.usefixtures("little_effort")
 def test_case_d_a_grid_runs_out(method):
     grid, bounds = tensor(list(itertools.product(range(5), repeat=2)))[rand(25).argsort()], 4 * unit_bounds(2)
 
@@ -175,6 +177,7 @@ def test_case_j_candidate_rows_come_back_unchanged(method):
     assert min(ids) >= 24
 
 
+@pytest.mark.filterwarnings("ignore:.*lie outside `bounds`")
 def test_float32_copies_match_float64_candidates():
     rows = rand(100_000, 4)
     space = SpaceArguments(unit_bounds(4), choices=rows).space().excluding(rows[:20].float().double().numpy())

@@ -33,6 +33,7 @@ def test_format_1_opens_whole():
     )
 
 
+@pytest.mark.usefixtures("little_effort")
 def test_a_start_and_a_modelled_batch_are_legal_as_written(tmp_path):
     table = None
     for step, size in enumerate([10, 3]):

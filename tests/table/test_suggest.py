@@ -102,6 +102,7 @@ def test_a_failure_may_be_marked_as_a_result_or_as_a_status():
     assert study(first)[0].results.failed.tolist() == study(second)[0].results.failed.tolist() == failed.tolist()
 
 
+@pytest.mark.usefixtures("little_effort")
 def test_failed_runs_are_avoided_and_are_not_zeros():
     table, failed = with_failures("yield")
     result = suggest(table, **GOALS)
@@ -233,6 +234,7 @@ def test_lab_tables_are_understood_as_they_are(name):
 
 @needs_data
 @pytest.mark.parametrize("name", list(LAB_TABLES)[1:])  # the first is slow to fit; a small full grid stands in
+@pytest.mark.usefixtures("little_effort")
 def test_lab_tables_give_a_batch(name):
     arguments, inputs, optimal = LAB_TABLES[name]
     result, table = suggest(DATA / name, **arguments, batch_size=4), read_table(DATA / name)
