@@ -13,7 +13,7 @@ from ax.core.data import Data
 from ax.core.experiment import Experiment
 from ax.core.experiment_status import ExperimentStatus
 from ax.core.types import TModelPredict, TParameterization
-from ax.exceptions.core import DataRequiredError
+from ax.exceptions.core import DataRequiredError, UnsupportedError
 from ax.generation_strategy.generator_spec import GeneratorSpec
 from ax.generation_strategy.transition_criterion import PausingCriterion, TransitionCriterion
 from ax.generators.torch.botorch_modular.surrogate import SurrogateSpec
@@ -105,7 +105,7 @@ class ModelNode(BatchNode):
         try:
             self.prepare(experiment, None)
             return self._fit_now.adapter
-        except DataRequiredError:
+        except (DataRequiredError, UnsupportedError):
             return None
 
     @property

@@ -116,6 +116,16 @@ def test_stored_samples_open_whole(name, tmp_path, solves):
     assert list(client.get_next_trials(1)) == [8]
 
 
+def test_stored_outcome_bounds_still_hold():
+    """It was saved with eight results, and with one point of a batch handed out."""
+    client = load(STORED / "v2-bounds.json")
+    assert client._generation_strategy.current_node.outcome_bounds == {"gain": [None, 10.0]}
+    assert len(client.get_next_trials(3)) == 3
+    client.complete_trial(8, {"gain": 11, "cost": 120})
+    with pytest.raises(ValueError, match="`gain` is 11 in trial 8"):
+        client.get_next_trials(1)
+
+
 def test_a_stored_checkpoint_resumes(tmp_path):
     """It was saved with one batch finished and one trial of the second in flight."""
     path, calls = shutil.copy(STORED / "v1-checkpoint.json", tmp_path), []
