@@ -123,6 +123,13 @@ def solve(
     space, like = SpaceArguments(bounds, **legal).space(), acqf.ref_point
     if acqf._num_inputs not in (None, len(space.lower)):
         raise ValueError(f"`bounds` has {len(space.lower)} columns, and the model has {acqf._num_inputs} inputs.")
+    if (
+        isinstance(acqf.model, SurrogateModel)
+        and (loose := acqf.model.runs.encoding.categorical & space.continuous).any()
+    ):
+        raise ValueError(
+            f"The model takes input {loose.argmax()} for a category. Give its values in `cat_dims` here too."
+        )
     runs, notices = _runs_of(acqf, X_failed, len(space.lower)), Notices()
     note_constant_outcomes(_targets(acqf.model), notices)
     plan = Plan(q, check_seed(seed), method, allow_repeats, deadline)

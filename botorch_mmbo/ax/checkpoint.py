@@ -28,6 +28,7 @@ from botorch_mmbo.ax.history import as_stored
 from botorch_mmbo.ax.internals import experiment_of, from_snapshot, strategy_of, take_state, to_json, to_snapshot
 from botorch_mmbo.ax.journal import Journal
 from botorch_mmbo.ax.lock import beside
+from botorch_mmbo.ax.nodes import ModelNode
 from botorch_mmbo.ax.queue import METADATA_KEY
 from botorch_mmbo.ax.storage import FORMAT_VERSION, check_format
 
@@ -136,6 +137,7 @@ def _damaged(path: Path, error: Exception) -> UserInputError:
 
 def _bring_up(client: Client, stored: Client, ours: _OurEntry, path: Path) -> None:
     if not _includes(experiment_of(client), experiment_of(stored)):
+        _pass_on_bounds(client, stored)
         _require_same_campaign(client, stored, path)
         take_state(client, stored)
         return
@@ -143,6 +145,14 @@ def _bring_up(client: Client, stored: Client, ours: _OurEntry, path: Path) -> No
     for trial in experiment_of(stored).trials.values():
         if Tries.of(trial).lost:
             Entry.about(trial, event="lost", tries=Tries.of(trial)).tell(client)
+
+
+def _pass_on_bounds(client: Client, stored: Client) -> None:
+    """A result outside `outcome_bounds` stops a run, so the script must be able to change them."""
+    mine, theirs = (getattr(strategy_of(one), "nodes_by_name", {}) for one in (client, stored))
+    for name in mine.keys() & theirs.keys():
+        if isinstance(mine[name], ModelNode) and isinstance(theirs[name], ModelNode):
+            theirs[name].outcome_bounds = mine[name].outcome_bounds
 
 
 def _values(experiment: Experiment) -> dict[tuple[object, ...], tuple[float, float]]:

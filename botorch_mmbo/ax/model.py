@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import torch
 from ax.adapter.data_utils import ExperimentData
 from ax.adapter.registry import MBM_X_trans_base
 from ax.adapter.transforms.derelativize import Derelativize
@@ -15,8 +16,10 @@ from ax.core.search_space import SearchSpaceDigest
 from ax.generators.torch.botorch_modular.surrogate import SurrogateSpec, submodel_input_constructor
 from ax.generators.torch.botorch_modular.utils import ModelConfig, fit_botorch_model
 from botorch.models.model import Model
-from botorch.posteriors import Posterior
+from botorch.posteriors import GPyTorchPosterior, Posterior
 from botorch.utils.datasets import SupervisedDataset
+from gpytorch.distributions import MultivariateNormal
+from linear_operator.operators import DiagLinearOperator
 from torch import Tensor
 
 from botorch_mmbo.hypervolume.fronts import as_array
@@ -27,6 +30,19 @@ from botorch_mmbo.models.training import UNBOUNDED, Encoding, Outcome, TrainingS
 _SMALLEST_SPREAD = 1e-100
 
 
+class _Marginals(GPyTorchPosterior):
+    """Ax's analyses insist on a Gaussian posterior, and read only each point's mean and variance."""
+
+    def __init__(self, posterior: Any) -> None:
+        self._variance = posterior.variance
+        super().__init__(MultivariateNormal(posterior.mean[..., 0], DiagLinearOperator(self._variance[..., 0])))
+
+    @property
+    def variance(self) -> Tensor:
+        """Without GPyTorch's floor, which swamps outcomes in small units."""
+        return self._variance
+
+
 class AdapterModel(Model):
     """The default model of one metric, in the form that Ax builds first and fits afterwards."""
 
@@ -35,13 +51,15 @@ class AdapterModel(Model):
     def __init__(self, runs: TrainingSet) -> None:
         super().__init__()
         self.runs = runs
+        # Ax's sensitivity analysis reads the device from a model's first parameter.
+        self.anchor = torch.nn.Parameter(torch.zeros((), dtype=torch.float64), requires_grad=False)
 
     @property
     def num_outputs(self) -> int:
         return 1
 
     def posterior(self, X: Tensor, *args: Any, **kwargs: Any) -> Posterior:
-        return self.fitted.posterior(X, *args, **kwargs)
+        return _Marginals(self.fitted.posterior(X, *args, **kwargs))
 
     def get_extra_state(self) -> SurrogateModel:
         return self.fitted

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, ClassVar
 
+import numpy as np
 from ax.adapter.registry import Generators
 from ax.adapter.torch import TorchAdapter
 from ax.core.data import Data
@@ -20,7 +21,7 @@ from ax.generators.torch.botorch_modular.surrogate import SurrogateSpec
 from numpy import ndarray
 
 from botorch_mmbo._checks import check_size
-from botorch_mmbo._notices import Notice
+from botorch_mmbo._notices import Notice, listing
 from botorch_mmbo.ax.base import BatchNode
 from botorch_mmbo.ax.snapshot import Snapshot
 from botorch_mmbo.ax.surrogate import Fit
@@ -96,8 +97,8 @@ class ModelNode(BatchNode):
         check_size("experiment", len(results), "observations")
         if len(unmeasured := results.columns[results.isna().all()]):
             raise DataRequiredError(f"No completed trial has a value for `{unmeasured[0]}`, so it cannot be modelled.")
-        if not snapshot.runs().placed.any():
-            raise DataRequiredError("No completed trial has values that the search space knows, so none can be fitted.")
+        if not (runs := snapshot.runs()).placed.any():
+            raise DataRequiredError(f"No completed trial can be fitted. {_unknown_values(snapshot, runs)}")
         bounds = {name: read_bounds(name, ends) for name, ends in (self.outcome_bounds or {}).items()}
         self._latest_fit = Fit(snapshot, self.generator_spec, self.surrogate_spec, bounds, self.seed or 0)
 
@@ -159,9 +160,14 @@ def _stored_bounds(given: OutcomeBounds | None) -> dict[str, list[float | None]]
     return {name: [end if math.isfinite(end) else None for end in ends] for name, ends in checked.items()} or None
 
 
+def _unknown_values(snapshot: Snapshot, runs: Runs) -> str:
+    names = listing(np.array(snapshot.parameters.names)[np.isnan(runs.X).any(axis=0)])
+    return f"Their values of {names} are missing, or unknown to the search space."
+
+
 def _left_out(snapshot: Snapshot, runs: Runs) -> Iterator[Notice]:
     if unplaced := int((~runs.placed).sum()):
-        yield Notice(f"{unplaced} measured arms have values unknown to the search space, and are not fitted.")
+        yield Notice(f"{unplaced} measured arms are not fitted. {_unknown_values(snapshot, runs)}")
     for index, name in snapshot.history.infinite():
         yield Notice(f"`{name}` is infinite in trial {index}, so it counts as not measured.")
     for name in snapshot.history.partly_without_sem:

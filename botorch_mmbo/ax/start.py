@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from ax.adapter.registry import Generators
+from ax.adapter.torch import TorchAdapter
 from ax.core.experiment import Experiment
 from ax.core.experiment_status import ExperimentStatus
 from ax.generation_strategy.generation_node import GenerationNode
@@ -43,6 +44,13 @@ class SpaceFillingNode(BatchNode):
             transition_criteria=[_EnoughResults(initialization_budget, next_node)],
             suggested_experiment_status=ExperimentStatus.INITIALIZATION,
         )
+
+    def current_adapter(self, experiment: Experiment) -> TorchAdapter | None:
+        """Ax moves on to the next node only when it is asked for a trial, but that node can predict already."""
+        successor = self.generation_strategy.nodes_by_name.get(self.next_node)
+        if isinstance(successor, BatchNode) and self.transition_criteria[0].is_met(experiment, self):
+            return successor.current_adapter(experiment)
+        return None
 
 
 class _EnoughResults(TransitionCriterion):

@@ -25,6 +25,7 @@ from torch import Tensor
 from botorch_mmbo.ax.internals import fit_afresh
 from botorch_mmbo.ax.model import StandardizeAnyUnits, adapter_settings
 from botorch_mmbo.ax.snapshot import Snapshot
+from botorch_mmbo.models.training import Outcome
 from botorch_mmbo.planning.objectives import Objectives
 from botorch_mmbo.planning.regression import Regression
 from botorch_mmbo.planning.surrogate import Surrogate
@@ -52,6 +53,11 @@ class Fit:
     @cached_property
     def adapter(self) -> TorchAdapter:
         history, settings = self.snapshot.history, adapter_settings(self.own, self.objectives.bounds)
+        for name, bounds in self.objectives.bounds.items():
+            rows = history.final[history.final["metric_signature"] == name]
+            if len(rows):
+                names = [f"trial {index}" for index in rows["trial_index"]]
+                Outcome(f"`{name}`", rows["mean"].to_numpy(), rows["sem"].to_numpy() ** 2, bounds).check(names)
         # Ax fits a user's own surrogate from torch's generator.
         with manual_seed(self.seed) if self.own else nullcontext():
             return fit_afresh(self.spec, history.experiment, data=Data(df=history.final), **settings)

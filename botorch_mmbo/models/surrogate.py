@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import Any, cast
+from typing import Any, NoReturn, cast
 
 import numpy as np
 import torch
@@ -98,6 +98,11 @@ class SurrogateModel(ModelWithPaths):
         results = as_array(Y)
         draws = [_with_results(own, y) for own, y in zip(self.draws, results.T, strict=True)]
         return SurrogateModel(self.runs.extended(as_array(X), results), draws, self.suspects)
+
+    def load_state_dict(self, *_: Any, **__: Any) -> NoReturn:
+        raise UnsupportedError(
+            "A model from `fit_surrogate` has no state dict. Save the whole model, with `torch.save`."
+        )
 
     def without(self, rows: ndarray) -> SurrogateModel:
         """With the masked runs left out, under the same hyperparameters."""

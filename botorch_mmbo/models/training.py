@@ -13,7 +13,7 @@ import torch
 from numpy import ndarray
 from torch import Tensor
 
-from botorch_mmbo.space.space import Space
+from botorch_mmbo.space.space import FLOAT32_ROUNDING, Space
 
 UNBOUNDED = (-math.inf, math.inf)
 
@@ -65,7 +65,8 @@ class Outcome(NamedTuple):
         if np.isnan(self.y).all():
             raise ValueError(f"No run has a value for {self.name}, so it cannot be modelled.")
         low, high = self.bounds
-        if len(outside := np.flatnonzero((self.y < low) | (self.y > high))):
+        is_outside = np.abs(self.y - self.y.clip(low, high)) > FLOAT32_ROUNDING * np.abs(self.y)
+        if len(outside := np.flatnonzero(is_outside)):
             raise ValueError(
                 f"{self.name} is {self.y[outside[0]]:g} in {run_names[outside[0]]}, outside its bounds of "
                 f"{low:g} to {high:g}. Correct the result, or widen the bounds."

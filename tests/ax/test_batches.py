@@ -6,6 +6,7 @@ from ax.adapter.registry import Generators
 from ax.analysis.analysis import ErrorAnalysisCard
 from ax.analysis.plotly.arm_effects import ArmEffectsPlot
 from ax.analysis.plotly.cross_validation import CrossValidationPlot
+from ax.analysis.plotly.sensitivity import SensitivityAnalysisPlot
 from ax.analysis.plotly.surface.slice import SlicePlot
 from ax.api.configs import ChoiceParameterConfig, RangeParameterConfig
 from ax.api.protocols.metric import IMetric
@@ -190,7 +191,13 @@ def test_run_trials_and_analyses():
     assert client.summarize()["trial_status"].tolist() == ["COMPLETED"] * 12
     assert sources(client, [11]) != {"SpaceFilling"}
     cards = client.compute_analyses(
-        [CrossValidationPlot(), SlicePlot("x0", "gain"), ArmEffectsPlot("cost")], display=False
+        [
+            CrossValidationPlot(),
+            SlicePlot("x0", "gain"),
+            ArmEffectsPlot("cost"),
+            SensitivityAnalysisPlot("cost", order="first"),
+        ],
+        display=False,
     )
     assert not [leaf.blob for card in cards for leaf in card.flatten() if isinstance(leaf, ErrorAnalysisCard)]
 

@@ -7,13 +7,13 @@ from ax.api.client import Client
 from ax.api.configs import ChoiceParameterConfig
 from ax.core.arm import Arm
 from ax.core.data import Data
-from ax.core.parameter import FixedParameter, ParameterType
+from ax.core.parameter import FixedParameter, ParameterType, RangeParameter
 from ax.core.trial_status import TrialStatus
-from ax.exceptions.core import UserInputError
+from ax.exceptions.core import DataRequiredError, UserInputError
 from ax.storage.sqa_store.load import load_experiment, load_generation_strategy_by_experiment_name
 from botorch.exceptions import OptimizationWarning
 
-from botorch_mmbo.ax import get_reference_point
+from botorch_mmbo.ax import get_reference_point, run_batches
 from botorch_mmbo.ax.snapshot import Snapshot
 from tests.ax.clients import as_rows, attach, floats, make_client, measure, random_points
 from tests.ax.test_storage import database
@@ -54,7 +54,7 @@ def test_what_an_arm_with_a_reading_counts_as(status, is_arm_abandoned, role):
     groups = {"measured": runs.X, "pending": runs.pending, "failed": runs.failed}
     assert ([name for name, X in groups.items() if [0.5, 0.5] in X.tolist()] or ["withdrawn"]) == [role]
     assert [0.5, 0.5] in runs.taken(allow_repeats=False).tolist()
-    assert (snapshot.objectives.reference_point(runs)[0] > 9.9) <= (role == "measured") == (100 in runs.Y)
+    assert snapshot.objectives.on_front(runs).tolist()[3:] == [True] * (role == "measured")
     assert (snapshot.history.final["mean"] == 100).any() == (role == "measured")
 
 
@@ -79,10 +79,11 @@ def test_a_range_that_becomes_a_fixed_parameter_still_gets_a_batch():
 
 def test_predictions_are_there_after_loading_and_follow_new_results(tmp_path):
     client = make_client(2, 8)
+    before_any_batch = client.predict([POINT])
     client.get_next_trials(1)
     client.save_to_json_file(tmp_path / "client.json")
     loaded = Client.load_from_json_file(tmp_path / "client.json")
-    assert loaded.predict([POINT]) == client.predict([POINT])
+    assert loaded.predict([POINT]) == before_any_batch
     attach(loaded, [POINT] * 3)
     assert loaded.predict([POINT])[0]["cost"][1] < client.predict([POINT])[0]["cost"][1]
 
@@ -103,8 +104,28 @@ def test_a_slip_is_named_and_moves_no_reference_point_and_with_bounds_it_is_an_e
     assert 8 < get_reference_point(plain)["gain"][0] < 10
     with pytest.raises(ValueError, match=r"`gain` is 982 in trial 16 .* outside its bounds"):
         bounded.get_next_trials(1)
+    with pytest.raises(ValueError, match="`gain` is 982 in trial 16"):
+        bounded.predict([POINT])
     with pytest.raises(UserInputError, match="`outcome_bounds` names `gian`"):
         make_client(2, 8, outcome_bounds={"gian": (0, 1)}).get_next_trials(1)
+
+
+def test_widening_the_bounds_lets_a_checkpointed_campaign_go_on(tmp_path):
+    def run(ceiling):
+        client = make_client(2, initialization_budget=4, outcome_bounds={"gain": (0, ceiling)})
+        return run_batches(client, measure, 2, checkpoint=tmp_path / "run.json", progress=False)
+
+    with pytest.raises(ValueError, match="widen the bounds"):
+        run(9.0)
+    assert len(run(10.0)) == 2
+
+
+def test_arms_that_lack_a_new_parameter_are_refused_by_its_name():
+    client = make_client(2, 8)
+    client.get_next_trials(1)
+    client._experiment.search_space.add_parameter(RangeParameter("new", ParameterType.FLOAT, 0, 1))
+    with pytest.raises(DataRequiredError, match="values of `new` are missing"):
+        client.get_next_trials(1)
 
 
 def test_a_metric_that_is_mostly_zero_is_not_clipped_away():

@@ -10,6 +10,7 @@ import torch
 from botorch.acquisition import LogExpectedImprovement, qLogNoisyExpectedImprovement
 from botorch.acquisition.multi_objective.logei import qLogNoisyExpectedHypervolumeImprovement
 from botorch.acquisition.objective import ScalarizedPosteriorTransform
+from botorch.exceptions import UnsupportedError
 from botorch.optim import optimize_acqf
 from botorch.sampling import SobolQMCNormalSampler
 from gpytorch.kernels import MaternKernel
@@ -144,6 +145,19 @@ def test_units_row_order_copies_and_the_global_generator_change_nothing(model):
         assert torch.equal(twin.posterior(at).mean, model.posterior(at).mean)
     assert model.posterior(at.float()).rsample(torch.Size([2, 3])).shape == (2, 3, 5, 2)
     assert model.posterior(at.float()).mean.dtype == torch.float32
+
+
+def test_uses_that_would_go_wrong_in_silence_are_refused(model):
+    with pytest.raises(ValueError, match="input 2 for a category"):
+        optimize_batch(qEHIR(model, Y.amin(dim=0), X), BOUNDS, 2)
+    with pytest.raises(UnsupportedError, match=r"torch\.save"):
+        model.load_state_dict(model.state_dict())
+
+
+def test_a_float32_result_on_its_bound_is_inside():
+    X = torch.linspace(0.1, 0.8, 6)[:, None]
+    model = fit_surrogate(X, X, unit_bounds(1), outcome_bounds={0: (0.1, 0.8)}, seed=0)
+    assert model.posterior(X).mean[-1].item() == pytest.approx(0.8, abs=0.02)
 
 
 def test_conditioning_on_a_result_moves_the_prediction_to_it(model):

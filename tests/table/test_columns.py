@@ -87,3 +87,11 @@ def test_replicate_numbers_are_no_input_and_codes_keep_their_zeros():
     table = runs().assign(Replicate=[1, 2] * 10, base=["001", "002", "010", "002"] * 5)
     assert inputs_of(table) == ["base", "temp", "time"]
     assert study(table)[0].inputs[0].labels == ["001", "002", "010"]
+
+
+def test_a_mixture_of_few_rows_keeps_its_sum_and_the_chemist_is_no_input():
+    parts = {"a": [10, 20, 50, 30], "b": [60, 15, 25, 30], "c": [30, 65, 25, 40]}
+    table = pd.DataFrame({"Chemist": ["Kim", "Jo"] * 2, "temp": [20, 50, 30, 45], **parts, "yield": 5.0, "cost": 2.0})
+    batch = suggest(table, **GOALS).batch
+    assert batch[list(parts)].sum(axis=1).tolist() == [100] * 8
+    assert batch["Chemist"].isna().all()

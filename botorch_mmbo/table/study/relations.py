@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from decimal import Decimal
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -62,11 +63,25 @@ def linear_relations(numbers: pd.DataFrame) -> tuple[list[Sum], list[str]]:
                 dependent.append(name)
             else:
                 free.append(name)
+    in_sums = [name for one in sums for name in (*one.parts, one.total)]
+    sums += _plain_mixture(numbers.drop(columns=[*in_sums, *dependent], errors="ignore"))
     # The total of a mixture varies by rounding alone, so no fit finds it.
     mixtures = [one.parts for one in sums if not isinstance(one.total, str)]
     others = [name for name in numbers if not any(name in (*one.parts, one.total) for one in sums)]
     totals = [_rounded_sum(numbers, parts, name) for parts in mixtures for name in others]
     return sums + [one for one in totals if one.misses(numbers).sum() <= most], dependent
+
+
+def _plain_mixture(numbers: pd.DataFrame) -> list[Sum]:
+    """Too few rows for a fit still show a mixture, if neighbouring columns add up to exactly 1 or 100."""
+    if len(numbers) < 3:
+        return []
+    running = np.column_stack([np.zeros(len(numbers)), numbers.to_numpy().cumsum(axis=1)])
+    for whole, start in product((1.0, 100.0), range(numbers.shape[1])):
+        stops = np.flatnonzero((np.abs(running - running[:, [start]] - whole) < 1e-9).all(axis=0))
+        if len(stops) and stops[0] > start + 1 and ((parts := numbers.iloc[:, start : stops[0]]).nunique() > 1).all():
+            return [Sum(list(parts), whole, 1e-9)]
+    return []
 
 
 def _fit(rows: pd.DataFrame, name: str, free: list[str], slips: int) -> tuple[pd.DataFrame, pd.Series, float]:

@@ -15,6 +15,7 @@ PREDICTIONS = ("predicted", "95% low", "95% high")
 # A name made only of these words is bookkeeping. So is one that ends in a word of the second set.
 _RECORD_WORDS = {"run", "sample", "experiment", "exp", "expt", "trial", "entry", "row", "new", "batch", "round"}
 _RECORD_WORDS |= {"iteration", "plate", "well", "vial", "order", "operator", "priority", "status", "barcode", "#"}
+_RECORD_WORDS |= {"chemist", "analyst", "technician", "scientist", "experimenter", "initials"}
 _RECORD_WORDS |= {"replicate", "rep", "repeat"}
 ID_WORDS = {"id", "index", "idx", "no", "nr", "number", "num", "name", "label", "code", "#"}
 # With a word of the second set after it, one of these names a group of runs.
