@@ -73,10 +73,8 @@ class Fit:
         """By metric name: the value in the user's units, and whether it was "given" or "inferred"."""
         values = self.objectives.reference_point(self.surrogate.believed(self.snapshot.runs()))
         goals = self.snapshot.history.goals
-        entries, objective = (
-            dict(zip(goals.objectives, self.objectives.describe(values), strict=True)),
-            goals.config.objective,
-        )
+        entries = dict(zip(goals.objectives, self.objectives.describe(values), strict=True))
+        objective = goals.config.objective
         pairs = zip(objective.metric_names, objective.metric_signatures, strict=True)
         return {name: list(entries[signature]) for name, signature in pairs}
 
