@@ -1,5 +1,6 @@
-"""Which rows make up the front."""
+"""Which rows make up the front, and what is predicted beside it."""
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -25,3 +26,10 @@ def test_rows_outside_the_space_stay_off_the_front_and_rows_off_a_step_do_not():
     assert result.front["yield"].tolist() == [79, 30, 40, 85]
     assert result.hypervolume == pytest.approx(30 * 8 + 10 * 6 + 39 * 5 + 6 * 2)
     assert set(result.batch["base"]) <= {"A", "B"}
+
+
+def test_predictions_over_orders_of_magnitude_keep_their_digits():
+    x = np.linspace(0, 1, 12).round(2)
+    table = pd.DataFrame({"x": x, "yield": x, "cost": 10 ** (6 * x)})
+    batch = suggest(table, "yield", "cost", 3, reference_point={"yield": 0, "cost": 200}).batch
+    np.testing.assert_allclose(batch["cost (predicted)"], 10 ** (6 * batch["x"]), rtol=0.3)

@@ -79,8 +79,11 @@ def percent_columns(study: Study) -> set[str]:
 
 
 def _digits(measured: np.ndarray) -> int:
-    """Enough decimals for a hundredth of the outcome's spread."""
-    return 2 - math.floor(math.log10(np.nanstd(measured) or np.nanmax(np.abs(measured)) or 1))
+    """Enough decimals for a hundredth of the outcome's spread, and for a tenth of its smaller results."""
+    sizes = np.abs(measured[np.isfinite(measured) & (measured != 0)])
+    if not len(sizes):
+        return 2
+    return 2 - math.floor(math.log10(min(np.nanstd(measured) or sizes.max(), 10 * np.quantile(sizes, 0.25))))
 
 
 def compact(study: Study, batch: pd.DataFrame) -> pd.DataFrame:
