@@ -6,7 +6,7 @@ import logging
 import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from functools import cache
 from typing import Any
 
@@ -40,12 +40,13 @@ def over_paths(kernel: Any, num_paths: int, steps_per_path: int, *args: Any) -> 
     are used because numba's own pools abort after a fork, or when two threads call them.
     """
     variant = kernel, *(len(arg) for arg in args if isinstance(arg, tuple))
-    if variant not in _loaded:
-        with event.install_listener("numba:compile", _CompileNotice()):
-            kernel(0, 0, *args)
-        _loaded.add(variant)
-    parts = min(torch.get_num_threads(), num_paths, num_paths * steps_per_path // _STEPS_PER_THREAD)
-    parts = max(parts, 1)
+    parts = max(min(torch.get_num_threads(), num_paths, num_paths * steps_per_path // _STEPS_PER_THREAD), 1)
+    with nullcontext() if variant in _loaded else event.install_listener("numba:compile", _CompileNotice()):
+        _share_out(kernel, num_paths, parts, args)
+    _loaded.add(variant)
+
+
+def _share_out(kernel: Any, num_paths: int, parts: int, args: tuple[Any, ...]) -> None:
     edges = [num_paths * part // parts for part in range(parts + 1)]
     jobs = []
     # Once the main thread has ended the pool takes no work, and this thread does it all.
