@@ -68,7 +68,10 @@ def test_campaigns_on_a_pool_share_their_start_unless_it_is_ours():
 def test_the_interval_of_a_ratio_respects_the_pairing():
     theirs = rand(3, 40).numpy()
     assert on_pools.ratio(0.8 * theirs, theirs) == "0.80 (0.80 to 0.80)"
-    assert on_pools.ratio(0.8 * theirs[:, ::-1], theirs).startswith("0.80 (0.6")
+    ours = 0.8 * theirs[:, ::-1]
+    low, high = map(float, on_pools.ratio(ours, theirs)[6:-1].split(" to "))
+    by_delta_method = 1.96 * (ours - 0.8 * theirs).std() / np.sqrt(ours.size) / theirs.mean()
+    assert (high - low) / 2 == pytest.approx(by_delta_method, rel=0.15)
 
 
 def test_intervals_agree_with_a_paired_t_test():

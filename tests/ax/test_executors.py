@@ -68,12 +68,19 @@ def test_on_a_dask_cluster(cluster):
     assert arms(client) == arms(alone)
 
 
-def test_through_submitit_a_cancelled_job_is_submitted_again(slurm):
-    submitted = []
+def test_through_submitit_a_cancelled_job_is_submitted_again(slurm, tmp_path):
+    submitted, started = [], tmp_path / "started"
+
+    def until_cancelled():
+        signal.signal(signal.SIGINT, signal.SIG_DFL)  # a shell's background job inherits one that is ignored
+        started.touch()
+        time.sleep(60)
 
     def submit(*args):
-        submitted.append(slurm.submit(*args))
+        submitted.append(slurm.submit(*args) if submitted else slurm.submit(until_cancelled))
         if len(submitted) == 1:
+            while not (started.exists() or submitted[0].done()):
+                time.sleep(0.05)
             submitted[0].cancel()
         return submitted[-1]
 

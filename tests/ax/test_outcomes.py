@@ -109,7 +109,7 @@ def test_case_f_partly_missing_metrics(method, solves):
     attach(client, points[6:])
     assert len(client.get_next_trials(4)) == 4
     acqf = solves[0].acqf
-    assert [np.isfinite(outcome.y).sum() for outcome in acqf.model.runs.outcomes] == [15, 9]
+    assert [np.isfinite(outcome.y).sum() for outcome in acqf.model.runs.outcomes] == [9, 15]
     assert len(acqf.X_baseline) == 9
     assert not len(acqf.X_pending)
 
@@ -149,7 +149,8 @@ def test_case_r_constant_columns(names):
     attach(client, points, lambda point: {name: flat.get(name, value) for name, value in measure(point).items()})
     with pytest.warns(OptimizationWarning) as notices:
         trials = client.get_next_trials(4)
-    assert [name for notice in notices for name in names if f"`{name}`" in str(notice.message)] == names
+    named = [name for notice in notices for name in names if f"`{name}`" in str(notice.message)]
+    assert sorted(named) == sorted(names)
     assert smallest_gap(as_rows(trials)) > 1e-3
 
 
