@@ -74,7 +74,7 @@ class BatchNode(Node):
         if self.shared_parameters and (waiting := self._queue(self._context(snapshot, fixed)).waiting):
             limits.append(len(waiting))
         if all(column.values is not None for column in snapshot.parameters.columns):
-            taken = snapshot.runs(pending=snapshot.history.pending_arms()).taken(self.allow_repeats)
+            taken = snapshot.with_pending(snapshot.history.pending_arms()).taken(self.allow_repeats)
             space = snapshot.parameters.space(fixed, self.shared_parameters).excluding(taken)
             limits.append(_remaining(space, self.batch_size))
         return min((limit for limit in limits if limit >= 0), default=-1)
@@ -106,15 +106,14 @@ class BatchNode(Node):
         context, parameters = self._context(snapshot, fixed), snapshot.parameters
         queue = self._queue(context)
         rows = queue.waiting
-        unattached, later = _unattached(experiment, pending_observations), []
+        later = []
         if len(rows) < n:
-            rows = self._solve(snapshot, fixed, queue, unattached, n)
+            rows = self._solve(snapshot, fixed, queue, _unattached(experiment, pending_observations), n)
             later = [parameters.decode(row, fixed) for row in rows[n:]]
         points = [parameters.decode(row, fixed) for row in rows[:n]]
         predictions, notes = self._annotate(points, later)
-        for run in self.strategy_runs[-1:]:
-            if run.arm_signatures <= {arm.signature for arm in unattached}:  # from this request, so not stored yet
-                memo(run).pop("waiting", None)
+        if self.strategy_runs and _is_of_this_request(self.strategy_runs[-1], experiment, pending_observations):
+            memo(self.strategy_runs[-1]).pop("waiting", None)  # it is not stored yet, and the new run holds the rest
         mutable = not experiment.immutable_search_space_and_opt_config
         known = experiment.arms_by_signature
         return GeneratorRun(
@@ -140,7 +139,7 @@ class BatchNode(Node):
         q = max(n, self.batch_size if self.shared_parameters else queue.next_size(self.batch_size))
         parameters, history = snapshot.parameters, snapshot.history
         space = parameters.space(fixed, self.shared_parameters)
-        runs = snapshot.runs(pending=history.pending_arms() + queue.handed_out + unattached)
+        runs = snapshot.with_pending(history.pending_arms() + queue.handed_out + unattached)
         # Ax replays one random stream on every call, so the progress so far goes into the seed.
         entropy = [check_seed(self.seed), len(history.results), sum(len(run.arms) for run in self.strategy_runs)]
         seed = int(np.random.SeedSequence(entropy).generate_state(1)[0] >> 1)
@@ -174,6 +173,12 @@ def _unattached(experiment: Experiment, pending_observations: Pending) -> list[A
     features = [point for points in (pending_observations or {}).values() for point in points]
     arms = {arm.signature: arm for arm in (Arm(point.parameters) for point in features)}
     return [arm for signature, arm in arms.items() if signature not in experiment.arms_by_signature]
+
+
+def _is_of_this_request(run: GeneratorRun, experiment: Experiment, pending_observations: Pending) -> bool:
+    """It is asked for every point, so it hashes only the run's own arms, where `_unattached` hashes all."""
+    pending = [point.parameters for points in (pending_observations or {}).values() for point in points]
+    return all(arm.parameters in pending and arm.signature not in experiment.arms_by_signature for arm in run.arms)
 
 
 def _exhausted(runs: list[GeneratorRun], unattached: list[Arm]) -> SearchSpaceExhausted:

@@ -224,7 +224,7 @@ def _hypervolumes(client: Client, batches: list[list[BaseTrial]]) -> list[float]
     snapshot = Snapshot.of(experiment_of(client))
     indices = snapshot.history.results.index.get_level_values("trial_index")
     counts = [int((indices <= batch[-1].index).sum()) for batch in batches]
-    runs = snapshot.runs()
+    runs = snapshot.runs
     first = next((count for count in counts if np.isfinite(runs.Y[:count]).all(axis=1).any()), None)
     if first is None:
         return [0.0] * len(batches)

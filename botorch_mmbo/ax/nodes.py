@@ -97,7 +97,7 @@ class ModelNode(BatchNode):
         check_size("experiment", len(results), "observations")
         if len(unmeasured := results.columns[results.isna().all()]):
             raise DataRequiredError(f"No completed trial has a value for `{unmeasured[0]}`, so it cannot be modelled.")
-        if not (runs := snapshot.runs()).placed.any():
+        if not (runs := snapshot.runs).placed.any():
             raise DataRequiredError(f"No completed trial can be fitted. {_unknown_values(snapshot, runs)}")
         bounds = {name: read_bounds(name, ends) for name, ends in (self.outcome_bounds or {}).items()}
         self._latest_fit = Fit(snapshot, self.generator_spec, self.surrogate_spec, bounds, self.seed or 0)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import hashlib
 import json
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -44,14 +44,19 @@ class Snapshot:
         """With nothing fixed or shared."""
         return self.parameters.space({}, ())
 
-    def runs(self, pending: Sequence[Arm] = ()) -> Runs:
+    def with_pending(self, arms: Sequence[Arm]) -> Runs:
+        return replace(self.runs, pending=np.unique(self._rows(arms), axis=0))
+
+    @cached_property
+    def runs(self) -> Runs:
+        """With nothing pending."""
         history = self.history
         points = [arm.parameters for arm in history.measured_arms()]
         X = self.parameters.encode(points)
         return Runs(
             X=X,
             Y=history.results.to_numpy(),
-            pending=np.unique(self._rows(pending), axis=0),
+            pending=X[:0],
             failed=self._rows(history.failed_arms()),
             withdrawn=self._rows(history.all_arms()),
             names=[f"trial {index} (arm {arm})" for index, arm in history.results.index],

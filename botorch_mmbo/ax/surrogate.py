@@ -66,12 +66,12 @@ class Fit:
     def surrogate(self) -> Surrogate:
         if self.own:
             return self._adapters_model()
-        return Regression.fit(self.snapshot.space, self.objectives, self.snapshot.runs())
+        return Regression.fit(self.snapshot.space, self.objectives, self.snapshot.runs)
 
     @cached_property
     def reference_point(self) -> dict[str, list[float | str]]:
         """By metric name: the value in the user's units, and whether it was "given" or "inferred"."""
-        values = self.objectives.reference_point(self.surrogate.believed(self.snapshot.runs()))
+        values = self.objectives.reference_point(self.surrogate.believed(self.snapshot.runs))
         goals = self.snapshot.history.goals
         entries = dict(zip(goals.objectives, self.objectives.describe(values), strict=True))
         objective = goals.config.objective

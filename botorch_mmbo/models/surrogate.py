@@ -52,6 +52,14 @@ class SurrogateModel(ModelWithPaths):
     def train_X(self) -> Tensor:
         return torch.from_numpy(self.runs.X)
 
+    @cached_property
+    def left_out(self) -> ndarray:
+        """A `runs x outputs` mask of the results that were taken for slips."""
+        mask = np.zeros((len(self.runs.X), self.num_outputs), dtype=bool)
+        for suspect in self.suspects:
+            mask[suspect.run, suspect.outcome] = suspect.is_left_out
+        return mask
+
     def posterior(
         self,
         X: Tensor,

@@ -56,8 +56,7 @@ class Regression(Surrogate):
         names = [name for name, is_placed in zip(runs.names, placed, strict=True) if is_placed]
         model, notices = fit_default_model(space, runs.X[placed], outcomes, names, seed=0)
         is_doubted = np.zeros(runs.Y.shape, dtype=bool)
-        for suspect in model.suspects:
-            is_doubted[np.flatnonzero(placed)[suspect.run], suspect.outcome] = suspect.is_left_out
+        is_doubted[placed] = model.left_out
         return cls(model, notices=notices, disbelieved=is_doubted)
 
     def predict(self, rows: ndarray) -> Predictions:
@@ -67,12 +66,8 @@ class Regression(Surrogate):
         """Each run as predicted without it, and the R² of each outcome."""
         held_out, explained = self._cross_validate(), []
         for k, outcome in enumerate(self.model.runs.outcomes):
-            is_left_out = [
-                suspect.run for suspect in self.model.suspects if suspect.outcome == k and suspect.is_left_out
-            ]
-            explained.append(
-                _explained(np.delete(outcome.y, is_left_out), np.delete(held_out.median[:, k], is_left_out))
-            )
+            is_believed = ~self.model.left_out[:, k]
+            explained.append(_explained(outcome.y[is_believed], held_out.median[is_believed, k]))
             if np.nanmin(outcome.y) < np.nanmax(outcome.y) and not explained[-1] >= _USELESS:
                 notices.doubt(
                     f"The model predicts next to nothing about {outcome.name} (cross-validated R² "

@@ -50,7 +50,7 @@ def test_what_an_arm_with_a_reading_counts_as(status, is_arm_abandoned, role):
         trial.mark_arm_abandoned(trial.arms[0].name)
     trial._status = status
     snapshot = Snapshot.of(experiment)
-    runs = snapshot.runs(snapshot.history.pending_arms())
+    runs = snapshot.with_pending(snapshot.history.pending_arms())
     groups = {"measured": runs.X, "pending": runs.pending, "failed": runs.failed}
     assert ([name for name, X in groups.items() if [0.5, 0.5] in X.tolist()] or ["withdrawn"]) == [role]
     assert [0.5, 0.5] in runs.taken(allow_repeats=False).tolist()

@@ -20,8 +20,8 @@ Y = 3 + 10 * bowls(X)
 TWO = torch.Size([2])
 
 
-def gp(Y=Y, X=X, model_class=SingleTaskGP, **kwargs):
-    model = model_class(X, Y, **kwargs)
+def gp(Y=Y, X=X, **kwargs):
+    model = SingleTaskGP(X, Y, **kwargs)
     for name, parameter in model.named_parameters():  # away from the defaults, and different for each output
         if "noise" not in name:
             parameter.data -= 0.1 * rand(*parameter.shape or (1,), seed=3).view_as(parameter)
