@@ -22,6 +22,8 @@ class Pool:
     """Numbers lie on the unit interval, categories are numbered, and every objective is maximised."""
 
     whole: Case
+    descriptors: dict[int, torch.Tensor]  # of the inputs that have some
+    known: list[int]  # the objectives that follow from the recipe
 
     def case(self, rows: np.ndarray) -> Case:
         """The pool as a campaign sees it, once these rows have been run."""
@@ -42,26 +44,40 @@ def entries() -> dict[str, dict]:
     return {entry["name"]: entry for entry in json.loads(index.read_text())} if index.exists() else {}
 
 
+def num_tasks(name: str) -> int:
+    return len(_tasks(name))
+
+
 @cache
-def load_pool(name: str) -> Pool:
-    """The first task of a pool. Repeats of a recipe are averaged, and the reference is the lower quartile."""
-    entry = entries()[name]
-    table = pd.read_csv(POOLS / entry["file"], keep_default_na=False)
-    if entry["task"]:
-        table = table[table[entry["task"]] == table[entry["task"]].iloc[0]]
+def load_pool(name: str, task: int = 0) -> Pool:
+    """One task of a pool. Repeats of a recipe are averaged, and the reference is the lower quartile."""
+    entry, table, everything = entries()[name], _tasks(name)[task], pd.concat(_tasks(name))
     signs = dict.fromkeys(entry["maximize"], 1) | dict.fromkeys(entry["minimize"], -1)
-    table = table.groupby(entry["inputs"], sort=False, as_index=False)[list(signs)].mean()
-    columns, sizes = [], {}
+    columns, sizes, descriptors = [], {}, {}
     for j, column in enumerate(entry["inputs"]):
+        # On the first task's scale, so that a recipe has the same numbers in every task.
         if column in entry["categorical"]:
-            codes, labels = pd.factorize(table[column])
-            columns.append(codes)
-            sizes[j] = len(labels)
+            labels = pd.Index(everything[column].unique())
+            columns.append(labels.get_indexer(table[column]))
+            sizes[j] = int(columns[-1].max()) + 1
+            if file := entry["descriptors"].get(column):
+                described = pd.read_csv(POOLS / file, keep_default_na=False, index_col=0)
+                descriptors[j] = torch.tensor(described.loc[labels].to_numpy(float))
         else:
-            values = table[column].to_numpy(float)
-            columns.append((values - values.min()) / (np.ptp(values) or 1))
+            first = _tasks(name)[0][column].to_numpy(float)
+            columns.append((table[column].to_numpy(float) - first.min()) / (np.ptp(first) or 1))
     X = torch.tensor(np.column_stack(columns), dtype=torch.float64)
     Y = torch.tensor(table[list(signs)].to_numpy(float) * list(signs.values()))
     space = {"choices": X, "cat_dims": {j: list(range(size)) for j, size in sizes.items()}}
     encoding = one_hot_encoding(X.shape[1], sizes) if sizes else None
-    return Pool(Case(X, Y, Y.quantile(0.25, dim=0), torch.stack(X.aminmax(dim=0)), space, encoding))
+    whole = Case(X, Y, Y.quantile(0.25, dim=0), torch.stack(X.aminmax(dim=0)), space, encoding)
+    return Pool(whole, descriptors, [list(signs).index(name) for name in entry["known"]])
+
+
+@cache
+def _tasks(name: str) -> list[pd.DataFrame]:
+    entry = entries()[name]
+    table = pd.read_csv(POOLS / entry["file"], keep_default_na=False)
+    parts = [part for _, part in table.groupby(entry["task"], sort=False)] if entry["task"] else [table]
+    outcomes = entry["maximize"] + entry["minimize"]
+    return [part.groupby(entry["inputs"], sort=False, as_index=False)[outcomes].mean() for part in parts]

@@ -2,8 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from numbers import Integral
+from typing import TypeVar
+
+_Key = TypeVar("_Key")
+_Value = TypeVar("_Value")
 
 LIMITS = {
     "objectives": 16,
@@ -13,6 +17,8 @@ LIMITS = {
     "inputs": 500,
     "candidates": 1_000_000,
     "levels": 1_000_000,
+    "related campaigns": 16,
+    "rules": 1000,
 }
 
 
@@ -31,3 +37,10 @@ def check_count(name: str, value: object, minimum: int = 1) -> int:
 def check_option(name: str, value: object, options: Sequence[str]) -> None:
     if value not in options:
         raise ValueError(f"`{name}` must be one of {list(options)}, not {value!r}.")
+
+
+def check_mapping(name: str, value: Mapping[_Key, _Value] | None, meaning: str) -> list[tuple[_Key, _Value]]:
+    """The items of an optional argument."""
+    if not isinstance(value, Mapping | None):
+        raise TypeError(f"`{name}` must map {meaning}.")
+    return list((value or {}).items())

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import torch
 from torch import Tensor
@@ -46,3 +47,33 @@ def check_ref_point(ref_point: Tensor | Sequence[float]) -> Tensor:
     check_size("ref_point", len(ref), "objectives")
     check_finite("ref_point", ref)
     return ref
+
+
+class UserFunction:
+    """A user's function from `... x d` points to `...` values, tried on the rows of `X`. Its results are checked."""
+
+    def __init__(self, name: str, function: Callable[[Tensor], Any], X: Tensor) -> None:
+        if not callable(function):
+            raise TypeError(f"`{name}` must be a function of the inputs, not {type(function).__name__}.")
+        self._name, self._function, self._like, self._takes_gradients = name, function, X[:0].detach(), True
+        try:
+            self(X.detach().double().requires_grad_())
+        except RuntimeError:  # it goes through NumPy, and the search does without its gradient
+            self._takes_gradients = False
+            self(X)
+
+    def __call__(self, X: Tensor) -> Tensor:
+        points = X.to(self._like) if self._like.is_floating_point() else X
+        points = (points if self._takes_gradients else points.detach()).reshape(-1, X.shape[-1])
+        if not len(points):
+            return X.new_zeros(X.shape[:-1])
+        values = torch.as_tensor(self._function(points)).to(X)
+        if values.shape not in (points.shape[:1], (len(points), 1)):
+            raise ValueError(
+                f"`{self._name}` must give one value for each point, and gave shape {tuple(values.shape)} "
+                f"for points of shape {tuple(points.shape)}."
+            )
+        if not values.isfinite().all():
+            point = points[~values.flatten().isfinite()][0].tolist()
+            raise ValueError(f"`{self._name}` gave a NaN or infinite value at {point}.")
+        return values.view(X.shape[:-1])

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from functools import partial
 from typing import TypedDict, Unpack
 
 from torch import Tensor
 
-from botorch_mmbo._arguments import Levels, LinearConstraints
+from botorch_mmbo._arguments import ForbiddenRules, Levels, LinearConstraints, MaxNonzeroRules, NonlinearConstraints, SharedDims
 from botorch_mmbo.acquisition.qehir import qEHIR
 from botorch_mmbo.optimize import solve
 from botorch_mmbo.search.believer import choose_by_believing
@@ -25,12 +25,15 @@ class SearchOptions(TypedDict, total=False):
     fixed_features: Mapping[int, float] | None
     discrete_dims: Levels | None
     cat_dims: Levels | None
-    shared_dims: Sequence[int] | None
+    shared_dims: SharedDims | None
     choices: Tensor | None
     X_failed: Tensor | None
     allow_repeats: bool
     seed: int | None
     timeout_sec: float | None
+    forbidden: ForbiddenRules | None
+    max_nonzero: MaxNonzeroRules | None
+    nonlinear_inequality_constraints: NonlinearConstraints | None
 
 
 def optimize_distance_constrained(

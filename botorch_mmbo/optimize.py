@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
@@ -15,7 +15,15 @@ from botorch.utils.transforms import is_ensemble
 from numpy import ndarray
 from torch import Tensor
 
-from botorch_mmbo._arguments import Levels, LinearConstraints, SpaceArguments
+from botorch_mmbo._arguments import (
+    ForbiddenRules,
+    Levels,
+    LinearConstraints,
+    MaxNonzeroRules,
+    NonlinearConstraints,
+    SharedDims,
+    SpaceArguments,
+)
 from botorch_mmbo._checks import check_count, check_option, check_size
 from botorch_mmbo._notices import Notices, warn
 from botorch_mmbo._tensor_checks import check_matrix, check_seed
@@ -28,9 +36,11 @@ from botorch_mmbo.planning.runs import Runs
 from botorch_mmbo.sampling.gp import submodels, training_inputs
 from botorch_mmbo.search.joint import choose_jointly
 from botorch_mmbo.search.request import Method, deadline_after
+from botorch_mmbo.space.building import check_room
+from botorch_mmbo.space.space import Space
 
 _WORDING = {
-    "outside": "{count} observed points lie outside `bounds`. They stay in the model; the batch stays in bounds."
+    "outside": "{count} observed points lie outside `bounds`. They stay in the model; the batch stays in bounds.",
 }
 
 
@@ -44,13 +54,16 @@ def optimize_batch(
     fixed_features: Mapping[int, float] | None = None,
     discrete_dims: Levels | None = None,
     cat_dims: Levels | None = None,
-    shared_dims: Sequence[int] | None = None,
+    shared_dims: SharedDims | None = None,
     choices: Tensor | None = None,
     X_failed: Tensor | None = None,
     allow_repeats: bool = False,
     init: str = "greedy",
     seed: int | None = None,
     timeout_sec: float | None = None,
+    forbidden: ForbiddenRules | None = None,
+    max_nonzero: MaxNonzeroRules | None = None,
+    nonlinear_inequality_constraints: NonlinearConstraints | None = None,
 ) -> tuple[Tensor, Tensor]:
     """Choose q points together.
 
@@ -67,16 +80,21 @@ def optimize_batch(
         fixed_features: Inputs to hold at one value, `{index: value}`.
         discrete_dims: The legal values of ordered inputs, `{index: values}`.
         cat_dims: The legal values of unordered inputs, `{index: values}`.
-        shared_dims: Inputs that take one value for the whole batch, chosen with the rest.
+        shared_dims: Inputs that take one value for the whole batch, chosen with the rest. `{index: k}`
+            allows k values, and `{index: {"settings": k, "capacity": c}}` at most c points for each.
         choices: `n x d` candidates, the only points allowed. The other arguments narrow them down.
         X_failed: `k x d` runs that gave no result. The batch avoids where runs tend to fail.
         allow_repeats: Whether an observed point may be proposed again, as suits noisy work.
         init: "greedy", or "random" for one ascent from a random batch, as a comparison.
         seed: Fixes the search. The sampler of `acqf` has its own.
         timeout_sec: When to stop improving and return the best legal batch so far.
+        forbidden: Rules such as `{0: [1, 2], 3: {"min": 66}}`. No point matches every part of one.
+        max_nonzero: Each `(indices, k)` lets at most k of those inputs differ from zero. A third
+            number is the least amount of any that does.
+        nonlinear_inequality_constraints: Each `(function, True)` means `function(x) >= 0`, for every point x.
 
     Returns:
-        The `q x d` batch, its most useful point first, and its value under `acqf`.
+        The `q x d` batch, its most useful point first and grouped by any shared settings, and its value under `acqf`.
     """
     check_option("init", init, ("greedy", "random"))
     return solve(
@@ -95,6 +113,9 @@ def optimize_batch(
         allow_repeats=allow_repeats,
         seed=seed,
         timeout_sec=timeout_sec,
+        forbidden=forbidden,
+        max_nonzero=max_nonzero,
+        nonlinear_inequality_constraints=nonlinear_inequality_constraints,
     )
 
 
@@ -133,12 +154,22 @@ def solve(
     runs, notices = _runs_of(acqf, X_failed, len(space.lower)), Notices()
     note_constant_outcomes(_targets(acqf.model), notices)
     plan = Plan(q, check_seed(seed), method, allow_repeats, deadline)
-    X = torch.from_numpy(choose(acqf, lambda rows: rows.to(like), space, runs, plan, notices))
+    check_room(space, q)
+    X = torch.from_numpy(choose(_without_barred_runs(acqf, space), lambda rows: rows.to(like), space, runs, plan, notices))
     for notice in notices.kept:
         warn(notice.worded(_WORDING).text, OptimizationWarning)
     with torch.no_grad():
         value = acqf(X.to(like)).squeeze(0) if len(X) else like.new_zeros(())
     return X.to(bounds if bounds.is_floating_point() else like), value
+
+
+def _without_barred_runs(acqf: qEHIR, space: Space) -> qEHIR:
+    """A run that breaks a rule cannot be used, so a legal point that is nearly as good is worth finding."""
+    if acqf.X_baseline is None or not (is_barred := space.barred(as_array(acqf.X_baseline))).any():
+        return acqf
+    other = acqf._replace(acqf.model, acqf.X_baseline[torch.from_numpy(~is_barred)], None)
+    other.set_X_pending(acqf.X_pending)
+    return other
 
 
 def _bounds_of(bounds: Tensor | None, choices: Tensor | None, d: int | None) -> Tensor:

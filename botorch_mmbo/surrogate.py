@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 import torch
@@ -12,12 +12,14 @@ from numpy import ndarray
 from torch import Tensor
 
 from botorch_mmbo._arguments import Levels, SpaceArguments, read_index
-from botorch_mmbo._checks import check_size
+from botorch_mmbo._checks import check_mapping, check_size
 from botorch_mmbo._notices import warn
-from botorch_mmbo._tensor_checks import check_finite, check_matrix, check_seed
+from botorch_mmbo._tensor_checks import UserFunction, check_finite, check_matrix, check_seed
 from botorch_mmbo.hypervolume.fronts import as_array
 from botorch_mmbo.models.training import UNBOUNDED, Outcome, read_bounds
+from botorch_mmbo.planning.knowledge import Formula, Knowledge, Related
 from botorch_mmbo.planning.regression import fit_default_model
+from botorch_mmbo.space.space import Space
 
 
 def fit_surrogate(
@@ -29,6 +31,9 @@ def fit_surrogate(
     cat_dims: Levels | None = None,
     seed: int | None = None,
     outcome_bounds: Mapping[int, Sequence[float]] | None = None,
+    known: Mapping[int, Formula] | None = None,
+    descriptors: Mapping[int, Tensor] | None = None,
+    related: Sequence[tuple[Tensor, Tensor]] | None = None,
 ) -> Model:
     """Fit the default model: a BoTorch `Model` in the units and signs of `Y`.
 
@@ -43,24 +48,33 @@ def fit_surrogate(
         cat_dims: The values of unordered inputs, `{index: values}`, as for `optimize_batch`.
         seed: Fixes the fit. None draws one from torch's generator.
         outcome_bounds: `{output: (low, high)}`: what a result can physically be. Either may be infinite.
+        known: `{output: function}` from `... x d` inputs to `...` exact values. Such an output is not
+            modelled. Its column of `Y` is not read, and may be missing if it comes last.
+        descriptors: `{input: levels x k tensor}`: numbers that describe a category's levels, in the order
+            of `cat_dims`.
+        related: `[(X, Y), ...]` from neighbouring campaigns, with NaN in `Y` for what one lacks. With
+            these, `X` may have no rows. The model's `likeness` says how alike each was found to be.
     """
     space = SpaceArguments(bounds, cat_dims=cat_dims).space()
     inputs = as_array(check_matrix("X", X, len(space.lower))).copy()
     check_size("X", len(inputs), "observations")
     results = _with_gaps("Y", Y, len(inputs))
-    check_size("Y", len(results), "outcomes")
     variances = np.full_like(results, np.nan) if Yvar is None else _with_gaps("Yvar", Yvar, len(inputs), len(results))
+    formulas = _formulas(known, len(results), X if len(X) else bounds)
+    num_outputs = max([len(results), *(k + 1 for k in formulas)])
+    check_size("Y", num_outputs, "outcomes")
+    results, variances = _padded(results, num_outputs), _padded(variances, num_outputs)
     if (variances < 0).any():
         raise ValueError(f"`Yvar` is negative in row {np.argwhere(variances.T < 0)[0, 0]}.")
-    if not isinstance(outcome_bounds, Mapping | None):
-        raise TypeError("`outcome_bounds` must map outputs to their bounds, as in {0: (0, 100)}.")
     limits = {
         read_index("outcome_bounds", k, len(results), "output"): read_bounds(f"output {k}", ends)
-        for k, ends in (outcome_bounds or {}).items()
+        for k, ends in check_mapping("outcome_bounds", outcome_bounds, "outputs to their bounds, as in {0: (0, 100)}")
     }
     outcomes = [Outcome(f"output {k}", y, variances[k], limits.get(k, UNBOUNDED)) for k, y in enumerate(results)]
     row_names = [f"row {i} of `Y`" for i in range(len(inputs))]
-    model, notices = fit_default_model(space, inputs, outcomes, row_names, check_seed(seed))
+    campaigns = _campaigns(related, len(space.lower), num_outputs, formulas)
+    knowledge = Knowledge(formulas, _descriptors(descriptors, cat_dims or {}, space), campaigns)
+    model, notices = fit_default_model(space, inputs, outcomes, knowledge, row_names, check_seed(seed))
     for notice in notices:
         warn(notice.text, InputDataWarning)
     return model
@@ -69,9 +83,62 @@ def fit_surrogate(
 def _with_gaps(name: str, values: Tensor, rows: int, columns: int | None = None) -> ndarray:
     """An `n x m` argument that may hold NaN, as an array with a row for each output."""
     check_matrix(name, torch.zeros_like(values) if isinstance(values, Tensor) else values, columns)
-    if len(values) != rows or not values.numel():
+    if len(values) != rows or not values.shape[1]:
         raise ValueError(
             f"`{name}` has shape {tuple(values.shape)}. It needs a row for each of the {rows} rows of `X`."
         )
     check_finite(name, values.masked_fill(values.isnan(), 0))
     return as_array(values).T.copy()
+
+
+def _padded(values: ndarray, num_outputs: int) -> ndarray:
+    """With rows of NaN for the known outputs that come last."""
+    return np.pad(values, [(0, num_outputs - len(values)), (0, 0)], constant_values=np.nan)
+
+
+def _formulas(known: Mapping[int, Formula] | None, num_columns: int, X: Tensor) -> dict[int, Formula]:
+    given = dict(check_mapping("known", known, "outputs to functions, as in {1: lambda X: X.sum(dim=-1)}"))
+    num_outputs = num_columns
+    while num_outputs in given:
+        num_outputs += 1
+    return {
+        read_index("known", k, num_outputs, "output"): UserFunction(f"known[{k}]", function, X)
+        for k, function in given.items()
+    }
+
+
+def _descriptors(given: Mapping[int, Tensor] | None, cat_dims: Levels, space: Space) -> dict[int, dict[float, ndarray]]:
+    d, found = len(space.lower), {}
+    listed = {read_index("cat_dims", j, d): values for j, values in cat_dims.items()}
+    for index, table in check_mapping("descriptors", given, "categorical inputs to `levels x k` tensors"):
+        j, name = read_index("descriptors", index, d), f"descriptors[{index}]"
+        if j not in listed:
+            raise ValueError(f"`descriptors` names input {j}, which is not in `cat_dims`.")
+        rows, levels = as_array(check_matrix(name, table)), as_array(torch.as_tensor(listed[j], dtype=torch.float64))
+        if len(rows) != len(levels):
+            missing = f" Level {levels[len(rows)]:g} has no row." if len(rows) < len(levels) else ""
+            raise ValueError(f"`{name}` has {len(rows)} rows, for the {len(levels)} levels in `cat_dims`.{missing}")
+        found[j] = dict(zip(space.snap(j, levels).tolist(), rows, strict=True))
+    return found
+
+
+def _campaigns(
+    related: Sequence[tuple[Tensor, Tensor]] | None, d: int, num_outputs: int, known: Collection[int]
+) -> list[Related]:
+    pairs, campaigns = [] if related is None else related, []
+    if not isinstance(pairs, Sequence) or not all(isinstance(pair, Sequence) and len(pair) == 2 for pair in pairs):
+        raise TypeError("`related` must be a list of (X, Y) pairs, as in [(X_other, Y_other)].")
+    check_size("related", len(pairs), "related campaigns")
+    modelled = [k for k in range(num_outputs) if k not in known]
+    for i, (X, Y) in enumerate(pairs):
+        inputs = as_array(check_matrix(f"related[{i}][0]", X, d)).copy()
+        results = _with_gaps(f"related[{i}][1]", Y, len(inputs))
+        if not max(modelled, default=0) < len(results) <= num_outputs:
+            raise ValueError(
+                f"`related[{i}][1]` has {len(results)} columns, and there are {num_outputs} outputs. "
+                "Give NaN for an outcome that it lacks."
+            )
+        if np.isnan(results[modelled]).all():
+            raise ValueError(f"`related[{i}]` has no result for any output that is modelled.")
+        campaigns.append(Related(f"`related[{i}]`", inputs, _padded(results, num_outputs).T))
+    return campaigns

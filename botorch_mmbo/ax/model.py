@@ -23,8 +23,9 @@ from linear_operator.operators import DiagLinearOperator
 from torch import Tensor
 
 from botorch_mmbo.hypervolume.fronts import as_array
+from botorch_mmbo.models.encoding import Encoding
 from botorch_mmbo.models.surrogate import SurrogateModel
-from botorch_mmbo.models.training import UNBOUNDED, Encoding, Outcome, TrainingSet
+from botorch_mmbo.models.training import UNBOUNDED, Outcome, TrainingSet
 
 # BoTorch and Ax leave an outcome unscaled when its spread is below 1e-8, as it is in some units.
 _SMALLEST_SPREAD = 1e-100

@@ -14,22 +14,49 @@ from numpy import ndarray
 from numpy.random import Generator
 
 from botorch_mmbo.hypervolume.compiled import jit
-from botorch_mmbo.models.priors import first_state, input_settings, noise_variance, outcome_warp, signal_variance
+from botorch_mmbo.models import priors
+from botorch_mmbo.models.encoding import Columns
+from botorch_mmbo.models.priors import (
+    CAMPAIGN_SIZE,
+    column_settings,
+    first_state,
+    likeness,
+    noise_variance,
+    outcome_warp,
+    related_settings,
+    signal_variance,
+)
 from botorch_mmbo.models.warp import warp
 from botorch_mmbo.sampling.latent import MEAN_VARIANCE, jitter
 from botorch_mmbo.sampling.product import multiply_by_factor, scale
+
+# What a move changes, if not the factors of one column and its traits.
+_NO_FACTOR, _EVERY_FACTOR = -1, -2
 
 
 class Data(NamedTuple):
     """One outcome's runs. Equal blocks of consecutive runs count as independent of each other."""
 
-    U: ndarray  # d x n
-    categorical: ndarray
+    U: ndarray  # columns x n
+    columns: Columns
+    campaigns: ndarray  # of each run; 0 is our own
     y: ndarray
     known_noise: ndarray  # variances, and negative where it is to be learned
     censored: ndarray  # -1 for a result at the floor, 1 at the ceiling, and otherwise 0
-    levels: ndarray  # the distinct results, in rising order
+    levels: ndarray  # the distinct results in rising order, campaign after campaign
+    level_edges: ndarray  # where those of each campaign start, and where the last stop
     is_informative: bool  # if not, the draws come from the prior
+    K: ndarray
+
+
+class Latent(NamedTuple):
+    """Run by run, `z` is `gains` times the GP, plus noise."""
+
+    z: ndarray
+    log_slopes: ndarray  # of the warp
+    gains: ndarray
+    noise: ndarray
+    variance: float  # of the kernel
 
 
 class Chain:
@@ -37,40 +64,70 @@ class Chain:
 
     def __init__(self, data: Data, num_blocks: int, rng: Generator) -> None:
         (d, n), self._data, self._rng = data.U.shape, data, rng
-        self._state, self._shifts = first_state(d), np.zeros(n)
+        self._num_related = len(data.level_edges) - 2
+        self._state, self._shifts = first_state(d, self._num_related), np.zeros(n)
         ones = np.ones((num_blocks, n // num_blocks, n // num_blocks))
-        self._R = _correlations(ones, self._state, 0, d, data)
+        self._R = _correlations(ones, self._state, _EVERY_FACTOR, data)
+        self._moves = _moves(d, self._num_related)
 
     def sweep(self) -> None:
         if self._data.is_informative and self._data.censored.any():
             _impute(self._R, self._state, self._shifts, self._data, self._rng)
-        self._state, self._R = _sweep(self._R, self._state, self._shifts, self._data, self._rng)
+        self._state, self._R = _sweep(self._R, self._state, self._shifts, self._moves, self._data, self._rng)
 
-    def draw(self) -> tuple[ndarray, ndarray, ndarray, ndarray, ndarray]:
+    def draw(self) -> tuple[ndarray, ...]:
         """The present state as one row of `Draws`."""
         state, data = self._state, self._data
-        settings = np.array([input_settings(state, j, data.categorical) for j in range(len(data.U))]).T
-        z, _, variance, noise = _latent(self._R, state, data)
-        new_noise = np.median(noise) if (data.known_noise >= 0).all() else noise_variance(state)
-        return settings, outcome_warp(state, data.levels), np.array([variance, new_noise]), z + self._shifts, noise
+        settings = np.array([column_settings(state, j, data.columns, data.K) for j in range(len(data.U))]).T
+        z, _, gains, noise, variance = _latent(self._R, state, data)
+        is_own = data.campaigns == 0
+        is_noise_known = is_own.any() and (data.known_noise[is_own] >= 0).all()
+        variances = np.array([variance, np.median(noise[is_own]) if is_noise_known else noise_variance(state)])
+        own_warp = outcome_warp(state, data.levels[: data.level_edges[1]])
+        return settings, own_warp, variances, (z + self._shifts) / gains, noise / gains**2, self._likeness()
+
+    def _likeness(self) -> ndarray:
+        """The correlation of each related campaign's results with our function. Their noise lowers it."""
+        found = []
+        for campaign in range(1, self._num_related + 1):
+            flag, own = _place_of(campaign, self._state, self._data)
+            _, gain, noise = related_settings(self._state, flag, own, self._data.K)
+            signal = gain**2 * signal_variance(self._state)
+            found.append(likeness(self._state, flag, self._data.K) * math.sqrt(signal / (signal + noise)))
+        return np.array(found)
+
+
+def _moves(num_columns: int, num_related: int) -> ndarray:
+    """Rows of a start in the state, a size, and the factors that change.
+
+    Each column's numbers move together. Then come signal and noise, and the warp, of each campaign,
+    and before ours the numbers that all columns share.
+    """
+    moves = [(3 * j, 3, j) for j in range(num_columns)]
+    for campaign in range(num_related + 1):
+        start = 3 * num_columns + CAMPAIGN_SIZE * campaign
+        if campaign == num_related:
+            moves.append((start, 2, _EVERY_FACTOR))
+            start += 2
+        moves += [(start, 2, _NO_FACTOR), (start + 2, 4, _NO_FACTOR)]
+    return np.array(moves)
 
 
 @jit
-def _sweep(R: ndarray, state: ndarray, shifts: ndarray, data: Data, rng: Generator) -> tuple[ndarray, ndarray]:
-    """Move each input's numbers, then those that all inputs share, then signal and noise, and then the warp."""
-    d, ones, value = len(data.U), np.ones_like(R), log_likelihood(R, state, shifts, data)
-    for move in range(d + 3):
-        start = 3 * move if move < d else 3 * d + 2 * (move - d)
-        size = 3 if move < d else 2 if move < d + 2 else 4
-        first, stop = (move, move + 1) if move < d else (0, d if move == d else 0)  # the factors that change
-        others = ones if move == d else R / _correlations(ones, state, first, stop, data)
+def _sweep(
+    R: ndarray, state: ndarray, shifts: ndarray, moves: ndarray, data: Data, rng: Generator
+) -> tuple[ndarray, ndarray]:
+    ones, value = np.ones_like(R), log_likelihood(R, state, shifts, data)
+    for move in range(len(moves)):
+        start, size, changed = moves[move, 0], moves[move, 1], moves[move, 2]
+        others = ones if changed == _EVERY_FACTOR else R / _correlations(ones, state, changed, data)
         level, angle = value - rng.standard_exponential(), 2 * math.pi * rng.random()
         low, high, partner = angle - 2 * math.pi, angle, rng.standard_normal(size)
         while high - low > 1e-6:
             trial = state.copy()
             for i in range(size):
                 trial[start + i] = state[start + i] * math.cos(angle) + partner[i] * math.sin(angle)
-            trial_R = _correlations(others, trial, first, stop, data)
+            trial_R = _correlations(others, trial, changed, data)
             trial_value = log_likelihood(trial_R, trial, shifts, data)
             if trial_value > level:
                 state, R, value = trial, trial_R, trial_value
@@ -85,10 +142,10 @@ def log_likelihood(R: ndarray, state: ndarray, shifts: ndarray, data: Data) -> f
     """Up to a constant, with the warp's Jacobian. `R` holds the correlations within each block."""
     if not data.is_informative:
         return 0.0
-    z, log_slopes, variance, noise = _latent(R, state, data)
+    z, log_slopes, gains, noise, variance = _latent(R, state, data)
     latent, size, total = z + shifts, R.shape[1], 0.0
     for b in range(len(R)):
-        L = _root(R[b], variance, noise[b * size : (b + 1) * size])
+        L = _root(R[b], variance, gains[b * size : (b + 1) * size], noise[b * size : (b + 1) * size])
         whitened = _whiten(L, latent[b * size : (b + 1) * size])
         for i in range(size):
             total -= 0.5 * whitened[i] ** 2 + math.log(L[i, i])
@@ -100,10 +157,10 @@ def log_likelihood(R: ndarray, state: ndarray, shifts: ndarray, data: Data) -> f
 @jit
 def _impute(R: ndarray, state: ndarray, shifts: ndarray, data: Data, rng: Generator) -> None:
     """Redraw how far past its bound each censored run lies, given the others."""
-    z, _, variance, noise = _latent(R, state, data)
+    z, _, gains, noise, variance = _latent(R, state, data)
     latent, size = z + shifts, R.shape[1]
     for b in range(len(R)):
-        L = _root(R[b], variance, noise[b * size : (b + 1) * size])
+        L = _root(R[b], variance, gains[b * size : (b + 1) * size], noise[b * size : (b + 1) * size])
         whitened = _whiten(L, latent[b * size : (b + 1) * size])
         for i in range(size):
             run, unit = b * size + i, np.zeros(size)
@@ -124,37 +181,69 @@ def _impute(R: ndarray, state: ndarray, shifts: ndarray, data: Data, rng: Genera
 
 
 @jit
-def _correlations(start: ndarray, state: ndarray, first: int, stop: int, data: Data) -> ndarray:
-    """`start`, which has a matrix for each block, times the factors of some inputs."""
-    R, size = start.copy(), start.shape[1]
-    for j in range(first, stop):
-        weight, rate, bend = input_settings(state, j, data.categorical)
-        z = scale(data.U[j], rate, bend, data.categorical[j])[0]
+def _correlations(start: ndarray, state: ndarray, changed: int, data: Data) -> ndarray:
+    """`start`, which has a matrix for each block, times the factors that a move changes."""
+    R, size, columns = start.copy(), start.shape[1], data.columns
+    for j in range(len(data.U)):
+        if changed != _EVERY_FACTOR and changed != j and changed != columns.owners[j]:
+            continue
+        weight, rate, bend = column_settings(state, j, columns, data.K)
+        z = scale(data.U[j], rate, bend, columns.categorical[j])[0]
         for b in range(len(R)):
             block = z[b * size : (b + 1) * size]
-            multiply_by_factor(R[b], block, block, weight, data.categorical[j])
+            multiply_by_factor(R[b], block, block, weight, columns.categorical[j])
     return R
 
 
 @jit
-def _latent(R: ndarray, state: ndarray, data: Data) -> tuple[ndarray, ndarray, float, ndarray]:
-    """The warped results, the logarithms of their slopes, the kernel's variance, and the noise of each run."""
-    z, log_slopes = warp(data.y, outcome_warp(state, data.levels))
-    variance, learned = signal_variance(state) / max(1 - R.mean(), 1e-4), noise_variance(state)
-    noise = np.empty_like(z)
+def _latent(R: ndarray, state: ndarray, data: Data) -> Latent:
+    edges = data.level_edges
+    z, log_slopes = warp(data.y, outcome_warp(state, data.levels[: edges[1]]))
+    variance, learned = signal_variance(state) / max(1 - _mean_within(R, data.campaigns), 1e-4), noise_variance(state)
+    gains, noise = np.ones_like(z), np.empty_like(z)
     for i in range(len(z)):
         known = data.known_noise[i]
         noise[i] = jitter(variance) + (learned if known < 0 else known * math.exp(2 * log_slopes[i]))
-    return z, log_slopes, variance, noise
+    for campaign in range(1, len(edges) - 1):
+        flag, own = _place_of(campaign, state, data)
+        offset, gain, own_noise = related_settings(state, flag, own, data.K)
+        rows = np.flatnonzero(data.campaigns == campaign)
+        values, slopes = warp(data.y[rows], outcome_warp(own, data.levels[edges[campaign] : edges[campaign + 1]]))
+        for i in range(len(rows)):
+            run = rows[i]
+            z[run], log_slopes[run], gains[run] = values[i] - offset, slopes[i], gain
+            noise[run] = jitter(variance) * gain**2 + own_noise
+    return Latent(z, log_slopes, gains, noise, variance)
 
 
 @jit
-def _root(R: ndarray, variance: float, noise: ndarray) -> ndarray:
+def _place_of(campaign: int, state: ndarray, data: Data) -> tuple[int, ndarray]:
+    """The column of a related campaign's flag, and its own numbers in the state."""
+    start = 3 * len(data.U) + CAMPAIGN_SIZE * (campaign - 1)
+    return len(data.U) - len(data.level_edges) + 1 + campaign, state[start : start + CAMPAIGN_SIZE]
+
+
+@jit
+def _mean_within(R: ndarray, campaigns: ndarray) -> float:
+    """The mean correlation of two runs of one campaign."""
+    total, pairs, size = 0.0, 0.0, R.shape[1]
+    for b in range(len(R)):
+        block = campaigns[b * size : (b + 1) * size]
+        for i in range(size):
+            for k in range(size):
+                is_within = 1.0 if block[i] == block[k] else 0.0
+                total += is_within * R[b, i, k]
+                pairs += is_within
+    return total / pairs
+
+
+@jit
+def _root(R: ndarray, variance: float, gains: ndarray, noise: ndarray) -> ndarray:
     """The Cholesky factor of one block's covariance. Written out, since LAPACK's call costs more at this size."""
     L = np.empty_like(R)
     for i in range(len(R)):
         for j in range(i + 1):
-            total = variance * R[i, j] + MEAN_VARIANCE
+            total = gains[i] * gains[j] * (variance * R[i, j] + MEAN_VARIANCE)
             for k in range(j):
                 total -= L[i, k] * L[j, k]
             L[i, j] = total / L[j, j] if j < i else math.sqrt(max(total + noise[i], 1e-12))

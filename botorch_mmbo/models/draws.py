@@ -11,10 +11,10 @@ from numpy import ndarray
 from numpy.random import default_rng
 
 from botorch_mmbo.hypervolume.compiled import over_paths
-from botorch_mmbo.models import warp
+from botorch_mmbo.models import priors, warp
 from botorch_mmbo.models.chain import Chain, Data
 from botorch_mmbo.models.suspects import has_company, wild_runs
-from botorch_mmbo.models.training import Outcome, Suspect, TrainingSet
+from botorch_mmbo.models.training import UNBOUNDED, Outcome, Suspect, TrainingSet
 from botorch_mmbo.sampling.latent import UNMEASURED, LatentGPs
 from botorch_mmbo.sampling.product import ProductKernel
 
@@ -36,31 +36,37 @@ class Draws(NamedTuple):
     variances: ndarray  # of the kernel, and of the noise of a new run
     targets: ndarray  # of each run, on the latent scale
     noise: ndarray
+    likeness: ndarray  # of each related campaign
 
     def gps(self, runs: TrainingSet) -> LatentGPs:
         weights, rates, bends = self.settings.swapaxes(0, 1).copy()
-        kernel = ProductKernel(weights, rates, bends, runs.encoding.categorical)
+        kernel = ProductKernel(weights, rates, bends, runs.encoding.columns.categorical)
         order = np.lexsort([*self.targets, *runs.U.T])  # so that the order of the runs changes no path
         parts = self.variances[:, 0], runs.U[order], self.targets[:, order], self.noise[:, order]
         return LatentGPs(kernel, *map(torch.from_numpy, parts))
 
+    def without(self, rows: ndarray) -> Draws:
+        """With the masked rows of `TrainingSet.U` left out."""
+        return self._replace(noise=np.where(rows, UNMEASURED, self.noise))
 
-def draw_all(runs: TrainingSet) -> tuple[list[Draws], list[Suspect]]:
-    """The draws for each outcome, and its wild results."""
+
+def draw_all(runs: TrainingSet) -> tuple[dict[int, Draws], list[Suspect]]:
+    """The draws for each outcome that is modelled, and its wild results."""
     found: dict[int, tuple[Draws, list[Suspect]]] = {}
-    over_paths(_draw_some, len(runs.outcomes), _STEPS_FOR_A_THREAD, runs, found)
-    draws, suspects = zip(*(found[k] for k in range(len(found))), strict=True)
-    return list(draws), [suspect for some in suspects for suspect in some]
+    over_paths(_draw_some, len(runs.modelled), _STEPS_FOR_A_THREAD, runs, found)
+    return {k: found[k][0] for k in runs.modelled}, [suspect for k in runs.modelled for suspect in found[k][1]]
 
 
 def _draw_some(start: int, stop: int, runs: TrainingSet, found: dict[int, tuple[Draws, list[Suspect]]]) -> None:
     """A wild result is left out only if the other runs follow a pattern. If they do not, it is the only lead."""
-    for k in range(start, stop):
+    categorical, is_related = runs.encoding.categorical, runs.campaigns > 0
+    U = runs.U[~is_related, : len(categorical)]
+    for k in runs.modelled[start:stop]:
         outcome = runs.outcomes[k]
-        wild = wild_runs(runs.U, runs.encoding.categorical, outcome.y)
-        left_out = [run for run in wild if has_company(run, runs.U, runs.encoding.categorical, outcome.y)]
-        draws = _draw(runs, outcome._replace(y=np.where(np.isin(np.arange(len(runs.U)), left_out), np.nan, outcome.y)))
-        if left_out and draws.gps(runs).explained() < _PATTERN:
+        wild = wild_runs(U, categorical, outcome.y)
+        left_out = [run for run in wild if has_company(run, U, categorical, outcome.y)]
+        draws = _draw(runs, outcome._replace(y=np.where(np.isin(np.arange(len(U)), left_out), np.nan, outcome.y)))
+        if left_out and draws.without(is_related).gps(runs).explained() < _PATTERN:
             draws, left_out = _draw(runs, outcome), []
         found[k] = draws, [Suspect(k, int(run), run in left_out) for run in wild]
 
@@ -71,40 +77,69 @@ def _num_draws(num_runs: int) -> int:
 
 
 def _draw(runs: TrainingSet, outcome: Outcome) -> Draws:
-    U, order = runs.U, np.lexsort([outcome.y, *runs.U.T])  # so that the order of the runs changes nothing
-    rows = order[np.isfinite(outcome.y[order])]
+    # A related campaign whose results are all the same says nothing of where to look.
+    related = [y if len(_distinct(y)) > 1 else np.full_like(y, np.nan) for y in outcome.related]
+    U, y = runs.U, np.concatenate([*related, outcome.y])
+    order = np.lexsort([y, *U.T])  # so that the order of the runs changes nothing
+    rows = order[np.isfinite(y[order])]
+    if not len(rows):
+        raise ValueError(f"No run has a value for {outcome.name}, and those of the related campaigns are all the same.")
     num_blocks = -(-len(rows) // _BLOCK_SIZE)
     # Dealt a few at a time, so that each block has close neighbours as well as the whole range.
     rows = rows[np.argsort(np.arange(len(rows)) // 4 % num_blocks, kind="stable")]
-    y, levels = outcome.y[rows], np.unique(outcome.y[rows])
-    floor, ceiling = _bounds(U[rows], y, outcome.bounds)
+    y, campaigns = y[rows], runs.campaigns[rows]
+    given = [outcome.bounds] + [UNBOUNDED] * len(related)
+    bounds = np.array([_bounds(U[rows][campaigns == c], y[campaigns == c], ends) for c, ends in enumerate(given)])
+    levels = [_own_levels(outcome, related), *(_distinct(y) if np.isfinite(y).any() else [0.0, 1.0] for y in related)]
+    known_noise = np.append(np.full(len(U) - len(outcome.y), np.nan), outcome.known_noise)
     data = Data(
         U=np.ascontiguousarray(U[rows].T),
-        categorical=runs.encoding.categorical,
+        columns=runs.encoding.columns,
+        campaigns=campaigns,
         y=y,
-        known_noise=np.nan_to_num(outcome.known_noise[rows], nan=-1.0),
-        censored=(y >= ceiling).astype(int) - (y <= floor),
-        levels=levels if len(levels) > 1 else levels + _guess_spread(levels[0], outcome.bounds) * np.array([-1, 1]),
-        is_informative=len(levels) > 1,
+        known_noise=np.nan_to_num(known_noise[rows], nan=-1.0),
+        censored=(y >= bounds[campaigns, 1]).astype(int) - (y <= bounds[campaigns, 0]),
+        levels=np.concatenate(levels),
+        level_edges=np.cumsum([0, *map(len, levels)]),
+        is_informative=len(_distinct(y)) > 1,
+        K=priors.KNOBS,
     )
-    count, sweeps = _num_draws(len(U)), min(max(_RUN_SWEEPS // len(rows), 40), 150)
-    kept, sampler = np.linspace(sweeps - 1, sweeps // 3, count).round(), Chain(data, num_blocks, default_rng(runs.seed))
-    states = []
-    for sweep in range(sweeps):
-        sampler.sweep()
-        if sweep in kept:
-            states.append(sampler.draw())
-    draws = Draws(*map(np.array, zip(*states, strict=True)))
-    draws.warps[:, [warp.FLOOR, warp.CEILING]] = floor, ceiling
-    targets, noise = np.zeros((count, len(U))), np.full((count, len(U)), UNMEASURED)
+    draws = _sample(Chain(data, num_blocks, default_rng(runs.seed)), _num_draws(len(U)), len(rows))
+    draws.warps[:, [warp.FLOOR, warp.CEILING]] = bounds[0]
+    draws.likeness[:, [np.isnan(y).all() for y in related]] = np.nan
+    targets, noise = np.zeros((len(draws.warps), len(U))), np.full((len(draws.warps), len(U)), UNMEASURED)
     targets[:, rows], noise[:, rows] = draws.targets, draws.noise
     return draws._replace(targets=targets, noise=noise)
+
+
+def _sample(chain: Chain, count: int, num_runs: int) -> Draws:
+    sweeps = min(max(_RUN_SWEEPS // num_runs, 40), 150)
+    kept, states = np.linspace(sweeps - 1, sweeps // 3, count).round(), []
+    for sweep in range(sweeps):
+        chain.sweep()
+        if sweep in kept:
+            states.append(chain.draw())
+    return Draws(*map(np.array, zip(*states, strict=True)))
+
+
+def _distinct(y: ndarray) -> ndarray:
+    return np.unique(y[np.isfinite(y)])
+
+
+def _own_levels(outcome: Outcome, related: list[ndarray]) -> ndarray:
+    """What sets the outcome's scale: our own distinct results, or for want of two, those of a related campaign."""
+    own = _distinct(outcome.y)
+    if len(own) > 1:
+        return own
+    for borrowed in filter(len, map(_distinct, related)):
+        return borrowed + (own[0] - own[0].clip(borrowed[0], borrowed[-1]) if len(own) else 0.0)
+    return own + _guess_spread(own[0], outcome.bounds) * np.array([-1, 1])
 
 
 def _bounds(U: ndarray, y: ndarray, given: tuple[float, float]) -> tuple[float, float]:
     """Zero is a bound too, if several recipes give results at or near it, and none crosses it."""
     sizes = np.abs(np.unique(np.column_stack([U, y]), axis=0)[:, -1])
-    signs_of_a_bound = (sizes < _NEAR_ZERO * sizes.max()).sum() + (sizes == 0).sum()
+    signs_of_a_bound = (sizes < _NEAR_ZERO * sizes.max(initial=0)).sum() + (sizes == 0).sum()
     if signs_of_a_bound < 4 or not sizes.any():
         return given
     return max(given[0], 0.0) if y.min() >= 0 else given[0], min(given[1], 0.0) if y.max() <= 0 else given[1]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -33,7 +33,8 @@ class MixturePosterior(Posterior):
     warps: ndarray
     noise: Tensor  # the variance that each GP adds to a measurement, or zeros
     U: Tensor  # batch x q x d
-    num_outputs: int
+    num_modelled: int
+    known: Mapping[int, Tensor]  # the `batch x q` values of the other outputs
     like: Tensor  # has the dtype and the device of the results
 
     @property
@@ -54,25 +55,25 @@ class MixturePosterior(Posterior):
 
     @property
     def base_sample_shape(self) -> torch.Size:
-        return torch.Size([*self.U.shape[:-1], self.num_outputs])
+        return torch.Size([*self.U.shape[:-1], self.num_modelled + len(self.known)])
 
     def _extended_shape(self, sample_shape: torch.Size = torch.Size()) -> torch.Size:  # noqa: B008
         return torch.Size([*sample_shape, *self.base_sample_shape])
 
     @property
     def mean(self) -> Tensor:
-        return self._moments[0]
+        return with_known(self._moments[0], self.known)
 
     @property
     def variance(self) -> Tensor:
-        return self._moments[1]
+        return with_known(self._moments[1], {k: torch.zeros_like(values) for k, values in self.known.items()})
 
     def quantile(self, value: Tensor) -> Tensor:
         """Of each output at each point. Several values give one more leading axis."""
         nodes = torch.special.ndtri((torch.arange(_QUANTILE_NODES).double() + 0.5) / _QUANTILE_NODES)
         shares = torch.as_tensor(value).to(nodes).flatten()
         found = self._summarise(nodes.view(-1, self._num_draws).T, lambda values: values.quantile(shares, dim=1))
-        return found.squeeze(0)
+        return with_known(found, self.known).squeeze(0)
 
     def rsample(self, sample_shape: torch.Size | None = None) -> Tensor:
         shape = torch.Size([1] if sample_shape is None else sample_shape)
@@ -84,17 +85,17 @@ class MixturePosterior(Posterior):
     def rsample_from_base_samples(self, sample_shape: torch.Size, base_samples: Tensor) -> Tensor:
         (q, d), count, draws = self.U.shape[-2:], sample_shape.numel(), self._num_draws
         mean, root = self.gps.joint(self.U.reshape(-1, q, d), self.noise)
-        normal = base_samples.to(mean).reshape(count, -1, q, self.num_outputs)
+        normal = base_samples[..., : self.num_modelled].to(mean).reshape(count, -1, q, self.num_modelled)
         normal = torch.cat([normal, normal.new_zeros(-count % draws, *normal.shape[1:])])
         # To GPs x batches x q x samples of each draw, and back.
         normal = normal.unflatten(0, (draws, -1)).permute(4, 0, 2, 3, 1).flatten(0, 1)
         values = unwarp(mean[..., None] + root @ normal, self.warps)
         values = values.unflatten(0, (-1, draws)).permute(1, 4, 2, 3, 0).flatten(0, 1)
-        return values[:count].reshape(self._extended_shape(sample_shape)).to(self.like)
+        return with_known(values[:count].reshape(*sample_shape, *self.U.shape[:-1], -1).to(self.like), self.known)
 
     @property
     def _num_draws(self) -> int:
-        return len(self.warps) // self.num_outputs
+        return len(self.warps) // self.num_modelled
 
     @cached_property
     def _moments(self) -> Tensor:
@@ -110,12 +111,22 @@ class MixturePosterior(Posterior):
 
     def _summarise(self, nodes: Tensor, summary: Callable[[Tensor], Tensor]) -> Tensor:
         """`summary` takes the `outputs x values x N` outcomes at each draw's normal `nodes` to `k x outputs x N`."""
-        parts, nodes = [], nodes.repeat(self.num_outputs, 1)[..., None]
+        parts, nodes = [], nodes.repeat(self.num_modelled, 1)[..., None]
         for U in self.U.flatten(0, -2).split(_POINTS_AT_A_TIME):
             mean, variance = self.gps.marginals(U)
             values = unwarp(mean[:, None] + (variance + self.noise[:, None]).sqrt()[:, None] * nodes, self.warps)
-            parts.append(summary(values.unflatten(0, (self.num_outputs, -1)).flatten(1, 2)))
+            parts.append(summary(values.unflatten(0, (self.num_modelled, -1)).flatten(1, 2)))
         return torch.cat(parts, dim=-1).mT.unflatten(1, self.U.shape[:-1]).to(self.like)
+
+
+def with_known(modelled: Tensor, known: Mapping[int, Tensor]) -> Tensor:
+    """The `... x k` values of the modelled outputs, with those of the known ones in their places."""
+    if not known:
+        return modelled
+    columns = list(modelled.unbind(dim=-1))
+    for k in sorted(known):
+        columns.insert(k, known[k].to(modelled).expand(modelled.shape[:-1]))
+    return torch.stack(columns).movedim(0, -1)
 
 
 @GetSampler.register(MixturePosterior)

@@ -11,6 +11,8 @@ import numpy as np
 import torch
 from botorch.acquisition.objective import PosteriorTransform, ScalarizedPosteriorTransform
 from botorch.exceptions import UnsupportedError
+from botorch.models.deterministic import GenericDeterministicModel
+from botorch.models.model import Model
 from botorch.posteriors import Posterior, TransformedPosterior
 from numpy import ndarray
 from torch import Tensor
@@ -18,7 +20,7 @@ from torch import Tensor
 from botorch_mmbo._tensor_checks import check_finite
 from botorch_mmbo.hypervolume.fronts import as_array
 from botorch_mmbo.models.draws import Draws, draw_all
-from botorch_mmbo.models.posterior import MixturePosterior
+from botorch_mmbo.models.posterior import MixturePosterior, with_known
 from botorch_mmbo.models.training import Suspect, TrainingSet
 from botorch_mmbo.models.warp import unwarp, warp
 from botorch_mmbo.sampling.gp import ModelWithPaths
@@ -31,10 +33,10 @@ _FEATURES_IN_ALL = 4
 class SurrogateModel(ModelWithPaths):
     """Independent outputs, in the units of their results. It never changes, and it computes on the CPU in float64."""
 
-    def __init__(self, runs: TrainingSet, draws: list[Draws], suspects: Sequence[Suspect] = ()) -> None:
+    def __init__(self, runs: TrainingSet, draws: dict[int, Draws], suspects: Sequence[Suspect] = ()) -> None:
         super().__init__()
         self.runs, self.draws, self.suspects = runs, draws, suspects
-        self._all = Draws(*map(np.concatenate, zip(*draws, strict=True)))
+        self._all = Draws(*map(np.concatenate, zip(*draws.values(), strict=True)))
 
     @classmethod
     def fit(cls, runs: TrainingSet) -> SurrogateModel:
@@ -42,7 +44,7 @@ class SurrogateModel(ModelWithPaths):
 
     @property
     def num_outputs(self) -> int:
-        return len(self.draws)
+        return len(self.runs.outcomes)
 
     @property
     def batch_shape(self) -> torch.Size:
@@ -51,6 +53,14 @@ class SurrogateModel(ModelWithPaths):
     @property
     def train_X(self) -> Tensor:
         return torch.from_numpy(self.runs.X)
+
+    @property
+    def likeness(self) -> Tensor:
+        """`campaigns x outputs`: the correlation of each related campaign with our outcome. NaN if it has none."""
+        found = torch.full((len(self.runs.related), self.num_outputs), torch.nan, dtype=torch.float64)
+        for k, draws in self.draws.items():
+            found[:, k] = torch.from_numpy(draws.likeness.mean(axis=0))
+        return found
 
     @cached_property
     def left_out(self) -> ndarray:
@@ -74,13 +84,14 @@ class SurrogateModel(ModelWithPaths):
         check_finite("X", X)
         noise = torch.from_numpy(self._all.variances[:, 1] * observation_noise)
         U, like = self.runs.encoding(torch.atleast_2d(X)), X if X.is_floating_point() else noise
-        posterior = MixturePosterior(self._gps, self._all.warps, noise, U, self.num_outputs, like)
+        known = self._known(torch.atleast_2d(X).to(like))
+        posterior = MixturePosterior(self._gps, self._all.warps, noise, U, len(self.draws), known, like)
         if isinstance(posterior_transform, ScalarizedPosteriorTransform):
             return _weighted_sum(posterior, posterior_transform)
         return posterior if posterior_transform is None else posterior_transform(posterior=posterior, X=X)
 
     def draw_paths(self, num_paths: int, num_features: int, seed: int) -> Callable[[Tensor, bool], Tensor]:
-        draws = len(self.draws[0].warps)
+        draws = len(self._all.warps) // len(self.draws)
         features = min(max(_FEATURES_IN_ALL * num_features // draws, 32), num_features)
         paths = LatentPaths(self._gps, -(-num_paths // (2 * draws)), features, np.random.default_rng(seed))
 
@@ -88,13 +99,16 @@ class SurrogateModel(ModelWithPaths):
             values = unwarp(paths(self.runs.encoding(X).flatten(0, -2), rough), self._all.warps)
             # The draws take turns, so that any number of paths has its share of each.
             values = values.unflatten(0, (-1, draws)).transpose(1, 2).flatten(1, 2)[:, :num_paths]
-            return values.unflatten(2, X.shape[:-1]).movedim(0, -1).to(X)
+            return with_known(values.unflatten(2, X.shape[:-1]).movedim(0, -1).to(X), self._known(X))
 
         return evaluate
 
-    def subset_output(self, idcs: list[int]) -> SurrogateModel:
-        runs = replace(self.runs, outcomes=[self.runs.outcomes[k] for k in idcs])
-        return SurrogateModel(runs, [self.draws[k] for k in idcs])
+    def subset_output(self, idcs: list[int]) -> Model:
+        idcs = [range(self.num_outputs)[k] for k in idcs]
+        draws = {new: self.draws[k] for new, k in enumerate(idcs) if k in self.draws}
+        if not draws:
+            return GenericDeterministicModel(lambda X: torch.stack([self._known(X)[k] for k in idcs], -1), len(idcs))
+        return SurrogateModel(replace(self.runs, outcomes=[self.runs.outcomes[k] for k in idcs]), draws)
 
     def condition_on_observations(self, X: Tensor, Y: Tensor, **kwargs: Any) -> SurrogateModel:
         """With `n x d` more runs and their `n x m` results, under the same hyperparameters."""
@@ -104,7 +118,7 @@ class SurrogateModel(ModelWithPaths):
                 "It cannot make a batch of fantasies."
             )
         results = as_array(Y)
-        draws = [_with_results(own, y) for own, y in zip(self.draws, results.T, strict=True)]
+        draws = {k: _with_results(own, results[:, k]) for k, own in self.draws.items()}
         return SurrogateModel(self.runs.extended(as_array(X), results), draws, self.suspects)
 
     def load_state_dict(self, *_: Any, **__: Any) -> NoReturn:
@@ -114,8 +128,11 @@ class SurrogateModel(ModelWithPaths):
 
     def without(self, rows: ndarray) -> SurrogateModel:
         """With the masked runs left out, under the same hyperparameters."""
-        draws = [own._replace(noise=np.where(rows, UNMEASURED, own.noise)) for own in self.draws]
-        return SurrogateModel(self.runs, draws)
+        rows = np.append(np.zeros(len(self.runs.U) - len(rows), dtype=bool), rows)
+        return SurrogateModel(self.runs, {k: own.without(rows) for k, own in self.draws.items()})
+
+    def _known(self, X: Tensor) -> dict[int, Tensor]:
+        return {k: one.formula(X) for k, one in enumerate(self.runs.outcomes) if one.formula is not None}
 
     @cached_property
     def _gps(self) -> LatentGPs:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple, cast
@@ -13,46 +13,10 @@ import torch
 from numpy import ndarray
 from torch import Tensor
 
-from botorch_mmbo.space.space import FLOAT32_ROUNDING, Space
+from botorch_mmbo.models.encoding import Encoding
+from botorch_mmbo.space.space import FLOAT32_ROUNDING
 
 UNBOUNDED = (-math.inf, math.inf)
-
-
-@dataclass(frozen=True)
-class Encoding:
-    """Takes points to what the kernel sees: numbers on the unit interval, and categories numbered from 0."""
-
-    lower: ndarray
-    width: ndarray
-    levels: dict[int, ndarray]  # of each category, in rising order
-
-    @classmethod
-    def over(cls, X: ndarray, ends: ndarray, categories: Mapping[int, ndarray]) -> Encoding:
-        """For points within the `2 x d` ends, and for the runs `X`, which may lie outside them."""
-        rows = np.vstack([X, ends])
-        width = np.ptp(rows, axis=0)
-        levels = {j: np.union1d(listed, X[:, j]) for j, listed in categories.items()}
-        return cls(rows.min(axis=0), np.where(width > 0, width, 1.0), levels)
-
-    @classmethod
-    def of(cls, space: Space, X: ndarray) -> Encoding:
-        return cls.over(X, space.ends, {j: space.levels[j] for j in np.flatnonzero(space.categorical).tolist()})
-
-    @cached_property
-    def categorical(self) -> ndarray:
-        return np.isin(np.arange(len(self.lower)), list(self.levels))
-
-    def __call__(self, X: Tensor) -> Tensor:
-        if X.shape[-1] != len(self.lower):
-            raise ValueError(f"`X` has {X.shape[-1]} columns, and the model takes {len(self.lower)}.")
-        X = X.to("cpu", torch.float64)
-        U = (X - torch.from_numpy(self.lower)) / torch.from_numpy(self.width)
-        for j, levels in self.levels.items():
-            values, known = X[..., j].detach().contiguous(), torch.from_numpy(levels)
-            nearest = torch.bucketize(values, (known[1:] + known[:-1]) / 2)
-            # A float32 copy of a level is slightly off. Any other value is a level that was never run.
-            U[..., j] = torch.where(torch.isclose(values, known[nearest], rtol=1e-6), nearest, len(levels))
-        return U
 
 
 class Outcome(NamedTuple):
@@ -60,9 +24,17 @@ class Outcome(NamedTuple):
     y: ndarray  # NaN where not measured
     known_noise: ndarray  # variances; NaN where the noise is to be learned
     bounds: tuple[float, float] = UNBOUNDED
+    related: tuple[ndarray, ...] = ()  # its results in each related campaign, like `y`
+    formula: Callable[[Tensor], Tensor] | None = None  # from `... x d` points. If given, nothing is modelled
+
+    @property
+    def has_results(self) -> bool:
+        return any(np.isfinite(y).any() for y in (self.y, *self.related))
 
     def check(self, run_names: Sequence[str]) -> None:
-        if np.isnan(self.y).all():
+        if self.formula is not None:
+            return
+        if not self.has_results:
             raise ValueError(f"No run has a value for {self.name}, so it cannot be modelled.")
         low, high = self.bounds
         is_outside = np.abs(self.y - self.y.clip(low, high)) > FLOAT32_ROUNDING * np.abs(self.y)
@@ -87,10 +59,22 @@ class TrainingSet:
     outcomes: list[Outcome]
     encoding: Encoding
     seed: int
+    related: tuple[ndarray, ...] = ()  # the points of each related campaign
+
+    @property
+    def modelled(self) -> list[int]:
+        return [k for k, outcome in enumerate(self.outcomes) if outcome.formula is None]
 
     @cached_property
     def U(self) -> ndarray:
-        return self.encoding(torch.from_numpy(self.X)).numpy()
+        """The runs of the related campaigns, and then our own."""
+        parts = [*enumerate(self.related, start=1), (0, self.X)]
+        return np.vstack([self.encoding(torch.from_numpy(X), campaign).numpy() for campaign, X in parts])
+
+    @cached_property
+    def campaigns(self) -> ndarray:
+        """Of each row of `U`."""
+        return np.repeat([*range(1, len(self.related) + 1), 0], [len(X) for X in (*self.related, self.X)])
 
     def extended(self, X: ndarray, Y: ndarray) -> TrainingSet:
         outcomes = [

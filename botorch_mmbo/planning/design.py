@@ -9,7 +9,7 @@ import torch
 from numpy import ndarray
 from numpy.random import Generator
 
-from botorch_mmbo.models.training import Encoding
+from botorch_mmbo.models.encoding import Encoding
 from botorch_mmbo.sampling.product import ProductKernel
 from botorch_mmbo.space import points
 from botorch_mmbo.space.space import Space

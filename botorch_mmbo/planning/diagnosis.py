@@ -7,7 +7,7 @@ from collections.abc import Mapping
 import numpy as np
 from numpy import ndarray
 
-from botorch_mmbo._notices import Notice, Notices
+from botorch_mmbo._notices import Notice, Notices, listing
 from botorch_mmbo.planning.runs import Runs
 from botorch_mmbo.search.landscape import Landscape
 from botorch_mmbo.space.space import Space
@@ -15,7 +15,11 @@ from botorch_mmbo.space.space import Space
 
 def note_inputs(space: Space, runs: Runs, notices: Notices) -> None:
     observed = runs.observed
-    if count := int((space.outside(runs.X) | runs.outside)[runs.placed].sum()):
+    is_barred = space.barred(runs.X)
+    if count := int(is_barred.sum()):
+        names = f" ({listing(np.array(runs.names)[is_barred], quote='')})" if len(runs.names) else ""
+        notices.doubt(f"The rules bar {count} of the measured runs{names}. They are fitted, and stay off the front.")
+    if count := int((space.outside(runs.X) | runs.outside)[runs.placed & ~is_barred].sum()):
         notices.add(Notice(f"{count} measured runs lie outside the space.", topic="outside", facts={"count": count}))
     if len(observed) < 2:
         return

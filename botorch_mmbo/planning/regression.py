@@ -11,9 +11,12 @@ import numpy as np
 import torch
 from numpy import ndarray
 
+from botorch_mmbo._checks import check_size
 from botorch_mmbo._notices import Notice, Notices
+from botorch_mmbo.models.encoding import Encoding
 from botorch_mmbo.models.surrogate import SurrogateModel
-from botorch_mmbo.models.training import UNBOUNDED, Encoding, Outcome, Suspect, TrainingSet
+from botorch_mmbo.models.training import UNBOUNDED, Outcome, Suspect, TrainingSet
+from botorch_mmbo.planning.knowledge import NOTHING, Knowledge
 from botorch_mmbo.planning.objectives import Objectives
 from botorch_mmbo.planning.runs import Runs
 from botorch_mmbo.planning.surrogate import Surrogate
@@ -46,7 +49,7 @@ class Regression(Surrogate):
     model: SurrogateModel
 
     @classmethod
-    def fit(cls, space: Space, objectives: Objectives, runs: Runs) -> Regression:
+    def fit(cls, space: Space, objectives: Objectives, runs: Runs, knowledge: Knowledge = NOTHING) -> Regression:
         placed = runs.placed
         variances = np.full_like(runs.Y, np.nan) if runs.variances is None else runs.variances
         outcomes = [
@@ -54,7 +57,7 @@ class Regression(Surrogate):
             for k, name in enumerate(objectives.outcomes)
         ]
         names = [name for name, is_placed in zip(runs.names, placed, strict=True) if is_placed]
-        model, notices = fit_default_model(space, runs.X[placed], outcomes, names, seed=0)
+        model, notices = fit_default_model(space, runs.X[placed], outcomes, knowledge, names, seed=0)
         is_doubted = np.zeros(runs.Y.shape, dtype=bool)
         is_doubted[placed] = model.left_out
         return cls(model, notices=notices, disbelieved=is_doubted)
@@ -92,12 +95,22 @@ class Regression(Surrogate):
 
 
 def fit_default_model(
-    space: Space, X: ndarray, outcomes: list[Outcome], run_names: Sequence[str], seed: int
+    space: Space, X: ndarray, outcomes: list[Outcome], knowledge: Knowledge, run_names: Sequence[str], seed: int
 ) -> tuple[SurrogateModel, list[Notice]]:
     """The model, and a notice for each result that looks like a slip."""
+    related = knowledge.related
+    outcomes = [
+        outcome._replace(related=tuple(one.Y[:, k] for one in related), formula=knowledge.formulas.get(k))
+        for k, outcome in enumerate(outcomes)
+    ]
+    if all(outcome.formula for outcome in outcomes):
+        raise ValueError("Every outcome is known, so there is nothing to learn from a run.")
     for outcome in outcomes:
         outcome.check(run_names)
-    model = SurrogateModel.fit(TrainingSet(X, outcomes, Encoding.of(space, X), seed))
+    points = np.vstack([X, *(one.X for one in related)])
+    check_size("related", len(points), "observations")
+    encoding = replace(Encoding.of(space, points).described(knowledge.descriptors), num_related=len(related))
+    model = SurrogateModel.fit(TrainingSet(X, outcomes, encoding, seed, tuple(one.X for one in related)))
     return model, [_suspicion(one, outcomes[one.outcome], run_names[one.run]) for one in model.suspects]
 
 

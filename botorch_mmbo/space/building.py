@@ -3,14 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy import ndarray
 
-from botorch_mmbo.space.points import enough
+from botorch_mmbo._notices import count, listing
+from botorch_mmbo.space.blocks import Blocks
+from botorch_mmbo.space.constraint import Constraint
+from botorch_mmbo.space.points import all_fresh, enough, sample
 from botorch_mmbo.space.polytope import Linear, Polytope
 from botorch_mmbo.space.space import FLOAT32_ROUNDING, Space
+
+_LONGEST_SEARCH = 2048  # points that are tried before rules are taken to leave none
 
 
 @dataclass(frozen=True)
@@ -20,11 +25,20 @@ class Input:
     upper: float
     levels: ndarray | None = None  # the legal values in rising order, or None if any in the range will do
     is_categorical: bool = False
-    is_shared: bool = False
     is_listed: bool = False  # whether a past run between ordered levels lies outside the space
 
 
-def build_space(inputs: Sequence[Input], linear: Sequence[Linear], precision: type[np.floating] = np.float64) -> Space:
+@dataclass(frozen=True)
+class Rules:
+    """All that restricts points and batches, beside bounds, levels and linear constraints."""
+
+    constraints: tuple[Constraint, ...] = ()
+    blocks: Mapping[int, Blocks] = field(default_factory=dict)
+
+
+def build_space(
+    inputs: Sequence[Input], linear: Sequence[Linear], rules: Rules, precision: type[np.floating] = np.float64
+) -> Space:
     """The space with nothing taken yet. `precision` is the type that its points are returned as."""
     ends = np.array([(one.lower, one.upper) for one in inputs], dtype=float).T
     levels = {j: one.levels for j, one in enumerate(inputs) if one.levels is not None}
@@ -39,9 +53,10 @@ def build_space(inputs: Sequence[Input], linear: Sequence[Linear], precision: ty
         levels=levels,
         listed={j: levels[j] for j, one in enumerate(inputs) if one.is_categorical or one.is_listed},
         categorical=np.array([one.is_categorical for one in inputs]),
-        shared=np.array([one.is_shared for one in inputs]),
-        constraints=(Polytope.of(linear, lower, upper, float(np.finfo(precision).eps)),),
+        blocks=dict(sorted(rules.blocks.items())),
+        constraints=(Polytope.of(linear, lower, upper, float(np.finfo(precision).eps)), *rules.constraints),
         choices=None,
+        ruled_out=np.empty((0, len(inputs))),
         taken=np.empty((0, len(inputs))),
         precision=precision,
     )
@@ -69,16 +84,69 @@ def restrict(space: Space, rows: ndarray, source: str) -> Space:
     for j, levels in space.levels.items():
         legal &= np.isin(rows[:, j], levels)
     if not legal.any():
-        raise ValueError(f"No row of {source} satisfies the bounds, levels, fixed values and constraints.")
-    rows = np.unique(rows[legal], axis=0)
-    return replace(space, choices=rows, levels={j: np.unique(column) for j, column in enumerate(rows.T)})
+        names = _rules_broken(space, rows)
+        rules = f"constraints: {listing(names, quote='')}" if names else "constraints"
+        raise ValueError(f"No row of {source} satisfies the bounds, levels, fixed values and {rules}.")
+    choices = np.unique(rows[legal], axis=0)
+    levels = {j: np.unique(column) for j, column in enumerate(choices.T)}
+    return replace(space, choices=choices, levels=levels, ruled_out=rows[~legal][:_LONGEST_SEARCH])
+
+
+def check_room(space: Space, q: int) -> None:
+    """Refuse rules that leave fewer recipes than a batch needs. What has been run already does not count."""
+    for j, blocks in space.blocks.items():
+        settings = min(blocks.settings, len(space.levels.get(j, range(blocks.settings))) if space.free[j] else 1)
+        if settings * blocks.capacity < q:
+            raise ValueError(
+                f"A batch of {q} does not fit in {blocks.describe(space.names[j])}. "
+                f"There is room for {settings * blocks.capacity:g}."
+            )
+    if len(space.constraints) == 1 and not space.several:
+        return
+    X, _ = all_fresh(replace(space, taken=space.taken[:0]))
+    if X is None:
+        return
+    limits = {}
+    if names := _rules_broken(space, _without_rules(space)):
+        limits[listing(names, quote="")] = len(X)
+    for j, blocks in space.several.items():
+        sizes = np.sort(np.unique(X[:, j], return_counts=True)[1]).clip(max=blocks.capacity)[-blocks.settings :]
+        if sizes.sum() < len(X):
+            limits[blocks.describe(space.names[j])] = int(sizes.sum())
+    for rule, size in limits.items():
+        if size < q:
+            raise ValueError(f"A batch of {q} is asked for, and there is room for {count(size, 'recipe')} under {rule}.")
 
 
 def _with_a_point(space: Space) -> Space:
     """The space itself, or an error that names the constraints which leave it empty."""
-    polytope = space.polytope
+    polytope, linear = space.polytope, replace(space, constraints=space.constraints[:1])
     if polytope.names:
         polytope.centre(space.lower, space.upper)
-    if (polytope.columns & space.discrete).any() and not len(enough(space, 8, 1, np.random.default_rng(0))):
+    if (polytope.columns & space.discrete).any() and not _has_a_point(linear, [8]):
         raise ValueError(f"No combination of legal levels satisfies {' and '.join(dict.fromkeys(polytope.names))}.")
+    if len(space.constraints) > 1 and not _has_a_point(space, [16, _LONGEST_SEARCH]):
+        names = [*_rules_broken(space, _without_rules(space)), *dict.fromkeys(polytope.names)]
+        raise ValueError(f"No point within the bounds and levels was found that keeps {listing(names, quote='')}.")
     return space
+
+
+def _has_a_point(space: Space, tries: list[int]) -> bool:
+    return any(len(enough(space, size, 1, np.random.default_rng(0))) for size in tries)
+
+
+def _without_rules(space: Space) -> ndarray:
+    """Some points that would be legal, but for the rules."""
+    if space.choices is not None:
+        return space.ruled_out
+    return sample(replace(space, constraints=space.constraints[:1], taken=space.taken[:0]), 256, np.random.default_rng(0))
+
+
+def _rules_broken(space: Space, X: ndarray) -> list[str]:
+    """The names of those that some of the points break, the commonest first."""
+    counts = {
+        name: broken.sum()
+        for constraint in space.constraints[1:]
+        for name, broken in zip(constraint.names, constraint.broken(X).T, strict=True)
+    }
+    return sorted((name for name in counts if counts[name]), key=lambda name: -counts[name])

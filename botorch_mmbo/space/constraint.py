@@ -2,10 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import Protocol
+from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 from numpy import ndarray
+
+if TYPE_CHECKING:
+    from botorch_mmbo.space.space import Space
+
+
+class Leeway(NamedTuple):
+    """Where each of n points may go while it is mended. Each array is `n x d`."""
+
+    lower: ndarray
+    upper: ndarray
+    give: ndarray  # distance along each input counts in these units, and an input with no give stays put
+
+    def of_rows(self, rows: ndarray) -> Leeway:
+        """A copy, so that it can be narrowed."""
+        return Leeway(self.lower[rows], self.upper[rows], self.give[rows])
 
 
 class Constraint(Protocol):
@@ -19,12 +33,15 @@ class Constraint(Protocol):
     def columns(self) -> ndarray:
         """A mask of the inputs that the rules involve."""
 
-    def broken(self, X: ndarray) -> ndarray:
-        """`n x rules`: which rules each point breaks."""
+    @property
+    def bars_past_runs(self) -> bool:
+        """Whether a past run that breaks a rule stays off the front."""
 
-    def mend(self, X: ndarray, give: ndarray, settle: Callable[[ndarray], ndarray]) -> ndarray:
+    def broken(self, X: ndarray) -> ndarray:
+        """`n x rules`: which rules each point breaks. NaN is a value still to be chosen, and breaks none."""
+
+    def mend(self, X: ndarray, leeway: Leeway, earlier: Space) -> ndarray:
         """Points near `X` that keep the rules, where that can be done.
 
-        Distance along each input counts in units of `give`, and an input with no give stays put.
-        `settle` brings moved points back within the bounds, the levels and the earlier constraints.
+        `earlier` has only the constraints before this one, and its `settle` brings moved points back within them.
         """

@@ -11,9 +11,11 @@ from numpy.random import Generator
 
 from botorch_mmbo._sobol import sobol
 from botorch_mmbo.space.space import Space
+from botorch_mmbo.space.sparsity import MaxNonzero
 
 _LISTING_VALUES = 2_000_000
 _PLENTY = 10_000
+_SWAPS = 0.25  # the share of neighbours that exchange two ingredients
 
 
 def sample(space: Space, count: int, rng: Generator) -> ndarray:
@@ -51,7 +53,7 @@ def list_all(space: Space, rng: Generator) -> tuple[ndarray, bool]:
     X, unsettled, complete = space.lower[None], space.free.copy(), not space.continuous.any()
     for column in np.flatnonzero(space.discrete & space.free).tolist():
         unsettled[column] = False
-        start, stop = space.level_range(X, column, unsettled)
+        start, stop = space.polytope.level_range(X, column, space.levels[column], unsettled, space.lower, space.upper)
         ends = np.cumsum((stop - start).clip(min=0))
         total = ends[-1] if len(ends) else 0
         complete &= total <= limit
@@ -59,19 +61,24 @@ def list_all(space: Space, rng: Generator) -> tuple[ndarray, bool]:
         parents = np.searchsorted(ends, picks, side="right")
         X = X[parents]
         X[:, column] = space.levels[column][stop[parents] - ends[parents] + picks]
+        for rules in space.constraints[1:]:
+            X = X[~rules.broken(np.where(unsettled, np.nan, X)).any(axis=1)]
     if space.continuous.any() and len(X):
         X = X[rng.integers(len(X), size=256)]
         # Projections land on the walls, and a blend of two lies between them.
         drawn = (np.where(space.continuous, rng.uniform(space.lower, space.upper, X.shape), X) for _ in range(2))
         X, other = (space.polytope.project(Z, space.lower, space.upper, space.width * space.continuous) for Z in drawn)
         X = X + rng.random((len(X), 1)) * (other - X)
+        if len(space.constraints) > 1:
+            X = space.repair(X, space.width * space.continuous)
     return X[space.legal(X)], bool(complete)
 
 
 def all_fresh(space: Space) -> tuple[ndarray | None, ndarray]:
     """Every fresh point, and how many share each one's setting. None if there are too many to list."""
     combinations = math.prod(len(levels) for j, levels in space.levels.items() if space.free[j])
-    is_vast = space.choices is None and not len(space.polytope.b) and combinations > _PLENTY + len(space.taken)
+    is_unconstrained = space.choices is None and not any(constraint.names for constraint in space.constraints)
+    is_vast = is_unconstrained and combinations > _PLENTY + len(space.taken)
     if not is_vast and not space.continuous.any():
         X, complete = list_all(space, np.random.default_rng(0))
         if complete:
@@ -108,7 +115,12 @@ def neighbours(space: Space, parents: ndarray, count: int, rng: Generator, one_o
         else:
             stride = np.sign(steps[:, j]) * np.ceil(np.abs(steps[:, j]) * len(levels))
             moved[:, j] = levels[(np.searchsorted(levels, X[:, j]) + stride.astype(int)).clip(0, len(levels) - 1)]
-    return space.repair(np.where(changed, moved, X).clip(space.lower, space.upper))
+    moved = np.where(changed, moved, X)
+    for constraint in space.constraints:
+        # A step in one input seldom lifts an unused ingredient past a used one.
+        if isinstance(constraint, MaxNonzero):
+            moved = np.where(rng.random((count, 1)) < _SWAPS, constraint.swapped(X, rng), moved)
+    return space.repair(moved.clip(space.lower, space.upper))
 
 
 def spread(space: Space, X: ndarray, count: int, away_from: ndarray) -> ndarray:

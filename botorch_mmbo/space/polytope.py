@@ -2,13 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy import ndarray
 from scipy.optimize import linprog, nnls
+
+from botorch_mmbo.space.constraint import Leeway
+
+if TYPE_CHECKING:
+    from botorch_mmbo.space.space import Space
 
 # As fractions of a constraint's range over the box.
 _TOLERANCE = 1e-10
@@ -33,6 +38,7 @@ class Polytope:
     is_equality: ndarray
     tolerance: ndarray
     names: tuple[str, ...]
+    bars_past_runs: bool = False
 
     @classmethod
     def of(cls, linear: Sequence[Linear], lower: ndarray, upper: ndarray, eps: float) -> Polytope:
@@ -58,9 +64,23 @@ class Polytope:
         """`n x constraints`: which constraints each point breaks."""
         return X @ self.A.T - self.b < -self.tolerance
 
-    def mend(self, X: ndarray, give: ndarray, settle: Callable[[ndarray], ndarray]) -> ndarray:
-        """Nothing is left to do: a space settles its points on levels and linear constraints in one go."""
-        return settle(X)
+    def mend(self, X: ndarray, leeway: Leeway, earlier: Space) -> ndarray:
+        """On to the levels too, since rounding afterwards would break a sum."""
+        levels, (lower, upper, give) = earlier.levels, _on_levels(leeway, earlier)
+        bound = self.columns & earlier.discrete & earlier.free
+        if bound.any():
+            X = self.project(X, lower, upper, give)
+        X = np.where(earlier.continuous, X, X.clip(lower, upper))
+        unsettled = earlier.free.copy()
+        for column in levels:
+            unsettled[column] = False
+            values = X[:, column]
+            if bound[column]:  # keep to the levels that leave the later inputs a way out
+                start, stop = self.level_range(X, column, levels[column], unsettled, lower, upper)
+                ends = levels[column][np.stack([start, stop - 1]).clip(0, len(levels[column]) - 1)]
+                values = values.clip(*ends).clip(lower[:, column], upper[:, column])
+            X[:, column] = earlier.snap(column, values)
+        return self.project(X, lower, upper, give * earlier.continuous)
 
     def centre(self, lower: ndarray, upper: ndarray) -> ndarray:
         """A point of the box well inside the constraints. If there is none, says which one is to blame."""
@@ -92,42 +112,54 @@ class Polytope:
         Inputs with no give stay put, and so does a point that cannot be made feasible. Each point
         is a least-distance problem, solved exactly through NNLS (Lawson and Hanson, chapter 23).
         """
-        give = np.broadcast_to(give, X.shape) * self.columns
+        lower, upper = np.broadcast_to(lower, X.shape), np.broadcast_to(upper, X.shape)
+        give = give * self.columns * (lower < upper)
         moving = np.flatnonzero(give.any(axis=0))
         result = X.clip(lower, upper)
         if not len(moving):
             return result
-        low, high = lower[moving], upper[moving]
-        walls = np.vstack([self.A[:, moving], np.diag(1 / (high - low)), np.diag(-1 / (high - low))])
+        span = upper[:, moving].max(axis=0) - lower[:, moving].min(axis=0)
+        walls = np.vstack([self.A[:, moving], np.diag(1 / span), np.diag(-1 / span)])
         # Aim just inside the inequalities, so that they also hold in exact arithmetic.
         inside = np.append(_MARGIN * ~self.is_equality, np.zeros(2 * len(moving)))
         outside = np.append(-self.tolerance / 10, np.zeros(2 * len(moving)))
-        for i in np.flatnonzero((result @ self.A.T < self.b - 1e-15 * self.is_equality).any(axis=1)):
-            point = result[i].copy()
-            point[moving] = x = X[i, moving]
-            needed = np.concatenate([self.b - self.A @ point, (low - x) / (high - low), (x - high) / (high - low)])
-            unit = give[i, moving] / (give[i, moving] / (high - low)).max()
+        is_broken = (result @ self.A.T < self.b - 1e-15 * self.is_equality).any(axis=1)
+        for i in np.flatnonzero(is_broken & give.any(axis=1)):
+            point, low, high = np.where(give[i] > 0, X[i], result[i]), lower[i, moving], upper[i, moving]
+            x = point[moving]
+            needed = np.concatenate([self.b - self.A @ point, (low - x) / span, (x - high) / span])
+            unit = give[i, moving] / (give[i, moving] / span).max()
             for margin in (inside, 0, outside):
                 moved = x + unit * _least_distance(walls * unit, needed + margin)
-                near = 1e-14 * (high - low)
+                near = 1e-14 * span
                 point[moving] = np.where(moved < low + near, low, np.where(moved > high - near, high, moved))
                 if not self.broken(point).any():
                     result[i] = point
                     break
         return result
 
-    def interval(
-        self, X: ndarray, column: int, free: ndarray, lower: ndarray, upper: ndarray
+    def level_range(
+        self, X: ndarray, column: int, levels: ndarray, free: ndarray, lower: ndarray, upper: ndarray
     ) -> tuple[ndarray, ndarray]:
-        """The values of `column` that no single constraint rules out while the `free` inputs can still move."""
+        """The start and stop of the levels that no single constraint rules out while the `free` inputs can move."""
         settled = ~free
         settled[column] = False
-        most = np.maximum(self.A * lower, self.A * upper)[:, free].sum(axis=1)
+        most = upper[..., free] @ self.A[:, free].clip(min=0).T + lower[..., free] @ self.A[:, free].clip(max=0).T
         needed = self.b - self.tolerance - most - X[:, settled] @ self.A[:, settled].T
         a = self.A[:, column]
-        low = (needed[:, a > 0] / a[a > 0]).max(axis=1, initial=lower[column])
-        high = (needed[:, a < 0] / a[a < 0]).min(axis=1, initial=upper[column])
-        return low, high
+        low = np.maximum((needed[:, a > 0] / a[a > 0]).max(axis=1, initial=-np.inf), lower[..., column])
+        high = np.minimum((needed[:, a < 0] / a[a < 0]).min(axis=1, initial=np.inf), upper[..., column])
+        return np.searchsorted(levels, low), np.searchsorted(levels, high, side="right")
+
+
+def _on_levels(leeway: Leeway, space: Space) -> Leeway:
+    """With the ends of discrete inputs drawn in to levels."""
+    lower, upper = leeway.lower.copy(), leeway.upper.copy()
+    for j, levels in space.levels.items():
+        slack = 1e-9 * space.width[j]
+        lower[:, j] = levels[np.searchsorted(levels, lower[:, j] - slack).clip(max=len(levels) - 1)]
+        upper[:, j] = levels[(np.searchsorted(levels, upper[:, j] + slack, side="right") - 1).clip(min=0)]
+    return Leeway(lower, upper, leeway.give)
 
 
 def _least_distance(G: ndarray, h: ndarray) -> ndarray:

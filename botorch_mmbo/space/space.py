@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Self, cast
 
 import numpy as np
@@ -12,7 +12,8 @@ from numpy import ndarray
 from scipy.spatial import KDTree
 from torch import Tensor
 
-from botorch_mmbo.space.constraint import Constraint
+from botorch_mmbo.space.blocks import Blocks
+from botorch_mmbo.space.constraint import Constraint, Leeway
 from botorch_mmbo.space.polytope import Polytope
 
 # Points are the same when every continuous input is this close, as a fraction of its range,
@@ -34,15 +35,26 @@ class Space:
     levels: dict[int, ndarray]  # sorted legal values of each discrete input
     listed: dict[int, ndarray]  # those of them that the user listed, as against steps and the values of candidates
     categorical: ndarray  # mask of the discrete inputs that have no order
-    shared: ndarray  # mask of the inputs that take one value in a batch
+    blocks: dict[int, Blocks]  # the inputs that take only so many values in a batch
     constraints: tuple[Constraint, ...]  # the linear ones first
     choices: ndarray | None  # if given, the only legal points
+    ruled_out: ndarray  # some of the candidates that were not legal, for messages
     taken: ndarray  # points that must not be returned
     precision: type[np.floating]  # what the values are returned as
 
     @property
     def polytope(self) -> Polytope:
         return cast(Polytope, self.constraints[0])
+
+    @cached_property
+    def shared(self) -> ndarray:
+        """A mask of the inputs that take one value in a batch."""
+        return np.isin(np.arange(len(self.lower)), [j for j, blocks in self.blocks.items() if blocks.settings == 1])
+
+    @cached_property
+    def several(self) -> dict[int, Blocks]:
+        """The blocks of those that take more."""
+        return {j: blocks for j, blocks in self.blocks.items() if blocks.settings > 1}
 
     @cached_property
     def width(self) -> ndarray:
@@ -89,34 +101,17 @@ class Space:
         return _nearest(self.levels[column], values)
 
     def repair(self, X: ndarray, give: ndarray | None = None) -> ndarray:
-        """Legal points near `X`, where that can be done; `legal` tells. See `Constraint.mend` for `give`."""
+        """Legal points near `X`, where that can be done; `legal` tells. See `Leeway` for `give`."""
         give = (self.width if give is None else give) * self.free
-        settle = partial(self._settle, give=give)
-        for constraint in self.constraints:
-            settle = partial(constraint.mend, give=give, settle=settle)
-        return settle(X)
+        return self.settle(X, Leeway(*(np.broadcast_to(part, X.shape) for part in (self.lower, self.upper, give))))
 
-    def _settle(self, X: ndarray, give: ndarray) -> ndarray:
-        """On to the levels, and within the bounds and the linear constraints."""
-        bound = self.polytope.columns & self.discrete & self.free
-        if bound.any():
-            X = self.polytope.project(X, self.lower, self.upper, give).clip(self.lower, self.upper)
-        X = np.where(self.continuous, X, X.clip(self.lower, self.upper))
-        unsettled = self.free.copy()
-        for column in self.levels:
-            unsettled[column] = False
-            values = X[:, column]
-            if bound[column]:  # keep to the levels that leave the later inputs a way out
-                low, high = self.level_range(X, column, unsettled)
-                ends = self.levels[column][np.stack([low, high - 1]).clip(0, len(self.levels[column]) - 1)]
-                values = values.clip(*ends)
-            X[:, column] = self.snap(column, values)
-        return self.polytope.project(X, self.lower, self.upper, give * self.continuous)
+    def settle(self, X: ndarray, leeway: Leeway) -> ndarray:
+        """The same within a leeway for each point. Each constraint in turn builds on those before it."""
+        return self.constraints[-1].mend(X, leeway, self._earlier)
 
-    def level_range(self, X: ndarray, column: int, unsettled: ndarray) -> tuple[ndarray, ndarray]:
-        """For each row, the start and stop of the levels of `column` that `Polytope.interval` allows."""
-        low, high = self.polytope.interval(X, column, unsettled, self.lower, self.upper)
-        return np.searchsorted(self.levels[column], low), np.searchsorted(self.levels[column], high, side="right")
+    @cached_property
+    def _earlier(self) -> Space:
+        return replace(self, constraints=self.constraints[:-1])
 
     def legal(self, X: ndarray) -> ndarray:
         """For points whose discrete inputs are on their levels: which are in bounds and feasible."""
@@ -124,12 +119,17 @@ class Space:
         return np.all(np.hstack([self.lower <= X, self.upper >= X, *kept]), axis=1)
 
     def outside(self, X: ndarray) -> ndarray:
-        """Which past runs break the range of an input, or its listed levels. Steps and constraints do not count."""
+        """Which past runs break a range, listed levels, or a rule that bars them. Steps and sums do not count."""
         slack = FLOAT32_ROUNDING * np.abs(self.ends).max(axis=0)
         is_outside = ((self.ends[0] - slack > X) | (self.ends[1] + slack < X)).any(axis=1)
         for j, levels in self.listed.items():
             is_outside |= np.abs(_nearest(levels, X[:, j]) - X[:, j]) > slack[j]
-        return is_outside
+        return is_outside | self.barred(X)
+
+    def barred(self, X: ndarray) -> ndarray:
+        """Which past runs break a rule that keeps them off the front."""
+        broken = [constraint.broken(X) for constraint in self.constraints if constraint.bars_past_runs]
+        return np.hstack([np.zeros((len(X), 0), dtype=bool), *broken]).any(axis=1)
 
     def fresh(self, X: ndarray) -> ndarray:
         """The rows, as they would be returned, that are legal, not taken, and unlike every earlier row."""
@@ -167,8 +167,10 @@ class Space:
         }
         for j, levels in self.levels.items():
             faults[f"is not on a level of {self.names[j]}"] = ~np.isin(X[:, j], levels)
-        for j in np.flatnonzero(self.shared).tolist():
-            faults[f"does not share {self.names[j]}"] = X[:, j] != X[:1, j]
+        for j, blocks in self.blocks.items():
+            _, setting, counts = np.unique(X[:, j], return_inverse=True, return_counts=True)
+            is_over = (setting >= blocks.settings) | (counts[setting] > blocks.capacity)
+            faults[f"does not keep to {blocks.describe(self.names[j])}"] = is_over
         for constraint in self.constraints:
             for name, broken in zip(constraint.names, constraint.broken(X).T, strict=True):
                 faults[f"breaks {name}"] = broken | faults.get(f"breaks {name}", False)

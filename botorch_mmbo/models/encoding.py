@@ -1,0 +1,118 @@
+"""From points to the columns that the default model's kernel sees."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from numpy import ndarray
+from torch import Tensor
+
+from botorch_mmbo.space.space import Space
+
+# The kinds of column. A trait is a principal component of a category's descriptors.
+NUMBER, CATEGORY, TRAIT, CAMPAIGN = range(4)
+_MOST_TRAITS = 4
+_LEAST_SHARE = 0.03  # of the descriptors' variance, for a trait to be kept
+
+
+class Columns(NamedTuple):
+    """The inputs come first, then the traits, then a flag for each related campaign."""
+
+    kinds: ndarray
+    categorical: ndarray  # whether its values are only ever the same or different
+    owners: ndarray  # for a trait, the column of its category; otherwise its own
+    shares: ndarray  # for a trait, its share of the descriptors' variance; for their category, the sum
+    num_inputs: int
+
+
+class Traits(NamedTuple):
+    values: ndarray  # on the unit interval: a row for each level, and one more for any other level
+    shares: ndarray
+
+    @classmethod
+    def of(cls, descriptors: ndarray) -> Traits:
+        """From a row of numbers for each level, in any scales. A row of NaN stands at the centre of the others."""
+        given = descriptors[np.isfinite(descriptors).all(axis=1)]
+        varies = np.ptp(given, axis=0) > 1e-9 * np.abs(given).max(axis=0)
+        given, descriptors = given[:, varies], descriptors[:, varies]
+        scores = np.nan_to_num((descriptors - given.mean(axis=0)) / given.std(axis=0))
+        directions, sizes, _ = np.linalg.svd(scores, full_matrices=False)
+        shares = sizes**2 / np.square(sizes).sum()
+        # Two levels differ in one way only, which "same level or not" says already.
+        count = min(int((shares >= _LEAST_SHARE * shares.max(initial=0)).sum()), _MOST_TRAITS, max(len(given) - 2, 0))
+        values = np.vstack([directions[:, :count], np.zeros(count)])
+        values *= np.where((values**3).sum(axis=0) < 0, -1, 1)  # the sign that an SVD gives is arbitrary
+        return cls((values - values.min(axis=0)) / np.ptp(values, axis=0), shares[:count] / shares[:count].sum())
+
+
+@dataclass(frozen=True)
+class Encoding:
+    """Numbers go on the unit interval, and categories are numbered from 0."""
+
+    lower: ndarray
+    width: ndarray
+    levels: dict[int, ndarray]  # of each category, in rising order
+    traits: dict[int, Traits] = field(default_factory=dict)
+    num_related: int = 0
+
+    @classmethod
+    def over(cls, X: ndarray, ends: ndarray, categories: Mapping[int, ndarray]) -> Encoding:
+        """For points within the `2 x d` ends, and for the runs `X`, which may lie outside them."""
+        rows = np.vstack([X, ends])
+        width = np.ptp(rows, axis=0)
+        levels = {j: np.union1d(listed, X[:, j]) for j, listed in categories.items()}
+        return cls(rows.min(axis=0), np.where(width > 0, width, 1.0), levels)
+
+    @classmethod
+    def of(cls, space: Space, X: ndarray) -> Encoding:
+        return cls.over(X, space.ends, {j: space.levels[j] for j in np.flatnonzero(space.categorical).tolist()})
+
+    def described(self, descriptors: Mapping[int, Mapping[float, ndarray]]) -> Encoding:
+        """With the traits of some categories, from the descriptors of each of their levels."""
+        traits = {}
+        for j, rows in sorted(descriptors.items()):
+            blank = np.full_like(next(iter(rows.values())), np.nan)
+            traits[j] = Traits.of(np.array([rows.get(level, blank) for level in self.levels[j]]))
+        return replace(self, traits=traits)
+
+    @cached_property
+    def columns(self) -> Columns:
+        d = len(self.lower)
+        parents = [j for j, traits in self.traits.items() for _ in traits.shares]
+        kinds = np.array(
+            [CATEGORY if j in self.levels else NUMBER for j in range(d)]
+            + [TRAIT] * len(parents)
+            + [CAMPAIGN] * self.num_related
+        )
+        owners, shares = np.arange(len(kinds)), np.zeros(len(kinds))
+        owners[kinds == TRAIT] = parents
+        shares[kinds == TRAIT] = [share for traits in self.traits.values() for share in traits.shares]
+        shares[parents] = 1
+        return Columns(kinds, (kinds == CATEGORY) | (kinds == CAMPAIGN), owners, shares, d)
+
+    @property
+    def categorical(self) -> ndarray:
+        """A mask of the inputs."""
+        return self.columns.categorical[: len(self.lower)]
+
+    def __call__(self, X: Tensor, campaign: int = 0) -> Tensor:
+        """Campaign 0 is our own."""
+        if X.shape[-1] != len(self.lower):
+            raise ValueError(f"`X` has {X.shape[-1]} columns, and the model takes {len(self.lower)}.")
+        X = X.to("cpu", torch.float64)
+        U = (X - torch.from_numpy(self.lower)) / torch.from_numpy(self.width)
+        for j, levels in self.levels.items():
+            values, known = X[..., j].detach().contiguous(), torch.from_numpy(levels)
+            nearest = torch.bucketize(values, (known[1:] + known[:-1]) / 2)
+            # A float32 copy of a level is slightly off. Any other value is a level that was never run.
+            U[..., j] = torch.where(torch.isclose(values, known[nearest], rtol=1e-6), nearest, len(levels))
+        if not self.traits and not self.num_related:
+            return U
+        traits = [torch.from_numpy(one.values)[U[..., j].detach().long()] for j, one in self.traits.items()]
+        flags = (torch.arange(1, self.num_related + 1) == campaign).expand(*U.shape[:-1], -1)
+        return torch.cat([U, *traits, flags], dim=-1)

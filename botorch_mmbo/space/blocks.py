@@ -1,0 +1,63 @@
+"""Inputs that may take only a few settings in one batch, such as the temperatures of three heating blocks."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+from numpy import ndarray
+
+if TYPE_CHECKING:
+    from botorch_mmbo.space.space import Space
+
+
+class Blocks(NamedTuple):
+    settings: int
+    capacity: float = math.inf  # the most runs that one setting holds
+
+    def describe(self, name: str) -> str:
+        settings = "one setting" if self.settings == 1 else f"at most {self.settings} settings"
+        return f"{settings} of {name}" + (f", with at most {self.capacity:g} runs each" * (self.capacity < math.inf))
+
+
+def admits(blocks: Mapping[int, Blocks], batch: ndarray, X: ndarray) -> ndarray:
+    """A mask of the points `X` that could each join the batch."""
+    is_admitted = np.ones(len(X), dtype=bool)
+    for j, (most, capacity) in blocks.items():
+        used, counts = np.unique(batch[:, j], return_counts=True)
+        is_admitted &= ~np.isin(X[:, j], used[counts >= capacity]) & (len(used) < most or np.isin(X[:, j], used))
+    return is_admitted
+
+
+def admitted(blocks: Mapping[int, Blocks], batch: ndarray, X: ndarray) -> ndarray:
+    """The batch, with each point of `X` in turn that can join it."""
+    while len(X := X[admits(blocks, batch, X)]):
+        batch, X = np.vstack([batch, X[:1]]), X[1:]
+    return batch
+
+
+def at_settings(space: Space, settings: Mapping[int, ndarray]) -> Space:
+    """The part of the space in which these inputs have these values. They count as categories, so nothing climbs."""
+    levels, lower, upper, choices = dict(space.levels), space.lower.copy(), space.upper.copy(), space.choices
+    for j, values in settings.items():
+        levels[j] = np.unique(values)
+        lower[j], upper[j] = levels[j][[0, -1]]
+        if choices is not None:
+            choices = choices[np.isin(choices[:, j], values)]
+    categorical = space.categorical | np.isin(np.arange(len(lower)), list(settings))
+    taken = space.taken[np.all([_is_near(space, j, levels[j]) for j in settings], axis=0)] if settings else space.taken
+    return replace(space, levels=levels, lower=lower, upper=upper, categorical=categorical, choices=choices, taken=taken)
+
+
+def _is_near(space: Space, column: int, values: ndarray) -> ndarray:
+    """Which taken points could be mistaken for one at these settings. The gaps between few levels would blur the rest."""
+    return (np.abs(space.taken[:, column, None] - values) <= 1e-6 * space.width[column]).any(axis=1)
+
+
+def grouped(blocks: Mapping[int, Blocks], batch: ndarray) -> ndarray:
+    """An order of the rows that keeps each setting together, and otherwise keeps the order as far as it can."""
+    firsts = [(batch[:, j, None] == batch[:, j]).argmax(axis=1) for j in blocks if len(batch)]
+    return np.lexsort([np.arange(len(batch)), *reversed(firsts)])

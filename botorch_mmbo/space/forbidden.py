@@ -1,0 +1,99 @@
+"""Combinations of values that no point may have."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy import ndarray
+
+from botorch_mmbo.space.constraint import Leeway
+from botorch_mmbo.space.space import FLOAT32_ROUNDING, SAME_VALUE, Space
+
+_TRIES = 4
+
+
+class Part(NamedTuple):
+    """The values of one input that lie in any of some closed intervals. A single value is a short one."""
+
+    column: int
+    lows: ndarray
+    highs: ndarray
+
+    @classmethod
+    def of(cls, column: int, lows: ndarray, highs: ndarray) -> Part:
+        """With room for rounding, so that 0.1 + 0.2 and a float32 of 0.3 both count as 0.3."""
+        return cls(column, lows - FLOAT32_ROUNDING * np.abs(lows), highs + FLOAT32_ROUNDING * np.abs(highs))
+
+    def holds(self, values: ndarray) -> ndarray:
+        return ((self.lows <= values[..., None]) & (values[..., None] <= self.highs)).any(axis=-1)
+
+    def exits(self, space: Space) -> ndarray:
+        """Values outside it: every such level, or the nearest ones on each side of each interval."""
+        j = self.column
+        if j not in space.levels:
+            step = SAME_VALUE * space.width[j]
+            values = np.append(self.lows - step, self.highs + step)
+        elif space.categorical[j]:
+            values = space.levels[j]
+        else:
+            levels = space.levels[j]
+            places = np.append(np.searchsorted(levels, self.lows) - 1, np.searchsorted(levels, self.highs, "right"))
+            values = levels[places.clip(0, len(levels) - 1)]
+        return values[np.isfinite(values) & ~self.holds(values)]
+
+
+@dataclass(frozen=True)
+class Forbidden:
+    """A point breaks a rule when it matches every part of it."""
+
+    names: tuple[str, ...]
+    rules: tuple[tuple[Part, ...], ...]
+    num_inputs: int
+    bars_past_runs: bool = True
+
+    @property
+    def columns(self) -> ndarray:
+        return np.isin(np.arange(self.num_inputs), [part.column for rule in self.rules for part in rule])
+
+    def broken(self, X: ndarray) -> ndarray:
+        matches = [np.all([part.holds(X[:, part.column]) for part in rule], axis=0) for rule in self.rules]
+        return np.column_stack(matches)
+
+    def mend(self, X: ndarray, leeway: Leeway, earlier: Space) -> ndarray:
+        """Each point leaves a rule that it breaks by its nearest exit, and may not come back that way."""
+        X, rows, rng = earlier.settle(X, leeway), np.arange(len(X)), np.random.default_rng(0)
+        for _ in range(_TRIES):
+            broken = self.broken(X[rows])
+            is_left = broken.any(axis=1)
+            if not is_left.any():
+                break
+            rows, leeway, broken = rows[is_left], leeway.of_rows(is_left), broken[is_left]
+            points = X[rows]
+            for rule in np.flatnonzero(broken.any(axis=0)):
+                _leave(self.rules[rule], points, np.flatnonzero(broken[:, rule]), leeway, earlier, rng)
+            X[rows] = earlier.settle(points, leeway)
+        return X
+
+
+def _leave(
+    rule: tuple[Part, ...], X: ndarray, rows: ndarray, leeway: Leeway, space: Space, rng: np.random.Generator
+) -> None:
+    """Move those rows of `X` out of the rule, and narrow their leeway."""
+    exits = [part.exits(space) for part in rule]
+    values, columns = np.concatenate(exits), np.repeat([part.column for part in rule], list(map(len, exits)))
+    if not len(values):
+        return
+    lower, upper, give = (ends[rows][:, columns] for ends in leeway)
+    # Any other level of a category is as near as the next, and counts as half a range away.
+    other_level = space.width[columns] * rng.uniform(0.25, 0.75, give.shape)
+    distances = np.where(space.categorical[columns], other_level, np.abs(values - X[rows][:, columns]))
+    is_open = (give > 0) & (lower <= values) & (values <= upper)
+    best = np.where(is_open, distances / np.where(is_open, give, 1), np.inf).argmin(axis=1)
+    rows, best = rows[is_open.any(axis=1)], best[is_open.any(axis=1)]
+    j, value = columns[best], values[best]
+    is_ordered = ~space.categorical[j]
+    leeway.lower[rows, j] = np.where(is_ordered & (value > X[rows, j]), value, leeway.lower[rows, j])
+    leeway.upper[rows, j] = np.where(is_ordered & (value < X[rows, j]), value, leeway.upper[rows, j])
+    X[rows, j] = value

@@ -1,0 +1,65 @@
+"""Constraints that are any function of one point."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy import ndarray
+
+from botorch_mmbo.space.constraint import Leeway
+from botorch_mmbo.space.space import Space
+
+_STEPS = 12
+# As shares of each input's range: the step of a finite difference, and how far inside a mended point is aimed.
+_DIFFERENCE, _MARGIN = 1e-4, 1e-6
+
+
+@dataclass(frozen=True)
+class Nonlinear:
+    """Each function takes `n x d` points to n values, which must be at least 0."""
+
+    names: tuple[str, ...]
+    functions: tuple[Callable[[ndarray], ndarray], ...]
+    columns: ndarray
+    bars_past_runs: bool = False
+
+    def broken(self, X: ndarray) -> ndarray:
+        is_chosen, result = np.isfinite(X).all(axis=1), np.zeros((len(X), len(self.names)), dtype=bool)
+        result[is_chosen] = ~(self._values(X[is_chosen]) >= 0)
+        return result
+
+    def mend(self, X: ndarray, leeway: Leeway, earlier: Space) -> ndarray:
+        """Newton steps on the first broken rule. They grow, since settling takes back a part of each."""
+        X, rows, stretch = earlier.settle(X, leeway), np.arange(len(X)), 1.0
+        for step in range(_STEPS if earlier.choices is None else 0):
+            values = self._values(X[rows])
+            is_left = (values < 0).any(axis=1)
+            if not is_left.any():
+                break
+            rows, leeway, values = rows[is_left], leeway.of_rows(is_left), values[is_left]
+            rule = (values < 0).argmax(axis=1)
+            value = values[np.arange(len(rows)), rule]
+            slopes = self._slopes(X[rows], rule, value, leeway, earlier)
+            # An input that is pressed against its bound cannot help.
+            slopes[(slopes > 0) & (X[rows] >= leeway.upper) | (slopes < 0) & (X[rows] <= leeway.lower)] = 0
+            push = slopes * leeway.give**2
+            rate = (push * slopes).sum(axis=1)
+            shortfall = _MARGIN * np.abs(slopes) @ earlier.width - value
+            X[rows] = earlier.settle(X[rows] + push * (stretch * shortfall / np.where(rate > 0, rate, 1))[:, None], leeway)
+            stretch *= 1.6 if step > 1 else 1
+        return X
+
+    def _values(self, X: ndarray) -> ndarray:
+        return np.column_stack([function(X) if len(X) else X[:, 0] for function in self.functions])
+
+    def _slopes(self, X: ndarray, rule: ndarray, value: ndarray, leeway: Leeway, space: Space) -> ndarray:
+        """Of each point's own rule, by finite differences towards the middle of the range."""
+        slopes = np.zeros_like(X)
+        steps = _DIFFERENCE * space.width * np.where(2 * X > space.lower + space.upper, -1, 1)
+        for j in np.flatnonzero(self.columns & ~space.categorical & leeway.give.any(axis=0)):
+            moved = X.copy()
+            moved[:, j] += steps[:, j]
+            slopes[:, j] = (self._values(moved)[np.arange(len(X)), rule] - value) / steps[:, j]
+        return np.nan_to_num(slopes, posinf=0, neginf=0)
