@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import math
 import time
-from collections import deque
 from collections.abc import Callable
 
 import numpy as np
@@ -16,6 +15,7 @@ from numpy import ndarray
 
 _MEMORY = 10
 _SHORTEST_STEP = 1e-4
+_UPPER = np.tri(_MEMORY).T
 
 
 def minimize(
@@ -30,11 +30,11 @@ def minimize(
     if not max_evals or time.monotonic() > deadline:
         return start
     x, (value, gradient), step = start, loss(start), 1.0
-    history: deque[tuple[ndarray, ndarray]] = deque(maxlen=_MEMORY)
+    moves = changes = np.empty((0, len(start)))
     for _ in range(max_evals - 1):
         if step == 1:
             is_free = ~((x <= bounds[0]) & (gradient > 0) | (x >= bounds[1]) & (gradient < 0))
-            direction = -_newton_step(gradient * is_free, [(s * is_free, y * is_free) for s, y in history])
+            direction = -_newton_step(gradient * is_free, moves * is_free, changes * is_free)
         if step < _SHORTEST_STEP or not direction.any() or time.monotonic() > deadline:
             break
         trial = (x + step * direction).clip(*bounds)
@@ -44,22 +44,28 @@ def minimize(
             # To the lowest point of a parabola, within limits. A jump or a NaN gets the shortest.
             step *= min(max(0.1, promised / (2 * (promised - gain) or 1)), 0.5)
             continue
-        history.append((trial - x, new_gradient - gradient))
+        moves = np.concatenate([moves[1 - _MEMORY :], [trial - x]])
+        changes = np.concatenate([changes[1 - _MEMORY :], [new_gradient - gradient]])
         x, value, gradient, step = trial, new_value, new_gradient, 1.0
         if gain < ftol * max(abs(value), 1):
             break
     return x
 
 
-def _newton_step(gradient: ndarray, history: list[tuple[ndarray, ndarray]]) -> ndarray:
-    """The inverse Hessian times the gradient, by the two-loop recursion. Pairs that curve down are left out."""
-    pairs = [(s, y, curvature) for s, y in history if (curvature := (s * y).sum()) > 1e-10 * (y * y).sum()]
-    result, weights = gradient.copy(), []
-    for s, y, curvature in reversed(pairs):
-        weights.append((s * result).sum() / curvature)
-        result -= weights[-1] * y
-    if pairs:
-        result *= pairs[-1][2] / np.square(pairs[-1][1]).sum()
-    for s, y, curvature in pairs:
-        result += (weights.pop() - (y * result).sum() / curvature) * s
-    return result
+def _newton_step(gradient: ndarray, moves: ndarray, changes: ndarray) -> ndarray:
+    """The inverse Hessian times the gradient, in the compact form of Byrd, Nocedal and Schnabel (1994).
+
+    `changes` are those of the gradient over the past `moves`. Pairs that curve down are left out.
+    Products go through `einsum`, which wakes no threads.
+    """
+    sizes = np.einsum("in,in->i", changes, changes)
+    curves_up = np.einsum("in,in->i", moves, changes) > 1e-10 * sizes
+    if not curves_up.any():
+        return gradient
+    moves, changes = moves[curves_up], changes[curves_up]
+    products = np.einsum("in,jn->ij", moves, changes)
+    inverse = np.linalg.inv(products * _UPPER[: len(moves), : len(moves)])
+    weights = inverse @ np.einsum("in,n->i", moves, gradient)
+    result = (gradient - np.einsum("i,in->n", weights, changes)) * (products[-1, -1] / sizes[curves_up][-1])
+    corrections = (products.diagonal() * weights - np.einsum("in,n->i", changes, result)) @ inverse
+    return result + np.einsum("i,in->n", corrections, moves)

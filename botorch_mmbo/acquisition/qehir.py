@@ -4,31 +4,33 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from copy import copy
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import torch
 from botorch.acquisition.multi_objective.base import MultiObjectiveMCAcquisitionFunction
-from botorch.acquisition.multi_objective.objective import MCMultiOutputObjective
+from botorch.acquisition.multi_objective.objective import IdentityMCMultiOutputObjective, MCMultiOutputObjective
 from botorch.acquisition.risk_measures import RiskMeasureMCObjective
-from botorch.exceptions import UnsupportedError
+from botorch.exceptions import OptimizationWarning, UnsupportedError
 from botorch.models.model import Model
 from botorch.sampling import MCSampler
 from botorch.sampling.get_sampler import get_sampler
+from botorch.utils.multi_objective.pareto import is_non_dominated
 from botorch.utils.transforms import is_ensemble, t_batch_mode_transform
 from torch import Tensor
 
 from botorch_mmbo._checks import check_option, check_size
+from botorch_mmbo._notices import warn
 from botorch_mmbo._tensor_checks import check_finite, check_matrix, check_ref_point, check_seed
 from botorch_mmbo.acquisition.scoring import Baseline, Outcomes, Settings
 from botorch_mmbo.acquisition.sources import PathSource, PosteriorSource, Sample, Source
 from botorch_mmbo.hypervolume.fronts import ESTIMATORS, empty_fronts, objective_span
-from botorch_mmbo.sampling.gp import ModelWatch, training_inputs, why_no_paths
+from botorch_mmbo.sampling.gp import MODELS_WITH_PATHS, ModelWatch, training_inputs, why_no_paths
 from botorch_mmbo.sampling.paths import Paths
-from botorch_mmbo.sampling.sampler import PathModel, RFFSampler, default_sampler
+from botorch_mmbo.sampling.sampler import PathModel, RFFSampler, default_sampler, sampler_for_paths
 
-# Arguments of qLogNEHVI that tune machinery which qEHIR does not have.
-IGNORED_ARGUMENTS = frozenset(
+# The further arguments of qLogNEHVI. All but two tune caches and approximations that qEHIR does without.
+QLOGNEHVI_ARGUMENTS = frozenset(
     {"prune_baseline", "cache_root", "alpha", "cache_pending", "max_iep", "incremental_nehvi"}
     | {"tau_relu", "tau_max", "fat", "marginalize_dim"}
 )
@@ -38,10 +40,11 @@ class qEHIR(MultiObjectiveMCAcquisitionFunction):
     """Expected hypervolume improvement of a whole batch, minus its regret (Wada and Hino, 2019).
 
     Args:
-        model: Any fitted BoTorch model. `RFFSampler` says which ones get the fast path.
+        model: Any fitted BoTorch model. One that has no sample paths is slow, and gets a warning.
         ref_point: The `m` worst values of interest, after `objective`. All objectives are maximised.
         X_baseline: `n x d` observed inputs. Each path gets its own front, which allows for noise.
-        sampler: By default an `RFFSampler` if the model allows it, else a stock sampler.
+        sampler: By default an `RFFSampler` if the model allows it. One of BoTorch's own samplers sets
+            the number of paths and their seed.
         objective: Maps the model's outputs to the objectives.
         constraints: Each maps `... x q x outputs` samples to `... x q`, negative where feasible.
         X_pending: `k x d` points under way. The value is what a batch adds beyond them.
@@ -52,8 +55,10 @@ class qEHIR(MultiObjectiveMCAcquisitionFunction):
         regret: False leaves the plain expected improvement.
         estimator: "exact", "directions", or "auto" for exact up to three objectives.
         seed: Fixes the default sampler.
-        **ignored: qLogNEHVI's `prune_baseline`, `cache_root`, `alpha`, `cache_pending`, `max_iep`,
-            `incremental_nehvi`, `tau_relu`, `tau_max`, `fat` and `marginalize_dim` have no effect.
+        **ignored: qLogNEHVI's further arguments. With `incremental_nehvi=False` the value includes what
+            the pending points add. `prune_baseline` speeds up a model that has no paths. `cache_root`,
+            `alpha`, `cache_pending`, `max_iep`, `tau_relu`, `tau_max`, `fat` and `marginalize_dim` tune
+            caches and approximations that are not needed here.
     """
 
     ref_point: Tensor
@@ -80,7 +85,7 @@ class qEHIR(MultiObjectiveMCAcquisitionFunction):
         seed: int | None = None,
         **ignored: object,
     ) -> None:
-        if unknown := sorted(ignored.keys() - IGNORED_ARGUMENTS):
+        if unknown := sorted(ignored.keys() - QLOGNEHVI_ARGUMENTS):
             raise TypeError(f"qEHIR got an unexpected keyword argument `{unknown[0]}`.")
         ref = check_ref_point(ref_point)
         check_option("estimator", estimator, ESTIMATORS)
@@ -109,8 +114,12 @@ class qEHIR(MultiObjectiveMCAcquisitionFunction):
         self.register_buffer("X_baseline", X_baseline)
         self.register_buffer("Y_baseline", Y_baseline)
         self._limit_points, self._regret, self._estimator = limit_points, regret, estimator
+        self._prunes = bool(ignored.get("prune_baseline", False))
+        self._is_incremental = bool(ignored.get("incremental_nehvi", True))
         self._prepare()
         self.set_X_pending(X_pending)
+        if isinstance(self._observed, PosteriorSource):
+            _warn_of_slow_path(why_no_paths(model), type(sampler).__name__)
 
     @t_batch_mode_transform()  # type: ignore[arg-type]
     def forward(self, X: Tensor) -> Tensor:
@@ -118,18 +127,21 @@ class qEHIR(MultiObjectiveMCAcquisitionFunction):
         if self._num_inputs not in (None, X.shape[-1]) or X.shape[-2] < 1:
             raise ValueError(f"`X` must have shape batch x q x {self._num_inputs or 'd'}, not {tuple(X.shape)}.")
         check_finite("X", X)
-        return self._current_source().value(X)
+        value = self._current_source().value(X)
+        return value if self._is_incremental else value + self._gain_of_pending
 
     def set_X_pending(self, X_pending: Tensor | None = None) -> None:
         if X_pending is not None:
             check_matrix("X_pending", X_pending, self._num_inputs)
         super().set_X_pending(X_pending)
         self._source = self._observed if self.X_pending is None else self._observed.given(self.X_pending)
+        if not self._is_incremental:
+            self._gain_of_pending = _improvement(self._observed, self.X_pending)
         self._pending_in_source = [self.X_pending]  # in a list, or torch would take a parameter for its own
 
     def _current_source(self) -> Source:
         """The samples, drawn anew if the model has been refitted or moved since the last call."""
-        if self._watch is not None and self._watch.changed():
+        if self.sampler is not self._sampler_in_source[0] or (self._watch is not None and self._watch.changed()):
             self._prepare()
             self.set_X_pending(self.X_pending)
         if self.X_pending is not self._pending_in_source[0]:  # BoTorch's wrappers assign the attribute
@@ -147,20 +159,41 @@ class qEHIR(MultiObjectiveMCAcquisitionFunction):
 
     @torch.no_grad()
     def _prepare(self) -> None:
-        self._observed: Source
+        sampler = self._sampler_of_paths()
+        self._path_shape = None if sampler is None else sampler.sample_shape
+        self._observed = self._from_posterior() if sampler is None else self._from_paths(sampler)
+        self._watch = None if sampler is None else ModelWatch(self.model)
+        self._sampler_in_source = [self.sampler]
+
+    def _sampler_of_paths(self) -> RFFSampler | None:
         if isinstance(self.sampler, RFFSampler):
             if type(self.sampler).forward is not RFFSampler.forward:
                 raise UnsupportedError("qEHIR never calls `forward` of an RFFSampler. Override `draw_paths` instead.")
-            paths = self.sampler.draw_paths(self.model)
-            sample = partial(self._sample, paths)
-            rough_sample = partial(self._sample, paths.roughly) if type(paths) is Paths else sample
-            self._observed = PathSource(sample, rough_sample, Baseline.of(*self._read_baseline(sample)))
-            self._watch: ModelWatch | None = ModelWatch(self.model)
-        else:
-            sample = partial(self._sample, self._sample_posterior)
-            settings, points = self._read_baseline(sample)
-            fixed = points if self.X_baseline is None else points[:, :0]
-            self._observed, self._watch = PosteriorSource(sample, Baseline.of(settings, fixed), self.X_baseline), None
+            return self.sampler
+        if self.sampler is None or why_no_paths(self.model):
+            return None
+        return sampler_for_paths(self.sampler, self.model)
+
+    def _from_paths(self, sampler: RFFSampler) -> Source:
+        paths = sampler.draw_paths(self.model)
+        sample = partial(self._sample, paths)
+        baseline = Baseline.of(*self._read_baseline(sample))
+        if type(paths) is not Paths:
+            return PathSource(sample, sample, baseline)
+        is_bare = type(self.objective) is IdentityMCMultiOutputObjective and not hasattr(self.objective, "outcomes")
+        on_arrays = paths.on_arrays if paths.is_fused and is_bare and not self.constraints else None
+        return PathSource(sample, partial(self._sample, paths.roughly), baseline, on_arrays)
+
+    def _from_posterior(self) -> Source:
+        sample = partial(self._sample, self._sample_posterior)
+        settings, points = self._read_baseline(sample)
+        X = self.X_baseline
+        if X is None:
+            return PosteriorSource(sample, Baseline.of(settings, points), None)
+        if self._prunes and len(X):
+            is_on_a_front = torch.stack([is_non_dominated(path) for path in points]).any(dim=0)
+            X = X[is_on_a_front.view(len(X), -1).any(dim=1)]
+        return PosteriorSource(sample, Baseline.of(settings, points[:, :0]), X)
 
     def _read_baseline(self, sample: Sample) -> tuple[Settings, Tensor]:
         if self.X_baseline is not None:
@@ -192,8 +225,10 @@ class qEHIR(MultiObjectiveMCAcquisitionFunction):
         return Settings(self.ref_point, self._limit_points, self._regret, self._estimator, no_points, scale)
 
     def _sample(self, draw: Callable[[Tensor], Tensor], X: Tensor) -> Outcomes:
-        outcomes = self._outcomes(draw(X), X).map(lambda values: values.flatten(0, len(self.sample_shape) - 1))
-        if is_ensemble(self.model):  # its members are just more paths
+        outcomes = self._outcomes(draw(X), X)
+        if (sample_axes := len(self._path_shape or self.sample_shape)) > 1:
+            outcomes = outcomes.map(lambda values: values.flatten(0, sample_axes - 1))
+        if self._path_shape is None and is_ensemble(self.model):  # its members are just more paths
             return outcomes.map(lambda values: values.movedim(-3, 1).flatten(0, 1))
         return outcomes
 
@@ -217,6 +252,8 @@ class qEHIR(MultiObjectiveMCAcquisitionFunction):
         return Outcomes(objectives, excess / self.eta.to(excess))
 
     def _num_paths(self) -> int:
+        if self._path_shape is not None:
+            return self._path_shape.numel()
         return self.sample_shape.numel() * (self._batch_shape()[-1] if is_ensemble(self.model) else 1)
 
     def _batch_shape(self) -> torch.Size:
@@ -224,6 +261,23 @@ class qEHIR(MultiObjectiveMCAcquisitionFunction):
             return self.model.batch_shape
         except NotImplementedError:  # models need not say
             return torch.Size()
+
+
+@torch.no_grad()
+def _improvement(source: Source, X: Tensor | None) -> float:
+    if X is None or not len(X):
+        return 0.0
+    baseline, outcomes = source.draw(X)
+    return float(baseline.improvement(outcomes.by_input(1)))
+
+
+@cache  # a loop that builds an acquisition function for every batch hears it once
+def _warn_of_slow_path(reason: str | None, sampler: str) -> None:
+    if reason is None:
+        advice = f"it must call `sampler`, a {sampler}. Leave that out, or pass a SobolQMCNormalSampler"
+    else:
+        advice = f"the model has no sample paths: {reason}. The fast path covers {MODELS_WITH_PATHS}"
+    warn(f"qEHIR is on its slow path, because {advice}.", OptimizationWarning)
 
 
 def _check_eta(eta: Tensor | float, num_constraints: int) -> Tensor:

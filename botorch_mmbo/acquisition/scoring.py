@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import torch
+from numpy import ndarray
 from torch import Tensor
 
 from botorch_mmbo.acquisition.penalty import RegretPenaltyObjective
@@ -109,6 +110,19 @@ class Baseline:
         """The paper's q-EHIR of each batch."""
         improvement = self.improvement(outcomes)
         return improvement - self.regret(outcomes) if self.settings.regret else improvement
+
+    def slope(self, Y: ndarray, count: int) -> tuple[ndarray, ndarray] | None:
+        """`value` and the gradient of its sum, for `paths x n x m` feasible objectives that make up `count` batches.
+
+        It saves most steps of a search the overhead of autograd. None if a point has regret to pay.
+        """
+        num_paths, _, m = Y.shape
+        volumes, gradients = self.fronts.volumes(Y.reshape(num_paths, count, -1, m), with_gradient=True)
+        gradients = gradients.reshape(Y.shape) * (1 / num_paths)
+        might_pay = self.settings.regret and not gradients[..., 0].sum(axis=0).all()  # some point adds nothing
+        if might_pay and self._penalty._gate(torch.from_numpy(Y)).any():
+            return None
+        return volumes.sum(axis=0) / num_paths, gradients
 
     @cached_property
     def _penalty(self) -> RegretPenaltyObjective:

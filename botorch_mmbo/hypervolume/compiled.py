@@ -39,8 +39,12 @@ def over_paths(kernel: Any, num_paths: int, steps_per_path: int, *args: Any) -> 
     Each path writes its own output, so the thread count cannot change a result. Plain threads
     are used because numba's own pools abort after a fork, or when two threads call them.
     """
-    variant = kernel, *(len(arg) for arg in args if isinstance(arg, tuple))
-    parts = max(min(torch.get_num_threads(), num_paths, num_paths * steps_per_path // _STEPS_PER_THREAD), 1)
+    variant = kernel, *[len(arg) for arg in args if type(arg) is tuple]
+    worth = num_paths * steps_per_path // _STEPS_PER_THREAD
+    if variant in _loaded and worth < 2:
+        kernel(0, num_paths, *args)
+        return
+    parts = max(min(torch.get_num_threads(), num_paths, worth), 1)
     with nullcontext() if variant in _loaded else event.install_listener("numba:compile", _CompileNotice()):
         _share_out(kernel, num_paths, parts, args)
     _loaded.add(variant)

@@ -13,17 +13,26 @@ from numpy import ndarray
 from torch import Tensor
 from torch.autograd.function import once_differentiable
 
-from botorch_mmbo.hypervolume import rays, splitting, sweeps
-from botorch_mmbo.hypervolume.compiled import over_paths
+from botorch_mmbo.hypervolume import rays, splitting, staircase, sweeps
+from botorch_mmbo.hypervolume.compiled import jit, over_paths
 from botorch_mmbo.hypervolume.dominance import pareto_fronts
 
 ESTIMATORS = ("auto", "exact", "directions")
 NUM_DIRECTIONS = 128
 _NO_GRADIENT = np.empty((0, 0, 0, 0))
+# A pool is scored this many values at a time, which keeps them in cache.
+_CHUNK_VALUES = 2**16
+# Past this size of batch, a sweep is quicker than the staircase.
+_MOST_POINTS_ON_STEPS = 32
 
 
 def as_array(values: Tensor) -> ndarray:
-    return values.detach().to("cpu", torch.float64).numpy()
+    return values.numpy(force=True) if values.dtype == torch.float64 else values.detach().double().numpy(force=True)
+
+
+def paths_last(Y: ndarray) -> ndarray:
+    """`paths x B x q x m` to a contiguous `m x B x q x paths`. The samples of BoTorch's GPs lie so already."""
+    return np.ascontiguousarray(Y.transpose(3, 1, 2, 0))
 
 
 @dataclass(frozen=True)
@@ -37,7 +46,28 @@ class Fronts(ABC):
         """The paper's HVI: `paths x B x q x m` batches to `paths x B` volumes, differentiable."""
         if Y.requires_grad and torch.is_grad_enabled():
             return _Improvement.apply(Y, self)
-        return self._evaluate(Y, with_gradient=False)[0]
+        return torch.from_numpy(self.volumes(as_array(Y), with_gradient=False)[0]).to(Y)
+
+    def volumes(self, Y: ndarray, with_gradient: bool) -> tuple[ndarray, ndarray]:
+        """`improvement` on arrays, and its gradient in the shape of `Y` if that is wanted."""
+        batches, values, unit = self._scaled(Y), np.zeros(Y.shape[:2]), self.span.prod()
+        gradients = np.zeros(batches.shape) if with_gradient else _NO_GRADIENT
+        self._improve(batches, values, gradients)
+        if with_gradient:
+            gradients *= unit / self.span[:, None, None, None]
+        return values * unit, gradients.transpose(1, 2, 3, 0)
+
+    def mean_gains(self, samples: ndarray, rows: ndarray) -> ndarray:
+        """The mean improvement over the paths, for some of the batches in `paths_last` samples."""
+        m, _, q, num_paths = samples.shape
+        gains, size = np.empty(len(rows)), max(_CHUNK_VALUES // (m * q * num_paths), 64)
+        for start in range(0, len(rows), size):
+            chunk = rows[start : start + size]
+            batches, values = np.empty((m, num_paths, len(chunk), q)), np.zeros((num_paths, len(chunk)))
+            over_paths(_gather, num_paths, 0, samples, chunk, self.ref_point, self.span, batches)
+            self._improve(batches, values, _NO_GRADIENT)
+            gains[start : start + size] = values.sum(axis=0)
+        return gains * (self.span.prod() / num_paths)
 
     @abstractmethod
     def add(self, Y: Tensor) -> Fronts:
@@ -47,32 +77,25 @@ class Fronts(ABC):
     def _improve(self, batches: ndarray, values: ndarray, gradients: ndarray) -> None:
         """Fill `values`, and `gradients` unless it is empty. Both start at zero."""
 
-    def _scaled(self, Y: Tensor) -> ndarray:
+    def _scaled(self, Y: Tensor | ndarray) -> ndarray:
         """`paths x B x q x m` to `m x paths x B x q`: arithmetic is slow along an axis as short as m."""
-        scaled = np.subtract(as_array(Y).transpose(3, 0, 1, 2), self.ref_point[:, None, None, None], order="C")
+        array = as_array(Y) if isinstance(Y, Tensor) else Y
+        scaled = np.subtract(array.transpose(3, 0, 1, 2), self.ref_point[:, None, None, None], order="C")
         scaled *= 1 / self.span[:, None, None, None]
         return scaled
-
-    def _evaluate(self, Y: Tensor, with_gradient: bool) -> tuple[Tensor, Tensor]:
-        batches, values, unit = self._scaled(Y), np.zeros(Y.shape[:2]), self.span.prod()
-        gradients = np.zeros(batches.shape) if with_gradient else _NO_GRADIENT
-        self._improve(batches, values, gradients)
-        if with_gradient:
-            gradients *= unit / self.span[:, None, None, None]
-        return torch.from_numpy(values * unit).to(Y), torch.from_numpy(gradients).to(Y)
 
 
 class _Improvement(torch.autograd.Function):
     @staticmethod
     def forward(ctx: Any, Y: Tensor, fronts: Fronts) -> Tensor:
-        values, gradients = fronts._evaluate(Y, with_gradient=True)
-        ctx.save_for_backward(gradients)
-        return values
+        values, gradients = fronts.volumes(as_array(Y), with_gradient=True)
+        ctx.save_for_backward(torch.from_numpy(gradients).to(Y))
+        return torch.from_numpy(values).to(Y)
 
     @staticmethod
     @once_differentiable
     def backward(ctx: Any, upstream: Tensor) -> tuple[Tensor, None]:
-        return (ctx.saved_tensors[0] * upstream.contiguous()[..., None]).permute(1, 2, 3, 0), None
+        return ctx.saved_tensors[0] * upstream[..., None, None], None
 
 
 @dataclass(frozen=True)
@@ -81,9 +104,8 @@ class ExactFronts(Fronts):
     counts: ndarray
 
     def add(self, Y: Tensor) -> ExactFronts:
-        merged = np.concatenate([self.points, self._scaled(Y[:, None])[:, :, 0].transpose(1, 2, 0)], axis=1)
-        points, counts = pareto_fronts(merged, floor=0, known=self.points.shape[1])
-        return replace(self, points=points, counts=counts)
+        merged = np.concatenate([self.points, self._scaled(as_array(Y)[:, None])[:, :, 0].transpose(1, 2, 0)], axis=1)
+        return type(self)(self.ref_point, self.span, *pareto_fronts(merged, floor=0, known=self.points.shape[1]))
 
     @cached_property
     def _decomposition(self) -> tuple[ndarray, ndarray, ndarray]:
@@ -109,6 +131,37 @@ class ExactFronts(Fronts):
 
 
 @dataclass(frozen=True)
+class StaircaseFronts(ExactFronts):
+    """Exact fronts of two objectives, which score small batches several times faster than a sweep."""
+
+    def volumes(self, Y: ndarray, with_gradient: bool) -> tuple[ndarray, ndarray]:
+        num_paths, size, q, _ = Y.shape
+        if q > _MOST_POINTS_ON_STEPS:
+            return super().volumes(Y, with_gradient)
+        gradients = np.empty((2, size, q, num_paths)) if with_gradient else _NO_GRADIENT
+        return self._areas(paths_last(Y), np.arange(size), gradients).T, gradients.transpose(3, 1, 2, 0)
+
+    def mean_gains(self, samples: ndarray, rows: ndarray) -> ndarray:
+        if samples.shape[2] > _MOST_POINTS_ON_STEPS:
+            return super().mean_gains(samples, rows)
+        return self._areas(samples, rows, _NO_GRADIENT).sum(axis=1) / samples.shape[3]
+
+    def _areas(self, samples: ndarray, rows: ndarray, gradients: ndarray) -> ndarray:
+        values = np.zeros((len(rows), samples.shape[3]))
+        args = self._steps, self.ref_point, self.span, samples, rows, values, gradients
+        work = samples.shape[2] * self._steps.size // 8
+        over_paths(staircase.batch_improvement, len(rows), work, *args)  # here the threads share out the batches
+        return values
+
+    @cached_property
+    def _steps(self) -> ndarray:
+        num_paths, n, _ = self.points.shape
+        steps = np.empty((2, n + 2, num_paths))
+        over_paths(staircase.fill_steps, num_paths, 0, self.points, self.counts, steps)
+        return steps
+
+
+@dataclass(frozen=True)
 class DirectionFronts(Fronts):
     weights: ndarray
     reach: ndarray
@@ -124,6 +177,21 @@ class DirectionFronts(Fronts):
         over_paths(rays.batch_improvement, len(values), steps, *args)
 
 
+@jit
+def _gather(
+    start: int, stop: int, samples: ndarray, rows: ndarray, ref_point: ndarray, span: ndarray, batches: ndarray
+) -> None:
+    """`Fronts._scaled` for some rows of `paths_last` samples. It turns them over one cache line at a time."""
+    m, _, size, q = batches.shape
+    for k in range(m):
+        rate = 1 / span[k]
+        for first in range(start, stop, 8):
+            for b in range(size):
+                for i in range(q):
+                    for p in range(first, min(first + 8, stop)):
+                        batches[k, p, b, i] = (samples[k, rows[b], i, p] - ref_point[k]) * rate
+
+
 def empty_fronts(
     ref_point: Tensor,
     span: Tensor,
@@ -134,10 +202,11 @@ def empty_fronts(
 ) -> Fronts:
     """Fronts with no points yet. `span` is the rough extent of each objective past the reference."""
     m = len(ref_point)
-    frame = as_array(ref_point), as_array(span)
+    frame = as_array(ref_point).copy(), as_array(span).copy()
     # benchmarks/defaults.py measures where the two costs cross.
     if estimator == "exact" or (estimator == "auto" and m <= 3):
-        return ExactFronts(*frame, np.empty((num_paths, 0, m)), np.zeros(num_paths, np.int64))
+        kind = StaircaseFronts if m == 2 else ExactFronts
+        return kind(*frame, np.empty((num_paths, 0, m)), np.zeros(num_paths, np.int64))
     weights = rays.draw_weights(num_paths, num_directions, m, seed)
     return DirectionFronts(*frame, weights, np.zeros((num_paths, num_directions), np.float32))
 

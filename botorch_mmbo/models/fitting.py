@@ -25,7 +25,8 @@ from torch import Tensor
 
 from botorch_mmbo._lbfgs import minimize
 from botorch_mmbo.models.evidence import Loss
-from botorch_mmbo.sampling.gp import read_gp, submodels, unscaled, why_no_paths
+from botorch_mmbo.sampling.gp import submodels, why_no_paths
+from botorch_mmbo.sampling.reading import read_gp
 
 _MOST_RUNS_FOR_TWO_STARTS = 200
 
@@ -73,7 +74,7 @@ class _Hyperparameter:
 def _hyperparameters(model: ExactGP) -> dict[str, _Hyperparameter]:
     """Those that are learned, less the mean."""
     kernel = model.covar_module
-    parts = {"lengthscale": _Hyperparameter(unscaled(kernel), "lengthscale")}
+    parts = {"lengthscale": _Hyperparameter(kernel.base_kernel if type(kernel) is ScaleKernel else kernel, "lengthscale")}
     if not isinstance(model.likelihood, FixedNoiseGaussianLikelihood):
         parts["noise"] = _Hyperparameter(model.likelihood.noise_covar, "noise")
     if type(kernel) is ScaleKernel:
@@ -82,7 +83,7 @@ def _hyperparameters(model: ExactGP) -> dict[str, _Hyperparameter]:
 
 
 def _is_default(model: ExactGP) -> bool:
-    if why_no_paths(model):
+    if why_no_paths(model) or model.batch_shape:
         return False
     parts, priors = _hyperparameters(model), [type(prior) for _, _, prior, _, _ in model.named_priors()]
     kernel = parts["lengthscale"].module
@@ -99,14 +100,15 @@ def _is_default(model: ExactGP) -> bool:
 
 def _fit_default(model: SingleTaskGP) -> None:
     gp, parts = read_gp(model), _hyperparameters(model)
-    outputs = len(gp.inputs)
+    outputs, columns = len(gp.inputs), model.covar_module.active_dims
+    inputs = gp.inputs if columns is None else gp.inputs[..., columns]
     values = [part.value.detach().double().reshape(outputs, -1) for part in parts.values()]
     sizes = [value.shape[1] for value in values]
     loc, scale, least = np.hstack([part.describe(size) for part, size in zip(parts.values(), sizes, strict=True)])
     start, known_noise = torch.cat(values, dim=1), gp.noise[..., 0] * ("noise" not in parts)
     fitted, means = np.empty(start.shape), np.empty(outputs)
     for k in range(outputs):
-        X, y, variances, first = (t[k].cpu().numpy() for t in (gp.inputs, gp.targets[..., 0], known_noise, start))
+        X, y, variances, first = (t[k].cpu().numpy() for t in (inputs, gp.targets[..., 0], known_noise, start))
         loss = Loss(X, y, variances, list(parts)[1:], loc, scale)
         logs = _best_fit(loss, np.log(first), lower=np.log(least * (1 + 1e-6)))
         loss(logs)

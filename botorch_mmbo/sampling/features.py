@@ -16,10 +16,8 @@ TAIL_POWER = 3
 LARGEST_RADIUS = 1e3
 
 
-def correlation(A: Tensor, B: Tensor, nu: float) -> tuple[Tensor, Tensor]:
-    """The Matérn kernel between the rows of A and B, and its derivative by -distance^2 / 2. RBF is nu = inf."""
-    norms = (A * A).sum(-1, keepdim=True) + (B * B).sum(-1).unsqueeze(-2)
-    exponent = torch.baddbmm(norms, A, B.mT, beta=-0.5)
+def matern(exponent: Tensor, nu: float) -> tuple[Tensor, Tensor]:
+    """The Matérn kernel at `exponent` = -distance^2 / 2, which is used up, and its derivative. RBF is nu = inf."""
     if nu == math.inf:
         values = exponent.exp_()
         return values, values
@@ -32,7 +30,7 @@ def correlation(A: Tensor, B: Tensor, nu: float) -> tuple[Tensor, Tensor]:
     return (1 + r + r * r / 3) * decay, 5 / 3 * (1 + r) * decay
 
 
-def draw_spectrum(count: int, dim: int, nu: float, seed: int) -> tuple[Tensor, Tensor]:
+def draw_spectrum(count: int, dim: int, nu: float, seed: int, tail_power: float) -> tuple[Tensor, Tensor]:
     """`dim x count` Sobol frequencies of the kernel, and each one's share of the variance.
 
     Data pin down the low frequencies first, so most of a posterior's variance sits in the tail
@@ -40,12 +38,12 @@ def draw_spectrum(count: int, dim: int, nu: float, seed: int) -> tuple[Tensor, T
     """
     uniform = sobol(count, dim + 1, seed)
     directions = torch.nn.functional.normalize(torch.special.ndtri(uniform[:, 1:]), dim=-1)
-    tail = (uniform[:, 0] ** TAIL_POWER).numpy()
+    tail = (uniform[:, 0] ** tail_power).numpy()
     if nu == math.inf:
         squared_radii = special.chdtri(dim, tail)
     else:  # a multivariate t with 2 nu degrees of freedom
         squared_radii = 2 * nu * (1 / special.betaincinv(nu, dim / 2, tail) - 1)
-    shares = uniform[:, 0] ** (TAIL_POWER - 1)
+    shares = uniform[:, 0] ** (tail_power - 1)
     return directions.T * torch.from_numpy(squared_radii).sqrt().clamp_max(LARGEST_RADIUS), shares / shares.sum()
 
 

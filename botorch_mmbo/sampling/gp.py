@@ -1,36 +1,28 @@
-"""Reading a BoTorch model as plain tensors, or saying why that cannot be done."""
+"""Which models have sample paths, what they were fitted to, and whether they have changed."""
 
 from __future__ import annotations
 
-import math
 from abc import abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import cast
 
 import torch
 from botorch.exceptions import UnsupportedError
-from botorch.models import ModelList, ModelListGP, SingleTaskGP
+from botorch.models import KroneckerMultiTaskGP, ModelList, ModelListGP, SingleTaskGP
+from botorch.models.deterministic import DeterministicModel
+from botorch.models.fully_bayesian import AbstractFullyBayesianSingleTaskGP
 from botorch.models.model import Model
-from gpytorch.kernels import Kernel, MaternKernel, RBFKernel, ScaleKernel
-from gpytorch.likelihoods import FixedNoiseGaussianLikelihood, GaussianLikelihood
-from gpytorch.likelihoods.noise_models import FixedGaussianNoise, HomoskedasticNoise
-from gpytorch.means import ConstantMean, ZeroMean
+from gpytorch.likelihoods.noise_models import FixedGaussianNoise
+from gpytorch.models import ExactGP
 from torch import Tensor
+from torch.nn import Module
 
+from botorch_mmbo.sampling.reading import raw_inputs, why_unreadable
 
-@dataclass(frozen=True)
-class PlainGP:
-    """The `o` independent outputs of one model, after its transforms, in float64."""
-
-    inputs: Tensor  # o x n x d, active columns only
-    targets: Tensor  # o x n x 1
-    noise: Tensor  # o x n x 1
-    mean: Tensor  # o x 1 x 1
-    variance: Tensor  # o x 1 x 1
-    lengthscale: Tensor  # o x 1 x d
-    nu: float
-    active_dims: Tensor | None
+MODELS_WITH_PATHS = (
+    "the models of `fit_surrogate`, deterministic models, BoTorch's single-task, mixed, multi-task and SAAS GPs with "
+    "a constant mean and sums or products of RBF, Matérn and categorical kernels, and lists of those"
+)
 
 
 class ModelWithPaths(Model):
@@ -53,94 +45,67 @@ def submodels(model: Model) -> list[Model]:
 
 
 def why_no_paths(model: Model) -> str | None:
-    """What keeps a model from having sample paths. Subclasses may change anything, so types are exact."""
-    for gp in submodels(model):
-        if isinstance(gp, ModelWithPaths):
+    """What keeps a model from having sample paths."""
+    for part in submodels(model):
+        if isinstance(part, ModelWithPaths) or is_deterministic(part):
             continue
-        if not isinstance(gp, SingleTaskGP) or any(
-            getattr(type(gp), method) is not getattr(SingleTaskGP, method) for method in ("forward", "posterior")
-        ):
-            return f"it is a {type(gp).__name__}"
-        if gp.batch_shape:
-            return f"it has batch shape {tuple(gp.batch_shape)}"
-        parts = [
-            (unscaled(gp.covar_module), (RBFKernel, MaternKernel)),
-            (gp.mean_module, (ConstantMean, ZeroMean)),
-            (gp.likelihood, (GaussianLikelihood, FixedNoiseGaussianLikelihood)),
-            (getattr(gp.likelihood, "noise_covar", None), (HomoskedasticNoise, FixedGaussianNoise)),
-        ]
-        for part, known in parts:
-            if type(part) not in known:
-                return f"it uses a {type(part).__name__}"
+        if reason := why_unreadable(part):
+            return reason
     return None
 
 
-def path_gps(model: Model) -> list[SingleTaskGP | ModelWithPaths]:
-    """The GPs that make up a model with paths."""
+def is_deterministic(model: Model) -> bool:
+    return isinstance(model, DeterministicModel) and type(model).posterior is DeterministicModel.posterior
+
+
+def require_paths(model: Model) -> None:
     if reason := why_no_paths(model):
         raise UnsupportedError(
-            f"RFFSampler cannot draw paths of `model`: {reason}. It covers the models of `fit_surrogate`, "
-            "SingleTaskGP with an RBF or Matérn kernel, and lists of those. qEHIR takes any other model "
-            "with `sampler=None` or a stock sampler."
+            f"RFFSampler cannot draw paths of `model`: {reason}. It covers {MODELS_WITH_PATHS}. "
+            "qEHIR takes any other model with `sampler=None` or a stock sampler."
         )
-    return cast(list[SingleTaskGP | ModelWithPaths], submodels(model))
-
-
-def read_gp(model: SingleTaskGP) -> PlainGP:
-    model.eval()  # puts the transformed inputs in train_inputs
-    kernel = model.covar_module
-    outputs, base, inputs = model.num_outputs, unscaled(kernel), model.train_inputs[0]
-    if kernel.active_dims is not None:
-        inputs = inputs[..., kernel.active_dims]
-    n, d = inputs.shape[-2:]
-
-    def per_output(values: Tensor | float, *shape: int) -> Tensor:
-        tensor = torch.as_tensor(values, device=inputs.device).detach().double()
-        return (tensor if shape else tensor.reshape(-1, 1, 1)).expand(outputs, *(shape or (1, 1))).clone()
-
-    return PlainGP(
-        inputs=per_output(inputs, n, d),
-        targets=per_output(model.train_targets.unsqueeze(-1), n, 1),
-        noise=per_output(model.likelihood.noise.unsqueeze(-1), n, 1),
-        mean=per_output(getattr(model.mean_module, "constant", 0.0)),
-        variance=per_output(1.0 if kernel is base else kernel.outputscale),
-        lengthscale=per_output(base.lengthscale, 1, d),
-        nu=getattr(base, "nu", math.inf),
-        active_dims=kernel.active_dims,
-    )
 
 
 def training_inputs(model: Model) -> list[Tensor]:
-    """The `n x d` inputs that each single-task GP in the model was given, before its transform."""
+    """The `n x d` inputs that each GP in the model was given, before its transform, unless they name a task."""
     # A transform that acts only in evaluation, such as AppendFeatures, may change the width.
     if not all(getattr(part, "transform_on_train", True) for part in model.modules()):
         return []
-    gps = [gp for gp in submodels(model) if isinstance(gp, SingleTaskGP)]
-    inputs = [gp._original_train_inputs if gp._has_transformed_inputs else gp.train_inputs[0] for gp in gps]
-    inputs += [part.train_X for part in submodels(model) if isinstance(part, ModelWithPaths)]
-    return [X.reshape(-1, *X.shape[-2:])[0] for X in inputs if X is not None]
+    parts = submodels(model)
+    gps = [gp for gp in parts if isinstance(gp, SingleTaskGP | KroneckerMultiTaskGP | AbstractFullyBayesianSingleTaskGP)]
+    return [raw_inputs(gp) for gp in gps] + [part.train_X for part in parts if isinstance(part, ModelWithPaths)]
 
 
 class ModelWatch:
     """Notices when a model's data, hyperparameters or transforms have changed."""
 
     def __init__(self, model: Model) -> None:
-        self._model, self._gps = model, [gp for gp in submodels(model) if isinstance(gp, SingleTaskGP)]
-        self._seen = [tensor.detach().clone() for tensor in self._tensors()]
+        self._model = model
+        self._seen = [tensor.detach().clone() for tensor in _state(model)]
 
     def changed(self) -> bool:
-        now = self._tensors()
-        return len(now) != len(self._seen) or not all(
-            new.dtype == old.dtype and new.device == old.device and torch.equal(new, old)
-            for new, old in zip(now, self._seen, strict=True)
-        )
-
-    def _tensors(self) -> list[Tensor]:
-        tensors = [*self._model.parameters(), *self._model.buffers()]
-        for gp in self._gps:
-            tensors += [gp.train_inputs[0], gp.train_targets, gp.likelihood.noise]
-        return tensors
+        now = _state(self._model)
+        return len(now) != len(self._seen) or not all(map(_is_same, now, self._seen))
 
 
-def unscaled(kernel: Kernel) -> Kernel:
-    return kernel.base_kernel if type(kernel) is ScaleKernel else kernel
+def _state(model: Module) -> list[Tensor]:
+    """It runs at every call of an acquisition function, where `parameters` and `buffers` would take much longer."""
+    tensors, modules, seen = [], [model], {id(model)}
+    for module in modules:
+        tensors += [*module._parameters.values(), *module._buffers.values()]
+        if isinstance(module, ExactGP):
+            tensors += [*(module.train_inputs or ()), module.train_targets]
+        elif isinstance(module, FixedGaussianNoise):
+            tensors.append(module.noise)
+        for child in module._modules.values():
+            if child is not None and id(child) not in seen:
+                seen.add(id(child))
+                modules.append(child)
+    return [tensor for tensor in tensors if tensor is not None]
+
+
+def _is_same(new: Tensor, old: Tensor) -> bool:
+    if new.dtype != old.dtype or new.device != old.device or new.shape != old.shape:
+        return False
+    # A multi-task model marks the numbers that name no task with NaN.
+    return torch.equal(new, old) or torch.allclose(new, old, rtol=0, atol=0, equal_nan=True)

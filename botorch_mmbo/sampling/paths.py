@@ -1,41 +1,43 @@
-"""Posterior sample paths by Matheron's rule: a Fourier prior path plus an exact kernel update."""
+"""The sample paths of a whole model: those of each of its parts, with their transforms."""
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from copy import deepcopy
 from typing import Any, cast
 
+import numpy as np
 import torch
-from botorch.models import SingleTaskGP
+from botorch.models import MultiTaskGP
 from botorch.models.model import Model
+from botorch.models.transforms.input import Normalize
 from botorch.models.transforms.outcome import Standardize
-from linear_operator.utils.cholesky import psd_safe_cholesky
-from torch import Tensor
-from torch.autograd.function import once_differentiable
+from botorch.utils.transforms import is_ensemble
+from numpy import ndarray
+from torch import Generator, Tensor
 
 from botorch_mmbo._checks import check_size
-from botorch_mmbo.sampling.features import correlation, draw_spectrum, fourier_features
-from botorch_mmbo.sampling.gp import ModelWithPaths, path_gps, read_gp
+from botorch_mmbo.hypervolume.fronts import as_array
+from botorch_mmbo.sampling.fused import ArrayPullback, FusedPaths
+from botorch_mmbo.sampling.gp import ModelWithPaths, is_deterministic, require_paths, submodels
+from botorch_mmbo.sampling.pairs import PathPairs
+from botorch_mmbo.sampling.pullback import Pullback, with_pullback
+from botorch_mmbo.sampling.reading import read_gp
+from botorch_mmbo.sampling.tasks import TaskColumn
 
-# Features are built this many values at a time, which keeps them in cache and bounds memory.
-_CHUNK_VALUES = 2**19
+# Each member of an ensemble has a basis of its own, which needs to be only as fine as its few paths can show.
+_FEATURES_OF_AN_ENSEMBLE = 4
 
 
 class Paths:
-    """Fixed draws from a model's posterior, as a function. Later changes to the model do not reach it."""
+    """Fixed draws from a model's posterior, as a function. Later changes to its GPs do not reach it."""
 
     def __init__(self, model: Model, sample_shape: torch.Size, num_features: int, seed: int) -> None:
+        require_paths(model)
         generator = torch.Generator().manual_seed(seed)
         self._sample_shape = sample_shape
         with torch.no_grad():
-            self._parts = [
-                _GPPaths(gp, sample_shape.numel(), num_features, generator)
-                if isinstance(gp, SingleTaskGP)
-                else cast(ModelWithPaths, gp).draw_paths(
-                    sample_shape.numel(), num_features, int(torch.randint(2**31, (), generator=generator))
-                )
-                for gp in path_gps(model)
-            ]
+            self._parts = [_draw(part, sample_shape.numel(), num_features, generator) for part in submodels(model)]
 
     def __call__(self, X: Tensor) -> Tensor:
         """`batch x q x d` inputs to `sample_shape x batch x q x m` outcomes, differentiable."""
@@ -45,100 +47,120 @@ class Paths:
         """With the features summed in float32: twice as fast, and good to about 1e-6 of the prior's spread."""
         return self._evaluate(X, rough=True)
 
+    @property
+    def is_fused(self) -> bool:
+        return all(isinstance(part, _GPPaths) and part.fused is not None for part in self._parts)
+
+    def on_arrays(self, X: ndarray) -> tuple[ndarray, ArrayPullback]:
+        """`roughly` and its derivative, without torch, for paths that are fused: `n x d` to `paths x n x m`."""
+        parts = [cast(Any, part).fused(X, True) for part in self._parts]
+
+        def pull_back(upstream: ndarray) -> ndarray:
+            gradient, first = np.zeros(X.shape), 0
+            for values, pull_part in parts:
+                gradient += pull_part(upstream.T[first : first + len(values)])
+                first += len(values)
+            return gradient
+
+        return np.concatenate([values for values, _ in parts]).T, pull_back
+
     def _evaluate(self, X: Tensor, rough: bool) -> Tensor:
         parts = [part(X, rough) for part in self._parts]
-        values = parts[0] if len(parts) == 1 else torch.cat([part.movedim(-1, 0) for part in parts]).movedim(0, -1)
-        return values.reshape(self._sample_shape + values.shape[1:])
+        values = parts[0] if len(parts) == 1 else torch.cat([part.transpose(0, -1) for part in parts]).transpose(0, -1)
+        return values if len(self._sample_shape) == 1 else values.unflatten(0, self._sample_shape)
+
+
+def _draw(model: Model, num_paths: int, num_features: int, generator: Generator) -> Callable[[Tensor, bool], Tensor]:
+    if isinstance(model, ModelWithPaths):
+        return model.draw_paths(num_paths, num_features, int(torch.randint(2**31, (), generator=generator)))
+    if is_deterministic(model):
+        return _KnownPaths(model, num_paths)
+    return _GPPaths(model, num_paths, num_features, generator)
+
+
+class _KnownPaths:
+    """Every path of a deterministic model is the model itself."""
+
+    def __init__(self, model: Any, num_paths: int) -> None:
+        self._model, self._num_paths = model, num_paths
+
+    def __call__(self, X: Tensor, rough: bool) -> Tensor:
+        values = self._model.posterior(X).values.squeeze(-3)
+        return values.expand(self._num_paths, *values.shape)
 
 
 class _GPPaths:
-    """One model's paths, in antithetic pairs: the posterior mean plus and minus a deviation."""
+    """One GP model's paths, with its transforms. The members of an ensemble take turns."""
 
-    def __init__(self, model: SingleTaskGP, num_paths: int, num_features: int, generator: torch.Generator) -> None:
-        check_size("model", model.train_targets.shape[-1], "observations")
+    def __init__(self, model: Any, num_paths: int, num_features: int, generator: Generator) -> None:
+        check_size("model", model.train_inputs[0].shape[-2], "observations")
         gp = read_gp(model)
-        outputs, n, d = gp.inputs.shape
-        self.num_paths, self.nu, self.mean, self.active_dims = num_paths, gp.nu, gp.mean, gp.active_dims
-        self.input_transform = _frozen(getattr(model, "input_transform", None))
-        self.outcome_transform = _frozen(getattr(model, "outcome_transform", None))
-        self.centre, self.lengthscale = gp.inputs.mean(dim=-2, keepdim=True), gp.lengthscale
-        self.train_Z = (gp.inputs - self.centre) / self.lengthscale
-
-        def normal(rows: int) -> Tensor:
-            shape = outputs, rows, (num_paths + 1) // 2
-            return torch.randn(shape, generator=generator, dtype=torch.float32).to(gp.inputs)
-
-        seed = int(torch.randint(2**31, (), generator=generator))
-        frequencies, shares = draw_spectrum(num_features // 2, d, gp.nu, seed)
-        frequencies = frequencies.to(gp.inputs)
-        prior = normal(num_features) * (gp.variance * shares.to(gp.inputs).repeat(2)[:, None]).sqrt()
-        noisy_prior = fourier_features(self.train_Z, frequencies) @ prior
-        noisy_prior += normal(n) * gp.noise.sqrt()
-        gram = gp.variance * correlation(self.train_Z, self.train_Z, gp.nu)[0] + gp.noise[..., 0].diag_embed()
-        residuals = torch.cat([gp.targets - gp.mean, -noisy_prior], dim=-1)
-        solved = torch.cholesky_solve(residuals, psd_safe_cholesky(gram))
-        scale: Tensor | float = 1.0
-        if type(self.outcome_transform) is Standardize:  # linear, so it can be undone once, here
-            offset, scale = (getattr(self.outcome_transform, name).view(-1, 1, 1) for name in ("means", "stdvs"))
-            self.mean, self.outcome_transform = offset + scale * gp.mean, None
-        # o x (1 + pairs) x n. Row 0 gives the posterior mean.
-        self.update = (scale * (gp.variance * solved)).mT.contiguous()
-        self.frequencies, self.prior = _by_roughness(frequencies), _by_roughness((scale * prior).mT.contiguous())
+        self._num_paths, self._width = num_paths, len(gp.centre)
+        self._members = len(gp.inputs) if is_ensemble(model) else 0
+        self._input_transform = _frozen(getattr(model, "input_transform", None))
+        self._tasks = TaskColumn.of(model) if isinstance(model, MultiTaskGP) else None
+        transform = getattr(model, "outcome_transform", None)
+        offset, scale = gp.means.new_zeros(()), gp.means.new_ones(())
+        if type(transform) is Standardize:  # linear, so it can be undone once, here
+            offset, scale, transform = transform.means.flatten(), transform.stdvs.flatten(), None
+        self._outcome_transform = _frozen(transform)
+        sharers = max(self._members, 1)
+        num_features = min(max(_FEATURES_OF_AN_ENSEMBLE * num_features // sharers, 128), num_features)
+        self._pairs = PathPairs(gp, -(-num_paths // (2 * sharers)), num_features, offset, scale, generator)
+        self.fused: FusedPaths | None = None
+        is_plain = transform is None and not self._members and num_paths % 2 == 0
+        if is_plain and (linear := _linear_map(self._input_transform, self._width)):
+            self.fused = self._pairs.fused(*linear)
 
     def __call__(self, X: Tensor, rough: bool) -> Tensor:
-        if self.input_transform is not None:
-            X = self.input_transform(X)
-        active = X if self.active_dims is None else X[..., self.active_dims]
-        if active.shape[-1] != self.train_Z.shape[-1]:
-            raise ValueError(f"`X` has {active.shape[-1]} columns, and the model takes {self.train_Z.shape[-1]}.")
-        rows = active.reshape(-1, active.shape[-1]).double()
-        size = max(_CHUNK_VALUES // self.prior[rough][:, 0].numel(), 128)
-        if len(rows) <= size:
-            values = _Evaluate.apply(rows, self, rough)
-        else:
-            values = torch.cat([_Evaluate.apply(chunk, self, rough) for chunk in rows.split(size)], dim=-1)
-        # Outputs stay first in memory, since arithmetic is slow along so short an axis.
-        values = values.to(X.dtype).view(len(values), self.num_paths, *X.shape[:-1]).movedim(0, -1)
-        if self.outcome_transform is not None:
-            values, _ = self.outcome_transform.untransform(values, X=X)
-        return values
+        if rough and self.fused is not None and X.ndim == 2 and X.shape[1] == self._width:
+            return with_pullback(self._on_fused, X)
+        names_tasks = self._tasks is not None and X.shape[-1] == self._width
+        inputs = X if self._tasks is None or names_tasks else self._tasks.insert(X)
+        if self._members:
+            inputs = inputs.unsqueeze(-3)
+        if self._input_transform is not None:
+            inputs = self._input_transform(inputs)
+        if inputs.shape[-1] != self._width:
+            raise ValueError(f"`X` has {inputs.shape[-1]} columns, and the model takes {self._width}.")
+        values = self._on_members(inputs, rough) if self._members else self._on_rows(inputs, rough)
+        if self._tasks is not None:
+            values = self._tasks.pick(values, inputs if names_tasks else None)
+        if self._outcome_transform is not None:
+            values, _ = self._outcome_transform.untransform(values, X=X.unsqueeze(-3) if self._members else X)
+        if self._members:
+            values = values.movedim(-3, 1).flatten(0, 1)
+        return values if len(values) == self._num_paths else values[: self._num_paths]
+
+    def _on_fused(self, X: Tensor) -> tuple[Tensor, Pullback]:
+        assert self.fused is not None
+        values, pull_back = self.fused(as_array(X), X.requires_grad)
+        return torch.from_numpy(values.T).to(X), lambda upstream: torch.from_numpy(pull_back(as_array(upstream).T)).to(X)
+
+    def _on_rows(self, inputs: Tensor, rough: bool) -> Tensor:
+        """`... x d` to `paths x ... x outputs`."""
+        values = self._pairs(inputs if inputs.ndim == 2 else inputs.flatten(0, -2), rough)
+        return values if inputs.ndim == 2 else values.unflatten(1, inputs.shape[:-1])
+
+    def _on_members(self, inputs: Tensor, rough: bool) -> Tensor:
+        """`... x (1 or members) x q x d` to `paths x ... x members x q x tasks`."""
+        by_member = inputs.movedim(-3, 0)
+        values = self._pairs(by_member.flatten(1, -2), rough)
+        return values.unflatten(-1, (self._members, -1)).unflatten(1, by_member.shape[1:-1]).movedim(-2, -3)
 
 
-class _Evaluate(torch.autograd.Function):
-    """`N x d` transformed inputs to `o x paths x N` values, with the paper's analytic derivative.
-
-    Autograd would give the same gradient, but its overhead is most of the cost of a small batch.
-    """
-
-    @staticmethod
-    def forward(ctx: Any, rows: Tensor, paths: _GPPaths, rough: bool) -> Tensor:
-        Z = (rows - paths.centre) / paths.lengthscale
-        frequencies, weights = paths.frequencies[rough], paths.prior[rough]
-        features = fourier_features(Z.to(weights.dtype), frequencies)
-        kernel, kernel_slope = correlation(paths.train_Z, Z, paths.nu)
-        update = torch.bmm(paths.update, kernel)
-        mean, deviations = update[:, :1] + paths.mean, update[:, 1:] + torch.bmm(weights, features.mT)
-        ctx.paths, ctx.rough = paths, rough
-        ctx.save_for_backward(Z, features, kernel_slope)
-        return torch.cat([mean + deviations, mean - deviations[:, : paths.num_paths // 2]], dim=1)
-
-    @staticmethod
-    @once_differentiable
-    def backward(ctx: Any, upstream: Tensor) -> tuple[Tensor, None, None]:
-        paths, (Z, features, kernel_slope) = ctx.paths, ctx.saved_tensors
-        frequencies, weights = paths.frequencies[ctx.rough], paths.prior[ctx.rough]
-        by_row = torch.cat([upstream.sum(dim=1, keepdim=True), upstream[:, : weights.shape[1]]], dim=1)
-        by_row[:, 1 : 1 + paths.num_paths // 2] -= upstream[:, weights.shape[1] :]
-        by_cos, by_sin = torch.bmm(by_row[:, 1:].mT.to(weights.dtype), weights).chunk(2, dim=-1)
-        cos, sin = features.chunk(2, dim=-1)
-        pulls = torch.bmm(by_row.mT, paths.update) * kernel_slope.mT
-        by_Z = torch.bmm(pulls, paths.train_Z) - Z * pulls.sum(dim=-1, keepdim=True)
-        by_Z += (by_sin * cos - by_cos * sin) @ frequencies.T
-        return (by_Z / paths.lengthscale).sum(dim=0), None, None
-
-
-def _by_roughness(values: Tensor) -> dict[bool, Tensor]:
-    return {False: values, True: values.float()}
+def _linear_map(transform: Any, width: int) -> tuple[Tensor, Tensor] | None:
+    """The origin and stretch of an input transform that comes to `(x - origin) * stretch`."""
+    origin, stretch = torch.zeros(width, dtype=torch.float64), torch.ones(width, dtype=torch.float64)
+    if transform is None:
+        return origin, stretch
+    if type(transform) is not Normalize or transform.reverse or not transform.transform_on_eval:
+        return None
+    if transform.offset.shape[:-1].numel() > 1:
+        return None
+    columns = getattr(transform, "indices", torch.arange(width)).cpu()
+    origin[columns], stretch[columns] = transform.offset.flatten().to(origin), 1 / transform.coefficient.flatten().to(origin)
+    return origin, stretch
 
 
 def _frozen(transform: Any) -> Any:

@@ -8,19 +8,22 @@ from typing import Any
 import torch
 from botorch.acquisition.objective import PosteriorTransform
 from botorch.exceptions import UnsupportedError
-from botorch.models import SingleTaskGP
 from botorch.models.model import Model
 from botorch.posteriors import Posterior
-from botorch.sampling import MCSampler
+from botorch.sampling import IIDNormalSampler, ListSampler, MCSampler, SobolQMCNormalSampler, StochasticSampler
 from botorch.sampling.get_sampler import GetSampler
+from botorch.sampling.index_sampler import IndexSampler
+from botorch.utils.transforms import is_ensemble
+from gpytorch.models import ExactGP
 from torch import Tensor
 
 from botorch_mmbo._checks import check_count
 from botorch_mmbo._tensor_checks import check_seed
-from botorch_mmbo.sampling.gp import ModelWatch, path_gps
+from botorch_mmbo.sampling.gp import ModelWatch, ModelWithPaths, submodels
 from botorch_mmbo.sampling.paths import Paths
 
 DEFAULT_SHAPE = torch.Size([256])
+_STOCK_SAMPLERS = SobolQMCNormalSampler, IIDNormalSampler, IndexSampler, StochasticSampler
 
 
 class RFFSampler(MCSampler):
@@ -68,12 +71,33 @@ def default_sampler(model: Model, num_objectives: int, seed: int) -> RFFSampler:
     Improvements are rarer events with more objectives and with sparse data, dense data need a finer
     basis, and a wide model, such as one of one-hot categories, has many more near-ties to choose among.
     """
-    inputs: list[Any] = [
-        gp.eval().train_inputs[0] if isinstance(gp, SingleTaskGP) else gp.train_X for gp in path_gps(model)
-    ]
-    n, width = (max(X.shape[axis] for X in inputs) for axis in (-2, -1))
-    paths = 1024 if width > 16 or n <= 3 * width else 256 if num_objectives == 2 else 512
-    return RFFSampler(torch.Size([paths]), 1024 if n > 256 else 512, seed)
+    n, width = _size(model)
+    paths = 1024 if width > 16 or n <= 3 * width else 256 if num_objectives == 2 and not is_ensemble(model) else 512
+    return RFFSampler(torch.Size([paths]), _enough_features(n), seed)
+
+
+def sampler_for_paths(sampler: MCSampler, model: Model) -> RFFSampler | None:
+    """As many paths as a stock sampler would draw samples, fixed by its seed. None for any other sampler."""
+    parts: list[Any] = list(sampler.samplers) if type(sampler) is ListSampler else [sampler]
+    if any(type(part) not in _STOCK_SAMPLERS for part in parts):
+        return None
+    # A stock sampler draws its samples from each member of an ensemble.
+    members = max((part.batch_shape.numel() for part in submodels(model) if is_ensemble(part)), default=1)
+    shape = torch.Size([*sampler.sample_shape[:-1], sampler.sample_shape[-1] * members])
+    seed = sum(part.seed for part in parts) % 2**63
+    return RFFSampler(shape, _enough_features(_size(model)[0]), seed)
+
+
+def _size(model: Model) -> tuple[int, int]:
+    """The most runs, and the most inputs after encoding, of any GP in the model."""
+    parts: list[Any] = submodels(model)
+    inputs = [part.train_X for part in parts if isinstance(part, ModelWithPaths)]
+    inputs += [part.eval().train_inputs[0] for part in parts if isinstance(part, ExactGP)]
+    return max((X.shape[-2] for X in inputs), default=1), max((X.shape[-1] for X in inputs), default=0)
+
+
+def _enough_features(num_runs: int) -> int:
+    return 1024 if num_runs > 256 else 512
 
 
 class PathModel(Model):

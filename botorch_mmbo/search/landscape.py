@@ -12,6 +12,7 @@ from torch import Tensor
 
 from botorch_mmbo.acquisition.scoring import Baseline, Outcomes
 from botorch_mmbo.acquisition.sources import PathSource, Source
+from botorch_mmbo.hypervolume.fronts import as_array
 from botorch_mmbo.models.failures import FailureRisk
 
 
@@ -41,14 +42,32 @@ class Landscape:
         baseline, outcomes = self.draw(X)
         return float(baseline.value(outcomes.by_input(1)))
 
-    @torch.enable_grad()
     def slope(self, X: ndarray, jointly: bool) -> tuple[ndarray, ndarray]:
         """The value of `X` as one batch, or of each point alone, and the gradient."""
+        count = 1 if jointly else len(X)
+        values, gradient = self._fused_slope(X, count) or self._slope_by_autograd(X, count)
+        return values, np.where(np.isfinite(gradient), gradient, 0.0)
+
+    def _fused_slope(self, X: ndarray, count: int) -> tuple[ndarray, ndarray] | None:
+        """None if anything stands between the points, the paths and the plain improvement."""
+        source, points = self.source, torch.from_numpy(X)
+        if not isinstance(source, PathSource) or source.on_arrays is None:
+            return None
+        if self.risk is not None or self.to_model(points) is not points:
+            return None
+        Y, pull_back = source.on_arrays(X)
+        slope = source.baseline.slope(Y, count)
+        return slope and (slope[0], pull_back(slope[1]))
+
+    @torch.enable_grad()
+    def _slope_by_autograd(self, X: ndarray, count: int) -> tuple[ndarray, ndarray]:
         inputs = torch.tensor(X, requires_grad=True)
         baseline, outcomes = self._draw(inputs)
-        values = baseline.value(outcomes.by_input(1 if jointly else len(X)))
-        (gradient,) = torch.autograd.grad(values.sum(), inputs)
-        return values.detach().cpu().numpy(), np.nan_to_num(gradient.numpy(), posinf=0, neginf=0)
+        Y = outcomes.objectives
+        if self.on_paths and outcomes.excess is None and (slope := baseline.slope(as_array(Y), count)):
+            return slope[0], torch.autograd.grad(Y, inputs, torch.from_numpy(slope[1]).to(Y))[0].numpy()
+        values = baseline.value(outcomes.by_input(count))
+        return as_array(values), torch.autograd.grad(values.sum(), inputs)[0].numpy()
 
     def _draw(self, X: Tensor) -> tuple[Baseline, Outcomes]:
         baseline, outcomes = self.source.draw(self.to_model(X))

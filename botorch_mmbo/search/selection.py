@@ -9,7 +9,7 @@ import torch
 from numpy import ndarray
 from numpy.random import Generator
 
-from botorch_mmbo.hypervolume.fronts import Fronts
+from botorch_mmbo.hypervolume.fronts import Fronts, as_array, paths_last
 from botorch_mmbo.search.landscape import Landscape
 
 # Rescoring stops here for each pick, which keeps the cost linear in q.
@@ -23,18 +23,21 @@ class Pool:
         self.X = X
         self._baseline, outcomes = landscape.draw(X)
         self._outcomes = outcomes.by_input(len(X))
-        Y = self._outcomes.shrunk(self._baseline.settings.ref_point).to("cpu", torch.float64)
-        self._Y = Y.permute(1, 2, 3, 0).contiguous().numpy()  # points first, so that picking some is quick
+        self._Y = paths_last(as_array(self._outcomes.shrunk(self._baseline.settings.ref_point)))
         self.fronts = self._baseline.fronts
         # The value is submodular, so a point's gain alone bounds its gain in any batch.
-        self.gains = self.fronts.improvement(Y).numpy().mean(axis=0)
+        self.gains = self.fronts.mean_gains(self._Y, np.arange(len(X)))
 
     def value(self, rows: list[int], fronts: Fronts | None = None) -> float:
-        return float((fronts or self.fronts).improvement(self._samples(rows)[:, None]).mean()) if rows else 0.0
+        if not rows:
+            return 0.0
+        m, _, _, num_paths = self._Y.shape
+        batch = self._Y.take(rows, axis=1).reshape(m, 1, -1, num_paths)
+        return float((fronts or self.fronts).mean_gains(batch, np.arange(1))[0])
 
     def gains_beside(self, rows: list[int]) -> ndarray:
         """What each point would add to the batch `rows`."""
-        return self._gains(self.fronts.add(self._samples(rows)), np.arange(len(self.X)))
+        return self.fronts.add(self._samples(rows)).mean_gains(self._Y, np.arange(len(self.X)))
 
     def gains_in_turn(self) -> ndarray:
         """What each point adds to those before it."""
@@ -56,7 +59,7 @@ class Pool:
             done, best = 0, 0.0
             while done < len(order) and bounds[order[done]] > best and (done < _RESCORED_PER_PICK or best == 0):
                 rows = order[done : 2 * done + 16]
-                bounds[rows] = self._gains(fronts, rows)
+                bounds[rows] = fronts.mean_gains(self._Y, rows)
                 done, best = done + len(rows), max(best, bounds[rows].max())
             if best == 0:
                 break
@@ -81,15 +84,10 @@ class Pool:
             fronts, bounds = self.fronts.add(self._samples(kept)), self.gains.copy()
             bounds[kept] = 0
             refill = self.greedy(len(group), fronts, bounds)
-            if self.value(refill, fronts) > self.value(group.tolist(), fronts):
+            if set(refill) != set(group) and self.value(refill, fronts) > self.value(group.tolist(), fronts):
                 batch = kept + refill
         return batch
 
-    def _samples(self, rows: ndarray | list[int]) -> torch.Tensor:
-        return self._by_row(rows).flatten(1, 2)
-
-    def _by_row(self, rows: ndarray | list[int]) -> torch.Tensor:
-        return torch.from_numpy(self._Y.take(np.asarray(rows, dtype=int), axis=0)).permute(3, 0, 1, 2)
-
-    def _gains(self, fronts: Fronts, rows: ndarray) -> ndarray:
-        return fronts.improvement(self._by_row(rows)).numpy().mean(axis=0)
+    def _samples(self, rows: list[int]) -> torch.Tensor:
+        m, _, _, num_paths = self._Y.shape
+        return torch.from_numpy(self._Y.take(np.asarray(rows, dtype=int), axis=1).reshape(m, -1, num_paths).T)
