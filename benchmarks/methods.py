@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import optuna
 import torch
 from botorch.acquisition.multi_objective.logei import (
@@ -62,9 +64,9 @@ def qlognparego(model: SingleTaskGP, case: Case, q: int, seed: int) -> Tensor:
     return optimize_acqf_list(acqfs, case.bounds, **RESTARTS)[0]
 
 
-def our_model(case: Case) -> Model:
+def our_model(case: Case, **knowledge: Any) -> Model:
     """The default model of all three ways in."""
-    return fit_surrogate(case.X, case.Y, case.bounds, cat_dims=case.space.get("cat_dims"), seed=0)
+    return fit_surrogate(case.X, case.Y, case.bounds, cat_dims=case.space.get("cat_dims"), seed=0, **knowledge)
 
 
 def paper_model(case: Case) -> SingleTaskGP:

@@ -161,7 +161,9 @@ def read_index(argument: str, index: object, d: int, noun: str = "input") -> int
 
 def _read_constraint(name: str, constraint: tuple[Tensor, Tensor, float], inputs: list[Input]) -> Linear:
     if not isinstance(constraint, Sequence) or len(constraint) != 3:
-        raise TypeError(f"`{name}` must be (indices, coefficients, rhs). Others go in `nonlinear_inequality_constraints`.")
+        raise TypeError(
+            f"`{name}` must be (indices, coefficients, rhs). Others go in `nonlinear_inequality_constraints`."
+        )
     indices, coefficients = torch.as_tensor(constraint[0]), torch.as_tensor(constraint[1], dtype=torch.float64)
     if indices.ndim != 1 or indices.shape != coefficients.shape:
         raise ValueError(

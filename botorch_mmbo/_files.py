@@ -3,6 +3,7 @@
 import os
 import secrets
 import shutil
+from collections.abc import Collection, Iterable
 from pathlib import Path
 
 
@@ -24,3 +25,14 @@ def write_atomically(path: Path, content: bytes) -> None:
         raise OSError(error.errno, error.strerror, str(path)) from None
     finally:
         scratch.unlink(missing_ok=True)
+
+
+def check_destination(path: Path, sources: Iterable[Path], suffixes: Collection[str]) -> None:
+    """Refuse, before any work, a file that cannot be written or that is one of the `sources`."""
+    if same := [x for x in sources if x == path.resolve() or (x.exists() and path.exists() and path.samefile(x))]:
+        raise ValueError(f"Writing {path} would overwrite {same[0].name}. Choose another name.")
+    if path.suffix.lower() not in suffixes:
+        raise ValueError(f"{path} must end in {' or '.join(suffixes)}.")
+    if path.is_dir() or not path.parent.is_dir():
+        cause = "it is a folder" if path.is_dir() else "its folder does not exist"
+        raise ValueError(f"{path} cannot be written: {cause}.")

@@ -35,15 +35,10 @@ def check_matrix(name: str, values: object, columns: int | None = None) -> Tenso
     return values.detach()
 
 
-def check_ref_point(ref_point: Tensor | Sequence[float]) -> Tensor:
-    ref = torch.as_tensor(ref_point, dtype=torch.float64).detach().clone()
-    if ref.ndim != 1:
+def check_ref_point(ref_point: Tensor | Sequence[float] | float) -> Tensor:
+    ref = torch.atleast_1d(torch.as_tensor(ref_point, dtype=torch.float64)).detach().clone()
+    if ref.ndim != 1 or not len(ref):
         raise ValueError(f"`ref_point` must have one value per objective, not shape {tuple(ref.shape)}.")
-    if len(ref) < 2:
-        raise ValueError(
-            f"`ref_point` has {len(ref)} value, and hypervolume needs at least two objectives. "
-            "For one objective use BoTorch's qLogNoisyExpectedImprovement."
-        )
     check_size("ref_point", len(ref), "objectives")
     check_finite("ref_point", ref)
     return ref

@@ -8,7 +8,14 @@ from typing import TypedDict, Unpack
 
 from torch import Tensor
 
-from botorch_mmbo._arguments import ForbiddenRules, Levels, LinearConstraints, MaxNonzeroRules, NonlinearConstraints, SharedDims
+from botorch_mmbo._arguments import (
+    ForbiddenRules,
+    Levels,
+    LinearConstraints,
+    MaxNonzeroRules,
+    NonlinearConstraints,
+    SharedDims,
+)
 from botorch_mmbo.acquisition.qehir import qEHIR
 from botorch_mmbo.optimize import solve
 from botorch_mmbo.search.believer import choose_by_believing

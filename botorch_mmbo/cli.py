@@ -13,6 +13,7 @@ examples:
   mmbo suggest runs.xlsx --maximize yield --minimize cost --batch-size 8 --out next.xlsx --report report.html
   mmbo init runs.xlsx --maximize yield --minimize cost    (writes space.toml for you to edit)
   mmbo suggest runs.xlsx --space space.toml
+  mmbo recommend runs.xlsx --space space.toml             (which recipe to scale up)
 
 Add the batch to your table, fill in the results, and run the command again.
 A row with no result counts as running. Write FAILED as the result of a run that failed."""
@@ -33,13 +34,23 @@ class _Assign(argparse.Action):
         setattr(args, self.dest, values | {name: value})
 
 
+class _Describe(argparse.Action):
+    """Gathers INPUT=TABLE into a dictionary."""
+
+    def __call__(self, parser: object, args: argparse.Namespace, text: object, option: str | None = None) -> None:
+        name, _, path = str(text).partition("=")
+        if not name or not path:
+            raise argparse.ArgumentError(self, f"expected INPUT=TABLE, as in ligand=ligands.csv, not {text!r}")
+        setattr(args, self.dest, (getattr(args, self.dest) or {}) | {name: path})
+
+
 def _option(metavar: str | None, meaning: str, **settings: Any) -> dict[str, Any]:
     return {"help": meaning, **settings} | ({"metavar": metavar} if metavar else {})
 
 
 # Each command's options, under their headings in the help.
 _SHARED = {
-    "objectives (two or more; each option can be repeated)": {
+    "objectives (one or more; each option can be repeated)": {
         "--maximize": _option("COLUMN", "higher is better", action="append"),
         "--minimize": _option("COLUMN", "lower is better", action="append"),
         "--target": _option("COLUMN=VALUE", "closer to VALUE is better", action=_Assign),
@@ -58,6 +69,25 @@ _SHARED = {
         "--encoding": _option("NAME", "of a text file, such as cp1250"),
     },
 }
+_SPACE = _option("FILE", "ranges, steps, constraints and more; see `mmbo init`")
+_KNOWLEDGE = {
+    "what the lab knows already (each option can be repeated)": {
+        "--known": _option("COLUMN", "an outcome whose exact value is in the candidates", action="append"),
+        "--descriptors": _option("INPUT=TABLE", "a row of numbers for each level of INPUT", action=_Describe),
+        "--related": _option("TABLE", "the runs of a neighbouring campaign", action="append"),
+    },
+}
+_QUESTION = {
+    "files": {
+        "runs": _option("RUNS", "a CSV, TSV or XLSX file"),
+        "--space": _SPACE,
+        "--out": _option("FILE", "write the answer as .csv, .tsv or .xlsx", type=Path),
+    },
+}
+_RECIPES = {"the recipes": {"recipes": _option("RECIPES", "a table with a column for each input", type=Path)}}
+_SIZE = {
+    "the batch": {"--batch-size": _option("N", "the runs on a plate, if no column names plates", type=int, default=8)}
+}
 _SUGGEST = {
     "the table": {
         "runs": _option("RUNS", "a CSV, TSV or XLSX file; leave out for a first batch from --space", nargs="?"),
@@ -65,7 +95,7 @@ _SUGGEST = {
     "the batch": {
         "--batch-size": _option("N", "how many runs to propose (default: 8)", type=int, default=8),
         "--seed": _option("N", "the same seed gives the same batch (default: 0)", type=int, default=0),
-        "--space": _option("FILE", "ranges, steps, constraints and more; see `mmbo init`"),
+        "--space": _SPACE,
         "--allow-repeats": _option(None, "let a measured run be proposed again", action="store_true"),
         "--out": _option("FILE", "write the batch as .csv, .tsv or .xlsx", type=Path),
         "--report": _option("FILE", "write a report as .html", type=Path),
@@ -80,14 +110,18 @@ _INIT = {
 
 
 def _parser() -> argparse.ArgumentParser:
-    about = "Suggest the next batch of experiments, for several objectives, from a table of runs."
+    about = "Suggest the next batch of experiments, from a table of runs."
     # Abbreviations are off, since a new option could make one ambiguous.
     style: dict = {"epilog": _EXAMPLES, "formatter_class": argparse.RawDescriptionHelpFormatter, "allow_abbrev": False}
     parser = argparse.ArgumentParser(prog="mmbo", description=about, **style)
     parser.add_argument("--version", action="version", version=f"%(prog)s {version('botorch-mmbo')}")
     commands = parser.add_subparsers(required=True, dest="COMMAND", metavar="COMMAND")
     for name, purpose, groups in (
-        ("suggest", "propose the next batch", _SUGGEST | _SHARED),
+        ("suggest", "propose the next batch", _SUGGEST | _SHARED | _KNOWLEDGE),
+        ("recommend", "list the best recipes by the model", _QUESTION | _SHARED | _KNOWLEDGE),
+        ("predict", "predict recipes of your own", _QUESTION | _RECIPES | _SHARED | _KNOWLEDGE),
+        ("effects", "show which inputs matter", _QUESTION | _SHARED | _KNOWLEDGE),
+        ("gains", "show what a next batch of each size should add", _QUESTION | _SIZE | _SHARED | _KNOWLEDGE),
         ("init", "write a space file from a table, for you to edit", _INIT | _SHARED),
     ):
         command = commands.add_parser(name, help=purpose, description=purpose.capitalize() + ".", **style)

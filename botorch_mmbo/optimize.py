@@ -155,7 +155,9 @@ def solve(
     note_constant_outcomes(_targets(acqf.model), notices)
     plan = Plan(q, check_seed(seed), method, allow_repeats, deadline)
     check_room(space, q)
-    X = torch.from_numpy(choose(_without_barred_runs(acqf, space), lambda rows: rows.to(like), space, runs, plan, notices))
+    X = torch.from_numpy(
+        choose(_without_barred_runs(acqf, space), lambda rows: rows.to(like), space, runs, plan, notices)
+    )
     for notice in notices.kept:
         warn(notice.worded(_WORDING).text, OptimizationWarning)
     with torch.no_grad():
@@ -202,7 +204,7 @@ def _runs_of(acqf: qEHIR, X_failed: Tensor | None, d: int) -> Runs:
 def _targets(model: Model) -> dict[str, ndarray]:
     """What each output was fitted to, if the model shows that."""
     if isinstance(model, SurrogateModel):
-        return {outcome.name: outcome.y for outcome in model.runs.outcomes}
+        return {outcome.name: outcome.y for outcome in model.runs.outcomes if not outcome.formula}
     gps = [gp for gp in submodels(model) if isinstance(gp, SingleTaskGP) and not gp.batch_shape]
     if len(gps) < len(submodels(model)):
         return {}

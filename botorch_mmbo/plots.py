@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-import html
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations
 
 import numpy as np
@@ -14,13 +13,12 @@ from numpy.typing import ArrayLike
 from plotly.graph_objects import Figure
 from plotly.subplots import make_subplots
 
+from botorch_mmbo._styling import BLUE, GREY, ORANGE, PALE, RED, plain, styled, wrapped
 from botorch_mmbo.hypervolume.reference import is_optimal
 from botorch_mmbo.planning.objectives import Goal, describe_goal, merits
 
 __all__ = ["plot_cross_validation", "plot_front", "plot_progress"]
 
-_BLUE, _ORANGE, _GREY, _RED = "#1f6fb2", "#d1751b", "#aab2bb", "#b3261e"
-_PALE = {_BLUE: "rgba(31,111,178,0.22)", _ORANGE: "rgba(209,117,27,0.28)"}
 _MOST_FOR_PAIRS = 4
 _MOST_INTERVALS = 200  # more would hide the points
 
@@ -48,6 +46,8 @@ def plot_front(
 ) -> Figure:
     """The runs and their front: a panel for each pair of objectives, or from five on, an axis for each.
 
+    One objective is drawn against the number of the run.
+
     Args:
         measured: `n x m` results, NaN where there is none.
         goals: For each of those columns in turn, its name and "maximize", "minimize" or a target value.
@@ -60,8 +60,8 @@ def plot_front(
     for name, goal in goals.items():
         if isinstance(goal, str) and goal not in ("maximize", "minimize"):
             raise ValueError(f'`goals` must give "maximize", "minimize" or a number for `{name}`, not {goal!r}.')
-    if (m := len(goals)) < 2:
-        raise ValueError("`goals` must name at least two objectives.")
+    if not (m := len(goals)):
+        raise ValueError("`goals` must name an objective.")
     Y = _array("measured", measured, None, m)
     allowed = np.ones(len(Y), bool) if feasible is None else _array("feasible", feasible, len(Y)) > 0
     allowed &= np.isfinite(Y).all(axis=1)
@@ -70,15 +70,17 @@ def plot_front(
     groups = [
         _Group(name, Y[rows], names[rows].tolist(), colour, symbol, size)
         for name, rows, colour, symbol, size in (
-            ("Outside the limits, or partly measured", ~allowed, _GREY, "x-thin-open", 7),
-            ("Measured", allowed & ~optimal, _GREY, "circle", 7),
-            ("Measured, on the front", optimal, _BLUE, "circle", 10),
+            ("Outside the limits, or partly measured", ~allowed, GREY, "x-thin-open", 7),
+            ("Measured", allowed & ~optimal, GREY, "circle", 7),
+            ("Measured, on the front" if m > 1 else "The best measured", optimal, BLUE, "circle", 10),
         )
     ]
+    places = [np.flatnonzero(rows) for rows in (~allowed, allowed & ~optimal, optimal)]
     if proposed is not None:
         P = _array("proposed", proposed, None, m)
         numbers = [f"proposal {i + 1}" for i in range(len(P))]
-        groups.append(_Group("Proposed (predicted)", P, numbers, _ORANGE, "diamond-open", 10, _ends(intervals, P)))
+        groups.append(_Group("Proposed (predicted)", P, numbers, ORANGE, "diamond-open", 10, _ends(intervals, P)))
+        places.append(len(Y) + np.arange(len(P)))
     guides: list[list[tuple[float, str]]] = [
         [] if isinstance(goal, str) else [(goal, "Target")] for goal in goals.values()
     ]
@@ -89,7 +91,12 @@ def plot_front(
             guides[k] += [
                 (x, "Reference") for x in ([value] if isinstance(goal, str) else [goal - value, goal + value])
             ]
-    titles = [f"{_plain(name)} ({describe_goal(goal)})" for name, goal in goals.items()]
+    titles = [
+        f"{wrapped(name, 18 if m > _MOST_FOR_PAIRS else 34, 3)} ({describe_goal(goal)})" for name, goal in goals.items()
+    ]
+    if m == 1:
+        groups = [_beside_run_numbers(group, rows) for group, rows in zip(groups, places, strict=False)]
+        titles, guides = ["run", *titles], [[], *guides]
     draw = _pairs if m <= _MOST_FOR_PAIRS else _parallel_axes
     return draw([group for group in groups if len(group.Y)], titles, guides)
 
@@ -108,17 +115,17 @@ def plot_progress(
     x = np.arange(1, len(y) + 1) if runs is None else _array("runs", runs, len(y))
     figure = Figure()
     mode = "lines+markers" if len(y) <= 60 else "lines"
-    figure.add_scatter(x=x, y=y, name="Measured", mode=mode, line={"color": _BLUE, "shape": "hv"})
+    figure.add_scatter(x=x, y=y, name="Measured", mode=mode, line={"color": BLUE, "shape": "hv"})
     if expected is not None and len(y):
         figure.add_scatter(
             x=[x[-1], expected[0]],
             y=[y[-1], expected[1]],
             name="Expected after the batch",
             mode="lines+markers",
-            line={"color": _ORANGE, "dash": "dot"},
+            line={"color": ORANGE, "dash": "dot"},
             marker={"symbol": "diamond-open", "size": [0, 10]},
         )
-    return _styled(figure, 380).update_layout(xaxis_title="runs", yaxis_title="hypervolume")
+    return styled(figure, 380).update_layout(xaxis_title="runs", yaxis_title="hypervolume")
 
 
 def plot_cross_validation(
@@ -140,15 +147,13 @@ def plot_cross_validation(
     Y = _array("measured", measured, None, len(names))
     P = _array("predicted", predicted, *Y.shape)
     ends, hover = _ends(intervals, P), _labels(labels, len(Y))
-    figure, cells = _panels(len(names), [_plain(name) for name in names])
+    figure, cells = _panels(len(names), [wrapped(name, 36, 2) for name in names])
     for k, cell in enumerate(cells):
         known = Y[np.isfinite(Y[:, k]), k]
         span = [known.min(), known.max()] if len(known) else []
-        figure.add_scatter(
-            x=span, y=span, mode="lines", line={"color": _GREY, "dash": "dash"}, hoverinfo="skip", **cell
-        )
-        marker = {"color": _BLUE, "size": 6 if len(Y) <= _MOST_INTERVALS else 3}
-        bars = _bars(P, ends, k, _BLUE)
+        figure.add_scatter(x=span, y=span, mode="lines", line={"color": GREY, "dash": "dash"}, hoverinfo="skip", **cell)
+        marker = {"color": BLUE, "size": 6 if len(Y) <= _MOST_INTERVALS else 3}
+        bars = _bars(P, ends, k, BLUE)
         figure.add_scatter(
             x=Y[:, k], y=P[:, k], mode="markers", marker=marker, error_y=bars, hovertext=hover, name="", **cell
         )
@@ -157,9 +162,17 @@ def plot_cross_validation(
 
 
 _GUIDES = {
-    "Reference": {"color": _RED, "dash": "dot", "width": 1.3},
+    "Reference": {"color": RED, "dash": "dot", "width": 1.3},
     "Target": {"color": "#2e7d32", "dash": "dash", "width": 1.3},
 }
+
+
+def _beside_run_numbers(group: _Group, rows: ndarray) -> _Group:
+    def widened(Y: ndarray) -> ndarray:
+        return np.column_stack([rows + 1, Y])
+
+    intervals = None if group.intervals is None else (widened(group.intervals[0]), widened(group.intervals[1]))
+    return replace(group, Y=widened(group.Y), intervals=intervals)
 
 
 def _pairs(groups: list[_Group], titles: list[str], guides: list[list[tuple[float, str]]]) -> Figure:
@@ -225,10 +238,10 @@ def _parallel_axes(groups: list[_Group], titles: list[str], guides: list[list[tu
         tickvals=list(range(m)),
         ticktext=["<br>(".join(t.rsplit(" (", 1)) for t in titles],
         range=[-0.3, m - 0.7],
-        gridcolor=_GREY,
+        gridcolor=GREY,
         zeroline=False,
     )
-    return _styled(figure, 520).update_yaxes(visible=False, range=[-0.08, 1.08])
+    return styled(figure, 520).update_yaxes(visible=False, range=[-0.08, 1.08])
 
 
 def _panels(count: int, titles: list[str] | None = None) -> tuple[Figure, list[dict[str, int]]]:
@@ -236,21 +249,14 @@ def _panels(count: int, titles: list[str] | None = None) -> tuple[Figure, list[d
     rows = math.ceil(count / columns)
     figure = make_subplots(rows, columns, subplot_titles=titles, horizontal_spacing=0.09, vertical_spacing=0.3 / rows)
     cells = [{"row": k // columns + 1, "col": k % columns + 1} for k in range(count)]
-    return _styled(figure, 520 if count == 1 else 60 + 350 * rows).update_annotations(font_size=14), cells
-
-
-def _styled(figure: Figure, height: int) -> Figure:
-    legend = {"orientation": "h", "y": 1, "yanchor": "bottom", "x": 0}
-    margin = {"l": 60, "r": 20, "t": 50, "b": 50}
-    figure.update_xaxes(automargin=True, zeroline=False).update_yaxes(automargin=True, zeroline=False)
-    return figure.update_layout(template="plotly_white", height=height, legend=legend, margin=margin)
+    return styled(figure, 520 if count == 1 else 60 + 350 * rows).update_annotations(font_size=14), cells
 
 
 def _bars(Y: ndarray, ends: tuple[ndarray, ndarray] | None, k: int, colour: str) -> dict[str, object] | None:
     if ends is None or len(Y) > _MOST_INTERVALS:
         return None
     below, above = Y[:, k] - ends[0][:, k], ends[1][:, k] - Y[:, k]
-    return {"array": above, "arrayminus": below, "color": _PALE[colour], "thickness": 1.2, "width": 0}
+    return {"array": above, "arrayminus": below, "color": PALE[colour], "thickness": 1.2, "width": 0}
 
 
 def _ends(intervals: tuple[ArrayLike, ArrayLike] | None, Y: ndarray) -> tuple[ndarray, ndarray] | None:
@@ -263,7 +269,7 @@ def _labels(labels: Sequence[str] | None, count: int) -> ndarray:
     if labels is not None and len(labels) != count:
         raise ValueError(f"`labels` has {len(labels)} names for {count} runs.")
     return np.array(
-        [f"run {i + 1}" for i in range(count)] if labels is None else list(map(_plain, labels)), dtype=object
+        [f"run {i + 1}" for i in range(count)] if labels is None else list(map(plain, labels)), dtype=object
     )
 
 
@@ -275,8 +281,3 @@ def _array(name: str, values: ArrayLike, *shape: int | None) -> ndarray:
         expected = " x ".join("n" if size is None else str(size) for size in shape)
         raise ValueError(f"`{name}` must have shape {expected}, not {array.shape}.")
     return array
-
-
-def _plain(text: object) -> str:
-    """Plotly would read tags as HTML, and in a notebook dollar signs as LaTeX."""
-    return html.escape(str(text), quote=False).replace("$", "&#36;")

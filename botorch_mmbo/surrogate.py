@@ -17,7 +17,8 @@ from botorch_mmbo._notices import warn
 from botorch_mmbo._tensor_checks import UserFunction, check_finite, check_matrix, check_seed
 from botorch_mmbo.hypervolume.fronts import as_array
 from botorch_mmbo.models.training import UNBOUNDED, Outcome, read_bounds
-from botorch_mmbo.planning.knowledge import Formula, Knowledge, Related
+from botorch_mmbo.planning.formulas import Formula
+from botorch_mmbo.planning.knowledge import Knowledge, Related
 from botorch_mmbo.planning.regression import fit_default_model
 from botorch_mmbo.space.space import Space
 
@@ -70,10 +71,13 @@ def fit_surrogate(
         read_index("outcome_bounds", k, len(results), "output"): read_bounds(f"output {k}", ends)
         for k, ends in check_mapping("outcome_bounds", outcome_bounds, "outputs to their bounds, as in {0: (0, 100)}")
     }
-    outcomes = [Outcome(f"output {k}", y, variances[k], limits.get(k, UNBOUNDED)) for k, y in enumerate(results)]
+    outcomes = [
+        Outcome(f"output {k}", y, variances[k], limits.get(k, UNBOUNDED), formula=formulas.get(k))
+        for k, y in enumerate(results)
+    ]
     row_names = [f"row {i} of `Y`" for i in range(len(inputs))]
     campaigns = _campaigns(related, len(space.lower), num_outputs, formulas)
-    knowledge = Knowledge(formulas, _descriptors(descriptors, cat_dims or {}, space), campaigns)
+    knowledge = Knowledge(_descriptors(descriptors, cat_dims or {}, space), campaigns)
     model, notices = fit_default_model(space, inputs, outcomes, knowledge, row_names, check_seed(seed))
     for notice in notices:
         warn(notice.text, InputDataWarning)

@@ -3,16 +3,21 @@
 from __future__ import annotations
 
 import warnings
+from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import torch
+from torch import Tensor
 
 from benchmarks import methods
 from benchmarks.pages import table
 from benchmarks.pools import Pool, entries, load_pool
+from benchmarks.problems import Case
 from benchmarks.records import Record, load, measure_once
+from botorch_mmbo import qEHIR
 from botorch_mmbo._arguments import SpaceArguments
 from botorch_mmbo.hypervolume.reference import infer_ref_point
 from botorch_mmbo.planning.design import starting_design
@@ -33,30 +38,54 @@ def perform(run: tuple[str, str, int]) -> None:
 
 
 def campaign(pool: str, method: str, seed: int, batches: int = BATCHES) -> Record:
-    """The share of the hypervolume missing at the start and after each batch, and how often our intervals held."""
-    data = load_pool(pool)
-    rows = _start(data, method, seed)
-    missing, held = [data.missing(rows)], []
-    for step_seed in 1000 * seed + np.arange(batches):
-        case, step_seed = data.case(rows), int(step_seed)
+    """For our methods it also records how often the intervals held, and the gain that each batch promised and gave."""
+    data, record = load_pool(pool), defaultdict(list)
+
+    def choose(case: Case, step_seed: int) -> Tensor:
+        if method == PEER:
+            return methods.qlognehvi(case.fit(), case, Q, step_seed)
         if method == INFERRED:
             case = replace(case, ref_point=torch.from_numpy(infer_ref_point(case.Y.numpy())))
+        model = methods.our_model(case)
+        batch = methods.mmbo(model, case, Q, step_seed)
+        predicted, truth = Predictions.of(model, batch.numpy()), data.whole.Y[data.rows_of(batch)].numpy()
+        record["held"].append(float(((predicted.low <= truth) & (truth <= predicted.high)).mean()))
+        whole = case.gain(case.Y.numpy()[:0], data.whole.Y.numpy())
+        promise = qEHIR(model, case.ref_point, case.X, regret=False, seed=step_seed + 1)(batch)
+        record["promised"].append(float(promise) / whole)
+        record["gained"].append(case.gain(case.Y.numpy(), truth) / whole)
+        return batch
+
+    return {"missing": replay(data, start(data, method == OWN_START, seed), choose, seed, batches)} | record
+
+
+def replay(
+    data: Pool, rows: np.ndarray, choose: Callable[[Case, int], Tensor], seed: int, batches: int = BATCHES
+) -> list[float]:
+    """The share of the hypervolume that is missing at the start, and after each batch."""
+    missing = [data.missing(rows)]
+    for step_seed in range(1000 * seed, 1000 * seed + batches):
         with warnings.catch_warnings(), torch.random.fork_rng():
             warnings.simplefilter("ignore")
             torch.manual_seed(step_seed)
-            model = case.fit() if method == PEER else methods.our_model(case)
-            new = data.rows_of((methods.qlognehvi if method == PEER else methods.mmbo)(model, case, Q, step_seed))
-        if method != PEER:
-            predicted, truth = Predictions.of(model, data.whole.X[new].numpy()), data.whole.Y[new].numpy()
-            held.append(float(((predicted.low <= truth) & (truth <= predicted.high)).mean()))
-        rows = np.append(rows, new)
+            rows = np.append(rows, data.rows_of(choose(data.case(rows), step_seed)))
         missing.append(data.missing(rows))
-    return {"missing": missing} | ({"held": held} if held else {})
+    return missing
 
 
-def _start(data: Pool, method: str, seed: int) -> np.ndarray:
+def shortfalls(records: list[Record]) -> dict[str, pd.DataFrame]:
+    """For each method, `pools x seeds`: the share that is missing, averaged over the batches."""
+    stored = pd.DataFrame(records)
+    stored["shortfall"] = [np.mean(curve[1:]) for curve in stored["missing"]]
+    return {
+        method: these.pivot(index="pool", columns="seed", values="shortfall")
+        for method, these in stored.groupby("method")
+    }
+
+
+def start(data: Pool, is_designed: bool, seed: int) -> np.ndarray:
     rng, whole = np.random.default_rng(seed), data.whole
-    if method != OWN_START:
+    if not is_designed:
         return rng.choice(len(whole.X), START, replace=False)
     space = SpaceArguments(whole.bounds, **whole.space).space()
     return data.rows_of(torch.from_numpy(starting_design(space, START, rng)))
@@ -70,13 +99,18 @@ def ratio(ours: np.ndarray, theirs: np.ndarray) -> str:
     return f"{ours.mean() / theirs.mean():.2f} ({low:.2f} to {high:.2f})"
 
 
+def _promise(method: str, runs: pd.DataFrame) -> list[str]:
+    """Both gains are shares of the pool's whole hypervolume."""
+    promised, gained = (
+        np.array(runs.pivot(index="pool", columns="seed", values=kind).to_numpy().tolist())
+        for kind in ("promised", "gained")
+    )
+    by_batch = promised.sum(axis=(0, 1)) / gained.sum(axis=(0, 1))
+    return [method, ratio(promised.sum(axis=2), gained.sum(axis=2)), *map("{:.2f}".format, by_batch)]
+
+
 def tables() -> dict[str, str]:
-    stored = pd.DataFrame(load("pools"))
-    stored["shortfall"] = [np.mean(curve[1:]) for curve in stored["missing"]]
-    by_method = {
-        method: these.pivot(index="pool", columns="seed", values="shortfall")
-        for method, these in stored.groupby("method")
-    }
+    stored, by_method = pd.DataFrame(load("pools")), shortfalls(load("pools"))
     pairs = [(OURS, PEER), (OWN_START, PEER), (OWN_START, OURS), (INFERRED, OURS)]
     return {
         "pools": table(
@@ -93,6 +127,10 @@ def tables() -> dict[str, str]:
                 ]
                 for pool in by_method[PEER].index
             ),
+        ),
+        "promise": table(
+            ["Promised over gained", "All batches", *(f"Batch {step + 1}" for step in range(BATCHES))],
+            (_promise(method, stored[stored["method"] == method]) for method in (OURS, INFERRED)),
         ),
         "coverage": table(
             ["", *(f"Batch {step + 1}" for step in range(BATCHES))],

@@ -5,11 +5,12 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from copy import copy
 from functools import cache, partial
-from typing import Any
+from typing import Any, cast
 
 import torch
 from botorch.acquisition.multi_objective.base import MultiObjectiveMCAcquisitionFunction
 from botorch.acquisition.multi_objective.objective import IdentityMCMultiOutputObjective, MCMultiOutputObjective
+from botorch.acquisition.objective import MCAcquisitionObjective
 from botorch.acquisition.risk_measures import RiskMeasureMCObjective
 from botorch.exceptions import OptimizationWarning, UnsupportedError
 from botorch.models.model import Model
@@ -70,10 +71,10 @@ class qEHIR(MultiObjectiveMCAcquisitionFunction):
     def __init__(
         self,
         model: Model,
-        ref_point: Tensor | Sequence[float],
+        ref_point: Tensor | Sequence[float] | float,
         X_baseline: Tensor | None = None,
         sampler: MCSampler | None = None,
-        objective: MCMultiOutputObjective | None = None,
+        objective: MCAcquisitionObjective | None = None,
         constraints: list[Callable[[Tensor], Tensor]] | None = None,
         X_pending: Tensor | None = None,
         eta: Tensor | float = 1e-3,
@@ -94,12 +95,20 @@ class qEHIR(MultiObjectiveMCAcquisitionFunction):
             model = model.model
         if constraints and isinstance(objective, RiskMeasureMCObjective):
             raise UnsupportedError("`constraints` cannot go with a risk measure, as in qLogNEHVI.")
+        if objective is not None and not isinstance(objective, MCMultiOutputObjective) and len(ref) == 1:
+            objective = _OneObjective(objective)
         if (X_baseline is None) == (Y_baseline is None):
             raise ValueError("Give exactly one of `X_baseline` and `Y_baseline`.")
         self._seed = int(getattr(sampler, "seed", 0)) if sampler is not None else check_seed(seed)
         if sampler is None and why_no_paths(model) is None:
             sampler = default_sampler(model, len(ref), self._seed)
-        super().__init__(model, sampler, objective, constraints, _check_eta(eta, len(constraints or ())))
+        super().__init__(
+            model,
+            sampler,
+            cast(MCMultiOutputObjective, objective),
+            constraints,
+            _check_eta(eta, len(constraints or ())),
+        )
         self._num_inputs = next((X.shape[1] for X in training_inputs(model)), None)
         if X_baseline is not None:
             X_baseline = check_matrix("X_baseline", X_baseline, self._num_inputs).clone()
@@ -261,6 +270,21 @@ class qEHIR(MultiObjectiveMCAcquisitionFunction):
             return self.model.batch_shape
         except NotImplementedError:  # models need not say
             return torch.Size()
+
+
+class _OneObjective(MCMultiOutputObjective):
+    """One of BoTorch's single-objective classes, with the last axis that they leave out."""
+
+    def __init__(self, single: MCAcquisitionObjective) -> None:
+        super().__init__()
+        self.single = single
+
+    def forward(self, samples: Tensor, X: Tensor | None = None) -> Tensor:
+        return self.single(samples, X=X).unsqueeze(-1)
+
+    @property
+    def n_w(self) -> int:
+        return getattr(self.single, "n_w", 1)
 
 
 @torch.no_grad()

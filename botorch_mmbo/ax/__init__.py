@@ -3,6 +3,7 @@
 from botorch_mmbo.ax import storage as _storage  # noqa: F401  (registers the nodes)
 from botorch_mmbo.ax.campaign import run_batches
 from botorch_mmbo.ax.nodes import DistanceConstraintNode, KrigingBelieverNode, MMBONode
+from botorch_mmbo.ax.reviewing import review
 from botorch_mmbo.ax.strategy import get_reference_point, mmbo_strategy
 
 __all__ = [
@@ -11,5 +12,6 @@ __all__ = [
     "MMBONode",
     "get_reference_point",
     "mmbo_strategy",
+    "review",
     "run_batches",
 ]

@@ -2,33 +2,40 @@
 
 from __future__ import annotations
 
+import math
 import time
-from collections.abc import Sequence
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
+from ax.api.client import Client
 from ax.core.arm import Arm
 from ax.core.data import Data
 from ax.core.experiment import Experiment
 from ax.core.generator_run import GeneratorRun
 from ax.core.observation import ObservationFeatures
 from ax.core.types import TModelPredict, TParameterization
-from ax.exceptions.core import SearchSpaceExhausted
+from ax.exceptions.core import SearchSpaceExhausted, UserInputError
 from botorch.exceptions import OptimizationWarning
 
 from botorch_mmbo._checks import check_count, check_size
 from botorch_mmbo._notices import warn
 from botorch_mmbo._tensor_checks import check_seed
-from botorch_mmbo.ax.internals import Node, node_name
+from botorch_mmbo.ax.internals import Node, node_name, strategy_of
+from botorch_mmbo.ax.lab import Lab, SharedParameters
+from botorch_mmbo.ax.parameters import as_user_input_error
 from botorch_mmbo.ax.queue import METADATA_KEY, Queue, memo
 from botorch_mmbo.ax.snapshot import Snapshot, digest
 from botorch_mmbo.planning.choice import Plan
 from botorch_mmbo.planning.proposal import Proposal, propose
 from botorch_mmbo.planning.runs import Runs
+from botorch_mmbo.space.blocks import Blocks
+from botorch_mmbo.space.building import check_room
 from botorch_mmbo.space.points import all_fresh
+from botorch_mmbo.space.rules import read_blocks
 from botorch_mmbo.space.space import Space
 
 Pending = dict[str, list[ObservationFeatures]] | None
+_Node = TypeVar("_Node", bound="BatchNode")
 
 _WORDING = {
     "outside": "{count} measured arms lie outside the search space. They are fitted; new trials stay inside it."
@@ -39,19 +46,24 @@ class BatchNode(Node):
     """It proposes starting designs. Subclasses bring a model, and say what to record about their points."""
 
     def __init__(
-        self, batch_size: int, seed: int | None, shared_parameters: Sequence[str], allow_repeats: bool, **node: Any
+        self,
+        batch_size: int,
+        seed: int | None,
+        shared_parameters: SharedParameters,
+        allow_repeats: bool,
+        lab: Lab,
+        **node: Any,
     ) -> None:
         self.batch_size = check_count("batch_size", batch_size)
         check_size("batch_size", self.batch_size, "points in a batch")
-        if isinstance(shared_parameters, str):
-            raise TypeError(f"`shared_parameters` must be a list of names, as in [{shared_parameters!r}].")
         self.seed = None if seed is None else check_seed(seed)
-        self.shared_parameters, self.allow_repeats = list(shared_parameters), bool(allow_repeats)
+        self.shared_parameters = _stored_sharing(shared_parameters)
+        self.allow_repeats, self.lab = bool(allow_repeats), lab
         self._snapshot: Snapshot | None = None
         super().__init__(**node)
 
     def _propose(self, snapshot: Snapshot, space: Space, runs: Runs, plan: Plan) -> Proposal:
-        return propose(space, None, runs, None, plan)
+        return propose(space, snapshot.early_objectives, runs, None, plan, snapshot.knowledge)
 
     def _annotate(
         self, points: list[TParameterization], later: list[TParameterization]
@@ -60,7 +72,7 @@ class BatchNode(Node):
         return None, {}
 
     def prepare(self, experiment: Experiment, data: Data | None) -> None:
-        self._snapshot = Snapshot.of(experiment, data)
+        self._snapshot = Snapshot.of(experiment, self.lab, data)
 
     def new_trial_limit(self, raise_generation_errors: bool = False) -> int:
         """Also ends a request at the last legal point, and with the points that share a setting.
@@ -70,12 +82,12 @@ class BatchNode(Node):
         limits = [super().new_trial_limit(raise_generation_errors)]
         if self.experiment.optimization_config is None:
             return limits[0]
-        snapshot, fixed = Snapshot.of(self.experiment), _fixed_values(self.experiment, None)
+        snapshot, fixed = Snapshot.of(self.experiment, self.lab), _fixed_values(self.experiment, None)
         if self.shared_parameters and (waiting := self._queue(self._context(snapshot, fixed)).waiting):
             limits.append(len(waiting))
         if all(column.values is not None for column in snapshot.parameters.columns):
             taken = snapshot.with_pending(snapshot.history.pending_arms()).taken(self.allow_repeats)
-            space = snapshot.parameters.space(fixed, self.shared_parameters).excluding(taken)
+            space = snapshot.space_for(fixed, self.shared_parameters).excluding(taken)
             limits.append(_remaining(space, self.batch_size))
         return min((limit for limit in limits if limit >= 0), default=-1)
 
@@ -133,24 +145,46 @@ class BatchNode(Node):
             if not queue.waiting and len(queue.handed_out) % self.batch_size:
                 raise _exhausted(self.strategy_runs, unattached)  # the batch came up short
             warn(
-                f"This request spans two batches, each with its own value of {self.shared_parameters}.",
+                f"This request spans two batches, each with its own settings of {list(self.shared_parameters)}.",
                 OptimizationWarning,
             )
         q = max(n, self.batch_size if self.shared_parameters else queue.next_size(self.batch_size))
         parameters, history = snapshot.parameters, snapshot.history
-        space = parameters.space(fixed, self.shared_parameters)
+        space = snapshot.space_for(fixed, self.shared_parameters)
+        with as_user_input_error():
+            check_room(space, q)
         runs = snapshot.with_pending(history.pending_arms() + queue.handed_out + unattached)
         # Ax replays one random stream on every call, so the progress so far goes into the seed.
         entropy = [check_seed(self.seed), len(history.results), sum(len(run.arms) for run in self.strategy_runs)]
         seed = int(np.random.SeedSequence(entropy).generate_state(1)[0] >> 1)
         proposal = self._propose(snapshot, space, runs, Plan(q, seed, allow_repeats=self.allow_repeats))
-        for notice in (*parameters.overshoots(), *proposal.notices):
-            if notice.topic != "exhausted":
+        for notice in (*parameters.overshoots(), *snapshot.notices.kept, *proposal.notices):
+            if notice.is_doubt and notice.topic != "exhausted":
                 warn(notice.worded(_WORDING).text, OptimizationWarning)
         if not len(proposal.rows):
             raise _exhausted(self.strategy_runs, unattached)
         space.check(parameters.encode(parameters.decode(row, fixed) for row in proposal.rows))
         return proposal.rows.tolist()
+
+
+def node_of(client: Client, kind: type[_Node]) -> _Node:
+    """The client's current node if it is of that kind, or else the first that is."""
+    strategy = strategy_of(client)
+    for node in [strategy.current_node, *strategy.nodes_by_name.values()] if strategy else []:
+        if isinstance(node, kind):
+            return node
+    raise UserInputError("`client` has no batch size. Call `client.set_generation_strategy(mmbo_strategy(...))` first.")
+
+
+def _stored_sharing(given: SharedParameters) -> list[str] | dict[str, dict[str, int]]:
+    """A list, unless that would not say all."""
+    blocks = read_blocks("shared_parameters", given)
+    if all(one == Blocks(1) for one in blocks.values()):
+        return list(blocks)
+    return {
+        name: {key: int(n) for key, n in zip(("settings", "capacity"), one, strict=True) if n < math.inf}
+        for name, one in blocks.items()
+    }
 
 
 def _remaining(space: Space, batch_size: int) -> int:

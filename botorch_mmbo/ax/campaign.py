@@ -13,14 +13,14 @@ import numpy as np
 from ax.api.client import Client
 from ax.core.base_trial import BaseTrial
 from ax.core.trial import Trial
-from ax.exceptions.core import OptimizationComplete, UserInputError
+from ax.exceptions.core import OptimizationComplete
 from botorch.exceptions import OptimizationWarning
 from tqdm.auto import tqdm
 
 from botorch_mmbo._attempt import Attempt, Evaluate
 from botorch_mmbo._checks import check_count
 from botorch_mmbo._notices import listing, warn
-from botorch_mmbo.ax.base import BatchNode
+from botorch_mmbo.ax.base import BatchNode, node_of
 from botorch_mmbo.ax.baseline import baseline_to_evaluate, missing_from_baseline
 from botorch_mmbo.ax.checkpoint import Checkpoint, check_path
 from botorch_mmbo.ax.entries import Tries
@@ -84,7 +84,7 @@ def run_batches(
             stack.enter_context(sole_writer(path))
             file = Checkpoint.open(path, client, first)
             first = file.first_batch
-        size = _batch_size(client)
+        size = node_of(client, BatchNode).batch_size
         ledger = stack.enter_context(closing(Ledger(client, file)))
         bar = stack.enter_context(tqdm(total=num_batches * size, unit="trial", disable=not progress))
         evaluator = Evaluator(attempt, executor, max_tries, ledger, lambda trial: bar.update(_in_batch(trial)))
@@ -166,14 +166,6 @@ def _check_limits(max_tries: object, seconds: object) -> None:
         raise ValueError(f"`trial_timeout_sec` must be a positive number, not {seconds!r}.")
 
 
-def _batch_size(client: Client) -> int:
-    strategy = strategy_of(client)
-    for node in [strategy.current_node, *strategy.nodes_by_name.values()] if strategy else []:
-        if isinstance(node, BatchNode):
-            return node.batch_size
-    raise UserInputError("`client` has no batch size. Call `client.set_generation_strategy(mmbo_strategy(...))` first.")
-
-
 def _batches(client: Client) -> dict[int, list[BaseTrial]]:
     batches: dict[int, list[BaseTrial]] = defaultdict(list)
     for _, trial in sorted(experiment_of(client).trials.items()):
@@ -221,7 +213,7 @@ def _start_batch(client: Client, size: int) -> list[BaseTrial]:
 def _hypervolumes(client: Client, batches: list[list[BaseTrial]]) -> list[float]:
     if not batches:
         return []
-    snapshot = Snapshot.of(experiment_of(client))
+    snapshot = Snapshot.of(experiment_of(client), node_of(client, BatchNode).lab)
     indices = snapshot.history.results.index.get_level_values("trial_index")
     counts = [int((indices <= batch[-1].index).sum()) for batch in batches]
     runs = snapshot.runs

@@ -29,11 +29,6 @@ class Goals:
         if config is None:
             raise UnsupportedError("Set the objectives, with `configure_optimization`, before asking for trials.")
         objective = config.objective
-        if not objective.is_multi_objective:
-            raise UnsupportedError(
-                f"botorch_mmbo needs two or more objectives, and this experiment has one: `{objective.expression}`. "
-                "Use Ax's default strategy for it (`client.configure_generation_strategy()`)."
-            )
         if count_terms(objective) != len(objective.metric_names):
             raise UnsupportedError(
                 f"Each objective must be one metric, and `{objective.expression}` adds some up. Report the sum."
@@ -56,13 +51,15 @@ class Goals:
         limited = [name for constraint in self.config.outcome_constraints for name in constraint.metric_signatures]
         return list(dict.fromkeys(self.objectives + sorted(limited)))
 
-    def core(self, experiment: Experiment) -> Objectives:
-        """The same for the planning core. Limits that are relative to the status quo become plain numbers."""
+    def core(self, experiment: Experiment, with_relative: bool = True) -> Objectives:
+        """The same for the planning core. Limits relative to the status quo become numbers, or are left out."""
         config, metrics = self.config, self.metrics
-        if any(constraint.relative for constraint in config.all_constraints):
+        if with_relative and any(constraint.relative for constraint in config.all_constraints):
             config = derelativize_opt_config(config, experiment)
-        thresholds = {limit.metric_signatures[0]: float(limit.bound) for limit in config.objective_thresholds}
-        limits = [(1 if limit.op is ComparisonOp.LEQ else -1, limit) for limit in config.outcome_constraints]
+        given = getattr(config, "objective_thresholds", ())  # a single objective has none
+        thresholds = {limit.metric_signatures[0]: float(limit.bound) for limit in given if not limit.relative}
+        plain = [limit for limit in config.outcome_constraints if not limit.relative]
+        limits = [(1 if limit.op is ComparisonOp.LEQ else -1, limit) for limit in plain]
         weights = [[sign * dict(limit.metric_weights).get(name, 0.0) for name in metrics] for sign, limit in limits]
         return Objectives(
             outcomes=metrics,

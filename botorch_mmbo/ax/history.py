@@ -114,6 +114,10 @@ class History:
             if (trial.index, arm.name) not in measured
         ]
 
+    def arms_under_way(self) -> list[Arm]:
+        """Those of them that somebody is waiting for."""
+        return [arm for trial in self._trials() if not trial.status.is_terminal for arm in trial.active_arms]
+
     def describe(self) -> list[object]:
         """Everything that the model depends on."""
         table = self.data.full_df

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -26,6 +28,7 @@ from botorch_mmbo.hypervolume.fronts import as_array
 from botorch_mmbo.models.encoding import Encoding
 from botorch_mmbo.models.surrogate import SurrogateModel
 from botorch_mmbo.models.training import UNBOUNDED, Outcome, TrainingSet
+from botorch_mmbo.planning.formulas import Lookup
 
 # BoTorch and Ax leave an outcome unscaled when its spread is below 1e-8, as it is in some units.
 _SMALLEST_SPREAD = 1e-100
@@ -44,14 +47,29 @@ class _Marginals(GPyTorchPosterior):
         return self._variance
 
 
+@dataclass(frozen=True)
+class Planned:
+    """What the nodes know of the metrics. Ax copies its settings, and the copies share this."""
+
+    bounds: Mapping[str, tuple[float, float]]
+    models: Mapping[str, Model]  # of the objectives and the constrained metrics, on the rows of the space
+    to_rows: Callable[[SearchSpaceDigest, Tensor], Tensor]  # from the inputs of Ax's models
+
+    def __deepcopy__(self, memo: object) -> Planned:
+        return self
+
+
 class AdapterModel(Model):
-    """The default model of one metric, in the form that Ax builds first and fits afterwards."""
+    """The default model of one metric, in the form that Ax builds first and fits afterwards.
 
-    fitted: SurrogateModel
+    Only a tracking metric is fitted here. The others have the model that chooses the batches.
+    """
 
-    def __init__(self, runs: TrainingSet) -> None:
+    fitted: Model
+
+    def __init__(self, runs: TrainingSet, planned: Model | None, to_model: Callable[[Tensor], Tensor]) -> None:
         super().__init__()
-        self.runs = runs
+        self.runs, self.planned, self._to_model = runs, planned, to_model
         # Ax's sensitivity analysis reads the device from a model's first parameter.
         self.anchor = torch.nn.Parameter(torch.zeros((), dtype=torch.float64), requires_grad=False)
 
@@ -60,34 +78,38 @@ class AdapterModel(Model):
         return 1
 
     def posterior(self, X: Tensor, *args: Any, **kwargs: Any) -> Posterior:
-        return _Marginals(self.fitted.posterior(X, *args, **kwargs))
+        return _Marginals(self.fitted.posterior(self._to_model(X), *args, **kwargs))
 
-    def get_extra_state(self) -> SurrogateModel:
+    def get_extra_state(self) -> Model:
         return self.fitted
 
-    def set_extra_state(self, whole: SurrogateModel) -> None:
+    def set_extra_state(self, whole: Model) -> None:
         """Ax's cross-validation hands each fold the state of the whole fit."""
-        own = {row.tobytes() for row in self.runs.X}
-        self.fitted = whole.without(np.array([row.tobytes() not in own for row in whole.runs.X]))
+        self.fitted = whole
+        if isinstance(whole, SurrogateModel):
+            own = as_array(self._to_model(torch.from_numpy(self.runs.X)))
+            self.fitted = whole.without(np.isnan(Lookup(own, np.zeros(len(own))).find(whole.runs.X)))
 
 
 @submodel_input_constructor.register(AdapterModel)
 def _read_dataset(
     _: type, model_config: ModelConfig, dataset: SupervisedDataset, search_space_digest: SearchSpaceDigest, **__: Any
-) -> dict[str, TrainingSet]:
+) -> dict[str, Any]:
     X, y, (name,) = as_array(dataset.X), as_array(dataset.Y)[:, 0], dataset.outcome_names
     noise = np.full_like(y, np.nan) if dataset.Yvar is None else as_array(dataset.Yvar)[:, 0]
     categories = {
         j: np.array(search_space_digest.discrete_choices[j]) for j in search_space_digest.categorical_features
     }
     encoding = Encoding.over(X, np.array(search_space_digest.bounds).T, categories)
-    outcome = Outcome(name, y, noise, model_config.model_options.get(name, UNBOUNDED))
-    return {"runs": TrainingSet(X, [outcome], encoding, seed=0)}
+    planned: Planned = model_config.model_options["planned"]
+    runs = TrainingSet(X, [Outcome(name, y, noise, planned.bounds.get(name, UNBOUNDED))], encoding, seed=0)
+    to_model = partial(planned.to_rows, search_space_digest) if name in planned.models else torch.clone
+    return {"runs": runs, "planned": planned.models.get(name), "to_model": to_model}
 
 
 @fit_botorch_model.register(AdapterModel)
 def _fit(model: AdapterModel, mll_class: type, mll_options: dict[str, Any] | None = None) -> None:
-    model.fitted = SurrogateModel.fit(model.runs)
+    model.fitted = model.planned or SurrogateModel.fit(model.runs)
 
 
 class StandardizeAnyUnits(StandardizeY):
@@ -99,16 +121,17 @@ class StandardizeAnyUnits(StandardizeY):
         self.Ystd |= spreads[spreads.between(_SMALLEST_SPREAD, 1e-8)].to_dict()
 
 
-def adapter_settings(own: SurrogateSpec | None, bounds: Mapping[str, tuple[float, float]]) -> dict[str, Any]:
+def adapter_settings(source: SurrogateSpec | Planned) -> dict[str, Any]:
     """For the user's own surrogate, or else for the default model, which takes categories and results as they are.
 
     Two of Ax's default transforms are left out. `Winsorize` clips real results away, and `BilogY`
     warps a metric around one of its bounds and forgets the others.
     """
-    default = SurrogateSpec([ModelConfig(AdapterModel, model_options=dict(bounds), name="MMBO default")])
+    own = source if isinstance(source, SurrogateSpec) else None
     on_inputs = [transform for transform in MBM_X_trans_base if own or transform is not OneHot]
     return {
-        "surrogate_spec": own or default,
+        "surrogate_spec": own
+        or SurrogateSpec([ModelConfig(AdapterModel, model_options={"planned": source}, name="MMBO default")]),
         "transforms": [*on_inputs, Derelativize, *([StandardizeAnyUnits] if own else [])],
         "transform_configs": {"Derelativize": {"use_raw_status_quo": True}},
     }

@@ -4,10 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
+import torch
 from ax.core.parameter import (
     ChoiceParameter,
     DerivedParameter,
@@ -17,17 +20,21 @@ from ax.core.parameter import (
     RangeParameter,
 )
 from ax.core.parameter_constraint import ParameterConstraint
-from ax.core.search_space import SearchSpace
+from ax.core.search_space import SearchSpace, SearchSpaceDigest
 from ax.core.types import TParameterization, TParamValue
 from ax.exceptions.core import UnsupportedError, UserInputError
 from numpy import ndarray
 from scipy.special import expit, logit
+from torch import Tensor
 
 from botorch_mmbo._checks import LIMITS, check_size
 from botorch_mmbo._notices import Notice
+from botorch_mmbo.ax.lab import Lab, SharedParameters
 from botorch_mmbo.space.building import Input, build_space, hold
 from botorch_mmbo.space.polytope import Linear
+from botorch_mmbo.space.rules import read_rules
 from botorch_mmbo.space.space import Space
+from botorch_mmbo.space.vocabulary import Term, Vocabulary, is_real
 
 
 @dataclass(frozen=True)
@@ -81,6 +88,36 @@ class Column:
             return np.array(self.values, dtype=float)  # there may be a million
         return np.array([self.encode(value) for value in self.values], dtype=float)
 
+    def term(self, levels: ndarray | None) -> Term:
+        """How rules, prices and related runs may speak of it. A key of stored data is always text."""
+        parameter, has_size = self.parameter, _has_size(self.parameter)
+        is_choice = isinstance(parameter, ChoiceParameter)
+        by_text = {str(value): value for value in self.values or ()} if is_choice else {}
+        labels = dict(zip(levels.tolist(), by_text, strict=True)) if is_choice and levels is not None else {}
+
+        def encode(value: Any) -> float:
+            with suppress(ValueError):
+                value = (by_text[value] if value in by_text else float(value)) if isinstance(value, str) else value
+            return (
+                -math.inf if has_size and parameter.log_scale and is_real(value) and value <= 0 else self.encode(value)
+            )
+
+        decode = None
+        if has_size and (parameter.log_scale or getattr(parameter, "logit_scale", False)):
+            decode = partial(pow, 10) if parameter.log_scale else torch.sigmoid
+        return Term(f"`{parameter.name}`", encode, self.is_categorical, labels, has_size, decode)
+
+    def value_at(self, number: float) -> TParamValue:
+        """For any row, also that of a past run outside the space."""
+        parameter = self.parameter
+        if isinstance(parameter, ChoiceParameter) and not _has_size(parameter):
+            return parameter.values[int(number)]
+        value = (
+            10**number if parameter.log_scale else expit(number) if getattr(parameter, "logit_scale", False) else number
+        )
+        value = value if value == number else float(f"{value:.14g}")
+        return round(value) if parameter.parameter_type is ParameterType.INT else value
+
     def decode(self, number: float, levels: ndarray | None) -> TParamValue:
         parameter = self.parameter
         if self.values is not None and levels is not None:
@@ -118,6 +155,17 @@ class Parameters:
         ]
         return np.array(rows, dtype=float).reshape(len(rows), len(self.columns))
 
+    def from_features(self, digest: SearchSpaceDigest, X: Tensor) -> Tensor:
+        """From the inputs of Ax's models to rows. They differ for unordered numbers, which Ax does not number."""
+        columns = []
+        for name, column in zip(self.names, self.columns, strict=True):
+            values = X[..., j := digest.feature_names.index(name)]
+            if column.is_categorical and column.parameter.is_numeric:
+                nearest = (values[..., None] - X.new_tensor(sorted(digest.discrete_choices[j]))).abs().argmin(dim=-1)
+                values = X.new_tensor(np.argsort(np.array(column.values)))[nearest]
+            columns.append(values)
+        return torch.stack(columns, dim=-1)
+
     def break_a_fixed_value(self, points: Sequence[TParameterization]) -> ndarray:
         """Which points were run before a parameter was fixed, at another value."""
         fixed = [(name, p.value) for name, p in self.search_space.parameters.items() if isinstance(p, FixedParameter)]
@@ -136,20 +184,22 @@ class Parameters:
         values |= {name: p.compute(values) for name, p in everything.items() if isinstance(p, DerivedParameter)}
         return {name: values[name] for name in everything}
 
-    def space(self, fixed: TParameterization, shared: Sequence[str]) -> Space:
+    @cached_property
+    def vocabulary(self) -> Vocabulary:
+        return Vocabulary([column.term(self._levels.get(j)) for j, column in enumerate(self.columns)], self._index)
+
+    def space(self, fixed: TParameterization, shared: SharedParameters, lab: Lab) -> Space:
         """The legal rows, with nothing taken yet."""
-        is_shared = [self._index("shared_parameters", name) for name in shared]
         inputs = [
-            Input(f"`{name}`", lower, upper, self._levels.get(j), column.is_categorical, j in is_shared)
+            Input(f"`{name}`", lower, upper, self._levels.get(j), column.is_categorical)
             for j, (name, column) in enumerate(zip(self.names, self.columns, strict=True))
             for lower, upper in [map(column.encode, column.ends)]
         ]
         constraints = sorted(self.search_space.parameter_constraints, key=lambda c: (c.is_equality, repr(c)))
-        try:
-            space = build_space(inputs, [self._linear(constraint) for constraint in constraints])
+        with as_user_input_error():
+            rules = read_rules(self.vocabulary, lab.forbidden, lab.max_nonzero, shared, "shared_parameters")
+            space = build_space(inputs, [self._linear(constraint) for constraint in constraints], rules)
             return hold(space, self._fixed(fixed), "fixed_parameters")
-        except ValueError as error:
-            raise UserInputError(str(error)) from None
 
     def describe(self) -> list[object]:
         """Everything about the space that a batch depends on, in a form that survives storage."""
@@ -212,6 +262,14 @@ class Parameters:
                 )
         weights = np.array([constraint.constraint_dict.get(name, 0.0) for name in self.names], dtype=float)
         return Linear(repr(constraint), -weights, -float(constraint.bound), constraint.is_equality)
+
+
+@contextmanager
+def as_user_input_error() -> Iterator[None]:
+    try:
+        yield
+    except ValueError as error:
+        raise UserInputError(str(error)) from None
 
 
 def _has_size(parameter: RangeParameter | ChoiceParameter) -> bool:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from typing import Any
 
 from ax.adapter.registry import Generators
 from ax.adapter.torch import TorchAdapter
@@ -15,6 +15,7 @@ from ax.generation_strategy.transition_criterion import TransitionCriterion
 from botorch_mmbo._checks import check_count
 from botorch_mmbo.ax.base import BatchNode
 from botorch_mmbo.ax.history import History
+from botorch_mmbo.ax.lab import Lab, SharedParameters
 from botorch_mmbo.space.points import runs_to_start
 
 
@@ -28,8 +29,9 @@ class SpaceFillingNode(BatchNode):
         next_node: str,
         initialization_budget: int | None,
         seed: int | None,
-        shared_parameters: Sequence[str],
+        shared_parameters: SharedParameters,
         allow_repeats: bool,
+        **lab: Any,
     ) -> None:
         if initialization_budget is not None:
             initialization_budget = check_count("initialization_budget", initialization_budget)
@@ -39,6 +41,7 @@ class SpaceFillingNode(BatchNode):
             seed,
             shared_parameters,
             allow_repeats,
+            Lab.of(**lab),
             name="SpaceFilling",
             generator_specs=[GeneratorSpec(Generators.SOBOL)],
             transition_criteria=[_EnoughResults(initialization_budget, next_node)],

@@ -6,6 +6,7 @@ keeps in its generator runs' metadata. Each version has a sample in tests/ax/sto
 
 from __future__ import annotations
 
+import json
 from functools import partial
 from typing import Any
 
@@ -15,12 +16,14 @@ from ax.storage.json_store.registry import CORE_DECODER_REGISTRY, CORE_ENCODER_R
 
 from botorch_mmbo.acquisition.qehir import qEHIR
 from botorch_mmbo.ax.base import BatchNode
+from botorch_mmbo.ax.lab import Lab
 from botorch_mmbo.ax.nodes import DistanceConstraintNode, KrigingBelieverNode, MMBONode
 from botorch_mmbo.ax.start import SpaceFillingNode
 
 FORMAT_VERSION = 1
-# A node with `outcome_bounds`. Others stay in format 1, which earlier releases can read too.
+# A node is stored in the first format that holds it, so that earlier releases can read it where they can.
 _WITH_BOUNDS = 2
+_WITH_LAB = 3  # rules, targets, prior knowledge, or several shared settings
 
 _COMMON = ("batch_size", "seed", "shared_parameters", "allow_repeats")
 _MODEL = (*_COMMON, "timeout_sec", "surrogate_spec", "name", "transition_criteria", "pausing_criteria")
@@ -33,9 +36,9 @@ _STORED: dict[type[BatchNode], tuple[str, tuple[str, ...]]] = {
 
 
 def check_format(version: object) -> None:
-    if version not in (FORMAT_VERSION, _WITH_BOUNDS):
+    if version not in (FORMAT_VERSION, _WITH_BOUNDS, _WITH_LAB):
         raise JSONDecodeError(
-            f"This was stored in botorch_mmbo's format {version}, and this release reads up to {_WITH_BOUNDS}. "
+            f"This was stored in botorch_mmbo's format {version}, and this release reads up to {_WITH_LAB}. "
             "Upgrade botorch_mmbo."
         )
 
@@ -45,14 +48,20 @@ def _encode(node: BatchNode) -> dict[str, Any]:
     state = {"__type": label, "format_version": FORMAT_VERSION, "previous_node_name": node.previous_name}
     if bounds := getattr(node, "outcome_bounds", None):
         state |= {"format_version": _WITH_BOUNDS, "outcome_bounds": bounds}
+    if node.lab != Lab() or isinstance(node.shared_parameters, dict):
+        state |= {"format_version": _WITH_LAB, "lab": node.lab.stored}
     return state | {argument: getattr(node, argument) for argument in arguments}
 
 
 def _decode(
-    node_class: type[BatchNode], format_version: int, previous_node_name: str | None = None, **arguments: Any
+    node_class: type[BatchNode],
+    format_version: int,
+    previous_node_name: str | None = None,
+    lab: str = "{}",
+    **arguments: Any,
 ) -> BatchNode:
     check_format(format_version)
-    node = node_class(**arguments)
+    node = node_class(**arguments, **json.loads(lab))
     node.previous_name = previous_node_name
     return node
 

@@ -9,6 +9,7 @@ from functools import cached_property
 from typing import cast
 
 import numpy as np
+import pandas as pd
 import torch
 from ax.adapter.torch import TorchAdapter
 from ax.adapter.transforms.one_hot import OH_PARAM_INFIX
@@ -23,7 +24,7 @@ from botorch.utils.sampling import manual_seed
 from torch import Tensor
 
 from botorch_mmbo.ax.internals import fit_afresh
-from botorch_mmbo.ax.model import StandardizeAnyUnits, adapter_settings
+from botorch_mmbo.ax.model import Planned, StandardizeAnyUnits, adapter_settings
 from botorch_mmbo.ax.snapshot import Snapshot
 from botorch_mmbo.models.training import Outcome
 from botorch_mmbo.planning.objectives import Objectives
@@ -52,7 +53,7 @@ class Fit:
 
     @cached_property
     def adapter(self) -> TorchAdapter:
-        history, settings = self.snapshot.history, adapter_settings(self.own, self.objectives.bounds)
+        history = self.snapshot.history
         for name, bounds in self.objectives.bounds.items():
             rows = history.final[history.final["metric_signature"] == name]
             if len(rows):
@@ -60,13 +61,31 @@ class Fit:
                 Outcome(f"`{name}`", rows["mean"].to_numpy(), rows["sem"].to_numpy() ** 2, bounds).check(names)
         # Ax fits a user's own surrogate from torch's generator.
         with manual_seed(self.seed) if self.own else nullcontext():
-            return fit_afresh(self.spec, history.experiment, data=Data(df=history.final), **settings)
+            settings = adapter_settings(self.own or self._planned())
+            return fit_afresh(self.spec, history.experiment, data=Data(df=self._with_known_metrics()), **settings)
+
+    def _planned(self) -> Planned:
+        models = {name: self.regression.model.subset_output([k]) for k, name in enumerate(self.objectives.outcomes)}
+        return Planned(self.objectives.bounds, models, self.snapshot.parameters.from_features)
+
+    def _with_known_metrics(self) -> pd.DataFrame:
+        """Ax models only the metrics that have data."""
+        history, runs, tables = self.snapshot.history, self.snapshot.runs, []
+        known = {self.objectives.outcomes[k]: k for k in self.objectives.formulas}
+        for signature, k in known.items():
+            names = {"metric_name": self.snapshot.metric_names[k], "metric_signature": signature}
+            tables.append(
+                history.results.index.to_frame(index=False).assign(mean=runs.Y[:, k], sem=0.0, **names).dropna()
+            )
+        return pd.concat([history.final[~history.final["metric_signature"].isin(known)], *tables], ignore_index=True)
 
     @cached_property
     def surrogate(self) -> Surrogate:
-        if self.own:
-            return self._adapters_model()
-        return Regression.fit(self.snapshot.space, self.objectives, self.snapshot.runs)
+        return self._adapters_model() if self.own else self.regression
+
+    @cached_property
+    def regression(self) -> Regression:
+        return Regression.fit(self.snapshot.space, self.objectives, self.snapshot.runs, self.snapshot.knowledge)
 
     @cached_property
     def reference_point(self) -> dict[str, list[float | str]]:

@@ -118,7 +118,7 @@ class ExactFronts(Fronts):
         m, num_paths, num_batches, q = batches.shape
         n = self.points.shape[1] + q
         io = batches, values, gradients
-        if m > 3:
+        if m not in (2, 3):
             steps = num_batches * q * n * m * m
             over_paths(splitting.batch_improvement, num_paths, steps, self.points, self.counts, *io)
             return

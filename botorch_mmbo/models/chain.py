@@ -14,7 +14,6 @@ from numpy import ndarray
 from numpy.random import Generator
 
 from botorch_mmbo.hypervolume.compiled import jit
-from botorch_mmbo.models import priors
 from botorch_mmbo.models.encoding import Columns
 from botorch_mmbo.models.priors import (
     CAMPAIGN_SIZE,
@@ -46,7 +45,6 @@ class Data(NamedTuple):
     levels: ndarray  # the distinct results in rising order, campaign after campaign
     level_edges: ndarray  # where those of each campaign start, and where the last stop
     is_informative: bool  # if not, the draws come from the prior
-    K: ndarray
 
 
 class Latent(NamedTuple):
@@ -78,7 +76,7 @@ class Chain:
     def draw(self) -> tuple[ndarray, ...]:
         """The present state as one row of `Draws`."""
         state, data = self._state, self._data
-        settings = np.array([column_settings(state, j, data.columns, data.K) for j in range(len(data.U))]).T
+        settings = np.array([column_settings(state, j, data.columns) for j in range(len(data.U))]).T
         z, _, gains, noise, variance = _latent(self._R, state, data)
         is_own = data.campaigns == 0
         is_noise_known = is_own.any() and (data.known_noise[is_own] >= 0).all()
@@ -91,9 +89,9 @@ class Chain:
         found = []
         for campaign in range(1, self._num_related + 1):
             flag, own = _place_of(campaign, self._state, self._data)
-            _, gain, noise = related_settings(self._state, flag, own, self._data.K)
+            _, gain, noise = related_settings(self._state, flag, own)
             signal = gain**2 * signal_variance(self._state)
-            found.append(likeness(self._state, flag, self._data.K) * math.sqrt(signal / (signal + noise)))
+            found.append(likeness(self._state, flag) * math.sqrt(signal / (signal + noise)))
         return np.array(found)
 
 
@@ -187,7 +185,7 @@ def _correlations(start: ndarray, state: ndarray, changed: int, data: Data) -> n
     for j in range(len(data.U)):
         if changed != _EVERY_FACTOR and changed != j and changed != columns.owners[j]:
             continue
-        weight, rate, bend = column_settings(state, j, columns, data.K)
+        weight, rate, bend = column_settings(state, j, columns)
         z = scale(data.U[j], rate, bend, columns.categorical[j])[0]
         for b in range(len(R)):
             block = z[b * size : (b + 1) * size]
@@ -206,7 +204,7 @@ def _latent(R: ndarray, state: ndarray, data: Data) -> Latent:
         noise[i] = jitter(variance) + (learned if known < 0 else known * math.exp(2 * log_slopes[i]))
     for campaign in range(1, len(edges) - 1):
         flag, own = _place_of(campaign, state, data)
-        offset, gain, own_noise = related_settings(state, flag, own, data.K)
+        offset, gain, own_noise = related_settings(state, flag, own)
         rows = np.flatnonzero(data.campaigns == campaign)
         values, slopes = warp(data.y[rows], outcome_warp(own, data.levels[edges[campaign] : edges[campaign + 1]]))
         for i in range(len(rows)):

@@ -11,7 +11,7 @@ from numpy import ndarray
 from numpy.random import default_rng
 
 from botorch_mmbo.hypervolume.compiled import over_paths
-from botorch_mmbo.models import priors, warp
+from botorch_mmbo.models import warp
 from botorch_mmbo.models.chain import Chain, Data
 from botorch_mmbo.models.suspects import has_company, wild_runs
 from botorch_mmbo.models.training import UNBOUNDED, Outcome, Suspect, TrainingSet
@@ -102,7 +102,6 @@ def _draw(runs: TrainingSet, outcome: Outcome) -> Draws:
         levels=np.concatenate(levels),
         level_edges=np.cumsum([0, *map(len, levels)]),
         is_informative=len(_distinct(y)) > 1,
-        K=priors.KNOBS,
     )
     draws = _sample(Chain(data, num_blocks, default_rng(runs.seed)), _num_draws(len(U)), len(rows))
     draws.warps[:, [warp.FLOOR, warp.CEILING]] = bounds[0]

@@ -17,7 +17,7 @@ from botorch_mmbo.space.space import Space
 # The kinds of column. A trait is a principal component of a category's descriptors.
 NUMBER, CATEGORY, TRAIT, CAMPAIGN = range(4)
 _MOST_TRAITS = 4
-_LEAST_SHARE = 0.03  # of the descriptors' variance, for a trait to be kept
+_LEAST_SHARE = 0.03  # of the first trait's variance, for another to be kept
 
 
 class Columns(NamedTuple):
@@ -36,15 +36,16 @@ class Traits(NamedTuple):
 
     @classmethod
     def of(cls, descriptors: ndarray) -> Traits:
-        """From a row of numbers for each level, in any scales. A row of NaN stands at the centre of the others."""
-        given = descriptors[np.isfinite(descriptors).all(axis=1)]
-        varies = np.ptp(given, axis=0) > 1e-9 * np.abs(given).max(axis=0)
-        given, descriptors = given[:, varies], descriptors[:, varies]
-        scores = np.nan_to_num((descriptors - given.mean(axis=0)) / given.std(axis=0))
+        """From a row of numbers for each level, in any scales. A NaN counts as the mean of its column."""
+        is_given = np.isfinite(descriptors)
+        known = np.ma.masked_invalid(descriptors)
+        varies = (known.ptp(axis=0) > 1e-9 * abs(known).max(axis=0)).filled(False)
+        scores = (known[:, varies].anom(axis=0) / known[:, varies].std(axis=0)).filled(0.0)
         directions, sizes, _ = np.linalg.svd(scores, full_matrices=False)
         shares = sizes**2 / np.square(sizes).sum()
         # Two levels differ in one way only, which "same level or not" says already.
-        count = min(int((shares >= _LEAST_SHARE * shares.max(initial=0)).sum()), _MOST_TRAITS, max(len(given) - 2, 0))
+        most = np.clip(is_given.any(axis=1).sum() - 2, 0, _MOST_TRAITS)
+        count = min(int((shares >= _LEAST_SHARE * shares.max(initial=0)).sum()), most)
         values = np.vstack([directions[:, :count], np.zeros(count)])
         values *= np.where((values**3).sum(axis=0) < 0, -1, 1)  # the sign that an SVD gives is arbitrary
         return cls((values - values.min(axis=0)) / np.ptp(values, axis=0), shares[:count] / shares[:count].sum())

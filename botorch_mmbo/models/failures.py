@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import numpy as np
 import torch
 from botorch.models import SingleTaskGP
 from botorch.models.utils.gpytorch_modules import get_covar_module_with_dim_scaled_prior
@@ -24,7 +25,7 @@ class FailureRisk:
 
     def __init__(self, space: Space, succeeded: ndarray, failed: ndarray, num_paths: int, seed: int) -> None:
         self._space = space
-        X = space.features(torch.cat([torch.from_numpy(succeeded), torch.from_numpy(failed)]))
+        X = _features(space, torch.cat([torch.from_numpy(succeeded), torch.from_numpy(failed)]))
         labels = torch.cat([X.new_ones(len(succeeded), 1), -X.new_ones(len(failed), 1)])
         # BoTorch's own kernel. Naming it skips a check that objects to labels as outcomes.
         kernel = get_covar_module_with_dim_scaled_prior(X.shape[1])
@@ -34,4 +35,11 @@ class FailureRisk:
 
     def excess(self, X: Tensor) -> Tensor:
         """`paths x n x 1`, negative where the point succeeds."""
-        return -self._paths(self._space.features(X)) / _SOFTNESS
+        return -self._paths(_features(self._space, X)) / _SOFTNESS
+
+
+def _features(space: Space, X: Tensor) -> Tensor:
+    """Numbers on the unit cube, then a column for each level of each category."""
+    unit = (X - torch.from_numpy(space.lower)) / torch.from_numpy(space.width)
+    one_hot = [X[:, j, None] == torch.from_numpy(space.levels[j]) for j in np.flatnonzero(space.categorical).tolist()]
+    return torch.cat([unit[:, torch.from_numpy(~space.categorical)], *one_hot], dim=1)

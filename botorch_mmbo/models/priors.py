@@ -21,7 +21,6 @@ from botorch_mmbo.models.warp import warp
 # All inputs share the first two, so that what holds for most is expected of the rest.
 ALL_WEIGHTS, ALL_LENGTHS, SIGNAL, NOISE, CENTRE, UNIT, LOW_POWER, HIGH_POWER = range(-8, 0)
 CAMPAIGN_SIZE = 6  # a related campaign has the last six of those for itself
-KNOBS = np.array([0.5, 1.5, 0.8, 1.0, 0.8, 0.8, 0.5, 0.5, -2.5, 1.8])
 
 
 def first_state(num_columns: int, num_related: int) -> ndarray:
@@ -32,45 +31,45 @@ def first_state(num_columns: int, num_related: int) -> ndarray:
 
 
 @jit
-def column_settings(state: ndarray, j: int, columns: Columns, K) -> tuple[float, float, float]:
+def column_settings(state: ndarray, j: int, columns: Columns) -> tuple[float, float, float]:
     """The weight, the rate and the bend of column j."""
     if columns.kinds[j] == CAMPAIGN:
-        return 1 - max(abs(likeness(state, j, K)), 1e-3), 1.0, 0.0
+        return 1 - max(abs(likeness(state, j)), 1e-3), 1.0, 0.0
     stretch = 0.7 * state[3 * j + 1] + 0.5 * state[ALL_LENGTHS]
     length = max(math.exp(-0.1 + stretch + 0.5 * max(stretch, 0) ** 2), 0.02)
     bend = math.copysign(min(1.2 * abs(state[3 * j + 2]) ** 2.5, 15), state[3 * j + 2])
-    return 1 / (1 + math.exp(-min(_log_odds(state, j, columns, K), 9))), math.sqrt(5) / length, bend
+    return 1 / (1 + math.exp(-min(_log_odds(state, j, columns), 9))), math.sqrt(5) / length, bend
 
 
 @jit
-def _log_odds(state: ndarray, j: int, columns: Columns, K) -> float:
+def _log_odds(state: ndarray, j: int, columns: Columns) -> float:
     """Of a weight. The more inputs there are, the less each matters. A category shares its own with its traits."""
     owner = columns.owners[j]
     logit = (-2.0 if columns.categorical[owner] else -1.4) - math.log(max(columns.num_inputs / 5, 1))
     logit += 1.4 * state[3 * owner] - 0.5 * min(state[3 * owner], 0) ** 2 + 0.8 * state[ALL_WEIGHTS]
     if not columns.shares[j]:
         return logit
-    trust = K[0] + K[1] * state[3 * owner + 2]  # the log odds that descriptors explain how the levels differ
+    trust = 1 + 2 * state[3 * owner + 2]  # the log odds that descriptors explain how the levels differ
     if j == owner:
         return logit - math.log1p(math.exp(trust))
-    return logit - math.log1p(math.exp(-trust)) + math.log(columns.shares[j]) + K[2] + K[3] * state[3 * j]
+    return logit - math.log1p(math.exp(-trust)) + math.log(columns.shares[j]) + 1.2 + state[3 * j]
 
 
 @jit
-def likeness(state: ndarray, j: int, K) -> float:
+def likeness(state: ndarray, j: int) -> float:
     """The correlation of our function with that of the campaign whose flag is column j."""
-    return math.tanh(K[4] + K[5] * state[3 * j])
+    return math.tanh(0.8 + 0.8 * state[3 * j])
 
 
 @jit
-def related_settings(state: ndarray, j: int, own: ndarray, K) -> tuple[float, float, float]:
+def related_settings(state: ndarray, j: int, own: ndarray) -> tuple[float, float, float]:
     """That campaign's results are an offset, plus a gain times a function like ours, plus noise of this variance.
 
     `own` holds its six numbers. They reach further than ours do, as far as results that are all noise.
     """
-    signal = math.exp(K[6] * own[SIGNAL] - K[7] * min(own[SIGNAL], 0) ** 2)
-    gain = math.copysign(math.sqrt(max(signal, 1e-4) / signal_variance(state)), likeness(state, j, K))
-    return 0.5 * state[3 * j + 1], gain, math.exp(K[8] + K[9] * own[NOISE] - 0.8 * min(own[NOISE], 0) ** 2)
+    signal = math.exp(0.5 * own[SIGNAL] - 0.5 * min(own[SIGNAL], 0) ** 2)
+    gain = math.copysign(math.sqrt(max(signal, 1e-4) / signal_variance(state)), likeness(state, j))
+    return 0.5 * state[3 * j + 1], gain, math.exp(-2.5 + 1.8 * own[NOISE] - 0.8 * min(own[NOISE], 0) ** 2)
 
 
 @jit

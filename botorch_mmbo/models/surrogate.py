@@ -90,6 +90,16 @@ class SurrogateModel(ModelWithPaths):
             return _weighted_sum(posterior, posterior_transform)
         return posterior if posterior_transform is None else posterior_transform(posterior=posterior, X=X)
 
+    def centre(self, X: Tensor) -> Tensor:
+        """`N x d` points to the `N x m` means of the draws' medians. It is far cheaper than the posterior's mean."""
+        medians = unwarp(self._gps.means(self.runs.encoding(X)), self._all.warps)
+        return with_known(medians.unflatten(0, (len(self.draws), -1)).mean(dim=1).T, self._known(X))
+
+    @property
+    def cost(self) -> int:
+        """The rough number of steps that `centre` takes for one point."""
+        return len(self._all.warps) * self.runs.U.size
+
     def draw_paths(self, num_paths: int, num_features: int, seed: int) -> Callable[[Tensor, bool], Tensor]:
         draws = len(self._all.warps) // len(self.draws)
         features = min(max(_FEATURES_IN_ALL * num_features // draws, 32), num_features)

@@ -18,6 +18,7 @@ from botorch_mmbo.planning.diagnosis import note_hard_start, note_inputs, note_s
 from botorch_mmbo.planning.runs import Runs
 from botorch_mmbo.search.joint import choose_jointly
 from botorch_mmbo.search.request import Method, Request
+from botorch_mmbo.space.blocks import grouped
 from botorch_mmbo.space.space import Space
 
 
@@ -30,20 +31,26 @@ class Plan:
     method: Method = choose_jointly
     allow_repeats: bool = False
     deadline: float = math.inf
-    wants_gains: bool = False  # judging the batch takes a second set of paths
 
 
 def choose(
-    acqf: qEHIR, to_model: Callable[[Tensor], Tensor], space: Space, runs: Runs, plan: Plan, notices: Notices
+    acqf: qEHIR,
+    to_model: Callable[[Tensor], Tensor],
+    space: Space,
+    runs: Runs,
+    plan: Plan,
+    notices: Notices,
+    is_first: bool = False,
 ) -> ndarray:
     """Up to q rows of `space`, the most useful first. `to_model` turns such rows into the inputs of `acqf`."""
-    note_inputs(space, runs, notices)
+    if not is_first:
+        note_inputs(space, runs, notices)
     space, risk = space.excluding(runs.taken(plan.allow_repeats)), failure_risk(acqf, space, runs, plan.seed)
     request = Request(
         acqf, to_model, risk, space, plan.q, runs.observed, runs.pending, plan.seed, plan.deadline, notices
     )
     batch = plan.method(request)
-    if len(batch):
+    if len(batch) and not is_first:
         note_hard_start(request.landscape(), batch, notices)
     return _checked(space, batch, plan, notices)
 
@@ -61,4 +68,4 @@ def failure_risk(acqf: qEHIR, space: Space, runs: Runs, seed: int) -> FailureRis
 def _checked(space: Space, batch: ndarray, plan: Plan, notices: Notices) -> ndarray:
     space.check(batch)
     note_short_batch(len(batch), plan.q, notices)
-    return batch
+    return batch[grouped(space.several, batch)]

@@ -12,6 +12,7 @@ from numpy.random import Generator
 from botorch_mmbo.models.encoding import Encoding
 from botorch_mmbo.sampling.product import ProductKernel
 from botorch_mmbo.space import points
+from botorch_mmbo.space.blocks import admits, at_settings
 from botorch_mmbo.space.space import Space
 
 _CANDIDATES = 2000
@@ -20,19 +21,42 @@ _PROBES = 400
 _WEIGHT, _LENGTH, _NOISE = 0.25, 0.5, 0.02
 # Ordered levels are balanced too, if an input has no more than this many.
 _FEW_LEVELS = 5
+_ATTEMPTS = 6
 
 
 def starting_design(space: Space, q: int, rng: Generator) -> ndarray:
     """Up to q fresh points. The taken ones count as part of the design."""
     if not space.shared.any():
-        return _design(space, q, rng)
+        return _design_in_blocks(space, q, rng)
     space = points.with_room_for(space, q)
     design = space.taken[:0]
     for setting in points.spread(space, points.enough(space, 16, 1, rng), 16, space.taken):
-        design = max(design, _design(space.fix(space.shared, setting), q, rng), key=len)
+        design = max(design, _design_in_blocks(space.fix(space.shared, setting), q, rng), key=len)
         if len(design) == q:
             break
     return design
+
+
+def _design_in_blocks(space: Space, q: int, rng: Generator) -> ndarray:
+    """The settings are far from each other and from those tried. If they hold too few points, the roomiest are used."""
+    if not space.several or not len(X := points.enough(space, _CANDIDATES, q, rng)):
+        return _design(space, q, rng)
+    design = X[:0]
+    for attempt in range(_ATTEMPTS):
+        settings, rows = {}, rng.permutation(X)
+        for j, blocks in space.several.items():
+            if attempt < _ATTEMPTS - 1:
+                tried = np.empty(0) if attempt else space.taken[:, j]
+                settings[j] = points.spread_values(space, j, rows[:, j], blocks.settings, tried)
+            else:
+                values, counts = np.unique(rows[:, j], return_counts=True)
+                settings[j] = values[np.argsort(-counts)[: blocks.settings]]
+            if j in space.levels and (is_there := np.isin(rows[:, j], settings[j])).any():
+                rows = rows[is_there]
+        design = max(design, space.fresh(_design(at_settings(space, settings), q, rng)), key=len)
+        if len(design) == q:
+            break
+    return points.filled(space, design, q, rng)
 
 
 def _design(space: Space, q: int, rng: Generator) -> ndarray:
@@ -48,6 +72,10 @@ def _design(space: Space, q: int, rng: Generator) -> ndarray:
     priority = np.where(space.categorical[balanced], 10, 1)
     picks: list[int] = []
     for step in range(known + q):
+        if step >= known and space.several:
+            is_left &= admits(space.several, rows[picks[known:]], rows)
+            if not is_left.any():
+                break
         # With nothing known, a first point at random lets seeds differ.
         is_even = is_left & (uses == uses[is_left].min())
         picks.append(step if step < max(known, 1) else int(np.where(is_even, doubt.reductions(), -1).argmax()))
@@ -73,7 +101,7 @@ def _evened(space: Space, design: ndarray, balanced: ndarray) -> ndarray:
             if counts[space.levels[j] == design[row, j]][0] > counts.min() + 1:
                 moved = design.copy()
                 moved[row, j] = space.levels[j][counts.argmin()]
-                design = moved if len(space.fresh(moved)) == len(design) else design
+                design = moved if len(space.fresh(moved)) == len(design) and space.holds(moved) else design
     return design
 
 

@@ -31,7 +31,7 @@ def note_inputs(space: Space, runs: Runs, notices: Notices) -> None:
 
 def note_constant_outcomes(results: Mapping[str, ndarray], notices: Notices) -> None:
     for name, values in results.items():
-        if len(values) > 1 and np.nanmin(values) == np.nanmax(values):
+        if np.isfinite(values).sum() > 1 and np.nanmin(values) == np.nanmax(values):
             notices.doubt(f"Every run so far has the same value of {name}, so the batch can only explore for it.")
 
 

@@ -8,13 +8,13 @@ import numpy as np
 from numpy import ndarray
 
 from botorch_mmbo._notices import Notice, Notices
-from botorch_mmbo.planning.choice import Plan, choose, choose_a_start, failure_risk
+from botorch_mmbo.planning.choice import Plan, choose
 from botorch_mmbo.planning.diagnosis import note_constant_outcomes
+from botorch_mmbo.planning.knowledge import NOTHING, Knowledge
 from botorch_mmbo.planning.objectives import Objectives
 from botorch_mmbo.planning.runs import Runs
+from botorch_mmbo.planning.start import first_batch
 from botorch_mmbo.planning.surrogate import Surrogate
-from botorch_mmbo.search.landscape import Landscape
-from botorch_mmbo.search.selection import Pool
 from botorch_mmbo.space.space import Space
 
 
@@ -22,32 +22,30 @@ from botorch_mmbo.space.space import Space
 class Proposal:
     rows: ndarray  # of the space, the most useful first
     notices: list[Notice]
-    reference_point: ndarray | None = None  # in the user's terms; None for a starting design
-    gains: ndarray | None = None  # the hypervolume that each row should add to those before it, if the plan asked
 
 
 def propose(
-    space: Space, objectives: Objectives | None, runs: Runs, surrogate: Surrogate | None, plan: Plan
+    space: Space,
+    objectives: Objectives | None,
+    runs: Runs,
+    surrogate: Surrogate | None,
+    plan: Plan,
+    knowledge: Knowledge = NOTHING,
 ) -> Proposal:
-    """The next batch. With no surrogate it is a starting design, which needs no objectives."""
+    """The next batch. With no surrogate it is a first batch, which needs no objectives."""
     notices = Notices()
     if surrogate is None or objectives is None:
-        return Proposal(choose_a_start(space, runs, plan, notices), notices.kept)
+        return Proposal(first_batch(space, objectives, runs, knowledge, plan, notices), notices.kept)
     notices.add(*surrogate.notices)
-    note_constant_outcomes({f"`{name}`": runs.Y[:, k] for k, name in enumerate(objectives.outcomes)}, notices)
-    reference_point = objectives.reference_point(surrogate.believed(runs))
+    measured = {f"`{name}`": runs.Y[:, k] for k, name in enumerate(objectives.outcomes) if k not in objectives.formulas}
+    note_constant_outcomes(measured, notices)
     if _has_no_lead(objectives, runs):
-        rows = choose_a_start(space, runs, plan, notices)
+        rows = first_batch(space, objectives, runs, knowledge, plan, notices)
     else:
+        reference_point = objectives.reference_point(surrogate.believed(runs))
         acqf = surrogate.acquisition(objectives, runs, reference_point, plan.seed)
         rows = choose(acqf, surrogate.to_model, space, runs, plan, notices)
-    gains = None
-    if plan.wants_gains:
-        # On the paths that chose it, a batch looks better than it is.
-        judge = surrogate.acquisition(objectives, runs, reference_point, plan.seed + 1)
-        risk = failure_risk(judge, space, runs, plan.seed + 1)
-        gains = _gains(Landscape(judge._current_source(), surrogate.to_model, risk), rows)
-    return Proposal(rows, notices.kept, reference_point, gains)
+    return Proposal(rows, notices.kept)
 
 
 def _has_no_lead(objectives: Objectives, runs: Runs) -> bool:
@@ -58,7 +56,3 @@ def _has_no_lead(objectives: Objectives, runs: Runs) -> bool:
     is_open = not len(objectives.ceilings) and all(value is None for value in objectives.references)
     maximised = [k for k, goal in enumerate(objectives.goals) if goal == "maximize"]
     return is_open and not np.nan_to_num(runs.Y[:, maximised]).any(axis=0).all()
-
-
-def _gains(landscape: Landscape, rows: ndarray) -> ndarray:
-    return Pool(landscape, rows).gains_in_turn() if len(rows) else np.zeros(0)

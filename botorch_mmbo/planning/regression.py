@@ -56,10 +56,13 @@ class Regression(Surrogate):
             Outcome(f"`{name}`", runs.Y[placed, k], variances[placed, k], objectives.bounds.get(name, UNBOUNDED))
             for k, name in enumerate(objectives.outcomes)
         ]
+        outcomes = [one._replace(formula=objectives.formulas.get(k)) for k, one in enumerate(outcomes)]
         names = [name for name, is_placed in zip(runs.names, placed, strict=True) if is_placed]
         model, notices = fit_default_model(space, runs.X[placed], outcomes, knowledge, names, seed=0)
         is_doubted = np.zeros(runs.Y.shape, dtype=bool)
         is_doubted[placed] = model.left_out
+        for campaign, found in zip(knowledge.related, model.likeness.tolist(), strict=True):
+            notices.append(_likeness(campaign.name, dict(zip(objectives.outcomes, found, strict=True))))
         return cls(model, notices=notices, disbelieved=is_doubted)
 
     def predict(self, rows: ndarray) -> Predictions:
@@ -71,7 +74,7 @@ class Regression(Surrogate):
         for k, outcome in enumerate(self.model.runs.outcomes):
             is_believed = ~self.model.left_out[:, k]
             explained.append(_explained(outcome.y[is_believed], held_out.median[is_believed, k]))
-            if np.nanmin(outcome.y) < np.nanmax(outcome.y) and not explained[-1] >= _USELESS:
+            if np.nanmin(outcome.y) < np.nanmax(outcome.y) and not outcome.formula and not explained[-1] >= _USELESS:
                 notices.doubt(
                     f"The model predicts next to nothing about {outcome.name} (cross-validated R² "
                     f"{explained[-1]:.2f}). Do not trust its predictions; for this outcome the batch mostly explores."
@@ -99,10 +102,7 @@ def fit_default_model(
 ) -> tuple[SurrogateModel, list[Notice]]:
     """The model, and a notice for each result that looks like a slip."""
     related = knowledge.related
-    outcomes = [
-        outcome._replace(related=tuple(one.Y[:, k] for one in related), formula=knowledge.formulas.get(k))
-        for k, outcome in enumerate(outcomes)
-    ]
+    outcomes = [outcome._replace(related=tuple(one.Y[:, k] for one in related)) for k, outcome in enumerate(outcomes)]
     if all(outcome.formula for outcome in outcomes):
         raise ValueError("Every outcome is known, so there is nothing to learn from a run.")
     for outcome in outcomes:
@@ -112,6 +112,14 @@ def fit_default_model(
     encoding = replace(Encoding.of(space, points).described(knowledge.descriptors), num_related=len(related))
     model = SurrogateModel.fit(TrainingSet(X, outcomes, encoding, seed, tuple(one.X for one in related)))
     return model, [_suspicion(one, outcomes[one.outcome], run_names[one.run]) for one in model.suspects]
+
+
+def _likeness(campaign: str, correlations: dict[str, float]) -> Notice:
+    parts = [f"{value:.2f} in `{name}`" for name, value in correlations.items() if not math.isnan(value)]
+    text = (
+        f"Likeness of {campaign} to this campaign: {', '.join(parts) or 'none'} (1 is the same pattern, 0 unrelated)."
+    )
+    return Notice(text, is_doubt=False, topic="likeness")
 
 
 def _suspicion(suspect: Suspect, outcome: Outcome, run_name: str) -> Notice:

@@ -32,16 +32,19 @@ class Surrogate:
         return replace(runs, Y=np.where(self.disbelieved, np.nan, runs.Y))
 
     def acquisition(self, objectives: Objectives, runs: Runs, reference_point: ndarray, seed: int) -> qEHIR:
-        spread = np.nanstd(self.believed(runs).Y, axis=0)
-        limits = zip(objectives.weights.tolist(), objectives.ceilings.tolist(), strict=True)
+        """Exact limits are left to the space."""
+        weights, ceilings = objectives.weights[~objectives.is_exact], objectives.ceilings[~objectives.is_exact]
+        spread = np.nanstd(self.believed(runs).Y, axis=0) if len(weights) else np.ones(weights.shape[1])
+        limits = zip(weights.tolist(), ceilings.tolist(), strict=True)
+        baseline, pending = (torch.from_numpy(objectives.meet_exact_limits(X)) for X in (runs.baseline, runs.pending))
         return qEHIR(
             self.model,
             torch.from_numpy(objectives.flip(reference_point)),
-            self.to_model(torch.from_numpy(runs.baseline)),
+            self.to_model(baseline),
             objective=GenericMCMultiOutputObjective(partial(self._merits, objectives)),
             constraints=[partial(self._excess, *limit) for limit in limits] or None,
-            X_pending=self.to_model(torch.from_numpy(runs.pending)),
-            eta=torch.from_numpy(1e-3 * np.abs(objectives.weights) @ np.where(spread > 0, spread, 1.0)),
+            X_pending=self.to_model(pending),
+            eta=torch.from_numpy(1e-3 * np.abs(weights) @ np.where(spread > 0, spread, 1.0)),
             seed=seed,
         )
 

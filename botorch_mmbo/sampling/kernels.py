@@ -16,7 +16,6 @@ from botorch_mmbo.sampling.pullback import Pullback
 from botorch_mmbo.sampling.waves import Category, Waves
 
 
-
 class Kernel(ABC):
     @property
     def num_terms(self) -> int:

@@ -51,6 +51,14 @@ class LatentGPs:
             variances.append(self.variance[:, None] + MEAN_VARIANCE - whitened.square().sum(dim=1))
         return torch.cat(means, dim=1), torch.cat(variances, dim=1).clamp_min(1e-14)
 
+    def means(self, U: Tensor) -> Tensor:
+        """Those means alone, at a cost that is linear in the runs."""
+        weights = torch.cholesky_solve(self.targets[..., None], self.root)
+        chunks = U.split(max(_CHUNK_VALUES // self.targets.numel(), 256))
+        return torch.cat([self.prior_covariance(self.kernel.scaled(u), self.train_Z) @ weights for u in chunks], 1)[
+            ..., 0
+        ]
+
     def joint(self, U: Tensor, noise: Tensor) -> tuple[Tensor, Tensor]:
         """`B x q x d` points to the `G x B x q` means, and the `G x B x q x q` roots of the covariances."""
         Z = self.kernel.scaled(U.flatten(0, 1))

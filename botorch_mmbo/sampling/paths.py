@@ -135,7 +135,9 @@ class _GPPaths:
     def _on_fused(self, X: Tensor) -> tuple[Tensor, Pullback]:
         assert self.fused is not None
         values, pull_back = self.fused(as_array(X), X.requires_grad)
-        return torch.from_numpy(values.T).to(X), lambda upstream: torch.from_numpy(pull_back(as_array(upstream).T)).to(X)
+        return torch.from_numpy(values.T).to(X), lambda upstream: torch.from_numpy(pull_back(as_array(upstream).T)).to(
+            X
+        )
 
     def _on_rows(self, inputs: Tensor, rough: bool) -> Tensor:
         """`... x d` to `paths x ... x outputs`."""
@@ -159,7 +161,10 @@ def _linear_map(transform: Any, width: int) -> tuple[Tensor, Tensor] | None:
     if transform.offset.shape[:-1].numel() > 1:
         return None
     columns = getattr(transform, "indices", torch.arange(width)).cpu()
-    origin[columns], stretch[columns] = transform.offset.flatten().to(origin), 1 / transform.coefficient.flatten().to(origin)
+    origin[columns], stretch[columns] = (
+        transform.offset.flatten().to(origin),
+        1 / transform.coefficient.flatten().to(origin),
+    )
     return origin, stretch
 
 

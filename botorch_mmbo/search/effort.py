@@ -25,7 +25,7 @@ def default_effort(q: int, m: int, d: int, on_paths: bool) -> Effort:
         return Effort(
             pool=256 + q, scouts=8, steps=8, hop_options=8, neighbours=48 + q, reserve=64, rounds=3, groups=8, evals=25
         )
-    niches = min(m - 1, 3)
+    niches = min(max(m - 1, 1), 3)
     covers_front = m == 2 and q > 16  # so many points on a curve leave few gaps to find
     return Effort(
         pool=512 * niches + 4 * q,

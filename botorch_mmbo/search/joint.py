@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 from numpy import ndarray
 
+from botorch_mmbo.search.blocks import search_in_blocks
 from botorch_mmbo.search.effort import default_effort
 from botorch_mmbo.search.request import Request
 from botorch_mmbo.search.rounds import Search
@@ -20,7 +21,7 @@ def choose_jointly(request: Request, init: str = "greedy") -> ndarray:
     search = Search(landscape, space, request.observed, effort, np.random.default_rng(request.seed), request.deadline)
     shares = (space.shared & space.free).any()
     if init == "greedy":
-        return search_shared(search, q) if shares else search.from_greedy(q)
+        return search_shared(search, q) if shares else search_in_blocks(search, q)
     if shares and len(some := enough(with_room_for(space, q), 16, 1, search.rng)):
         search = replace(search, space=space.fix(space.shared, some[0]))
     return search.from_random(q)

@@ -54,7 +54,8 @@ def climb(
         # Projecting in the metric of the step keeps it uphill. A floor keeps that well conditioned.
         rates = strides / np.maximum(np.abs(gradient), np.where(space.polytope.columns, 0.2, 1e-9))
         target = position + rates * gradient * space.width
-        X = space.repair(target, give=np.sqrt(rates) * space.width * moving)
+        mended = space.repair(target, give=np.sqrt(rates) * space.width * moving)
+        X = np.where(space.legal(mended)[:, None], mended, X) if jointly else mended  # or one point would stall all
         reached = np.where(stepped, target.clip(space.lower, space.upper), X)
         move = np.sign(np.round((reached - position) / space.width, 12))
         turned = move * last_move < 0
@@ -70,7 +71,7 @@ def climbable(space: Space) -> ndarray:
         return np.zeros_like(space.free)
     # Rounding to coarse levels would undo each step's projection on to the constraints.
     coarse = np.isin(np.arange(len(space.lower)), [j for j, levels in space.levels.items() if len(levels) < 100])
-    return space.free & ~space.shared & ~space.categorical & ~(coarse & space.polytope.columns)
+    return space.free & ~space.shared & ~space.in_blocks & ~space.categorical & ~(coarse & space.polytope.columns)
 
 
 def _quasi_newton(

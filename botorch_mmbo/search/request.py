@@ -15,7 +15,7 @@ from botorch_mmbo._notices import Notices
 from botorch_mmbo.acquisition.qehir import qEHIR
 from botorch_mmbo.models.failures import FailureRisk
 from botorch_mmbo.search.landscape import Landscape
-from botorch_mmbo.space.points import with_room_for
+from botorch_mmbo.space.points import beside, with_room_for
 from botorch_mmbo.space.space import Space
 
 
@@ -38,14 +38,13 @@ class Request:
         return Landscape(self.acqf._current_source(), self.to_model, self.risk)
 
     def one_by_one(self, next_point: Callable[[Request, ndarray], ndarray]) -> ndarray:
-        """Collect `next_point(request for one point, points so far)`. The first sets the shared inputs."""
+        """Collect `next_point(request for one point, points so far)`. The first ones set the shared inputs."""
         batch, space = self.observed[:0], with_room_for(self.space, self.q)
-        while len(batch) < self.q:
-            point = next_point(replace(self, space=space, q=1, seed=self.seed + len(batch)), batch)
+        while len(batch) < self.q and (rest := beside(space, batch)) is not None:
+            point = next_point(replace(self, space=rest, q=1, seed=self.seed + len(batch)), batch)
             if not len(point):
                 break
             batch = np.vstack([batch, point])
-            space = space.excluding(point).fix(space.shared, point[0])
         return batch
 
 

@@ -65,11 +65,20 @@ class Search:
 
     def from_random(self, q: int) -> ndarray:
         """The paper's search, for comparison: a random batch and one joint ascent."""
+        if self.space.several:
+            start = points.filled(self.space, self.observed[:0], q, self.rng)
+            return self.better(start, self.polish(start, 200))
         batch = self.polish(points.enough(self.space, q, q, self.rng)[:q], 200)
         return batch if len(batch) == q else self.complete(batch, q, self.first_pool(q, 4 * q))
 
     def polish(self, batch: ndarray, evals: int) -> ndarray:
         return self.space.fresh(polish(self.landscape, self.space, batch, evals, self.deadline))
+
+    def better(self, old: ndarray, new: ndarray) -> ndarray:
+        """The fuller batch, or else the more valuable."""
+        if len(new) != len(old) or not len(new):
+            return max(old, new, key=len)
+        return new if self.landscape.value(new) > self.landscape.value(old) else old
 
     def first_pool(self, q: int, size: int) -> Pool | None:
         """Points spread over the space and points near the best runs; None if no point is left."""

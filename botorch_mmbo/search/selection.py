@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import time
+from collections.abc import Mapping
+from copy import copy
 
 import numpy as np
 import torch
@@ -11,16 +13,17 @@ from numpy.random import Generator
 
 from botorch_mmbo.hypervolume.fronts import Fronts, as_array, paths_last
 from botorch_mmbo.search.landscape import Landscape
+from botorch_mmbo.space.blocks import Blocks, admits
 
 # Rescoring stops here for each pick, which keeps the cost linear in q.
 _RESCORED_PER_PICK = 240
 
 
 class Pool:
-    """Points with their samples. Methods take and give row numbers."""
+    """Points with their samples. Methods take and give row numbers, and the batches that they pick keep `blocks`."""
 
-    def __init__(self, landscape: Landscape, X: ndarray) -> None:
-        self.X = X
+    def __init__(self, landscape: Landscape, X: ndarray, blocks: Mapping[int, Blocks] | None = None) -> None:
+        self.X, self._blocks = X, blocks
         self._baseline, outcomes = landscape.draw(X)
         self._outcomes = outcomes.by_input(len(X))
         self._Y = paths_last(as_array(self._outcomes.shrunk(self._baseline.settings.ref_point)))
@@ -34,6 +37,12 @@ class Pool:
         m, _, _, num_paths = self._Y.shape
         batch = self._Y.take(rows, axis=1).reshape(m, 1, -1, num_paths)
         return float((fronts or self.fronts).mean_gains(batch, np.arange(1))[0])
+
+    def among(self, is_open: ndarray) -> Pool:
+        """The pool with only the masked points left to pick."""
+        pool = copy(self)
+        pool.gains = self.gains * is_open
+        return pool
 
     def gains_beside(self, rows: list[int]) -> ndarray:
         """What each point would add to the batch `rows`."""
@@ -50,11 +59,18 @@ class Pool:
     def regrets(self, rows: ndarray) -> ndarray:
         return self._baseline.regret(self._outcomes.map(lambda values: values[:, rows])).cpu().numpy()
 
-    def greedy(self, count: int, fronts: Fronts | None = None, bounds: ndarray | None = None) -> list[int]:
-        """Up to `count` points that each add something, most first. `bounds` caps each point's gain."""
+    def greedy(
+        self, count: int, fronts: Fronts | None = None, bounds: ndarray | None = None, beside: list[int] | None = None
+    ) -> list[int]:
+        """Up to `count` points that each add something, most first.
+
+        `bounds` caps each point's gain. `beside` is the part of the batch that is in `fronts` already.
+        """
         fronts, bounds = fronts or self.fronts, (self.gains if bounds is None else bounds).copy()
         picks: list[int] = []
         while len(picks) < count:
+            if self._blocks:
+                bounds *= admits(self._blocks, self.X[(beside or []) + picks], self.X)
             order = np.argsort(-bounds, kind="stable")[: np.count_nonzero(bounds > 0)]
             done, best = 0, 0.0
             while done < len(order) and bounds[order[done]] > best and (done < _RESCORED_PER_PICK or best == 0):
@@ -76,14 +92,14 @@ class Pool:
         if len(batch) < q:
             bounds = self.gains.copy()
             bounds[batch] = 0
-            batch = batch + self.greedy(q - len(batch), self.fronts.add(self._samples(batch)), bounds)
+            batch = batch + self.greedy(q - len(batch), self.fronts.add(self._samples(batch)), bounds, batch)
         for group in np.array_split(rng.permutation(batch), min(groups, len(batch))):
             if time.monotonic() > deadline:
                 break
             kept = [row for row in batch if row not in group]
             fronts, bounds = self.fronts.add(self._samples(kept)), self.gains.copy()
             bounds[kept] = 0
-            refill = self.greedy(len(group), fronts, bounds)
+            refill = self.greedy(len(group), fronts, bounds, kept)
             if set(refill) != set(group) and self.value(refill, fronts) > self.value(group.tolist(), fronts):
                 batch = kept + refill
         return batch

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 from numpy import ndarray
 
+from botorch_mmbo.search.blocks import search_in_blocks
 from botorch_mmbo.search.rounds import Search
 from botorch_mmbo.space import points
 
@@ -24,7 +25,7 @@ def search_shared(search: Search, q: int) -> ndarray:
     for _, setting in screened[:_SETTINGS_SOLVED]:
         if len(best) and search.is_late():
             break
-        best = _better(search, best, _at(search, setting).from_greedy(q))
+        best = search.better(best, search_in_blocks(_at(search, setting), q))
     if search.space.choices is None and len(best):
         best = _refine(search, best, q)
     return best
@@ -58,13 +59,13 @@ def _refine(search: Search, batch: ndarray, q: int) -> ndarray:
     """Carry the batch to nearby settings, which also serves those that a gradient cannot move."""
     space = search.space
     for _ in range(6):
-        start = batch = _better(search, batch, search.polish(batch, 40))
+        start = batch = search.better(batch, search.polish(batch, 40))
         nearby = points.neighbours(space, batch[:1], 48, search.rng)
         nearby = nearby[space.legal(nearby)]
         for setting in np.unique(np.where(space.shared, nearby, batch[0]), axis=0):
             if not search.is_late():
                 there = space.fix(space.shared, setting)
-                batch = _better(search, batch, there.fresh(there.repair(start)))
+                batch = search.better(batch, there.fresh(there.repair(start, space.width * ~space.in_blocks)))
         if batch is start:
             break
     return search.complete(batch, len(batch), None)
@@ -72,9 +73,3 @@ def _refine(search: Search, batch: ndarray, q: int) -> ndarray:
 
 def _at(search: Search, setting: ndarray) -> Search:
     return replace(search, space=search.space.fix(search.space.shared, setting))
-
-
-def _better(search: Search, old: ndarray, new: ndarray) -> ndarray:
-    if len(new) != len(old) or not len(new):
-        return max(old, new, key=len)
-    return new if search.landscape.value(new) > search.landscape.value(old) else old

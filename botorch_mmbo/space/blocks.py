@@ -22,6 +22,11 @@ class Blocks(NamedTuple):
         settings = "one setting" if self.settings == 1 else f"at most {self.settings} settings"
         return f"{settings} of {name}" + (f", with at most {self.capacity:g} runs each" * (self.capacity < math.inf))
 
+    def broken(self, values: ndarray) -> ndarray:
+        """Which of a batch's values are one setting too many, or one that is over its capacity."""
+        _, setting, counts = np.unique(values, return_inverse=True, return_counts=True)
+        return (setting >= self.settings) | (counts[setting] > self.capacity)
+
 
 def admits(blocks: Mapping[int, Blocks], batch: ndarray, X: ndarray) -> ndarray:
     """A mask of the points `X` that could each join the batch."""
@@ -48,13 +53,11 @@ def at_settings(space: Space, settings: Mapping[int, ndarray]) -> Space:
         if choices is not None:
             choices = choices[np.isin(choices[:, j], values)]
     categorical = space.categorical | np.isin(np.arange(len(lower)), list(settings))
-    taken = space.taken[np.all([_is_near(space, j, levels[j]) for j in settings], axis=0)] if settings else space.taken
-    return replace(space, levels=levels, lower=lower, upper=upper, categorical=categorical, choices=choices, taken=taken)
+    return replace(space, levels=levels, lower=lower, upper=upper, categorical=categorical, choices=choices)
 
 
-def _is_near(space: Space, column: int, values: ndarray) -> ndarray:
-    """Which taken points could be mistaken for one at these settings. The gaps between few levels would blur the rest."""
-    return (np.abs(space.taken[:, column, None] - values) <= 1e-6 * space.width[column]).any(axis=1)
+def settings_of(space: Space, batch: ndarray) -> dict[int, ndarray]:
+    return {j: np.unique(batch[:, j]) for j in space.several}
 
 
 def grouped(blocks: Mapping[int, Blocks], batch: ndarray) -> ndarray:

@@ -26,6 +26,7 @@ class Input:
     levels: ndarray | None = None  # the legal values in rising order, or None if any in the range will do
     is_categorical: bool = False
     is_listed: bool = False  # whether a past run between ordered levels lies outside the space
+    is_rounded: bool = False  # whether its levels only keep its values short
 
 
 @dataclass(frozen=True)
@@ -52,6 +53,7 @@ def build_space(
         upper=upper,
         levels=levels,
         listed={j: levels[j] for j, one in enumerate(inputs) if one.is_categorical or one.is_listed},
+        stepped={j: values for j, values in levels.items() if not inputs[j].is_rounded},
         categorical=np.array([one.is_categorical for one in inputs]),
         blocks=dict(sorted(rules.blocks.items())),
         constraints=(Polytope.of(linear, lower, upper, float(np.finfo(precision).eps)), *rules.constraints),
@@ -88,8 +90,15 @@ def restrict(space: Space, rows: ndarray, source: str) -> Space:
         rules = f"constraints: {listing(names, quote='')}" if names else "constraints"
         raise ValueError(f"No row of {source} satisfies the bounds, levels, fixed values and {rules}.")
     choices = np.unique(rows[legal], axis=0)
-    levels = {j: np.unique(column) for j, column in enumerate(choices.T)}
-    return replace(space, choices=choices, levels=levels, ruled_out=rows[~legal][:_LONGEST_SEARCH])
+    values = {j: np.unique(column) for j, column in enumerate(choices.T)}
+    ruled_out = np.vstack([space.ruled_out, rows[~legal][:_LONGEST_SEARCH]])
+    return replace(space, choices=choices, levels=values, ruled_out=ruled_out)
+
+
+def constrain(space: Space, constraint: Constraint) -> Space:
+    """The space with one more constraint."""
+    space = replace(space, constraints=(*space.constraints, constraint))
+    return _with_a_point(space) if space.choices is None else restrict(space, space.choices, "the candidates")
 
 
 def check_room(space: Space, q: int) -> None:
@@ -115,14 +124,15 @@ def check_room(space: Space, q: int) -> None:
             limits[blocks.describe(space.names[j])] = int(sizes.sum())
     for rule, size in limits.items():
         if size < q:
-            raise ValueError(f"A batch of {q} is asked for, and there is room for {count(size, 'recipe')} under {rule}.")
+            raise ValueError(
+                f"A batch of {q} is asked for, and there is room for {count(size, 'recipe')} under {rule}."
+            )
 
 
 def _with_a_point(space: Space) -> Space:
     """The space itself, or an error that names the constraints which leave it empty."""
     polytope, linear = space.polytope, replace(space, constraints=space.constraints[:1])
-    if polytope.names:
-        polytope.centre(space.lower, space.upper)
+    polytope.require_a_point(space.lower, space.upper)
     if (polytope.columns & space.discrete).any() and not _has_a_point(linear, [8]):
         raise ValueError(f"No combination of legal levels satisfies {' and '.join(dict.fromkeys(polytope.names))}.")
     if len(space.constraints) > 1 and not _has_a_point(space, [16, _LONGEST_SEARCH]):
@@ -139,7 +149,9 @@ def _without_rules(space: Space) -> ndarray:
     """Some points that would be legal, but for the rules."""
     if space.choices is not None:
         return space.ruled_out
-    return sample(replace(space, constraints=space.constraints[:1], taken=space.taken[:0]), 256, np.random.default_rng(0))
+    return sample(
+        replace(space, constraints=space.constraints[:1], taken=space.taken[:0]), 256, np.random.default_rng(0)
+    )
 
 
 def _rules_broken(space: Space, X: ndarray) -> list[str]:

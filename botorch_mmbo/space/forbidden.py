@@ -27,7 +27,7 @@ class Part(NamedTuple):
         return cls(column, lows - FLOAT32_ROUNDING * np.abs(lows), highs + FLOAT32_ROUNDING * np.abs(highs))
 
     def holds(self, values: ndarray) -> ndarray:
-        return ((self.lows <= values[..., None]) & (values[..., None] <= self.highs)).any(axis=-1)
+        return np.any((self.lows <= values[..., None]) & (values[..., None] <= self.highs), axis=-1)
 
     def exits(self, space: Space) -> ndarray:
         """Values outside it: every such level, or the nearest ones on each side of each interval."""
@@ -66,7 +66,7 @@ class Forbidden:
         X, rows, rng = earlier.settle(X, leeway), np.arange(len(X)), np.random.default_rng(0)
         for _ in range(_TRIES):
             broken = self.broken(X[rows])
-            is_left = broken.any(axis=1)
+            is_left = np.any(broken, axis=1)
             if not is_left.any():
                 break
             rows, leeway, broken = rows[is_left], leeway.of_rows(is_left), broken[is_left]

@@ -35,7 +35,7 @@ class Nonlinear:
         X, rows, stretch = earlier.settle(X, leeway), np.arange(len(X)), 1.0
         for step in range(_STEPS if earlier.choices is None else 0):
             values = self._values(X[rows])
-            is_left = (values < 0).any(axis=1)
+            is_left = np.any(values < 0, axis=1)
             if not is_left.any():
                 break
             rows, leeway, values = rows[is_left], leeway.of_rows(is_left), values[is_left]
@@ -47,7 +47,9 @@ class Nonlinear:
             push = slopes * leeway.give**2
             rate = (push * slopes).sum(axis=1)
             shortfall = _MARGIN * np.abs(slopes) @ earlier.width - value
-            X[rows] = earlier.settle(X[rows] + push * (stretch * shortfall / np.where(rate > 0, rate, 1))[:, None], leeway)
+            X[rows] = earlier.settle(
+                X[rows] + push * (stretch * shortfall / np.where(rate > 0, rate, 1))[:, None], leeway
+            )
             stretch *= 1.6 if step > 1 else 1
         return X
 
@@ -57,7 +59,7 @@ class Nonlinear:
     def _slopes(self, X: ndarray, rule: ndarray, value: ndarray, leeway: Leeway, space: Space) -> ndarray:
         """Of each point's own rule, by finite differences towards the middle of the range."""
         slopes = np.zeros_like(X)
-        steps = _DIFFERENCE * space.width * np.where(2 * X > space.lower + space.upper, -1, 1)
+        steps = _DIFFERENCE * space.width * np.where(space.lower + space.upper < 2 * X, -1, 1)
         for j in np.flatnonzero(self.columns & ~space.categorical & leeway.give.any(axis=0)):
             moved = X.copy()
             moved[:, j] += steps[:, j]

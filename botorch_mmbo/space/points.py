@@ -9,7 +9,8 @@ import numpy as np
 from numpy import ndarray
 from numpy.random import Generator
 
-from botorch_mmbo._sobol import sobol
+from botorch_mmbo.space.blocks import admitted, at_settings
+from botorch_mmbo.space.forbidden import Forbidden, Part
 from botorch_mmbo.space.space import Space
 from botorch_mmbo.space.sparsity import MaxNonzero
 
@@ -22,6 +23,8 @@ def sample(space: Space, count: int, rng: Generator) -> ndarray:
     """Up to `count` fresh points: Sobol ones in a box, and close to uniform under constraints."""
     if space.choices is not None:
         return _some_of(space, space.choices, count, rng)
+    from botorch_mmbo._sobol import sobol  # only now, so that a fault in the rules does not wait for torch
+
     unit = sobol(count, len(space.lower), int(rng.integers(2**31))).numpy()
     X = space.lower + unit * (space.upper - space.lower)
     for j, levels in space.levels.items():
@@ -98,6 +101,35 @@ def with_room_for(space: Space, q: int) -> Space:
     return replace(space, choices=X[company >= min(q, company.max())])
 
 
+def beside(space: Space, batch: ndarray) -> Space | None:
+    """The points that could join the batch, as a space with no blocks. None if its settings are full."""
+    rest = replace(space.excluding(batch), blocks={})
+    if not len(batch):
+        return rest
+    rest = rest.fix(space.shared, batch[0])
+    for j, blocks in space.several.items():
+        used, counts = np.unique(batch[:, j], return_counts=True)
+        full = used[counts >= blocks.capacity]
+        if len(full) == blocks.settings:
+            return None
+        if len(used) == blocks.settings:
+            rest = at_settings(rest, {j: used[counts < blocks.capacity]})
+        elif len(full):
+            rule = Forbidden((blocks.describe(space.names[j]),), ((Part.of(j, full, full),),), len(space.lower), False)
+            rest = replace(rest, constraints=(*rest.constraints, rule))
+    return rest
+
+
+def filled(space: Space, batch: ndarray, q: int, rng: Generator) -> ndarray:
+    """The batch, with points that keep its blocks added until there are q, or no more."""
+    while len(batch) < q and (rest := beside(space, batch)) is not None:
+        more = spread(rest, space.excluding(batch).fresh(enough(rest, 4 * q, q, rng)), q - len(batch), batch)
+        if not len(more):
+            break
+        batch = admitted(space.blocks, batch, more)
+    return batch
+
+
 def neighbours(space: Space, parents: ndarray, count: int, rng: Generator, one_of: ndarray | None = None) -> ndarray:
     """`count` repaired copies of `parents` in turn, changed in a few inputs or in `one_of` some. Not all are legal."""
     free = np.flatnonzero(space.free if one_of is None else one_of)
@@ -136,6 +168,13 @@ def spread(space: Space, X: ndarray, count: int, away_from: ndarray) -> ndarray:
     return X[picks]
 
 
+def spread_values(space: Space, column: int, values: ndarray, count: int, away_from: ndarray) -> ndarray:
+    """The same for distinct values of one input."""
+    unit = np.eye(len(space.lower))[column]
+    distinct = np.array(list(dict.fromkeys(values.tolist())))
+    return spread(space, np.outer(distinct, unit), count, np.outer(np.unique(away_from), unit))[:, column]
+
+
 def runs_to_start(num_inputs: int) -> int:
     """How many measured runs it takes before a model chooses."""
     return min(max(num_inputs + 1, 5), 20)
@@ -150,10 +189,12 @@ def _walk(space: Space, count: int, rng: Generator) -> ndarray:
     """Hit-and-run inside the constraints, along directions that take their shape from the region."""
     lower, upper, polytope = space.lower, space.upper, space.polytope
     centre = polytope.centre(lower, upper)
+    if centre is None:
+        return np.tile(lower, (count, 1))
     dims = int((polytope.columns & space.free).sum())
     anchors = rng.uniform(lower, upper, (32 + 2 * dims, len(lower)))
     anchors = polytope.project(anchors, lower, upper, space.width * space.free)
-    spokes = (anchors[space.legal(anchors)] - centre) * polytope.columns
+    spokes = (anchors[~polytope.broken(anchors).any(axis=1)] - centre) * polytope.columns
     X = np.tile(centre, (count, 1))
     box = np.diag(1 / space.width)[polytope.columns]
     walls = np.vstack([polytope.A[~polytope.is_equality], box, -box])

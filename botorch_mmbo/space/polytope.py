@@ -82,11 +82,14 @@ class Polytope:
             X[:, column] = earlier.snap(column, values)
         return self.project(X, lower, upper, give * earlier.continuous)
 
-    def centre(self, lower: ndarray, upper: ndarray) -> ndarray:
-        """A point of the box well inside the constraints. If there is none, says which one is to blame."""
-        centre = self._centre(lower, upper, np.ones(len(self.b), dtype=bool))
-        if centre is not None:
-            return centre
+    def centre(self, lower: ndarray, upper: ndarray) -> ndarray | None:
+        """A point of the box well inside the constraints, if there is one."""
+        return self._centre(lower, upper, np.ones(len(self.b), dtype=bool))
+
+    def require_a_point(self, lower: ndarray, upper: ndarray) -> None:
+        """If the box has none, says which constraint is to blame."""
+        if not self.names or self.centre(lower, upper) is not None:
+            return
         names, order = np.array(self.names), list(dict.fromkeys(self.names))
         for name in order:
             if self._centre(lower, upper, names == name) is None:

@@ -7,10 +7,8 @@ from functools import cached_property
 from typing import Self, cast
 
 import numpy as np
-import torch
 from numpy import ndarray
 from scipy.spatial import KDTree
-from torch import Tensor
 
 from botorch_mmbo.space.blocks import Blocks
 from botorch_mmbo.space.constraint import Constraint, Leeway
@@ -34,6 +32,7 @@ class Space:
     upper: ndarray
     levels: dict[int, ndarray]  # sorted legal values of each discrete input
     listed: dict[int, ndarray]  # those of them that the user listed, as against steps and the values of candidates
+    stepped: dict[int, ndarray]  # those of them that the user stated in any way, as against mere rounding
     categorical: ndarray  # mask of the discrete inputs that have no order
     blocks: dict[int, Blocks]  # the inputs that take only so many values in a batch
     constraints: tuple[Constraint, ...]  # the linear ones first
@@ -57,6 +56,11 @@ class Space:
         return {j: blocks for j, blocks in self.blocks.items() if blocks.settings > 1}
 
     @cached_property
+    def in_blocks(self) -> ndarray:
+        """A mask of those. No point can move along one on its own."""
+        return np.isin(np.arange(len(self.lower)), list(self.several))
+
+    @cached_property
     def width(self) -> ndarray:
         """The unit of length along each input. It is never zero."""
         lower, upper = self.ends
@@ -77,7 +81,9 @@ class Space:
     @property
     def unconstrained(self) -> ndarray:
         """The continuous inputs that only their bounds hold back."""
-        return self.continuous & ~np.any([constraint.columns for constraint in self.constraints], axis=0)
+        return (
+            self.continuous & ~self.in_blocks & ~np.any([constraint.columns for constraint in self.constraints], axis=0)
+        )
 
     def fix(self, columns: ndarray, point: ndarray) -> Self:
         """The part of the space where the masked `columns` have their values in `point`."""
@@ -118,18 +124,31 @@ class Space:
         kept = [~constraint.broken(X) for constraint in self.constraints]
         return np.all(np.hstack([self.lower <= X, self.upper >= X, *kept]), axis=1)
 
+    def holds(self, batch: ndarray) -> bool:
+        """Whether the points keep to the blocks, together."""
+        return not any(blocks.broken(batch[:, j]).any() for j, blocks in self.blocks.items())
+
     def outside(self, X: ndarray) -> ndarray:
         """Which past runs break a range, listed levels, or a rule that bars them. Steps and sums do not count."""
         slack = FLOAT32_ROUNDING * np.abs(self.ends).max(axis=0)
         is_outside = ((self.ends[0] - slack > X) | (self.ends[1] + slack < X)).any(axis=1)
-        for j, levels in self.listed.items():
-            is_outside |= np.abs(_nearest(levels, X[:, j]) - X[:, j]) > slack[j]
-        return is_outside | self.barred(X)
+        return is_outside | self._is_off(self.listed, X) | self.barred(X)
+
+    def keeps_every_rule(self, X: ndarray) -> ndarray:
+        """Which past runs could be run again as they are, were it not for a list of candidates."""
+        broken = np.hstack([constraint.broken(X) for constraint in self.constraints]).any(axis=1)
+        return ~(broken | self.outside(X) | self._is_off(self.stepped, X))
+
+    def _is_off(self, levels: dict[int, ndarray], X: ndarray) -> ndarray:
+        is_off, slack = np.zeros(len(X), dtype=bool), FLOAT32_ROUNDING * np.abs(self.ends).max(axis=0)
+        for j, values in levels.items():
+            is_off |= np.abs(_nearest(values, X[:, j]) - X[:, j]) > slack[j]
+        return is_off
 
     def barred(self, X: ndarray) -> ndarray:
         """Which past runs break a rule that keeps them off the front."""
         broken = [constraint.broken(X) for constraint in self.constraints if constraint.bars_past_runs]
-        return np.hstack([np.zeros((len(X), 0), dtype=bool), *broken]).any(axis=1)
+        return np.any(np.hstack([np.zeros((len(X), 0), dtype=bool), *broken]), axis=1)
 
     def fresh(self, X: ndarray) -> ndarray:
         """The rows, as they would be returned, that are legal, not taken, and unlike every earlier row."""
@@ -153,12 +172,6 @@ class Space:
         gaps = (X - point) / self.width
         return np.linalg.norm(np.where(self.categorical, gaps != 0, gaps), axis=-1)
 
-    def features(self, X: Tensor) -> Tensor:
-        """What a model sees: numbers on the unit cube, then a column for each level of each category."""
-        unit = (X - torch.from_numpy(self.lower)) / torch.from_numpy(self.width)
-        one_hot = [X[:, j, None] == torch.from_numpy(self.levels[j]) for j in np.flatnonzero(self.categorical).tolist()]
-        return torch.cat([unit[:, torch.from_numpy(~self.categorical)], *one_hot], dim=1)
-
     def check(self, X: ndarray) -> None:
         """The last check, on values exactly as the user gets them. A failure is a fault of ours."""
         faults = {
@@ -168,9 +181,7 @@ class Space:
         for j, levels in self.levels.items():
             faults[f"is not on a level of {self.names[j]}"] = ~np.isin(X[:, j], levels)
         for j, blocks in self.blocks.items():
-            _, setting, counts = np.unique(X[:, j], return_inverse=True, return_counts=True)
-            is_over = (setting >= blocks.settings) | (counts[setting] > blocks.capacity)
-            faults[f"does not keep to {blocks.describe(self.names[j])}"] = is_over
+            faults[f"does not keep to {blocks.describe(self.names[j])}"] = blocks.broken(X[:, j])
         for constraint in self.constraints:
             for name, broken in zip(constraint.names, constraint.broken(X).T, strict=True):
                 faults[f"breaks {name}"] = broken | faults.get(f"breaks {name}", False)

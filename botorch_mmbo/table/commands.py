@@ -1,14 +1,20 @@
-"""What the `mmbo` commands do. The batch goes to standard output, and everything else to standard error."""
+"""What the `mmbo` commands do. The answer goes to standard output, and everything else to standard error."""
 
 import sys
+from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
-from botorch_mmbo._files import write_atomically
+import pandas as pd
+
+from botorch_mmbo._files import check_destination, write_atomically
 from botorch_mmbo._notices import Notice, Notices
+from botorch_mmbo.reporting.advice import summary
+from botorch_mmbo.reporting.columns import for_reading
+from botorch_mmbo.reporting.review import REPORT_SUFFIXES
 from botorch_mmbo.table.study.options import Options
-from botorch_mmbo.table.suggestion import suggest_for
-from botorch_mmbo.table.writing.files import BATCH_SUFFIXES, REPORT_SUFFIXES, as_csv, check_destination
+from botorch_mmbo.table.suggestion import Suggestion, suggest_for
+from botorch_mmbo.table.writing.files import BATCH_SUFFIXES, as_csv, write_batch
 from botorch_mmbo.table.writing.template import space_file
 
 
@@ -19,18 +25,62 @@ def suggest(out: Path | None, report: Path | None, **arguments: Any) -> None:
     if report:
         check_destination(report, options.paths(), REPORT_SUFFIXES)
     result = suggest_for(options, Notices(_show))
-    for line in result._summary():
+    for line in summary(result):
         _say(line)
-    # First, so that the batch is not lost if a file cannot be written.
-    if sys.stdout.isatty():
-        print(f"\n{result}\n", flush=True)
-    elif not out:
-        sys.stdout.buffer.write(as_csv(result.batch).encode())
-        sys.stdout.flush()
+    _print(result.batch, str(result), out)  # first, so that the batch is not lost if a file cannot be written
     for path, write in ((out, result.write_batch), (report, result.write_report)):
         if path:
             write(path)
             _say(f"Wrote {path}")
+
+
+def recommend(**arguments: Any) -> None:
+    _answer(lambda result: result.recommended, **arguments)
+
+
+def predict(recipes: Path, **arguments: Any) -> None:
+    recipes.stat()  # a missing file should not wait for the fit
+    _answer(lambda result: result.predict(recipes), [recipes.resolve()], **arguments)
+
+
+def effects(**arguments: Any) -> None:
+    _answer(lambda result: cast(pd.DataFrame, result.effects).round(3).reset_index(allow_duplicates=True), **arguments)
+
+
+def gains(**arguments: Any) -> None:
+    def curve(result: Suggestion) -> pd.DataFrame:
+        for plate, runs, volume in cast(pd.DataFrame, result.progress).itertuples():
+            _say(f"After plate {plate} ({runs} runs) the hypervolume was {volume:.4g}.")
+        return cast(pd.DataFrame, result.gain_curve).map(lambda gain: float(f"{gain:.4g}")).reset_index()
+
+    _answer(curve, **arguments)
+
+
+def _answer(
+    ask: Callable[[Suggestion], pd.DataFrame | None],
+    sources: Sequence[Path] = (),
+    *,
+    out: Path | None,
+    **arguments: Any,
+) -> None:
+    """A question about the runs so far. No batch is searched for it."""
+    options = Options(**arguments)
+    if out:
+        check_destination(out, [*options.paths(), *sources], BATCH_SUFFIXES)
+    result = suggest_for(options, Notices(_show), with_batch=False)
+    table = cast(pd.DataFrame, ask(result))
+    _print(table, for_reading(table, result._campaign.outcomes).to_string(index=False), out)
+    if out:
+        write_batch(table, out, result._study)
+        _say(f"Wrote {out}")
+
+
+def _print(table: pd.DataFrame, for_a_terminal: str, out: Path | None) -> None:
+    if sys.stdout.isatty():
+        print(f"\n{for_a_terminal}\n", flush=True)
+    elif not out:
+        sys.stdout.buffer.write(as_csv(table).encode())
+        sys.stdout.flush()
 
 
 def init(out: Path, **arguments: Any) -> None:

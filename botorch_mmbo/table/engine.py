@@ -1,71 +1,103 @@
-"""From a study to the planning core's types, and from its proposal back."""
+"""From a study to the planning core's types, its model and its next batch."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from functools import partial
+from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy import ndarray
 
 from botorch_mmbo._notices import Notices, count, listing
-from botorch_mmbo._tensor_checks import check_seed
-from botorch_mmbo.hypervolume.fronts import hypervolumes
-from botorch_mmbo.planning.choice import Plan
-from botorch_mmbo.planning.objectives import Objectives
-from botorch_mmbo.planning.proposal import Proposal, propose
-from botorch_mmbo.planning.regression import Predictions, Regression
-from botorch_mmbo.planning.runs import Runs
+from botorch_mmbo.reporting.campaign import Campaign, Recipes
+from botorch_mmbo.space.building import check_room
 from botorch_mmbo.space.points import all_fresh, runs_to_start
+from botorch_mmbo.table.announcing import announce
 from botorch_mmbo.table.domain import space_of, values_of
+from botorch_mmbo.table.reading import Source, open_sheet, typed
+from botorch_mmbo.table.study.knowledge import cells_of, formulas_of, knowledge_of
+from botorch_mmbo.table.study.options import Options
+from botorch_mmbo.table.study.roles import plate_column
 from botorch_mmbo.table.study.study import Study
 
 _WORDING = {"exhausted": "Every legal point has been run or is running. Widen the space, or use --allow-repeats."}
 
 
-@dataclass(frozen=True)
-class Outlook:
-    """What the model says. Rows of `cross_validation` and `progress` follow the study's measured runs."""
+def campaign_of(study: Study, options: Options, notices: Notices, with_batch: bool) -> Campaign:
+    """Everything is checked before the first import of torch, which takes seconds."""
+    space = space_of(study)
+    for rule in (name for constraint in space.constraints[1:] for name in constraint.names):
+        notices.assume(f"Every run keeps to {rule}.")
+    objectives = replace(study.objectives, formulas=formulas_of(study, notices))
+    knowledge = knowledge_of(study, space, options, notices)
+    needed = runs_to_start(len(study.inputs))
+    is_modelled = len(study.history.X) >= needed
+    for name, outcome, values in zip(study.outcomes, study.outcomes.values(), study.history.Y.T, strict=True):
+        if is_modelled and outcome.is_measured and np.isnan(values).all():
+            raise ValueError(f"No row of {study.runs.source} has a value for `{name}`, so it cannot be modelled.")
+    if not is_modelled and not with_batch:
+        raise ValueError(
+            f"{study.runs.source} has {count(len(study.history.X), 'result')}, and a model takes {needed}."
+        )
+    space = objectives.limited(space)
+    check_room(space, options.batch_size if with_batch else 1)
 
-    history: Runs
-    reference_point: ndarray  # in the user's terms
-    progress: ndarray
-    expected_gain: float
-    predictions: Predictions
-    cross_validation: Predictions
-    explained: list[float]  # the R² of each outcome
+    from botorch_mmbo._tensor_checks import check_seed
+    from botorch_mmbo.planning.choice import Plan
+    from botorch_mmbo.planning.proposal import propose
+    from botorch_mmbo.planning.regression import Regression
 
-
-@dataclass(frozen=True)
-class Batch:
-    X: ndarray  # as in `Study.X`
-    candidates: ndarray | None  # their positions in the list
-    history: Runs
-    outlook: Outlook | None  # None for a starting design
-
-
-def next_batch(study: Study, q: int, seed: int | None, allow_repeats: bool, notices: Notices) -> Batch:
-    plan = Plan(q, check_seed(seed), allow_repeats=allow_repeats, wants_gains=True)
-    study = _with_room(study, plan.allow_repeats, notices)
-    space, objectives, runs = space_of(study), study.objectives, study.history
-    names = [f"row {row}" for row in study.runs.cells.index[study.results.measured]]
-    runs = replace(runs, names=names, outside=space.outside(runs.X))
-    needed, surrogate = runs_to_start(len(study.inputs)), None
-    if len(runs.X) < needed:
-        notices.assume(f"This is a starting design, spread over the space. A model takes over at {needed} results.")
-    else:
-        for name, values in zip(objectives.outcomes, runs.Y.T, strict=True):
-            if np.isnan(values).all():
-                raise ValueError(f"No row of {study.runs.source} has a value for `{name}`, so it cannot be modelled.")
+    plan = Plan(options.batch_size, check_seed(options.seed), allow_repeats=options.allow_repeats)
+    runs = objectives.completed(replace(study.history, outside=space.outside(study.history.X)))
+    regression, batch = None, runs.X[:0]
+    if is_modelled:
         notices.progress(f"Fitting a model to {count(len(runs.X), 'run')}...")
-        surrogate = Regression.fit(space, objectives, runs)
+        regression = Regression.fit(space, objectives, runs, knowledge)
+        notices.add(*regression.notices)
+    else:
+        spread = "" if knowledge.related else ", spread over the space"
+        notices.assume(f"This is a starting design{spread}. A model takes over at {needed} results.")
+    if with_batch:
         notices.progress(f"Choosing {count(plan.q, 'run')}...")
-    proposal = propose(space, objectives, runs, surrogate, plan)
-    notices.add(*(notice.worded(_WORDING) for notice in proposal.notices if notice.topic != "outside"))
-    outlook = None if surrogate is None else _outlook(objectives, runs, surrogate, proposal, notices)
-    return Batch(*values_of(study, proposal.rows), runs, outlook)
+        proposal = propose(space, objectives, runs, regression, plan, knowledge)
+        notices.add(*(notice.worded(_WORDING) for notice in proposal.notices if notice.topic != "outside"))
+        batch = proposal.rows
+    measured, plates = study.results.measured, plate_column(study.runs.rows(study.results.measured))
+    return Campaign(
+        title=study.runs.source.strip("`"),
+        inputs=[one.name for one in study.inputs],
+        outcomes=list(study.outcomes),
+        related=[one.name for one in knowledge.related],
+        vocabulary=study.vocabulary,
+        decode=partial(_decode, study),
+        read=partial(_read_recipes, study, options),
+        space=space,
+        objectives=objectives,
+        runs=runs,
+        run_index=study.runs.cells.index[measured],
+        plates=None if plates is None else study.runs.each(plates, study.runs.to_cell)[measured].tolist(),
+        regression=regression,
+        batch=batch,
+        plan=plan,
+        notices=notices,
+    )
 
 
-def _with_room(study: Study, allow_repeats: bool, notices: Notices) -> Study:
+def _decode(study: Study, rows: ndarray) -> dict[str, list[Any]]:
+    pairs = zip(study.inputs, values_of(study, rows).T, strict=True)
+    return {one.name: one.decode(values, study.runs.decimal or ".") for one, values in pairs}
+
+
+def _read_recipes(study: Study, options: Options, table: Source) -> Recipes:
+    reading, names = replace(options, sheet=None), [one.name for one in study.inputs]
+    sheet = open_sheet(table, "table", reading, names, Notices(announce))
+    cells = [cells_of(sheet, one) for one in study.inputs]
+    return Recipes(sheet.source, table if isinstance(table, pd.DataFrame) else typed(sheet), cells)
+
+
+def with_room(study: Study, allow_repeats: bool, notices: Notices) -> Study:
     """When a grid that we only assumed has been run in full, its numbers may fall between their levels."""
     stated = study.columns.inputs
     tied = {*study.columns.leaders.values(), *(name for constraint in study.constraints for name in constraint.weights)}
@@ -79,15 +111,3 @@ def _with_room(study: Study, allow_repeats: bool, notices: Notices) -> Study:
     names = listing(one.name for one in assumed)
     notices.doubt(f"Every combination in the table has been run, so {names} may now lie between the values tried.")
     return replace(study, inputs=[one.opened() if one in assumed else one for one in study.inputs])
-
-
-def _outlook(
-    objectives: Objectives, runs: Runs, surrogate: Regression, proposal: Proposal, notices: Notices
-) -> Outlook:
-    reference_point = proposal.reference_point
-    assert reference_point is not None and proposal.gains is not None
-    notices.progress("Cross-validating...")
-    held_out, explained = surrogate.validate(notices)
-    progress = hypervolumes(objectives.standing(runs), objectives.flip(reference_point))[1:]
-    predictions = surrogate.predict(proposal.rows)
-    return Outlook(runs, reference_point, progress, float(proposal.gains.sum()), predictions, held_out, explained)

@@ -3,29 +3,25 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING
 
-import numpy as np
 import pandas as pd
 
 from botorch_mmbo._checks import check_count, check_size
-from botorch_mmbo._files import write_atomically
+from botorch_mmbo._files import check_destination
 from botorch_mmbo._notices import Notices
-from botorch_mmbo.planning.runs import Runs
+from botorch_mmbo.reporting.campaign import Campaign
+from botorch_mmbo.reporting.columns import for_reading, prediction_names
+from botorch_mmbo.reporting.review import Review
 from botorch_mmbo.table.announcing import announce
+from botorch_mmbo.table.engine import campaign_of, with_room
 from botorch_mmbo.table.reading import Source, SpaceSource
 from botorch_mmbo.table.study.options import Names, Options, check_objectives, gather_settings
 from botorch_mmbo.table.study.study import Study, make_study, open_tables
-from botorch_mmbo.table.writing import report
-from botorch_mmbo.table.writing.batch import batch_table, compact
-from botorch_mmbo.table.writing.files import BATCH_SUFFIXES, REPORT_SUFFIXES, check_destination, write_batch
-
-if TYPE_CHECKING:
-    from plotly.graph_objects import Figure
-
-    from botorch_mmbo.table.engine import Batch, Outlook
+from botorch_mmbo.table.writing.batch import batch_table
+from botorch_mmbo.table.writing.files import BATCH_SUFFIXES, write_batch
 
 
 def suggest(
@@ -45,6 +41,9 @@ def suggest(
     sheet: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
+    known: Names = None,
+    descriptors: Mapping[str, Source] | None = None,
+    related: Source | Sequence[Source] | None = None,
 ) -> Suggestion:
     """The next batch for a table of runs. Doubts about the table are raised as `TableWarning`s.
 
@@ -62,11 +61,14 @@ def suggest(
         space: A space file, or a mapping of the same shape. The other arguments go before it.
         allow_repeats: Whether a measured run may be proposed again.
         sheet, decimal, encoding: As for `read_table`.
+        known: Outcomes that follow from the recipe. Their exact values are read from the candidates.
+        descriptors: `{input: table}`, with a row of numbers for each level of that input.
+        related: The runs of a neighbouring campaign, or a list of such tables.
     """
     return suggest_for(Options(**locals()), Notices(announce))
 
 
-def suggest_for(options: Options, notices: Notices) -> Suggestion:
+def suggest_for(options: Options, notices: Notices, with_batch: bool = True) -> Suggestion:
     """What `suggest` and the command share. Each brings its own listener in `notices`."""
     check_size("batch_size", check_count("batch_size", options.batch_size), "points in a batch")
     if options.seed is not None:
@@ -75,71 +77,40 @@ def suggest_for(options: Options, notices: Notices) -> Suggestion:
     if options.runs is not None:
         check_objectives(settings)
     study = make_study(*open_tables(options, settings, notices), settings, notices)
+    study = with_room(study, options.allow_repeats, notices)
+    result = Suggestion(study, campaign_of(study, options, notices, with_batch), options.paths())
+    if result._findings is not None:
+        notices.progress("Cross-validating...")
+        result._findings.validation  # noqa: B018  (it warns of a model that predicts nothing)
+    return result
 
-    from botorch_mmbo.table.engine import next_batch  # only now, since torch takes seconds to load
 
-    batch = next_batch(study, options.batch_size, options.seed, options.allow_repeats, notices)
-    return Suggestion(study, batch, notices, options.paths())
+class Suggestion(Review):
+    """Made only by `suggest`: the next batch, and a `Review` of the runs so far."""
 
+    def __init__(self, study: Study, campaign: Campaign, sources: list[Path]) -> None:
+        super().__init__(campaign, sources)
+        self._study = study
 
-class Suggestion:
-    """Made only by `suggest`. For a starting design the figures are None, and there is nothing to plot.
+    @cached_property
+    def batch(self) -> pd.DataFrame:
+        """The runs to do next, in the columns of the table.
 
-    Attributes:
-        batch: The runs to do next, the most useful first, in the columns of the table. Each outcome
-            has three more: its prediction, and an interval that a measurement should fall in.
-        front: The measured runs that meet the limits, and that no other such run beats in every objective.
-        hypervolume: Of that front.
-        expected_gain: What the batch should add to it, beyond what the running rows will.
-        reference_point: For each objective, the value used, and "given" or "inferred".
-        notices: The doubts, and then everything that was assumed.
-    """
-
-    def __init__(self, study: Study, batch: Batch, notices: Notices, sources: list[Path]) -> None:
-        self._study, self._outlook, self._notices, self._sources = study, batch.outlook, notices, sources
-        self.batch = batch_table(study, batch)
-        self.notices = notices.doubts + notices.assumptions
-        self.front = _front(study, batch.history)
-        outlook = batch.outlook
-        self.hypervolume = float(outlook.progress[-1]) if outlook else None
-        self.expected_gain = outlook.expected_gain if outlook else None
-        self.reference_point = report.reference_point(study, outlook) if outlook else None
+        Each outcome has three more: its prediction, and an interval that a measurement should fall in.
+        """
+        return batch_table(self._study, self._campaign)
 
     def __str__(self) -> str:
-        return compact(self._study, self.batch).to_string(index=False) if len(self.batch) else "No runs to propose."
-
-    def _summary(self) -> list[str]:
-        return report.summary(self._study, self._outlook) if self._outlook else []
-
-    def plot_front(self) -> Figure:
-        return report.front_figure(self._study, self._modelled())
-
-    def plot_progress(self) -> Figure:
-        return report.progress_figure(self._study, self._modelled())
-
-    def plot_cross_validation(self) -> Figure:
-        return report.cross_validation_figure(self._study, self._modelled())
+        shown = for_reading(self._batch_for_reading(), self._campaign.outcomes)
+        return shown.to_string(index=False) if len(shown) else "No runs to propose."
 
     def write_batch(self, path: str | os.PathLike[str]) -> None:
         """As CSV, TSV or XLSX, by the file's ending. It replaces no file but a batch without results."""
         check_destination(Path(path), self._sources, BATCH_SUFFIXES)
         write_batch(self.batch, Path(path), self._study)
 
-    def write_report(self, path: str | os.PathLike[str]) -> None:
-        """One HTML page that needs no network."""
-        check_destination(Path(path), self._sources, REPORT_SUFFIXES)
-        page = report.page(self._study, self._outlook, self.batch, self.front, self._notices)
-        write_atomically(Path(path), page.encode())
-
-    def _modelled(self) -> Outlook:
-        if self._outlook is None:
-            raise ValueError("This is a starting design, so there is no model to plot yet.")
-        return self._outlook
-
-
-def _front(study: Study, runs: Runs) -> pd.DataFrame:
-    on_front = study.objectives.on_front(runs)
-    rows = np.flatnonzero(study.results.measured)[on_front]
-    columns = {one.name: one.decode(study.X[rows, j], study.runs.decimal or ".") for j, one in enumerate(study.inputs)}
-    columns |= {name: runs.pooled[on_front, k].tolist() for k, name in enumerate(study.outcomes)}
-    return pd.DataFrame(columns, index=study.runs.cells.index[rows])
+    def _batch_for_reading(self) -> pd.DataFrame:
+        """Without the columns that were only filled in, and with our own spelling of the predictions."""
+        names = [name for outcome in self._campaign.outcomes for name in prediction_names(outcome)]
+        spellings = {self._study.runs.lookup(name): name for name in names}
+        return self.batch.drop(columns=list(self._study.columns.leaders), errors="ignore").rename(columns=spellings)

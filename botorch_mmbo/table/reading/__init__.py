@@ -24,7 +24,7 @@ from botorch_mmbo.table.reading.settings import (
     is_number,
     read_settings,
 )
-from botorch_mmbo.table.reading.sheet import Sheet, Source, open_sheet, read_table, whole_if_possible
+from botorch_mmbo.table.reading.sheet import Sheet, Source, open_sheet, read_table, typed, whole_if_possible
 
 __all__ = [
     "AWAITED",
@@ -51,5 +51,6 @@ __all__ = [
     "read_settings",
     "read_table",
     "text_of",
+    "typed",
     "whole_if_possible",
 ]

@@ -4,17 +4,18 @@ import math
 import os
 import tomllib
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated, Any
 
-from annotated_types import Gt, MinLen, Predicate
+from annotated_types import Ge, Gt, MinLen, Predicate
 from pydantic import (
     AfterValidator,
     AliasChoices,
     BeforeValidator,
     Field,
+    StrictBool,
     StrictFloat,
     TypeAdapter,
     ValidationError,
@@ -48,6 +49,7 @@ def _weights(terms: object) -> object:
 
 
 _Number = Annotated[float, Field(strict=True), Predicate(is_number)]
+_Count = Annotated[int, Field(strict=True), Gt(0)]
 _Direction = Annotated[str, Field(pattern=r"(?i)^\s*(max|min)(imi[sz]e|imum)?\s*$"), AfterValidator(_spelt_out)]
 _Ends = Annotated[tuple[StrictFloat, StrictFloat], Predicate(lambda ends: ends[0] < ends[1])]  # may be infinite
 _Level = Annotated[Any, Predicate(lambda x: is_number(x) or (isinstance(x, str | bool) and text_of(x) != ""))]
@@ -61,7 +63,8 @@ class InputSetting:
     step: Annotated[_Number, Gt(0)] | None = None
     log: Annotated[bool, Field(strict=True)] = False
     levels: Annotated[list[_Level], MinLen(1)] | None = None
-    shared: Annotated[bool, Field(strict=True)] = False
+    shared: StrictBool | _Count = False  # how many values it takes in one batch; true is 1
+    capacity: _Count | None = None  # the most runs at each
 
 
 @dataclass(frozen=True)
@@ -73,6 +76,12 @@ class Outcome:
     min: _Number = -math.inf
     max: _Number = math.inf
     range: _Ends = (-math.inf, math.inf)  # what a result can be at all
+    known: StrictBool = False  # whether the candidates give its exact value
+    prices: dict[str, Any] | None = None  # or else this list does
+
+    @property
+    def is_measured(self) -> bool:
+        return not self.known and self.prices is None
 
     @property
     def is_limited(self) -> bool:
@@ -96,6 +105,13 @@ class Constraint:
         return f"{f'{self.min:g} <= ' if self.min > -math.inf else ''}{terms} <= {self.max:g}"
 
 
+@dataclass(frozen=True)
+class MaxNonzero:
+    inputs: Annotated[list[str], MinLen(1)]
+    count: _Count
+    least: Annotated[_Number, Ge(0)] = 0.0
+
+
 def _consistent(section: object) -> dict[str, Any]:
     """The checks that concern two keys of a section."""
     if not isinstance(section, Mapping):
@@ -106,6 +122,8 @@ def _consistent(section: object) -> dict[str, Any]:
         raise ValueError("`min` is above `max`")
     if is_number(section.get("goal")) or isinstance(section.get("target"), str):
         raise ValueError('`goal` must be "maximize" or "minimize", and `target` a number')
+    if "capacity" in section and not section.get("shared"):
+        raise ValueError("`capacity` needs `shared`, the number of settings in a batch")
     if list(section) == ["sum"]:
         raise ValueError("it needs one of `equals`, `min` and `max`")
     return dict(section)
@@ -118,6 +136,8 @@ class SpaceFile:
     outcomes: dict[str, Annotated[Outcome, BeforeValidator(_consistent)]] = field(default_factory=dict)
     constraints: list[Annotated[Constraint, BeforeValidator(_consistent)]] = field(default_factory=list)
     ignore: list[str] = field(default_factory=list)
+    forbidden: list[dict[str, Any]] = field(default_factory=list)
+    max_nonzero: list[Annotated[MaxNonzero, BeforeValidator(_consistent)]] = field(default_factory=list)
     format: Annotated[int, Field(strict=True), Gt(0)] = FORMAT_VERSION
 
 
@@ -126,6 +146,11 @@ class Settings(SpaceFile):
     """With the options of one call laid over it."""
 
     is_from_file: bool = False  # whether the inputs are those that the file lists
+    described: Sequence[str] = ()  # the inputs that have descriptors
+
+    @property
+    def measured(self) -> list[str]:
+        return [name for name, outcome in self.outcomes.items() if outcome.is_measured]
 
 
 _RIVALS = [("levels", "range"), ("levels", "step"), ("goal", "target"), ("equals", "min"), ("equals", "max")]
@@ -137,18 +162,28 @@ _EXPECTED = {
         "inputs": "sections, as in [inputs.temperature]",
         "outcomes": "sections, as in [outcomes.yield]",
         "constraints": "sections that each start with [[constraints]]",
+        "forbidden": "sections that each start with [[forbidden]]",
+        "max_nonzero": "sections that each start with [[max_nonzero]]",
     },
     "inputs": {
         "range": "[lowest, highest]",
         "step": "a number above 0",
         "log": "true or false",
         "levels": "a list of numbers or of labels",
-        "shared": "true or false",
+        "shared": "true, false, or the number of settings in a batch",
+        "capacity": "a whole number above 0",
     },
     "outcomes": {
         "goal": '"maximize" or "minimize"',
         **dict.fromkeys(["target", "reference", "min", "max"], "a number"),
         "range": "[lowest, highest], where either may be -inf or inf",
+        "known": "true or false",
+        "prices": "a section of rates and prices, as in [outcomes.cost.prices]",
+    },
+    "max_nonzero": {
+        "inputs": 'a list of inputs, as in ["a", "b", "c"]',
+        "count": "a whole number above 0",
+        "least": "a number of at least 0",
     },
     "constraints": {
         "sum": 'a list of inputs, as in ["a", "b"], or their weights, as in {a = 2, b = -1}',
@@ -192,7 +227,7 @@ def _explained(faults: list[Any], document: Mapping[str, Any], where: str) -> st
     if len(keys) > 1 and keys[0] in _EXPECTED and "[key]" not in keys[2:3]:
         kind, name, *keys = keys
         section, expected = document[kind][name], _EXPECTED[kind]
-        where += f", constraint {name + 1}" if kind == "constraints" else f", {kind.removesuffix('s')} `{name}`"
+        where += f", {kind.removesuffix('s')} " + (f"`{name}`" if isinstance(name, str) else str(name + 1))
     if not keys:
         return f"{where}: {fault['ctx']['error']}."
     key = keys[0]

@@ -191,9 +191,12 @@ def read_table(
         sign: 45% is 45. Words stay words, `None` and `PENDING` among them, and only blanks are missing.
     """
     options = ReadOptions(sheet=sheet, decimal=decimal, encoding=encoding)
-    found = open_sheet(path, "path", options, (), Notices(announce))
-    table = pd.DataFrame({name: _typed(found, name) for name in found.names}, index=found.cells.index)
-    table.attrs = {"groups": found.groups} if found.groups else {}
+    return typed(open_sheet(path, "path", options, (), Notices(announce)))
+
+
+def typed(sheet: Sheet) -> pd.DataFrame:
+    table = pd.DataFrame({name: _typed(sheet, name) for name in sheet.names}, index=sheet.cells.index)
+    table.attrs = {"groups": sheet.groups} if sheet.groups else {}
     return table
 
 

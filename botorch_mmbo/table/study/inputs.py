@@ -12,6 +12,7 @@ import numpy as np
 
 from botorch_mmbo._checks import check_size
 from botorch_mmbo._notices import Notices, listing, rows_named
+from botorch_mmbo.space.vocabulary import Term
 from botorch_mmbo.table.reading import (
     Constraint,
     InputSetting,
@@ -91,7 +92,34 @@ class Input:
         else:
             step = setting.step or (None if setting.log else self.rounding)
             text = " to ".join(f"{end:.6g}" for end in self.ends) + (f" in steps of {step:g}" if step else "")
-        return text + ", on a log scale" * setting.log + ", the same for the whole batch" * setting.shared
+        return text + ", on a log scale" * setting.log + self._sharing
+
+    @property
+    def _sharing(self) -> str:
+        count, capacity = self.setting.shared, self.setting.capacity
+        text = (
+            ", the same for the whole batch"
+            if count == 1
+            else f", at most {count} settings in a batch"
+            if count
+            else ""
+        )
+        return text + (f", at most {capacity} runs at each" if capacity else "")
+
+    @property
+    def term(self) -> Term:
+        """How rules, prices and other tables may speak of it."""
+        name, log = f"`{self.name}`", self.setting.log
+        if self.labels is not None:
+            find, labels = _finder(self.labels), {float(i): text_of(label) for i, label in enumerate(self.labels)}
+            return Term(name, lambda label: math.nan if (i := find(label)) < 0 else i, True, labels, has_size=False)
+
+        def encode(cell: object) -> float:
+            value = number.value() if (number := number_in(cell)) else math.nan
+            return value if not log or math.isnan(value) else math.log10(value) if value > 0 else -math.inf
+
+        levels = {encode(level): text_of(level) for level in self.setting.levels or ()}
+        return Term(name, encode, labels=levels, decode=(lambda logs: 10**logs) if log else None)
 
     def opened(self) -> "Input":
         """With the whole range of its numeric levels."""
@@ -101,12 +129,14 @@ class Input:
         return replace(self, setting=replace(self.setting, **settings))
 
 
-def make_input(name: str, stated: InputSetting, sheets: Sequence[Sheet], notices: Notices) -> Input:
+def make_input(name: str, stated: InputSetting, is_described: bool, sheets: Sequence[Sheet], notices: Notices) -> Input:
     """What the space file leaves open comes from the sheets, which all have rows and this column."""
     if not sheets and stated.range is None and stated.levels is None:
         raise ValueError(f"The input `{name}` needs a `range` or `levels` in the space file, since no row has a value.")
     has_size = bool(stated.range or stated.step or stated.log)
-    if stated.levels is not None:
+    if is_described and not has_size:
+        is_numeric = False
+    elif stated.levels is not None:
         is_numeric = all(map(is_number, stated.levels))
     else:
         longest = max(sheets, key=lambda sheet: len(sheet.cells), default=None)

@@ -1,12 +1,12 @@
 """The options of one call, and laying them over the space file."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from numbers import Real
 from os import PathLike
 from pathlib import Path
 
-from botorch_mmbo._checks import check_size
+from botorch_mmbo._checks import check_mapping, check_size
 from botorch_mmbo.planning.objectives import Goal, describe_goal
 from botorch_mmbo.table.reading import (
     InputSetting,
@@ -18,6 +18,7 @@ from botorch_mmbo.table.reading import (
     SpaceSource,
     is_number,
     key_of,
+    nearest,
     read_settings,
     text_of,
 )
@@ -41,10 +42,28 @@ class Options(ReadOptions):
     ignore: Names = None
     space: SpaceSource | None = None
     allow_repeats: bool = False
+    known: Names = None
+    descriptors: Mapping[str, Source] | None = None
+    related: Source | Sequence[Source] | None = None
+
+    @property
+    def described(self) -> dict[str, Source]:
+        return dict(check_mapping("descriptors", self.descriptors, "inputs to tables, as in {'ligand': 'ligands.csv'}"))
+
+    @property
+    def related_tables(self) -> list[Source]:
+        return (
+            list(self.related)
+            if isinstance(self.related, list | tuple)
+            else []
+            if self.related is None
+            else [self.related]
+        )
 
     def paths(self) -> list[Path]:
         """The files that are read."""
-        return [Path(x).resolve() for x in (self.runs, self.candidates, self.space) if isinstance(x, str | PathLike)]
+        sources = self.runs, self.candidates, self.space, *self.described.values(), *self.related_tables
+        return [Path(x).resolve() for x in sources if isinstance(x, str | PathLike)]
 
 
 def gather_settings(options: Options) -> Settings:
@@ -61,7 +80,9 @@ def gather_settings(options: Options) -> Settings:
             raise ValueError("`inputs` is empty. Leave it out to take the inputs from the table.")
         ignored += [name for name in file.ignore if _spelling(name, inputs) not in inputs]
     is_from_file = bool(file.inputs) and options.inputs is None
-    return Settings(inputs, _outcomes(options, file), file.constraints, ignored, is_from_file=is_from_file)
+    rules = file.forbidden, file.max_nonzero
+    outcomes, described = _outcomes(options, file), _names(options.described)
+    return Settings(inputs, outcomes, file.constraints, ignored, *rules, is_from_file=is_from_file, described=described)
 
 
 def _outcomes(options: Options, file: SpaceFile) -> dict[str, Outcome]:
@@ -80,6 +101,10 @@ def _outcomes(options: Options, file: SpaceFile) -> dict[str, Outcome]:
     for name, value in _numbers("reference_point", options.reference_point):
         name = _spelling(name, outcomes)
         outcomes[name] = replace(outcomes.get(name, Outcome()), reference=value)
+    for name in (_spelling(name, outcomes) for name in _names(options.known)):
+        if name not in outcomes:
+            raise ValueError(f"`known` names `{name}`, which is no objective or limit. {nearest(name, outcomes)}")
+        outcomes[name] = replace(outcomes[name], known=True)
     references = {name: outcome.reference for name, outcome in outcomes.items() if outcome.reference is not None}
     if idle := [name for name in references if outcomes[name].goal is None]:
         raise ValueError(f"`{idle[0]}` has a reference value, but is not an objective.")
@@ -91,11 +116,10 @@ def _outcomes(options: Options, file: SpaceFile) -> dict[str, Outcome]:
 def check_objectives(settings: Settings) -> None:
     objectives = [name for name, outcome in settings.outcomes.items() if outcome.goal is not None]
     check_size("objectives", len(objectives), "objectives")
-    if len(objectives) < 2:
-        raise ValueError(
-            "Name at least two objectives, with --maximize, --minimize or --target, or by `goal` in a space file."
-            + "".join(f" So far there is only `{name}`." for name in objectives)
-        )
+    if not objectives:
+        raise ValueError("Name an objective, with --maximize, --minimize or --target, or by `goal` in a space file.")
+    if not settings.measured:
+        raise ValueError("Every outcome is known, so there is nothing to learn from a run.")
 
 
 def _names(given: Names) -> list[str]:

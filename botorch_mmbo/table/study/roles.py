@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from botorch_mmbo._notices import Notices, listing
+from botorch_mmbo.reporting.columns import PREDICTIONS
 from botorch_mmbo.table.reading import MARKS, UNNAMED, Sheet, key_of
 from botorch_mmbo.table.study.results import Results
 
-PREDICTIONS = ("predicted", "95% low", "95% high")
 # A name made only of these words is bookkeeping. So is one that ends in a word of the second set.
 _RECORD_WORDS = {"run", "sample", "experiment", "exp", "expt", "trial", "entry", "row", "new", "batch", "round"}
 _RECORD_WORDS |= {"iteration", "plate", "well", "vial", "order", "operator", "priority", "status", "barcode", "#"}
@@ -43,8 +43,11 @@ def gaps_of(name: str) -> frozenset[str]:
     return MARKS - {"none"} if is_catalogue(name) else frozenset({""})
 
 
-def prediction_names(outcome: str) -> list[str]:
-    return [f"{outcome} ({part})" for part in PREDICTIONS]
+def plate_column(runs: Sheet) -> str | None:
+    """The column that says which plate each run was on, if there is one and it has no gaps."""
+    plate_words = {"plate", "batch", "round", "iteration"}
+    named = (name for name in runs.names if set(words_of(name)) - ID_WORDS in [{word} for word in plate_words])
+    return next((name for name in named if all(runs.texts(name))), None)
 
 
 def is_prediction(name: str) -> bool:

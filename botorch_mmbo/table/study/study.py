@@ -11,6 +11,7 @@ from botorch_mmbo._checks import LIMITS, check_size
 from botorch_mmbo._notices import Notices
 from botorch_mmbo.planning.objectives import Goal, Objectives
 from botorch_mmbo.planning.runs import Runs
+from botorch_mmbo.space.vocabulary import Vocabulary
 from botorch_mmbo.table.reading import Constraint, Outcome, Settings, Sheet, Source, nearest, open_sheet
 from botorch_mmbo.table.study.columns import Columns, choose_columns
 from botorch_mmbo.table.study.describing import describe
@@ -33,6 +34,18 @@ class Study:
     outcomes: dict[str, Outcome]  # the objectives first
     constraints: list[Constraint]
     columns: Columns
+    settings: Settings
+
+    @cached_property
+    def vocabulary(self) -> Vocabulary:
+        names = [one.name for one in self.inputs]
+
+        def find(asker: str, name: object) -> int:
+            if (column := self.runs.lookup(name)) not in names:
+                raise ValueError(f"`{asker}` names `{name}`, which is not an input. {nearest(name, names)}")
+            return names.index(column)
+
+        return Vocabulary([one.term for one in self.inputs], find)
 
     @property
     def goals(self) -> dict[str, Goal]:
@@ -51,9 +64,13 @@ class Study:
 
     @cached_property
     def history(self) -> Runs:
+        """The known outcomes are not worked out yet."""
         X, results = self.scaled(self.X), self.results
         pending = np.unique(X[results.running], axis=0)
-        return Runs(X[results.measured], results.Y[results.measured], pending, X[results.failed])
+        Y = np.full((results.measured.sum(), len(self.outcomes)), np.nan)
+        Y[:, [outcome.is_measured for outcome in self.outcomes.values()]] = results.Y[results.measured]
+        names = [f"row {row}" for row in self.runs.cells.index[results.measured]]
+        return Runs(X[results.measured], Y, pending, X[results.failed], names=names)
 
     def scaled(self, X: np.ndarray) -> np.ndarray:
         """As rows of the space, which holds logarithms for an input on a log scale."""
@@ -63,8 +80,8 @@ class Study:
 def open_tables(options: Options, settings: Settings, notices: Notices) -> tuple[Sheet, Sheet | None]:
     """The runs and the candidates, which are one object if the user gave one table for both."""
     if options.runs is not None:
-        runs = open_sheet(options.runs, "runs", options, settings.outcomes, notices)
-        runs = without_limit_rows(runs, settings.outcomes, notices)
+        runs = open_sheet(options.runs, "runs", options, settings.measured, notices)
+        runs = without_limit_rows(runs, settings.measured, notices)
     elif settings.inputs or options.candidates is not None:
         runs = Sheet(pd.DataFrame(columns=[*settings.inputs, *settings.outcomes], dtype=object), "the space file")
     else:
@@ -84,12 +101,17 @@ def _is_same(runs: Source | None, candidates: Source) -> bool:
 
 
 def make_study(runs: Sheet, candidates: Sheet | None, settings: Settings, notices: Notices) -> Study:
-    if runs.cells.empty:  # a header alone need not have every column yet
-        missing = [name for name in (*settings.inputs, *settings.outcomes) if runs.lookup(name) is None]
-        runs = runs.with_columns(runs.names + missing)
-    outcomes = _outcomes(runs, settings)
     is_own_list = candidates is runs
-    results = read_results(runs, list(outcomes), is_own_list, notices)
+    # A header alone need not have every column yet, and a known outcome needs none.
+    optional = (
+        [*settings.inputs, *settings.outcomes] if runs.cells.empty else settings.outcomes.keys() - settings.measured
+    )
+    if missing := [
+        name for name in (*settings.inputs, *settings.outcomes) if name in optional and not runs.lookup(name)
+    ]:
+        runs = runs.with_columns(runs.names + [(candidates and candidates.lookup(name)) or name for name in missing])
+    outcomes = _outcomes(runs, settings)
+    results = read_results(runs, [name for name, one in outcomes.items() if one.is_measured], is_own_list, notices)
     check_ranges(runs, settings.outcomes, results)
     is_run = ~results.unmeasured | results.marked_running if is_own_list else np.ones(len(runs.cells), dtype=bool)
     if is_run.sum() > LIMITS["observations"]:
@@ -111,14 +133,17 @@ def make_study(runs: Sheet, candidates: Sheet | None, settings: Settings, notice
             raise ValueError(f"{candidates.source} has no {'unmeasured ' * is_own_list}rows to choose from.")
 
     sheets = [sheet for sheet in (runs, candidates) if sheet is not None and len(sheet.cells)]
-    inputs = [make_input(name, setting, sheets, notices) for name, setting in columns.inputs.items()]
+    described = set(map(runs.lookup, settings.described))
+    inputs = [make_input(name, setting, name in described, sheets, notices) for name, setting in columns.inputs.items()]
     constraints = [_resolved(constraint, inputs, runs) for constraint in settings.constraints] + columns.mixtures
     # The step that a table's digits suggest could keep a mixture from adding up.
     mixed = {name for constraint in constraints if constraint.min == constraint.max for name in constraint.weights}
     inputs = [one.having(step=columns.inputs[one.name].step) if one.name in mixed else one for one in inputs]
     inputs = fit_to_equalities(inputs, constraints)
     choices = None if candidates is None else _encode(candidates, inputs)
-    study = Study(runs, _encode(runs, inputs), results, candidates, choices, inputs, outcomes, constraints, columns)
+    study = Study(
+        runs, _encode(runs, inputs), results, candidates, choices, inputs, outcomes, constraints, columns, settings
+    )
     describe(study, notices)
     return study
 

@@ -2,7 +2,7 @@
 
 import io
 import re
-from collections.abc import Collection, Iterable
+from collections.abc import Collection
 from pathlib import Path
 from zipfile import ZipFile
 
@@ -19,18 +19,6 @@ from botorch_mmbo.table.study.study import Study
 from botorch_mmbo.table.writing.batch import percent_columns
 
 BATCH_SUFFIXES = (".csv", ".tsv", ".xlsx")
-REPORT_SUFFIXES = (".html", ".htm")
-
-
-def check_destination(path: Path, sources: Iterable[Path], suffixes: Collection[str]) -> None:
-    """Refuse, before any work, a file that cannot be written or that is one of the `sources`."""
-    if same := [x for x in sources if x == path.resolve() or (x.exists() and path.exists() and path.samefile(x))]:
-        raise ValueError(f"Writing {path} would overwrite {same[0].name}. Choose another name.")
-    if path.suffix.lower() not in suffixes:
-        raise ValueError(f"{path} must end in {' or '.join(suffixes)}.")
-    if path.is_dir() or not path.parent.is_dir():
-        cause = "it is a folder" if path.is_dir() else "its folder does not exist"
-        raise ValueError(f"{path} cannot be written: {cause}.")
 
 
 def _is_unused_batch(path: Path, batch: pd.DataFrame) -> bool:

@@ -23,14 +23,16 @@ ignore = {ignore}
 #   step = 0.5       values are the lowest, plus whole steps
 #   log = true       ratios matter rather than differences
 #   shared = true    one value for the whole batch, such as an oven's temperature
+#   shared = 3       at most three values in a batch; `capacity = 8` allows 8 runs at each
 
 {inputs}
-# Outcomes. At least two need a goal or a target, here or on the command line.
+# Outcomes. At least one needs a goal or a target, here or on the command line.
 #   goal = "maximize"    or "minimize"
 #   target = 300         come as close to this as possible
 #   reference = 20       the worst value of any interest; for a target, the largest distance
 #   min = 0.5, max = 2   a run outside these limits does not count (each on its own line)
 #   range = [0, 100]     what a result can be at all; either end may be -inf or inf
+#   prices = {{ hours = 0.4, catalyst = {{ A = 12, B = 3 }} }}    it follows from the recipe, and is not measured
 
 {outcomes}
 # Linear constraints on the inputs of each run. `sum` lists inputs or weights them, and needs
@@ -38,6 +40,13 @@ ignore = {ignore}
 #   [[constraints]]
 #   sum = {{ resin = 1, filler = 2 }}
 #   max = 100
+# Combinations that must never be run, and at most so many ingredients:
+#   [[forbidden]]
+#   solvent = ["THF"]
+#   temperature = {{ min = 66 }}
+#   [[max_nonzero]]
+#   inputs = ["resin", "filler", "fibre"]
+#   count = 2
 {constraints}"""
 
 

@@ -1,0 +1,31 @@
+"""What all our figures share: colours, margins, and users' text that stays text."""
+
+from __future__ import annotations
+
+import html
+import textwrap
+
+from plotly.graph_objects import Figure
+
+BLUE, ORANGE, GREY, RED = "#1f6fb2", "#d1751b", "#aab2bb", "#b3261e"
+PALE = {BLUE: "rgba(31,111,178,0.22)", ORANGE: "rgba(209,117,27,0.28)"}
+
+
+def styled(figure: Figure, height: int) -> Figure:
+    legend = {"orientation": "h", "y": 1, "yanchor": "bottom", "x": 0}
+    margin = {"l": 60, "r": 20, "t": 50, "b": 50}
+    figure.update_xaxes(automargin=True, zeroline=False).update_yaxes(automargin=True, zeroline=False)
+    return figure.update_layout(template="plotly_white", height=height, legend=legend, margin=margin)
+
+
+def plain(text: object) -> str:
+    """Plotly would read tags as HTML, and in a notebook dollar signs as LaTeX."""
+    return html.escape(str(text), quote=False).replace("$", "&#36;")
+
+
+def wrapped(text: str, width: int, most_lines: int) -> str:
+    """The same in short lines. What does not fit is cut from the middle, since names often differ at their ends."""
+    if len(text) > width * most_lines:
+        half = (width * most_lines - 1) // 2
+        text = f"{text[:half]}…{text[-half:]}"
+    return "<br>".join(map(plain, textwrap.wrap(text, width)))

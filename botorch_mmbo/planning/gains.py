@@ -1,0 +1,57 @@
+"""What a batch should add to the hypervolume, and what a smaller or a larger one would."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy import ndarray
+
+from botorch_mmbo._notices import Notices
+from botorch_mmbo.planning.choice import Plan, choose, failure_risk
+from botorch_mmbo.planning.objectives import Objectives
+from botorch_mmbo.planning.runs import Runs
+from botorch_mmbo.planning.surrogate import Surrogate
+from botorch_mmbo.search.landscape import Landscape
+from botorch_mmbo.search.selection import Pool
+from botorch_mmbo.space.blocks import Blocks, at_settings
+from botorch_mmbo.space.space import Space
+
+
+@dataclass(frozen=True)
+class Gains:
+    """Gains are beyond what the pending runs will add."""
+
+    space: Space
+    objectives: Objectives
+    runs: Runs
+    surrogate: Surrogate
+    reference_point: ndarray
+    plan: Plan
+
+    def in_turn(self, rows: ndarray) -> ndarray:
+        """What each row adds to those before it. On the paths that chose it, a batch looks better than it is."""
+        return self._pool(rows, self.plan.seed + 1).gains_in_turn() if len(rows) else np.zeros(0)
+
+    def curve(self, batch: ndarray, size: int) -> ndarray:
+        """The gain of 1, 2, ... runs: those of the batch, the most useful first, and then the best further ones."""
+        if len(batch):
+            order = self._pool(batch, self.plan.seed).greedy(len(batch))
+            batch = np.vstack([batch[order], np.delete(batch, order, axis=0)])
+        return self.in_turn(np.vstack([batch, self._further(batch, size - len(batch))])).cumsum()
+
+    def _further(self, batch: ndarray, count: int) -> ndarray:
+        """They keep the batch's shared settings, each of which is taken to have room for them."""
+        if count <= 0:
+            return batch[:0]
+        space = replace(self.space, blocks={j: Blocks(blocks.settings) for j, blocks in self.space.blocks.items()})
+        if len(batch):
+            space = replace(at_settings(space, {j: batch[:, j] for j in space.blocks}), blocks={})
+        runs = replace(self.runs, pending=np.vstack([self.runs.pending, batch]))
+        acqf = self.surrogate.acquisition(self.objectives, runs, self.reference_point, self.plan.seed)
+        return choose(acqf, self.surrogate.to_model, space, runs, replace(self.plan, q=count), Notices())
+
+    def _pool(self, rows: ndarray, seed: int) -> Pool:
+        judge = self.surrogate.acquisition(self.objectives, self.runs, self.reference_point, seed)
+        risk = failure_risk(judge, self.space, self.runs, seed)
+        return Pool(Landscape(judge._current_source(), self.surrogate.to_model, risk), rows)

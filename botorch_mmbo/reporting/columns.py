@@ -1,0 +1,89 @@
+"""The columns of predictions, and short texts for numbers."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+if TYPE_CHECKING:
+    from botorch_mmbo.reporting.campaign import Campaign
+
+PREDICTIONS = ("predicted", "95% low", "95% high")
+
+
+def prediction_names(outcome: str) -> list[str]:
+    return [f"{outcome} ({part})" for part in PREDICTIONS]
+
+
+def prediction_columns(campaign: Campaign, rows: np.ndarray) -> dict[str, list[float]]:
+    assert campaign.regression is not None
+    predicted, columns = campaign.regression.predict(rows), {}
+    for k, name in enumerate(campaign.outcomes):
+        digits = _digits(campaign.runs.Y[:, k])
+        for label, values in zip(prediction_names(name), predicted, strict=True):
+            is_exact = k in campaign.objectives.formulas
+            columns[label] = [
+                tidy(x) if is_exact else round(x, digits) + 0.0 for x in values[:, k].tolist()
+            ]  # never -0.0
+    return columns
+
+
+def tidy(value: float) -> float:
+    """Without the last digits, which a sum of prices blurs."""
+    return float(f"{value:.12g}")
+
+
+def _digits(measured: np.ndarray) -> int:
+    """Enough decimals for a hundredth of the outcome's spread, and for a tenth of its smaller results."""
+    sizes = np.abs(measured[np.isfinite(measured) & (measured != 0)])
+    if not len(sizes):
+        return 2
+    return 2 - math.floor(math.log10(min(np.nanstd(measured) or sizes.max(), 10 * np.quantile(sizes, 0.25))))
+
+
+def for_reading(table: pd.DataFrame, outcomes: Sequence[str]) -> pd.DataFrame:
+    """As text, without the blank columns, and with each prediction and its interval in one cell."""
+    triples = {names[0]: names for names in map(prediction_names, outcomes) if names[0] in table}
+    shown = {}
+    for name in table.columns:
+        if name in triples:
+            parts = _aligned([_text(value) for value in table[triples[name]].to_numpy().ravel()])
+            cells = zip(parts[::3], parts[1::3], parts[2::3], strict=True)
+            is_exact = parts[1::3] == parts[2::3]
+            texts = [median if is_exact else f"{median} ({low} to {high})" for median, low, high in cells]
+            if is_exact and name.removesuffix(f" ({PREDICTIONS[0]})") in shown:
+                continue
+        elif any(name in names for names in triples.values()):
+            continue
+        else:
+            texts = [_text(cell) for cell in table[name]]
+            texts = _aligned(texts) if table[name].dtype == float else texts
+        if any(texts):
+            shown[name] = texts
+    return pd.DataFrame(shown, index=table.index)
+
+
+def short(value: float, digits: int) -> str:
+    return f"{value:,.0f}" if 10**digits <= abs(value) < 1e9 else f"{value:.{digits}g}"
+
+
+def _text(cell: object) -> str:
+    if isinstance(cell, bool | np.bool_):
+        return "yes" if cell else "no"
+    if pd.isna(cell):
+        return ""
+    if not isinstance(cell, float):
+        return str(cell)
+    return f"{cell:.6g}" if abs(cell) < 1e5 else f"{cell:.12g}"
+
+
+def _aligned(numbers: list[str]) -> list[str]:
+    """With equally many decimals."""
+    if any("e" in text or not text for text in numbers):
+        return numbers
+    decimals = max((len(text.partition(".")[2]) for text in numbers), default=0)
+    return [f"{float(text):.{decimals}f}" for text in numbers]

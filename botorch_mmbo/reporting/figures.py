@@ -1,0 +1,140 @@
+"""The figures of a review."""
+
+from __future__ import annotations
+
+import numpy as np
+import torch
+from plotly.graph_objects import Figure
+from plotly.subplots import make_subplots
+
+from botorch_mmbo._styling import BLUE, GREY, ORANGE, PALE, plain, styled, wrapped
+from botorch_mmbo.plots import plot_cross_validation, plot_front, plot_progress
+from botorch_mmbo.reporting.findings import Findings
+
+_PANELS_IN_A_ROW = 4
+
+
+def front(findings: Findings) -> Figure:
+    campaign, predicted = findings.campaign, findings.regression.predict(findings.campaign.batch)
+    m = len(campaign.objectives.goals)
+    return plot_front(
+        campaign.runs.pooled[:, :m],
+        dict(zip(campaign.outcomes, campaign.objectives.goals, strict=False)),
+        feasible=campaign.objectives.feasible(campaign.runs),
+        labels=campaign.runs.names,
+        proposed=predicted.median[:, :m],
+        intervals=(predicted.low[:, :m], predicted.high[:, :m]),
+        reference_point=findings.reference_point,
+    )
+
+
+def progress(findings: Findings) -> Figure:
+    volumes, size = findings.progress, len(findings.campaign.batch)
+    alone = size and not len(findings.campaign.runs.pending)  # or the gain starts from a value not yet known
+    return plot_progress(
+        volumes, expected=(len(volumes) + size, volumes[-1] + findings.expected_gain) if alone else None
+    )
+
+
+def validation(findings: Findings) -> Figure:
+    campaign, (held_out, explained) = findings.campaign, findings.validation
+    kept = findings.regression.model.runs.modelled
+    return plot_cross_validation(
+        campaign.runs.Y[:, kept],
+        held_out.median[:, kept],
+        [campaign.outcomes[k] + ("" if np.isnan(explained[k]) else f": R² {explained[k]:.2f}") for k in kept],
+        intervals=(held_out.low[:, kept], held_out.high[:, kept]),
+        labels=campaign.runs.names,
+    )
+
+
+def gains(findings: Findings) -> Figure:
+    """The plates so far, and beside them the next one at every size."""
+    plates, curve, size = findings.plates, findings.gain_curve, len(findings.campaign.batch)
+    figure = make_subplots(1, 2, subplot_titles=["So far", "The next batch"], horizontal_spacing=0.11)
+    labels = [f"plate {plain(name)}" for name in plates.index]
+    figure.add_scatter(
+        x=plates["runs"],
+        y=plates["hypervolume"],
+        hovertext=labels,
+        line_color=BLUE,
+        mode="lines+markers",
+        name="",
+        row=1,
+        col=1,
+    )
+    figure.add_scatter(
+        x=np.arange(len(curve) + 1), y=np.append(0, curve), line_color=ORANGE, mode="lines", name="", row=1, col=2
+    )
+    if size:
+        marker = {"color": ORANGE, "symbol": "diamond", "size": 11}
+        figure.add_scatter(
+            x=[size],
+            y=[curve[size - 1]],
+            text=["this batch"],
+            textposition="bottom right",
+            mode="markers+text",
+            marker=marker,
+            name="",
+            row=1,
+            col=2,
+        )
+    for column, (x, y) in enumerate(
+        [("runs, plate by plate", "hypervolume"), ("runs in the batch", "expected gain")], 1
+    ):
+        figure.update_xaxes(title=x, rangemode="tozero", col=column).update_yaxes(
+            title=y, rangemode="tozero", col=column
+        )
+    return styled(figure, 360).update_layout(showlegend=False).update_annotations(font_size=14)
+
+
+def effects(findings: Findings) -> Figure:
+    """A block of panels for each outcome, on one scale, so that a flat curve looks flat."""
+    campaign, curves = findings.campaign, findings.curves
+    block = -(-len(curves) // _PANELS_IN_A_ROW)
+    columns = -(-len(curves) // block)
+    rows = block * len(campaign.outcomes)
+    figure = make_subplots(rows, columns, horizontal_spacing=0.05, vertical_spacing=0.5 / rows)
+    for k, outcome in enumerate(campaign.outcomes):
+        ends = np.concatenate([np.append(curve.low[:, k], curve.high[:, k]) for curve in curves.values()])
+        low, high = (np.nanmin(ends), np.nanmax(ends)) if np.isfinite(ends).any() else (0, 1)
+        for place, j in enumerate(curves):
+            cell = {"row": k * block + place // columns + 1, "col": place % columns + 1}
+            _add_curve(figure, findings, j, k, cell)
+            share = "" if np.isnan(findings.shares[j, k]) else f" ({findings.shares[j, k]:.0%})"
+            figure.update_xaxes(title={"text": wrapped(campaign.inputs[j], 26, 2) + share, "standoff": 4}, **cell)
+            title = wrapped(outcome, 20, 3) if cell["col"] == 1 else None
+            figure.update_yaxes(title=title, range=[low - (high - low) / 20, high + (high - low) / 20], **cell)
+    return styled(figure, 40 + 250 * rows).update_layout(showlegend=False, margin_t=15, font_size=11)
+
+
+def _add_curve(figure: Figure, findings: Findings, j: int, k: int, cell: dict[str, int]) -> None:
+    campaign, (values, *bands) = findings.campaign, findings.curves[j]
+    term, (mean, low, high) = campaign.vocabulary.terms[j], (band[:, k] for band in bands)
+    if not term.has_size:
+        labels = [term.labels[value] for value in values]
+        bars = {"array": high - mean, "arrayminus": mean - low, "color": GREY, "thickness": 1.5, "width": 0}
+        x = np.arange(len(values))
+        figure.add_scatter(
+            x=x,
+            y=mean,
+            error_y=bars,
+            mode="markers",
+            marker_color=BLUE,
+            hovertext=list(map(plain, labels)),
+            name="",
+            **cell,
+        )
+        ticks = [wrapped(label, 12, 1) for label in labels]
+        figure.update_xaxes(
+            tickvals=x, ticktext=ticks, tickangle=-45 if sum(map(len, ticks)) > 24 else 0, tickfont_size=9, **cell
+        )
+        return
+    x = values if term.decode is None else term.decode(torch.from_numpy(values)).numpy()
+    band = {"fill": "toself", "fillcolor": PALE[BLUE], "line_width": 0, "hoverinfo": "skip", "mode": "lines"}
+    figure.add_scatter(x=np.append(x, x[::-1]), y=np.append(low, high[::-1]), **band, **cell)
+    figure.add_scatter(x=x, y=mean, mode="lines" if len(x) > 8 else "lines+markers", line_color=BLUE, name="", **cell)
+    figure.update_xaxes(type="linear" if term.decode is None else "log", **cell)
+
+
+FIGURES = {"front": front, "progress": progress, "validation": validation, "gains": gains, "effects": effects}

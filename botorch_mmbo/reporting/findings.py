@@ -1,0 +1,94 @@
+"""The numbers behind a review. Each is worked out when it is first asked for."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from numpy import ndarray
+
+from botorch_mmbo.hypervolume.fronts import hypervolumes
+from botorch_mmbo.planning import effects
+from botorch_mmbo.planning.gains import Gains
+from botorch_mmbo.planning.recommendation import Recommendation, recommend
+from botorch_mmbo.planning.regression import Predictions, Regression
+from botorch_mmbo.reporting.campaign import Campaign
+
+_LARGEST_BATCH = 96  # on the gain curve, unless the batch itself is larger
+_MOST_CURVES = 12
+
+
+@dataclass(frozen=True)
+class Findings:
+    campaign: Campaign
+    regression: Regression
+
+    @cached_property
+    def reference_point(self) -> ndarray:
+        """In the user's terms."""
+        return self.campaign.objectives.reference_point(self.regression.believed(self.campaign.runs))
+
+    @cached_property
+    def progress(self) -> ndarray:
+        """The hypervolume after each measured run."""
+        return self._hypervolumes(np.arange(len(self.campaign.runs.X)))[1:]
+
+    @cached_property
+    def plates(self) -> pd.DataFrame:
+        """The hypervolume after each plate. Where plates are not named, each has as many runs as the batch."""
+        size, labels = len(self.campaign.runs.X), self.campaign.plates
+        if labels is None:
+            labels = ((np.arange(size) + -size % self.campaign.plan.q) // self.campaign.plan.q + 1).tolist()
+        codes, names = pd.factorize(pd.Series(labels, dtype=object))
+        counts = np.bincount(codes).cumsum()
+        volumes = self._hypervolumes(np.argsort(codes, kind="stable"))[counts]
+        return pd.DataFrame({"runs": counts, "hypervolume": volumes}, index=pd.Index(names, name="plate"))
+
+    @cached_property
+    def expected_gain(self) -> float:
+        return float(self._gains.in_turn(self.campaign.batch).sum())
+
+    @cached_property
+    def gain_curve(self) -> ndarray:
+        return self._gains.curve(self.campaign.batch, max(_LARGEST_BATCH, self.campaign.plan.q))
+
+    @cached_property
+    def validation(self) -> tuple[Predictions, list[float]]:
+        """Each measured run as predicted without it, and the R² of each outcome."""
+        held_out, explained = self.regression.validate(self.campaign.notices)
+        whole = np.full((3, *self.campaign.runs.Y.shape), np.nan)
+        whole[:, self.campaign.runs.placed] = held_out
+        return Predictions(*whole), explained
+
+    @cached_property
+    def recommendation(self) -> Recommendation:
+        campaign = self.campaign
+        return recommend(campaign.space, campaign.objectives, campaign.runs, self.regression, self.reference_point)
+
+    @cached_property
+    def shares(self) -> ndarray:
+        return effects.shares(self.regression.model, self._typical_points)
+
+    @cached_property
+    def curves(self) -> dict[int, effects.Curve]:
+        """For the inputs that matter most to any outcome, in that order."""
+        columns = np.argsort(-np.nan_to_num(self.shares).max(axis=1), kind="stable")[:_MOST_CURVES].tolist()
+        found = effects.curves(self.regression.model, self._typical_points, columns, self.campaign.space.categorical)
+        return dict(zip(columns, found, strict=True))
+
+    @cached_property
+    def _typical_points(self) -> ndarray:
+        return effects.typical_points(self.campaign.space, self.campaign.runs.observed)
+
+    @cached_property
+    def _gains(self) -> Gains:
+        campaign = self.campaign
+        return Gains(
+            campaign.space, campaign.objectives, campaign.runs, self.regression, self.reference_point, campaign.plan
+        )
+
+    def _hypervolumes(self, order: ndarray) -> ndarray:
+        objectives = self.campaign.objectives
+        return hypervolumes(objectives.standing(self.campaign.runs)[order], objectives.flip(self.reference_point))

@@ -1,0 +1,53 @@
+"""A review as one HTML page."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+from jinja2 import Environment, PackageLoader
+from plotly.offline import get_plotlyjs
+
+from botorch_mmbo.reporting.advice import next_steps, reference_rows, summary
+from botorch_mmbo.reporting.columns import for_reading
+from botorch_mmbo.reporting.figures import FIGURES
+
+if TYPE_CHECKING:
+    from botorch_mmbo.reporting.review import Review
+
+_MOST_FRONT_ROWS = 200
+# Plotly's own toolbar has a button that uploads the figure.
+_TOOLBAR = {"displaylogo": False, "modeBarButtons": [["toImage", "zoom2d", "pan2d", "resetScale2d"]]}
+
+
+def page(review: Review) -> str:
+    campaign = review._campaign
+    batch = for_reading(review._batch_for_reading(), campaign.outcomes)
+    parts = {"title": campaign.title, "notices": campaign.notices, "steps": next_steps(review), "batch": batch}
+    if review.hypervolume is not None:
+        parts |= _answers(review)
+    environment = Environment(loader=PackageLoader(__package__, ""), autoescape=True, trim_blocks=True)
+    return environment.get_template("report.html").render(parts)
+
+
+def _answers(review: Review) -> dict[str, Any]:
+    outcomes, findings = review._campaign.outcomes, review._modelled()
+    assert review.recommended is not None and review.effects is not None and review.likeness is not None
+    settings = {"full_html": False, "include_plotlyjs": False, "config": _TOOLBAR}
+    figures = {name: FIGURES[name](findings) for name in ("front", "gains", "effects", "validation")}
+    limits = [f"chance of {limit}" for limit in review._campaign.objectives.describe_limits(outcomes)]
+    chances = {name: review.recommended[name].map("{:.0%}".format) for name in limits}
+    effects = review.effects.iloc[list(findings.curves)]
+    return {
+        "plotly": get_plotlyjs(),
+        "figures": {name: figure.to_html(div_id=name, **settings) for name, figure in figures.items()},
+        "worth": summary(review)[-1],
+        "has_one_objective": len(review._campaign.objectives.goals) == 1,
+        "is_grouped": bool(review._campaign.space.several),
+        "recommended": for_reading(review.recommended.assign(**chances), outcomes),
+        "reference": reference_rows(review),
+        "front": for_reading(review.front.sort_values(outcomes[0])[:_MOST_FRONT_ROWS], outcomes),
+        "front_size": len(review.front),
+        "effects": effects.map("{:.0%}".format, na_action="ignore").fillna(""),
+        "num_inputs": len(review.effects),
+        "likeness": review.likeness.dropna(axis=1, how="all").map("{:.2f}".format, na_action="ignore").fillna(""),
+    }

@@ -1,0 +1,169 @@
+"""Choosing a few settings of some inputs, and which points get each."""
+
+from __future__ import annotations
+
+import heapq
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import islice, product
+
+import numpy as np
+from numpy import ndarray
+
+from botorch_mmbo.search.rounds import Search
+from botorch_mmbo.search.selection import Pool
+from botorch_mmbo.space import points
+from botorch_mmbo.space.blocks import admitted, at_settings, settings_of
+
+# The values of each input that has several settings, in the order of `Space.several`.
+Settings = tuple[frozenset[float], ...]
+
+_OPTIONS = 6  # values of an input that are weighed in one round, beyond the number of its settings
+_COPIES = 1024  # of points, at those values
+_SHIFTS = (0.1, 0.03, 0.01)  # of a setting, as shares of its range
+
+
+def search_in_blocks(search: Search, q: int) -> ndarray:
+    """Solve as if each point had its own setting. Then in turn choose settings for such points, and polish them."""
+    space = search.space
+    if not space.several:
+        return search.from_greedy(q)
+    free = replace(search, space=replace(space, blocks={j: space.blocks[j] for j in space.blocks if space.shared[j]}))
+    ideal = free.from_greedy(q)
+    if space.holds(ideal):
+        return ideal
+    batch = ideal[:0]
+    for _ in range(3 if q <= 32 else 1):
+        offer = _Offer.around(search, batch, ideal, q)
+        batch = search.better(batch, _polished(search, offer.best_batch()))
+        if search.is_late():
+            break
+    return search.complete(batch, len(batch), None)
+
+
+@dataclass(frozen=True)
+class _Offer:
+    """A pool in which each input takes a few more values than it may in a batch."""
+
+    search: Search
+    q: int
+    pool: Pool
+    parents: ndarray  # the point that each is a copy of
+
+    @classmethod
+    def around(cls, search: Search, batch: ndarray, ideal: ndarray, q: int) -> _Offer:
+        space = search.space
+        options = {j: _options(search, j, batch, ideal) for j in space.several}
+        there = replace(search, space=replace(at_settings(space, options), blocks={}))
+        X, parents = [batch], [np.arange(len(batch))]
+        if space.choices is None:
+            originals = np.vstack([batch, ideal])
+            settings = np.array(list(islice(product(*map(search.rng.permutation, options.values())), _COPIES)))
+            picks = search.rng.permutation(len(originals) * len(settings))[: _COPIES + 8 * q]
+            copies = originals[picks // len(settings)]
+            copies[:, list(options)] = settings[picks % len(settings)]
+            X.append(space.repair(copies, space.width * ~space.in_blocks))
+            parents.append(picks // len(settings))
+        if (others := there.first_pool(q, 512 if q <= 32 else 2 * q)) is not None:
+            X.append(others.X)
+            parents.append(2 * q + np.arange(len(others.X)))
+        rows, origins = np.vstack(X).astype(space.precision).astype(float), np.concatenate(parents)
+        kept = np.flatnonzero(space.legal(rows))
+        kept = kept[space.distinct(rows[kept])]
+        return cls(search, q, Pool(search.landscape, rows[kept], space.several), origins[kept])
+
+    def best_batch(self) -> ndarray:
+        """Best-first search: of the settings that differ in one value from good ones, the likeliest are tried."""
+        first = self._padded(self.pool.greedy(self.q))
+        tried = {first: self._solve(first)}
+        queue: list[tuple[float, float, float, int, Settings]] = []
+        latest = first
+        for _ in range(max(400 // self.q, 6)):
+            (room, value), _rows = tried[latest]
+            for settings in self._one_swap_from(latest):
+                heapq.heappush(queue, (-room, -value, -self._promise(settings), len(queue), settings))
+            while queue and queue[0][-1] in tried:
+                heapq.heappop(queue)
+            if not queue or self.search.is_late():
+                break
+            latest = heapq.heappop(queue)[-1]
+            tried[latest] = self._solve(latest)
+        best = max(tried, key=lambda settings: tried[settings][0])
+        return self._filled(best, tried[best][1])
+
+    def _solve(self, settings: Settings) -> tuple[tuple[float, float], list[int]]:
+        """How many points fit and their value, and the rows of those that add something."""
+        search, is_open = self.search, self._is_at(settings)
+        pool, room = self.pool.among(is_open), float(self.q)
+        rows = pool.greedy(self.q)
+        # With a capacity, two points may have to trade places, which takes dropping several at once.
+        for groups in (self.q, 2, 2, 3) if rows and self.q <= 12 else ():
+            rows = pool.exchange(rows, self.q, groups, search.rng, search.deadline)
+        for j, blocks in search.space.several.items():
+            room = min(room, np.unique(pool.X[is_open, j], return_counts=True)[1].clip(max=blocks.capacity).sum())
+        return (room, pool.value(rows)), rows
+
+    def _promise(self, settings: Settings) -> float:
+        """A quick guess at the value: the sum over the originals of what their best copy adds alone."""
+        best = np.zeros(self.parents.max() + 1)
+        np.maximum.at(best, self.parents, self.pool.gains * self._is_at(settings))
+        return float(best.sum())
+
+    def _is_at(self, settings: Settings) -> ndarray:
+        columns = self.pool.X[:, list(self.search.space.several)].T
+        return np.all([np.isin(column, list(values)) for column, values in zip(columns, settings, strict=True)], axis=0)
+
+    def _one_swap_from(self, settings: Settings) -> Iterator[Settings]:
+        for i, offered in enumerate(settings_of(self.search.space, self.pool.X).values()):
+            swaps = list(product(sorted(settings[i]), sorted(set(offered.tolist()) - settings[i])))
+            for pick in self.search.rng.permutation(len(swaps))[:64]:
+                old, new = swaps[pick]
+                yield (*settings[:i], settings[i] - {old} | {new}, *settings[i + 1 :])
+
+    def _padded(self, rows: list[int]) -> Settings:
+        """The settings of these rows, and as many others as may be used."""
+        X = np.vstack([self.pool.X[rows], self.pool.X])
+        several = self.search.space.several.items()
+        return tuple(frozenset(list(dict.fromkeys(X[:, j].tolist()))[: blocks.settings]) for j, blocks in several)
+
+    def _filled(self, settings: Settings, rows: list[int]) -> ndarray:
+        """Where too few points improve on any path, the others go by least regret."""
+        space, batch = self.search.space, self.pool.X[rows]
+        others = np.setdiff1d(np.flatnonzero(self._is_at(settings)), rows)
+        if len(batch) < self.q and len(others):
+            others = others[np.lexsort([-self.pool.gains[others], self.pool.regrets(others)])]
+            closest = points.spread(space, self.pool.X[others[: 4 * self.q]], self.q, batch)
+            rest = space.excluding(batch).fresh(np.vstack([closest, self.pool.X[others]]))
+            batch = admitted(space.several, batch, rest)[: self.q]
+        return points.filled(space, batch, self.q, self.search.rng)
+
+
+def _options(search: Search, j: int, batch: ndarray, ideal: ndarray) -> ndarray:
+    """The batch's settings, the centres of the ideal points' values, and some as unlike those as can be."""
+    space, count = search.space, search.space.several[j].settings
+    if space.categorical[j]:
+        values, uses = np.unique(ideal[:, j], return_counts=True)
+        centres = values[np.argsort(-uses, kind="stable")[: count + _OPTIONS // 2]]
+    else:
+        centres = np.quantile(ideal[:, j], (np.arange(count) + search.rng.uniform(0.3, 0.7)) / count, method="nearest")
+    chosen = np.union1d(batch[:, j], centres)
+    others = np.vstack([ideal, points.sample(space, 64 + count, search.rng)])
+    return np.union1d(chosen, points.spread_values(space, j, others[:, j], _OPTIONS, chosen))
+
+
+def _polished(search: Search, batch: ndarray) -> ndarray:
+    """Move the points within their blocks, and then each block as a whole."""
+    space = search.space
+    batch = search.better(batch, search.polish(batch, search.effort.evals))
+    if space.choices is not None or not len(batch):
+        return batch
+    value = search.landscape.value(batch)
+    for j, share, sign in product(np.flatnonzero(space.in_blocks & ~space.categorical), _SHIFTS, (1, -1)):
+        for setting in np.unique(batch[:, j]) if not search.is_late() else ():
+            moved, rows = batch.copy(), batch[:, j] == setting
+            moved[rows, j] = np.clip(setting + sign * share * space.width[j], space.lower[j], space.upper[j])
+            moved[rows] = space.repair(moved[rows], space.width * ~space.in_blocks)
+            moved = space.fresh(moved)
+            if len(moved) == len(batch) and space.holds(moved) and (new := search.landscape.value(moved)) > value:
+                batch, value = moved, new
+    return batch
