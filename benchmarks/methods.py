@@ -6,6 +6,7 @@ from typing import Any
 
 import optuna
 import torch
+from botorch.acquisition import AcquisitionFunction, qLogNoisyExpectedImprovement
 from botorch.acquisition.multi_objective.logei import (
     qLogExpectedHypervolumeImprovement,
     qLogNoisyExpectedHypervolumeImprovement,
@@ -44,6 +45,14 @@ def qlognehvi(model: SingleTaskGP, case: Case, q: int, seed: int) -> Tensor:
     acqf = qLogNoisyExpectedHypervolumeImprovement(
         model, case.ref_point, case.X, _sampler(seed), prune_baseline=True, **case.goals
     )
+    return _sequential(acqf, case, q)
+
+
+def qlognei(model: SingleTaskGP, case: Case, q: int, seed: int) -> Tensor:
+    return _sequential(qLogNoisyExpectedImprovement(model, case.X, _sampler(seed), prune_baseline=True), case, q)
+
+
+def _sequential(acqf: AcquisitionFunction, case: Case, q: int) -> Tensor:
     if "choices" in case.space:
         return optimize_acqf_discrete(acqf, q, case.space["choices"], X_avoid=case.X)[0]
     if "cat_dims" in case.space:

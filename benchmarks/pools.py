@@ -29,6 +29,9 @@ class Pool:
         """The pool as a campaign sees it, once these rows have been run."""
         return replace(self.whole, X=self.whole.X[rows], Y=self.whole.Y[rows])
 
+    def first_objective(self) -> Pool:
+        return replace(self, whole=replace(self.whole, Y=self.whole.Y[:, :1], ref_point=self.whole.ref_point[:1]))
+
     def rows_of(self, X: torch.Tensor) -> np.ndarray:
         return (X[:, None] == self.whole.X).all(dim=-1).int().argmax(dim=1).numpy()
 

@@ -21,7 +21,10 @@ from botorch_mmbo import qEHIR
 from botorch_mmbo._arguments import SpaceArguments
 from botorch_mmbo.hypervolume.reference import infer_ref_point
 from botorch_mmbo.planning.design import starting_design
+from botorch_mmbo.planning.gains import promise
 from botorch_mmbo.planning.regression import Predictions
+from botorch_mmbo.search import selection
+from botorch_mmbo.search.landscape import Landscape
 
 START, BATCHES, Q = 10, 5, 6
 SEEDS = range(25)
@@ -51,8 +54,10 @@ def campaign(pool: str, method: str, seed: int, batches: int = BATCHES) -> Recor
         predicted, truth = Predictions.of(model, batch.numpy()), data.whole.Y[data.rows_of(batch)].numpy()
         record["held"].append(float(((predicted.low <= truth) & (truth <= predicted.high)).mean()))
         whole = case.gain(case.Y.numpy()[:0], data.whole.Y.numpy())
-        promise = qEHIR(model, case.ref_point, case.X, regret=False, seed=step_seed + 1)(batch)
-        record["promised"].append(float(promise) / whole)
+        fresh_paths = qEHIR(model, case.ref_point, case.X, seed=step_seed + 1)._current_source()
+        gains = selection.Pool(Landscape(fresh_paths, torch.clone, None), batch.numpy()).gains_in_turn()
+        record["promised"].append(promise(gains)[-1] / whole)
+        record["mean of the paths"].append(gains.sum(axis=0).mean() / whole)
         record["gained"].append(case.gain(case.Y.numpy(), truth) / whole)
         return batch
 
@@ -99,14 +104,14 @@ def ratio(ours: np.ndarray, theirs: np.ndarray) -> str:
     return f"{ours.mean() / theirs.mean():.2f} ({low:.2f} to {high:.2f})"
 
 
-def _promise(method: str, runs: pd.DataFrame) -> list[str]:
+def _promise(label: str, figure: str, runs: pd.DataFrame) -> list[str]:
     """Both gains are shares of the pool's whole hypervolume."""
     promised, gained = (
         np.array(runs.pivot(index="pool", columns="seed", values=kind).to_numpy().tolist())
-        for kind in ("promised", "gained")
+        for kind in (figure, "gained")
     )
     by_batch = promised.sum(axis=(0, 1)) / gained.sum(axis=(0, 1))
-    return [method, ratio(promised.sum(axis=2), gained.sum(axis=2)), *map("{:.2f}".format, by_batch)]
+    return [label, ratio(promised.sum(axis=2), gained.sum(axis=2)), *map("{:.2f}".format, by_batch)]
 
 
 def tables() -> dict[str, str]:
@@ -130,7 +135,11 @@ def tables() -> dict[str, str]:
         ),
         "promise": table(
             ["Promised over gained", "All batches", *(f"Batch {step + 1}" for step in range(BATCHES))],
-            (_promise(method, stored[stored["method"] == method]) for method in (OURS, INFERRED)),
+            [
+                _promise("Fixed reference point", "promised", stored[stored["method"] == OURS]),
+                _promise("Inferred reference point", "promised", stored[stored["method"] == INFERRED]),
+                _promise("Fixed, with no cap", "mean of the paths", stored[stored["method"] == OURS]),
+            ],
         ),
         "coverage": table(
             ["", *(f"Batch {step + 1}" for step in range(BATCHES))],

@@ -42,7 +42,7 @@ METHODS = {
 }
 PEER_SEEDS = {RELATED: 12, DESCRIPTORS: 5}
 # The Python of an environment that has BayBE. Without it, the peer's stored runs stand.
-BAYBE = os.environ.get("BAYBE_PYTHON")
+BAYBE = os.environ.get("MMBO_BAYBE_PYTHON")
 
 
 def runs() -> list[tuple[str, str, int]]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy import ndarray
@@ -18,7 +18,8 @@ from botorch_mmbo.planning.diagnosis import note_hard_start, note_inputs, note_s
 from botorch_mmbo.planning.runs import Runs
 from botorch_mmbo.search.joint import choose_jointly
 from botorch_mmbo.search.request import Method, Request
-from botorch_mmbo.space.blocks import grouped
+from botorch_mmbo.space.blocks import admitted, at_settings, grouped
+from botorch_mmbo.space.points import filled
 from botorch_mmbo.space.space import Space
 
 
@@ -40,25 +41,27 @@ def choose(
     runs: Runs,
     plan: Plan,
     notices: Notices,
-    is_first: bool = False,
 ) -> ndarray:
     """Up to q rows of `space`, the most useful first. `to_model` turns such rows into the inputs of `acqf`."""
-    if not is_first:
-        note_inputs(space, runs, notices)
+    note_inputs(space, runs, notices)
     space, risk = space.excluding(runs.taken(plan.allow_repeats)), failure_risk(acqf, space, runs, plan.seed)
     request = Request(
         acqf, to_model, risk, space, plan.q, runs.observed, runs.pending, plan.seed, plan.deadline, notices
     )
     batch = plan.method(request)
-    if len(batch) and not is_first:
+    if len(batch):
         note_hard_start(request.landscape(), batch, notices)
     return _checked(space, batch, plan, notices)
 
 
-def choose_a_start(space: Space, runs: Runs, plan: Plan, notices: Notices) -> ndarray:
-    """The same without a model."""
-    space = space.excluding(runs.taken(plan.allow_repeats))
-    return _checked(space, starting_design(space, plan.q, np.random.default_rng(plan.seed)), plan, notices)
+def choose_a_start(space: Space, runs: Runs, plan: Plan, notices: Notices, chosen: ndarray | None = None) -> ndarray:
+    """The same without a model. The design goes round the rows that are `chosen` already, and keeps their settings."""
+    space, rng = space.excluding(runs.taken(plan.allow_repeats)), np.random.default_rng(plan.seed)
+    if chosen is None or not len(chosen):
+        return _checked(space, starting_design(space, plan.q, rng), plan, notices)
+    rest = replace(at_settings(space.excluding(chosen), {j: chosen[:, j] for j in space.blocks}), blocks={})
+    design = space.excluding(chosen).fresh(starting_design(rest, plan.q, rng))
+    return _checked(space, filled(space, admitted(space.blocks, chosen, design)[: plan.q], plan.q, rng), plan, notices)
 
 
 def failure_risk(acqf: qEHIR, space: Space, runs: Runs, seed: int) -> FailureRisk | None:

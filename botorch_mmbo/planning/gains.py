@@ -17,6 +17,20 @@ from botorch_mmbo.search.selection import Pool
 from botorch_mmbo.space.blocks import Blocks, at_settings
 from botorch_mmbo.space.space import Space
 
+# No path counts for more than this quantile of those that gain.
+_CAP = 0.85
+
+
+def promise(gains_in_turn: ndarray) -> ndarray:
+    """From the `points x paths` gains, to what the first 1, 2, ... points can be expected to add.
+
+    The plain mean promises too much on real data. Much of it comes from a few paths that run far past
+    every result, and real outcomes seldom do.
+    """
+    totals = gains_in_turn.cumsum(axis=0)
+    caps = [np.quantile(row[row > 0], _CAP) if row.any() else 0.0 for row in totals]
+    return np.maximum.accumulate(np.minimum(totals, np.array(caps)[:, None]).mean(axis=1))
+
 
 @dataclass(frozen=True)
 class Gains:
@@ -29,16 +43,16 @@ class Gains:
     reference_point: ndarray
     plan: Plan
 
-    def in_turn(self, rows: ndarray) -> ndarray:
-        """What each row adds to those before it. On the paths that chose it, a batch looks better than it is."""
-        return self._pool(rows, self.plan.seed + 1).gains_in_turn() if len(rows) else np.zeros(0)
+    def promised(self, rows: ndarray) -> ndarray:
+        """By the first 1, 2, ... rows. On the paths that chose it, a batch looks better than it is, so these are new."""
+        return promise(self._pool(rows, self.plan.seed + 1).gains_in_turn()) if len(rows) else np.zeros(0)
 
     def curve(self, batch: ndarray, size: int) -> ndarray:
         """The gain of 1, 2, ... runs: those of the batch, the most useful first, and then the best further ones."""
         if len(batch):
             order = self._pool(batch, self.plan.seed).greedy(len(batch))
             batch = np.vstack([batch[order], np.delete(batch, order, axis=0)])
-        return self.in_turn(np.vstack([batch, self._further(batch, size - len(batch))])).cumsum()
+        return self.promised(np.vstack([batch, self._further(batch, size - len(batch))]))
 
     def _further(self, batch: ndarray, count: int) -> ndarray:
         """They keep the batch's shared settings, each of which is taken to have room for them."""

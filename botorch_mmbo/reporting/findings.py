@@ -48,7 +48,7 @@ class Findings:
 
     @cached_property
     def expected_gain(self) -> float:
-        return float(self._gains.in_turn(self.campaign.batch).sum())
+        return float(self._gains.promised(self.campaign.batch).max(initial=0))
 
     @cached_property
     def gain_curve(self) -> ndarray:

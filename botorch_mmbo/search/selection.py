@@ -49,10 +49,10 @@ class Pool:
         return self.fronts.add(self._samples(rows)).mean_gains(self._Y, np.arange(len(self.X)))
 
     def gains_in_turn(self) -> ndarray:
-        """What each point adds to those before it."""
+        """`points x paths`: what each point adds to those before it."""
         fronts, gains = self.fronts, []
         for row in range(len(self.X)):
-            gains.append(self.value([row], fronts))
+            gains.append(fronts.improvement(self._samples([row])[:, None])[:, 0].numpy())
             fronts = fronts.add(self._samples([row]))
         return np.array(gains)
 

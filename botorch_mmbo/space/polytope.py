@@ -127,7 +127,9 @@ class Polytope:
         inside = np.append(_MARGIN * ~self.is_equality, np.zeros(2 * len(moving)))
         outside = np.append(-self.tolerance / 10, np.zeros(2 * len(moving)))
         is_broken = (result @ self.A.T < self.b - 1e-15 * self.is_equality).any(axis=1)
-        for i in np.flatnonzero(is_broken & give.any(axis=1)):
+        low, high = (np.where(give > 0, end, result) for end in (lower, upper))
+        can_reach = (high @ self.A.clip(min=0).T + low @ self.A.clip(max=0).T >= self.b - self.tolerance).all(axis=1)
+        for i in np.flatnonzero(is_broken & can_reach & give.any(axis=1)):
             point, low, high = np.where(give[i] > 0, X[i], result[i]), lower[i, moving], upper[i, moving]
             x = point[moving]
             needed = np.concatenate([self.b - self.A @ point, (low - x) / span, (x - high) / span])

@@ -19,6 +19,7 @@ from scipy import stats
 from botorch_mmbo import RFFSampler, fit_surrogate, optimize_batch, qEHIR
 from botorch_mmbo.baselines import optimize_kriging_believer
 from botorch_mmbo.models import chain, draws, priors, warp
+from botorch_mmbo.models.encoding import Encoding
 from botorch_mmbo.sampling.product import ProductKernel
 from tests.helpers import bowls, rand, smallest_gap, tensor, unit_bounds
 
@@ -53,12 +54,17 @@ def test_the_kernel_is_a_product_of_gpytorchs_materns_and_same_level_or_not():
     torch.testing.assert_close(kernel.correlation(kernel.scaled(A), kernel.scaled(A))[0], expected, atol=1e-6, rtol=0)
 
 
+def chain_data(U, y):
+    columns, zeros = Encoding(np.zeros(len(U)), np.ones(len(U)), {}).columns, np.zeros(len(y), int)
+    return chain.Data(U, columns, zeros, y, np.full(len(y), -1.0), zeros, np.sort(y), np.array([0, len(y)]), True)
+
+
 def test_the_likelihood_is_scipys_normal_density_times_the_jacobian_of_the_warp():
     U, y, rng = rand(2, 9).numpy(), rand(9).numpy() ** 3, np.random.default_rng(0)
-    data = chain.Data(U, np.zeros(2, bool), y, np.full(9, -1.0), np.zeros(9, int), np.sort(y), True)
+    data = chain_data(U, y)
     for state in rng.normal(size=(3, 14)):
-        settings = np.array([priors.input_settings(state, j, data.categorical) for j in range(2)]).T[:, None]
-        kernel = ProductKernel(*settings.copy(), data.categorical)
+        settings = np.array([priors.column_settings(state, j, data.columns) for j in range(2)]).T[:, None]
+        kernel = ProductKernel(*settings.copy(), data.columns.categorical)
         R = kernel.correlation(*[kernel.scaled(tensor(U.T))] * 2).numpy()
         row = priors.outcome_warp(state, data.levels)
         z, slopes = warp.warp(y, row)[0], (warp.warp(y + 1e-7, row)[0] - warp.warp(y - 1e-7, row)[0]) / 2e-7
@@ -73,9 +79,9 @@ def test_the_likelihood_is_scipys_normal_density_times_the_jacobian_of_the_warp(
 def test_the_chain_agrees_with_importance_sampling_from_the_prior():
     U, rng = np.linspace(0, 1, 5)[None], np.random.default_rng(0)
     y = np.array([0.1, 0.2, 0.5, 1.2, 3.0])
-    data = chain.Data(U, np.zeros(1, bool), y, np.full(5, -1.0), np.zeros(5, int), y, True)
+    data = chain_data(U, y)
     states, ones = rng.normal(size=(20_000, 11)), np.ones((1, 5, 5))
-    logs = [chain.log_likelihood(chain._correlations(ones, s, 0, 1, data), s, np.zeros(5), data) for s in states]
+    logs = [chain.log_likelihood(chain._correlations(ones, s, 0, data), s, np.zeros(5), data) for s in states]
     expected, sampler = np.average(states, axis=0, weights=np.exp(logs)), chain.Chain(data, 1, rng)
     found = np.mean([sampler.sweep() or sampler._state for _ in range(3000)], axis=0)
     assert np.abs(expected).max() > 0.4

@@ -2,7 +2,7 @@ import numpy as np
 
 from botorch_mmbo.planning.objectives import Objectives
 from botorch_mmbo.planning.runs import Runs
-from botorch_mmbo.space.building import Input, build_space
+from botorch_mmbo.space.building import Input, Rules, build_space
 from botorch_mmbo.space.polytope import Linear
 
 BOTH = Objectives(["a", "b"], ["maximize", "minimize"], [None, None], np.empty((0, 2)), np.empty(0))
@@ -28,6 +28,6 @@ def test_a_run_outside_the_space_stays_off_the_front_and_out_of_the_reference_po
 def test_only_a_range_or_listed_levels_put_a_run_outside():
     halves = np.array([0, 0.5, 1])
     inputs = [Input("stepped", 0, 1, halves), Input("listed", 0, 1, halves, is_listed=True), Input("free", 0, 1)]
-    space = build_space(inputs, [Linear("sum", np.array([1.0, 0, 1]), 1.0, True)])
+    space = build_space(inputs, [Linear("sum", np.array([1.0, 0, 1]), 1.0, True)], Rules())
     X = np.array([[0.3, 0.5, 0.71], [0.5, 0.3, 0.5], [1.2, 0.5, 0]])
     assert space.outside(X).tolist() == [False, True, True]

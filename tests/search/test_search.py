@@ -206,7 +206,7 @@ def constraint(indices, rhs=0.0):
             {"equality_constraints": constraint([0, 1], 0.5), "discrete_dims": {0: [0, 1], 1: [0, 1]}},
         ),
         ("categories", {"inequality_constraints": constraint([0]), "cat_dims": {0: [0, 1]}}),
-        ("Nonlinear", {"inequality_constraints": [(torch.sum, True)]}),
+        ("nonlinear_inequality_constraints", {"inequality_constraints": [(torch.sum, True)]}),
         ("nonlinear_inequality_constraints", {"nonlinear_inequality_constraints": [(torch.sum, True)]}),
         ("between the points", {"inequality_constraints": constraint([[0, 1], [1, 1]])}),
     ],

@@ -152,11 +152,11 @@ def test_labels_stay_text_everywhere(tmp_path):
     assert "&lt;b&gt;" in body and not any(tag in body for tag in ("<b>", "<i>", "<u>", "\\u003cu\\u003e"))
 
 
-def test_the_report_loads_nothing_and_shows_three_figures(tmp_path, usual):
+def test_the_report_loads_nothing_and_shows_four_figures(tmp_path, usual):
     usual.write_report(tmp_path / "report.html")
     page = (tmp_path / "report.html").read_text()
     assert "default-src 'none'" in page and "<script src" not in page
-    assert page.split("</head>\n<body>")[-1].count("Plotly.newPlot") == 3
+    assert page.split("</head>\n<body>")[-1].count("Plotly.newPlot") == 4
 
 
 def test_the_front_shows_every_objective_in_its_own_units():
@@ -184,7 +184,7 @@ def test_progress_never_falls_and_dominated_batches_add_nothing():
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"minimize": None}, "at least two objectives"),
+        ({"minimize": None, "maximize": None}, "Name an objective"),
         ({"minimize": ["yield"]}, "`yield` has two goals"),
         ({"batch_size": 0}, "batch_size"),
         ({"batch_size": 10**4}, "batch_size"),
