@@ -7,13 +7,16 @@ from collections.abc import Sequence
 import numpy as np
 import torch
 from botorch.acquisition.objective import MCAcquisitionObjective
+from numpy import ndarray
 from torch import Tensor
 
 from botorch_mmbo._checks import check_option
 from botorch_mmbo._tensor_checks import check_finite, check_matrix, check_ref_point
 from botorch_mmbo.hypervolume.dominance import always_dominated, pareto_fronts
 from botorch_mmbo.hypervolume.fronts import ESTIMATORS, Fronts, as_array, empty_fronts, objective_span
-from botorch_mmbo.hypervolume.regret import default_limit_points, regret
+from botorch_mmbo.hypervolume.regret import default_limit_points, regret, staircase_regret
+from botorch_mmbo.hypervolume.staircase import FAR
+from botorch_mmbo.sampling.pullback import Pullback, with_pullback
 
 # Regret is a large volume that only has to point the way, so few directions will do.
 _NUM_DIRECTIONS = 32
@@ -78,12 +81,21 @@ class RegretPenaltyObjective(MCAcquisitionObjective):
     def _gated_regret(self, Y: Tensor, gate: Tensor) -> Tensor:
         result = Y[..., 0] * 0  # stays in the graph, so that a closed gate has a zero gradient
         if gate.any():
-            if len(Y) not in self._origins:
-                zero = torch.zeros_like(self._span)
-                self._origins[len(Y)] = empty_fronts(zero, self._span, len(Y), self._estimator, 0, _NUM_DIRECTIONS)
-            origin = self._origins[len(Y)]
-            result[:, gate] = regret(Y[:, gate], torch.from_numpy(self._fronts_for(Y)).to(Y), origin)
+            result[:, gate] = with_pullback(self._regret_of_tensor, Y[:, gate])
         return result
 
-    def _fronts_for(self, Y: Tensor) -> np.ndarray:
+    def _regret_of_tensor(self, Y: Tensor) -> tuple[Tensor, Pullback]:
+        values, gradients = self._regret(as_array(Y), Y.requires_grad)
+        return torch.from_numpy(values).to(Y), lambda upstream: torch.from_numpy(gradients).to(Y) * upstream[..., None]
+
+    def _regret(self, Y: ndarray, with_gradient: bool) -> tuple[ndarray, ndarray]:
+        """The `M x N` regrets of `M x N x m` samples, and their gradients."""
+        if Y.shape[-1] == 2 and self._estimator != "directions":
+            return staircase_regret(Y, np.ascontiguousarray(self._fronts_for(Y).T).clip(min=-FAR), with_gradient)
+        if len(Y) not in self._origins:
+            zero = torch.zeros_like(self._span)
+            self._origins[len(Y)] = empty_fronts(zero, self._span, len(Y), self._estimator, 0, _NUM_DIRECTIONS)
+        return regret(Y, self._fronts_for(Y), self._origins[len(Y)], with_gradient)
+
+    def _fronts_for(self, Y: Tensor | ndarray) -> ndarray:
         return self._points if len(self._points) == len(Y) else self._points.repeat(len(Y), axis=0)

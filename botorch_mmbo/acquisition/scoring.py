@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
 import torch
 from numpy import ndarray
 from torch import Tensor
@@ -111,18 +112,22 @@ class Baseline:
         improvement = self.improvement(outcomes)
         return improvement - self.regret(outcomes) if self.settings.regret else improvement
 
-    def slope(self, Y: ndarray, count: int) -> tuple[ndarray, ndarray] | None:
+    def slope(self, Y: ndarray, count: int) -> tuple[ndarray, ndarray]:
         """`value` and the gradient of its sum, for `paths x n x m` feasible objectives that make up `count` batches.
 
-        It saves most steps of a search the overhead of autograd. None if a point has regret to pay.
+        It saves each step of a search the overhead of autograd.
         """
         num_paths, _, m = Y.shape
         volumes, gradients = self.fronts.volumes(Y.reshape(num_paths, count, -1, m), with_gradient=True)
-        gradients = gradients.reshape(Y.shape) * (1 / num_paths)
-        might_pay = self.settings.regret and not gradients[..., 0].sum(axis=0).all()  # some point adds nothing
-        if might_pay and self._penalty._gate(torch.from_numpy(Y)).any():
-            return None
-        return volumes.sum(axis=0) / num_paths, gradients
+        values, gradients = volumes.sum(axis=0), gradients.reshape(Y.shape)
+        idle = np.flatnonzero(gradients[..., 0].sum(axis=0) == 0)  # only a point that adds nothing can have regret
+        if self.settings.regret and len(idle):
+            gated = idle[self._penalty._gate(torch.from_numpy(Y[:, idle])).numpy()]
+            if len(gated):
+                regrets, slopes = self._penalty._regret(Y[:, gated], with_gradient=True)
+                np.subtract.at(values, gated * count // Y.shape[1], regrets.sum(axis=0))
+                gradients[:, gated] -= slopes
+        return values / num_paths, gradients * (1 / num_paths)
 
     @cached_property
     def _penalty(self) -> RegretPenaltyObjective:

@@ -1,4 +1,4 @@
-"""What small batches add to fronts of two objectives.
+"""What small batches add to fronts of two objectives, and what points fall short of them.
 
 The paths lie along the last axis of every array here, so one vector instruction serves several of them.
 """
@@ -55,6 +55,27 @@ def batch_improvement(
                 _insert(grown, size + i, batch[0, i], batch[1, i])
             if gradients.size:
                 _exposed_edges(steps, batch, i, span, hidden, gradients[0, b, i], gradients[1, b, i])
+
+
+@jit
+def regret(
+    start: int, stop: int, steps: ndarray, samples: ndarray, with_gradient: bool, values: ndarray, gradients: ndarray
+) -> None:
+    """The area between each of `2 x N x paths` samples and the steps above it. Those rise in x, and end in -FAR."""
+    edge = np.empty(samples.shape[2])
+    for i in range(start, stop):
+        x, y, area, by_x, by_y = samples[0, i], samples[1, i], values[i], gradients[0, i], gradients[1, i]
+        for p in range(len(x)):
+            edge[p] = x[p]
+        for j in range(steps.shape[1]):
+            right, top = steps[0, j], steps[1, j]
+            for p in range(len(x) if with_gradient else 0):
+                width, height = max(right[p] - edge[p], 0.0), max(top[p] - y[p], 0.0)
+                by_x[p] = min(by_x[p], -height if width > 0 else 0.0)
+                by_y[p] -= width if height > 0 else 0.0
+            for p in range(len(x)):
+                area[p] += max(right[p] - edge[p], 0.0) * max(top[p] - y[p], 0.0)
+                edge[p] = max(edge[p], right[p])
 
 
 @jit

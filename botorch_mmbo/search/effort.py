@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 
@@ -17,6 +18,11 @@ class Effort:
     groups: int  # parts of the batch that are dropped and refilled in each round
     evals: int  # of each round's joint polish
     last_evals: int = 25  # of one more polish, if the rounds run out while they still gain
+    stride: float = 0.1  # of a scout's first step, as a share of each range
+    overshoot: float = 0.0  # of the first pool, past each bound, as a share of the range. It ends on the bound
+    tolerance: float = 2e-5  # a polish ends when a step adds less than this share of the value
+    worth_a_round: float = 2e-3  # the rounds end when one adds less than this share
+    worth_a_second_round: float = -math.inf  # the same for what the first round adds to the greedy start
 
 
 def default_effort(q: int, m: int, d: int, on_paths: bool) -> Effort:

@@ -26,6 +26,13 @@ class Landscape:
     def on_paths(self) -> bool:
         return isinstance(self.source, PathSource)
 
+    def is_fused(self, X: ndarray) -> bool:
+        """Whether nothing stands between points like `X`, fused paths and the objectives."""
+        if not isinstance(self.source, PathSource) or self.source.on_arrays is None or self.risk is not None:
+            return False
+        points = torch.from_numpy(X[:1].copy())
+        return self.to_model(points) is points
+
     def given(self, X: ndarray) -> Landscape:
         """The landscape with `X` pending."""
         return replace(self, source=self.source.given(self.to_model(torch.tensor(X))))
@@ -39,35 +46,33 @@ class Landscape:
         """The value of one batch."""
         if not len(X):
             return 0.0
+        if self.is_fused(X):
+            return float(self.slope(X, jointly=True)[0][0])
         baseline, outcomes = self.draw(X)
         return float(baseline.value(outcomes.by_input(1)))
 
     def slope(self, X: ndarray, jointly: bool) -> tuple[ndarray, ndarray]:
         """The value of `X` as one batch, or of each point alone, and the gradient."""
         count = 1 if jointly else len(X)
-        values, gradient = self._fused_slope(X, count) or self._slope_by_autograd(X, count)
+        values, gradient = self._fused_slope(X, count) if self.is_fused(X) else self._slope_by_autograd(X, count)
         return values, np.where(np.isfinite(gradient), gradient, 0.0)
 
-    def _fused_slope(self, X: ndarray, count: int) -> tuple[ndarray, ndarray] | None:
-        """None if anything stands between the points, the paths and the plain improvement."""
-        source, points = self.source, torch.from_numpy(X)
-        if not isinstance(source, PathSource) or source.on_arrays is None:
-            return None
-        if self.risk is not None or self.to_model(points) is not points:
-            return None
-        Y, pull_back = source.on_arrays(X)
-        slope = source.baseline.slope(Y, count)
-        return slope and (slope[0], pull_back(slope[1]))
+    def _fused_slope(self, X: ndarray, count: int) -> tuple[ndarray, ndarray]:
+        assert isinstance(self.source, PathSource) and self.source.on_arrays is not None
+        Y, pull_back = self.source.on_arrays(X)
+        values, by_samples = self.source.baseline.slope(Y, count)
+        return values, pull_back(by_samples)
 
     @torch.enable_grad()
     def _slope_by_autograd(self, X: ndarray, count: int) -> tuple[ndarray, ndarray]:
         inputs = torch.tensor(X, requires_grad=True)
         baseline, outcomes = self._draw(inputs)
         Y = outcomes.objectives
-        if self.on_paths and outcomes.excess is None and (slope := baseline.slope(as_array(Y), count)):
-            return slope[0], torch.autograd.grad(Y, inputs, torch.from_numpy(slope[1]).to(Y))[0].numpy()
-        values = baseline.value(outcomes.by_input(count))
-        return as_array(values), torch.autograd.grad(values.sum(), inputs)[0].numpy()
+        if self.on_paths and outcomes.excess is None:
+            values, by_samples = baseline.slope(as_array(Y), count)
+            return values, torch.autograd.grad(Y, inputs, torch.from_numpy(by_samples).to(Y))[0].numpy()
+        each = baseline.value(outcomes.by_input(count))
+        return as_array(each), torch.autograd.grad(each.sum(), inputs)[0].numpy()
 
     def _draw(self, X: Tensor) -> tuple[Baseline, Outcomes]:
         baseline, outcomes = self.source.draw(self.to_model(X))

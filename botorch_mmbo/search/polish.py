@@ -12,12 +12,12 @@ from botorch_mmbo.search.landscape import Landscape
 from botorch_mmbo.space.space import Space
 
 
-def polish(landscape: Landscape, space: Space, X: ndarray, evals: int, deadline: float) -> ndarray:
+def polish(landscape: Landscape, space: Space, X: ndarray, evals: int, deadline: float, tolerance: float = 2e-5) -> ndarray:
     """Move a whole batch at once. Points may end on top of each other."""
     plain = space.unconstrained
     if len(X) and (climbable(space) & ~plain).any():
         X = climb(landscape, space, X, evals, deadline, jointly=True, stride=0.03)
-    return _quasi_newton(landscape, space, X, plain, evals, deadline) if len(X) and plain.any() else X
+    return _quasi_newton(landscape, space, X, plain, evals, deadline, tolerance) if len(X) and plain.any() else X
 
 
 def climb(
@@ -41,12 +41,12 @@ def climb(
     best, best_values = X.copy(), np.full(len(X), -np.inf)
     strides, last_move, position = np.full(X.shape, stride), np.zeros(X.shape), X
     stepped = space.discrete & moving
-    for _ in range(steps):
+    for steps_left in reversed(range(steps)):
         values, gradient = landscape.slope(X, jointly)
         legal = space.legal(X)
         better = (values > best_values) & (legal.all() if jointly else legal)
         best[better], best_values = X[better], np.where(better, values, best_values)
-        if time.monotonic() > deadline:
+        if not steps_left or time.monotonic() > deadline:
             break
         gradient = gradient * space.width * moving
         size = np.abs(gradient).max(axis=1, keepdims=True)
@@ -69,12 +69,13 @@ def climbable(space: Space) -> ndarray:
     if space.choices is not None:
         return np.zeros_like(space.free)
     # Rounding to coarse levels would undo each step's projection on to the constraints.
-    coarse = np.isin(np.arange(len(space.lower)), [j for j, levels in space.levels.items() if len(levels) < 100])
+    coarse = np.zeros_like(space.free)
+    coarse[[j for j, levels in space.levels.items() if len(levels) < 100]] = True
     return space.free & ~space.shared & ~space.categorical & ~(coarse & space.polytope.columns)
 
 
 def _quasi_newton(
-    landscape: Landscape, space: Space, X: ndarray, columns: ndarray, evals: int, deadline: float
+    landscape: Landscape, space: Space, X: ndarray, columns: ndarray, evals: int, deadline: float, tolerance: float
 ) -> ndarray:
     """Joint L-BFGS over the masked `columns`. A shared input is one variable for all points."""
     lower, upper = space.lower[columns], space.upper[columns]
@@ -98,4 +99,4 @@ def _quasi_newton(
         return scale * float(value[0]), scale * np.bincount(variable.ravel(), by_cell.ravel())
 
     start = side * ((X[:, columns] - lower) / (upper - lower)).ravel()[first]
-    return place(minimize(loss, start, (0, side), evals, 2e-5, deadline))
+    return place(minimize(loss, start, (0, side), evals, tolerance, deadline))

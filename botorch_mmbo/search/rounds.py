@@ -17,8 +17,6 @@ from botorch_mmbo.search.selection import Pool
 from botorch_mmbo.space import points
 from botorch_mmbo.space.space import Space
 
-# Swapping stops when a round adds less than this share of the value.
-_WORTH_ANOTHER_ROUND = 2e-3
 _HOPS = 3
 
 
@@ -43,7 +41,7 @@ class Search:
         start = first.greedy(max(q, self.effort.scouts // 2))
         scouts, reserve = self._shortlist(first, first.gains, start)
         batch, value = first.X[:0], 0.0
-        for _ in range(self.effort.rounds):
+        for rounds_left in reversed(range(self.effort.rounds)):
             if self.is_late():
                 break
             scouts = self._explore(self.landscape.given(batch), scouts)
@@ -54,11 +52,13 @@ class Search:
                 break
             moved = self.polish(pool.X[rows], self.effort.evals)
             gain = self.landscape.value(moved) - value
+            is_settled = not len(batch) and gain - first.value(start[:q]) < self.effort.worth_a_second_round * gain
             if gain > 0:
                 batch, value = moved, value + gain
-            if gain < _WORTH_ANOTHER_ROUND * value:
+            if is_settled or gain < self.effort.worth_a_round * value:
                 break
-            scouts, reserve = self._shortlist(pool, pool.gains_beside(rows), [])
+            if rounds_left:
+                scouts, reserve = self._shortlist(pool, pool.gains_beside(rows), [])
         else:
             batch = self.polish(batch, self.effort.last_evals)
         return self.complete(batch if len(batch) else first.X[start[:q]], q, first)
@@ -69,7 +69,7 @@ class Search:
         return batch if len(batch) == q else self.complete(batch, q, self.first_pool(q, 4 * q))
 
     def polish(self, batch: ndarray, evals: int) -> ndarray:
-        return self.space.fresh(polish(self.landscape, self.space, batch, evals, self.deadline))
+        return self.space.fresh(polish(self.landscape, self.space, batch, evals, self.deadline, self.effort.tolerance))
 
     def first_pool(self, q: int, size: int) -> Pool | None:
         """Points spread over the space and points near the best runs; None if no point is left."""
@@ -77,6 +77,8 @@ class Search:
             X = self._screen_choices(q, size)
         else:
             X = points.enough(self.space, size // 2, q, self.rng)
+            if self.effort.overshoot:
+                X = self.space.repair(X + self.effort.overshoot * (2 * X - self.space.lower - self.space.upper))
             near_front = self._neighbours(self._pareto_designs(), size // 2)
             X = self.space.fresh(np.vstack([X, near_front]))
         return Pool(self.landscape, X) if len(X) else None
@@ -104,7 +106,7 @@ class Search:
     def _explore(self, landscape: Landscape, scouts: ndarray) -> ndarray:
         """Each scout climbs, and hops one input at a time where a gradient cannot move it."""
         space, count = self.space, len(scouts)
-        scouts = climb(landscape, space, scouts, self.effort.steps, self.deadline)
+        scouts = climb(landscape, space, scouts, self.effort.steps, self.deadline, stride=self.effort.stride)
         hopping = space.discrete & space.free & ~climbable(space)
         if space.choices is not None or not hopping.any() or not count:
             return scouts
