@@ -11,7 +11,11 @@ import numpy as np
 import torch
 from botorch.fit import fit_gpytorch_mll
 from botorch.models import SingleTaskGP
+from botorch.models.model import Model
 from botorch.models.transforms.input import InputTransform
+from botorch.sampling.get_sampler import get_sampler
+from botorch.utils.sampling import manual_seed
+from botorch.utils.transforms import is_ensemble
 from gpytorch.mlls import ExactMarginalLogLikelihood
 from pymoo.problems import get_problem
 from scipy.stats import qmc
@@ -82,3 +86,18 @@ def score(model: SingleTaskGP, case: Case, batch: Tensor, samples: int = 4096) -
     normal = torch.special.ndtri(torch.from_numpy(uniform)).flip(1).view(samples, size, m)
     draws = (posterior.mean + torch.einsum("kij,sjk->sik", roots, normal)).numpy()
     return float(np.mean([case.gain(draw[:n], draw[n:]) for draw in draws]))
+
+
+def score_any(model: Model, case: Case, batch: Tensor, samples: int = 4096) -> float:
+    """`score` for any model, objective and constraints. BoTorch draws the samples from the exact posterior."""
+    X, members = torch.cat([case.X, batch.double()]), model.batch_shape.numel() if is_ensemble(model) else 1
+    with torch.no_grad(), manual_seed(0), warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        # The batch gets the first Sobol dimensions, which are the most even.
+        posterior = model.posterior(X.flip(0))
+        draws = get_sampler(posterior, torch.Size([samples // members]), seed=12345)(posterior).flatten(0, -3)
+        Y = case.goals["objective"](draws) if "objective" in case.goals else draws
+    for constraint in case.goals.get("constraints", ()):
+        Y = torch.where(constraint(draws)[..., None] <= 0, Y, case.ref_point)
+    new = Y.shape[1] * len(batch) // len(X)  # a risk measure gives several rows for one point
+    return float(np.mean([case.gain(draw[new:], draw[:new]) for draw in Y.numpy()]))

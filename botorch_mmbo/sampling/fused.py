@@ -20,6 +20,8 @@ from botorch_mmbo.sampling.features import matern
 
 # Points are taken this many at a time, which keeps their features in cache.
 _CHUNK = 64
+# A posterior variance below this share of the prior's is rounding.
+VARIANCE_FLOOR = 1e-12
 # Taylor's series for sin(pi r) / r and for cos(pi r), by falling powers of r^2. They are good to 1e-7 for |r| <= 1/2.
 _SINE = tuple(np.float32((-1) ** k * math.pi ** (2 * k + 1) / math.factorial(2 * k + 1)) for k in range(5, -1, -1))
 _COSINE = tuple(np.float32((-1) ** k * math.pi ** (2 * k) / math.factorial(2 * k)) for k in range(6, -1, -1))
@@ -37,7 +39,8 @@ class FusedPaths:
     nu: float
     turns: ndarray  # G x d x F in float32, the frequencies over 2 pi
     prior_weights: Tensor  # G x 2F x pairs, in float32
-    update_weights: Tensor  # G x n x (1 + pairs)
+    update_weights: Tensor  # G x n x columns, as `KernelUpdate` has them
+    variances: ndarray  # G, of the prior
     offsets: ndarray  # G
     scales: ndarray  # G
 
@@ -53,16 +56,16 @@ class FusedPaths:
             covariances, slopes = matern(torch.from_numpy(exponents), self.nu)
             prior = torch.bmm(torch.from_numpy(features), self.prior_weights).numpy()
             update = torch.bmm(covariances, self.update_weights).numpy()
-            over_paths(_pair_up, len(rows), 0, prior, update, self.offsets, self.scales, start, values)
+            over_paths(_pair_up, len(rows), 0, prior, update, self.variances, self.offsets, self.scales, start, values)
             if with_slope:
-                kept.append((start, rows, features, slopes.numpy()))
+                kept.append((start, rows, features, slopes.numpy(), update))
 
         def pull_back(upstream: ndarray) -> ndarray:
             upstream, gradient = np.ascontiguousarray(upstream), np.zeros(X.shape)
-            for start, rows, features, slopes in kept:
+            for start, rows, features, slopes, update in kept:
                 by_prior = np.empty((size, len(rows), pairs), np.float32)
-                by_update = np.empty((size, len(rows), 1 + pairs))
-                over_paths(_unpair, len(rows), 0, upstream, self.scales, start, by_prior, by_update)
+                by_update = np.empty(update.shape)
+                over_paths(_unpair, len(rows), 0, upstream, update, self.variances, self.scales, start, by_prior, by_update)
                 by_features = torch.bmm(torch.from_numpy(by_prior), self.prior_weights.mT).numpy()
                 pulls = torch.bmm(torch.from_numpy(by_update), self.update_weights.mT).numpy() * slopes
                 fixed = self.turns, self.runs, self.curvatures
@@ -106,34 +109,76 @@ def _expand(
 
 
 @jit
+def _variances(deviations: ndarray, explained: ndarray, prior: float) -> tuple[float, float]:
+    """The exact variance at a point, and that of its deviations. They are equal where none is to be matched."""
+    if not len(explained):
+        return 1.0, 1.0
+    exact, drawn = prior, 0.0
+    for k in range(len(explained)):
+        exact -= explained[k] * explained[k]
+    for p in range(len(deviations)):
+        drawn += deviations[p] * deviations[p]
+    return max(exact, 0.0) + VARIANCE_FLOOR * prior, drawn / len(deviations) + VARIANCE_FLOOR * prior
+
+
+@jit
 def _pair_up(
-    start: int, stop: int, prior: ndarray, update: ndarray, offsets: ndarray, scales: ndarray, first: int, out: ndarray
+    start: int,
+    stop: int,
+    prior: ndarray,
+    update: ndarray,
+    variances: ndarray,
+    offsets: ndarray,
+    scales: ndarray,
+    first: int,
+    out: ndarray,
 ) -> None:
+    """The mean plus and minus each deviation. The prior is added into `update`."""
     size, _, pairs = prior.shape
     for g in range(size):
         for i in range(start, stop):
-            scale, mean, updates = scales[g], offsets[g] + scales[g] * update[g, i, 0], update[g, i, 1:]
+            deviations = update[g, i, 1 : 1 + pairs]
+            for p in range(pairs):
+                deviations[p] += prior[g, i, p]
+            exact, drawn = _variances(deviations, update[g, i, 1 + pairs :], variances[g])
+            scale, mean = scales[g] * math.sqrt(exact / drawn), offsets[g] + scales[g] * update[g, i, 0]
             above, below = out[g, first + i, :pairs], out[g, first + i, pairs:]
             for p in range(pairs):
-                deviation = scale * (prior[g, i, p] + updates[p])
-                above[p], below[p] = mean + deviation, mean - deviation
+                above[p], below[p] = mean + scale * deviations[p], mean - scale * deviations[p]
 
 
 @jit
 def _unpair(
-    start: int, stop: int, upstream: ndarray, scales: ndarray, first: int, by_prior: ndarray, by_update: ndarray
+    start: int,
+    stop: int,
+    upstream: ndarray,
+    update: ndarray,
+    variances: ndarray,
+    scales: ndarray,
+    first: int,
+    by_prior: ndarray,
+    by_update: ndarray,
 ) -> None:
+    """The gradients by the arguments of `_pair_up`."""
     size, _, pairs = by_prior.shape
     for g in range(size):
         for i in range(start, stop):
+            deviations, explained = update[g, i, 1 : 1 + pairs], update[g, i, 1 + pairs :]
             above, below = upstream[g, first + i, :pairs], upstream[g, first + i, pairs:]
-            scale, by_deviations, total = scales[g], by_update[g, i, 1:], 0.0
+            exact, drawn = _variances(deviations, explained, variances[g])
+            scale, by_mean, by_factor = scales[g] * math.sqrt(exact / drawn), 0.0, 0.0
             for p in range(pairs):
-                total += above[p] + below[p]
-                by_deviations[p] = scale * (above[p] - below[p])
+                by_mean += above[p] + below[p]
+                by_factor += (above[p] - below[p]) * deviations[p]
+            by_update[g, i, 0] = scales[g] * by_mean
+            by_deviations, by_explained = by_update[g, i, 1 : 1 + pairs], by_update[g, i, 1 + pairs :]
+            shrink = by_factor / (pairs * drawn) if len(explained) else 0.0
+            for p in range(pairs):
+                by_deviations[p] = scale * (above[p] - below[p] - shrink * deviations[p])
             for p in range(pairs):
                 by_prior[g, i, p] = by_deviations[p]
-            by_update[g, i, 0] = scale * total
+            for k in range(len(explained)):
+                by_explained[k] = -scale * by_factor / exact * explained[k]
 
 
 @jit

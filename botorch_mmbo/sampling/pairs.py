@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from functools import partial
 
 import torch
 from torch import Generator, Tensor
 
-from botorch_mmbo.sampling.fused import FusedPaths
+from botorch_mmbo.sampling.fused import VARIANCE_FLOOR, FusedPaths
 from botorch_mmbo.sampling.kernels import Scaled, Stationary
 from botorch_mmbo.sampling.prior import PriorPaths
 from botorch_mmbo.sampling.pullback import Pullback, with_pullback
@@ -19,17 +20,25 @@ from botorch_mmbo.sampling.update import KernelUpdate
 _CHUNK_VALUES = 2**18
 # A GPU needs far more work at a time to be kept busy.
 _GPU_CHUNK_VALUES = 2**25
+# Rescaling fewer pairs than this would thin their tails. Past this many runs, the exact variance costs too much.
+_FEWEST_PAIRS_TO_MATCH = 32
+_MOST_RUNS_TO_MATCH = 256
 
 
 class PathPairs:
-    """Antithetic pairs of paths of G GPs with T tasks: the posterior mean plus and minus a deviation."""
+    """Antithetic pairs of paths of G GPs with T tasks: the posterior mean plus and minus a deviation.
+
+    At each point the deviations are rescaled to the exact posterior variance. Otherwise a search would go
+    where the paths happen to spread most, which on a rugged posterior costs several percent of the value.
+    """
 
     def __init__(
         self, gp: PlainGP, count: int, num_features: int, offset: Tensor, scale: Tensor, generator: Generator
     ) -> None:
         self._gp, self._count = gp, count
         self._prior = PriorPaths(gp, count, num_features, generator)
-        self._update = KernelUpdate(gp, self._prior(gp.inputs, rough=False)[0], generator)
+        self._matches = count >= _FEWEST_PAIRS_TO_MATCH and len(gp.tasks) <= _MOST_RUNS_TO_MATCH
+        self._update = KernelUpdate(gp, self._prior(gp.inputs, rough=False)[0], self._matches, generator)
         self._num_gps, self._num_tasks = gp.means.shape
         if scale.numel() == self._num_gps:  # else there is one for each task, or one for all
             offset, scale = offset.view(-1, 1), scale.view(-1, 1)
@@ -63,6 +72,7 @@ class PathPairs:
             turns=(self._prior.frequencies * (stretch[:, None] / math.tau)).float().contiguous().numpy(),
             prior_weights=self._prior.weights,
             update_weights=self._update.weights * variance,
+            variances=self._prior.variances.flatten().numpy(),
             offsets=self._offset.flatten().numpy(),
             scales=self._scale.flatten().numpy(),
         )
@@ -73,16 +83,32 @@ class PathPairs:
         centred = (X - self._gp.centre).expand(gps, -1, -1)
         prior, pull_prior = self._prior(centred, rough)
         update, pull_update = self._update(centred)
-        mean, deviations = update.view(gps, size, tasks, 1, 1 + count).split_with_sizes([1, count], dim=-1)
-        deviations += prior.view_as(deviations)
+        columns = update.unflatten(2, (tasks, 1, -1))
+        mean, explained = columns[..., :1], columns[..., 1 + count :]
+        deviations, pull_match = self._match(columns[..., 1 : 1 + count] + prior.view(gps, size, tasks, 1, count), explained)
         values = torch.addcmul(torch.addcmul(self._offset, self._scale, mean), self._signed_scale, deviations)
 
         def pull_back(upstream: Tensor) -> Tensor:
             scaled = upstream.reshape(2, count, size, gps, tasks).permute(3, 2, 4, 0, 1) * self._scale
-            by_deviations = torch.sub(*scaled.unbind(3))
-            by_update = torch.cat([scaled.sum(dim=(3, 4)).unsqueeze(3), by_deviations], dim=3)
+            by_deviations, by_explained = pull_match(torch.sub(*scaled.split(1, dim=3)))
+            by_update = torch.cat([scaled.sum(dim=(3, 4), keepdim=True), by_deviations, by_explained], dim=-1)
             gradient = pull_update(by_update.flatten(2)).add_(pull_prior(by_deviations.flatten(2)))
             return gradient.sum_to_size(X.shape).to(X.dtype)
 
         # The paths stay last in memory, since arithmetic is slow along the other axes, which may be short.
         return values.permute(3, 4, 1, 0, 2).reshape(2 * count, size, gps * tasks).to(X.dtype), pull_back
+
+    def _match(self, deviations: Tensor, explained: Tensor) -> tuple[Tensor, Callable[[Tensor], tuple[Tensor, Tensor]]]:
+        """The deviations with the exact variance, and the way to the gradients by both arguments."""
+        if not self._matches:
+            return deviations, lambda upstream: (upstream, explained)  # which is empty
+        prior = self._prior.variances[:, None, :, None, None]
+        exact = (prior - (explained * explained).sum(dim=-1, keepdim=True)).clamp_min(0) + VARIANCE_FLOOR * prior
+        drawn = (deviations * deviations).mean(dim=-1, keepdim=True) + VARIANCE_FLOOR * prior
+        factor = (exact / drawn).sqrt()
+
+        def pull_back(upstream: Tensor) -> tuple[Tensor, Tensor]:
+            by_log = -factor * (upstream * deviations).sum(dim=-1, keepdim=True)
+            return torch.addcmul(factor * upstream, deviations, by_log / (self._count * drawn)), explained * (by_log / exact)
+
+        return factor * deviations, pull_back

@@ -26,6 +26,7 @@ class PriorPaths:
         if gp.task_values is not None:
             variances, axes = torch.linalg.eigh(gp.task_covariance)
             weights = (axes * variances.clamp_min(0).sqrt()[:, None]).float()[:, None] @ weights
+        self.variances = waves.shares.sum(dim=-1, keepdim=True) * gp.task_covariance.diagonal(dim1=1, dim2=2)  # G x T
         self._signs = waves.signs
         self.frequencies, self.weights = waves.frequencies, weights.flatten(2)  # G x d x F, and G x 2F x (T * count)
         self._exact_weights = self.weights.double()

@@ -5,6 +5,9 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
+from botorch_mmbo.search.landscape import Landscape
+from botorch_mmbo.space.space import Space
+
 
 @dataclass(frozen=True)
 class Effort:
@@ -19,18 +22,25 @@ class Effort:
     evals: int  # of each round's joint polish
     last_evals: int = 25  # of one more polish, if the rounds run out while they still gain
     stride: float = 0.1  # of a scout's first step, as a share of each range
-    overshoot: float = 0.0  # of the first pool, past each bound, as a share of the range. It ends on the bound
     tolerance: float = 2e-5  # a polish ends when a step adds less than this share of the value
     worth_a_round: float = 2e-3  # the rounds end when one adds less than this share
     worth_a_second_round: float = -math.inf  # the same for what the first round adds to the greedy start
 
 
-def default_effort(q: int, m: int, d: int, on_paths: bool) -> Effort:
+def is_plain(landscape: Landscape, space: Space) -> bool:
+    """Whether the search is of a box, on a GP with one stationary kernel, with no constraints of any kind."""
+    is_a_box = space.choices is None and (space.unconstrained == space.free).all() and not space.shared.any()
+    return bool(is_a_box) and landscape.is_fused(space.lower[None])
+
+
+def default_effort(q: int, m: int, d: int, on_paths: bool, is_plain: bool = False) -> Effort:
     """More objectives mean more local optima, and more inputs mean longer climbs."""
     if not on_paths:  # a joint posterior sample costs the cube of its size
         return Effort(
             pool=256 + q, scouts=8, steps=8, hop_options=8, neighbours=48 + q, reserve=64, rounds=3, groups=8, evals=25
         )
+    if is_plain and m <= 3 and q <= 16:
+        return _brisk_effort(q, m, d)
     niches = min(m - 1, 3)
     covers_front = m == 2 and q > 16  # so many points on a curve leave few gaps to find
     return Effort(
@@ -44,4 +54,24 @@ def default_effort(q: int, m: int, d: int, on_paths: bool) -> Effort:
         groups=4 if covers_front else 8,
         evals=12 if covers_front else 25,
         last_evals=0 if covers_front else 25,
+    )
+
+
+def _brisk_effort(q: int, m: int, d: int) -> Effort:
+    """On a plain problem, a small batch has nearly all its value after a few short rounds."""
+    return Effort(
+        pool=128 * m,
+        scouts=12 + q // 2,
+        steps=min(5 + d // 6, 16),
+        hop_options=0,
+        neighbours=32 + 2 * q,
+        reserve=40 + q,
+        rounds=3,
+        groups=4,
+        evals=min(6 + d // 4, 25),
+        last_evals=min(d, 25) if d > 8 else 0,
+        stride=0.2,
+        tolerance=3e-4,
+        worth_a_round=0.01,
+        worth_a_second_round=0.03,
     )

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 from numpy import ndarray
 
-from botorch_mmbo.search.effort import default_effort
+from botorch_mmbo.search.effort import default_effort, is_plain
 from botorch_mmbo.search.request import Request
 from botorch_mmbo.search.rounds import Search
 from botorch_mmbo.search.shared import search_shared
@@ -16,7 +16,8 @@ from botorch_mmbo.space.points import enough, with_room_for
 
 def choose_jointly(request: Request, init: str = "greedy") -> ndarray:
     space, q, landscape = request.space, request.q, request.landscape()
-    effort = default_effort(q, len(request.acqf.ref_point), int(space.free.sum()), landscape.on_paths)
+    m, d = len(request.acqf.ref_point), int(space.free.sum())
+    effort = default_effort(q, m, d, landscape.on_paths, is_plain(landscape, space))
     search = Search(landscape, space, request.observed, effort, np.random.default_rng(request.seed), request.deadline)
     shares = (space.shared & space.free).any()
     if init == "greedy":

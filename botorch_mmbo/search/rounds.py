@@ -77,8 +77,6 @@ class Search:
             X = self._screen_choices(q, size)
         else:
             X = points.enough(self.space, size // 2, q, self.rng)
-            if self.effort.overshoot:
-                X = self.space.repair(X + self.effort.overshoot * (2 * X - self.space.lower - self.space.upper))
             near_front = self._neighbours(self._pareto_designs(), size // 2)
             X = self.space.fresh(np.vstack([X, near_front]))
         return Pool(self.landscape, X) if len(X) else None
