@@ -17,8 +17,8 @@ from botorch_mmbo.acquisition import qehir
 from botorch_mmbo.hypervolume.fronts import NUM_DIRECTIONS, empty_fronts
 from botorch_mmbo.models.fitting import fit_model
 from botorch_mmbo.sampling.sampler import default_sampler
-from botorch_mmbo.search import request
-from botorch_mmbo.search.effort import default_effort
+from botorch_mmbo.search import joint
+from botorch_mmbo.search.effort import Effort, default_effort
 
 # name, d, m, n
 PROBLEMS = {"ZDT3, m=2": ("zdt3", 5, 2, 30), "WFG4, m=3": ("wfg4", 8, 3, 50), "DTLZ5, m=4": ("dtlz5", 8, 4, 50)}
@@ -45,9 +45,12 @@ def _fitted(problem: str) -> tuple[SingleTaskGP, Case]:
 
 def measure(problem: str, variant: str, q: int, seeds: int = 3) -> Record:
     (model, case), change = _fitted(problem), VARIANTS[variant]
-    m, d = case.Y.shape[1], case.X.shape[1]
-    usual, effort = default_sampler(model, m, 0), default_effort(q, m, d, on_paths=True)
-    effort = replace(effort, pool=effort.pool * change.get("pool", 1), rounds=change.get("rounds", effort.rounds))
+    usual = default_sampler(model, case.Y.shape[1], 0)
+
+    def effort(*problem: int) -> Effort:
+        usual = default_effort(*problem)
+        return replace(usual, pool=usual.pool * change.get("pool", 1), rounds=change.get("rounds", usual.rounds))
+
     shape = torch.Size([int(usual.sample_shape[0] * change.get("paths", 1))])
 
     def solve(size: int, seed: int) -> torch.Tensor:
@@ -56,7 +59,7 @@ def measure(problem: str, variant: str, q: int, seeds: int = 3) -> Record:
         return optimize_batch(acqf, case.bounds, size, seed=seed)[0]
 
     fronts = partial(empty_fronts, num_directions=NUM_DIRECTIONS * change.get("directions", 1))
-    with patch.object(request, "default_effort", lambda *_: effort), patch.object(qehir, "empty_fronts", fronts):
+    with patch.object(joint, "default_effort", effort), patch.object(qehir, "empty_fronts", fronts):
         timed(partial(solve, 2, 0), 0)
         runs = [timed(partial(solve, q, seed), seed) for seed in range(seeds)]
     scores = [score(model, case, batch) for batch, _ in runs]

@@ -9,7 +9,7 @@ from botorch.acquisition.multi_objective.logei import (
     qLogNoisyExpectedHypervolumeImprovement,
 )
 from botorch.acquisition.multi_objective.parego import qLogNParEGO
-from botorch.models import SingleTaskGP
+from botorch.models import ModelList, SingleTaskGP
 from botorch.models.model import Model
 from botorch.models.utils.gpytorch_modules import get_covar_module_with_dim_scaled_prior
 from botorch.optim import optimize_acqf, optimize_acqf_discrete, optimize_acqf_mixed_alternating
@@ -37,10 +37,11 @@ def mmbo(model: Model, case: Case, q: int, seed: int) -> Tensor:
     return optimize_batch(acqf, case.bounds, q, seed=seed, **case.space)[0]
 
 
-def qlognehvi(model: SingleTaskGP, case: Case, q: int, seed: int) -> Tensor:
+def qlognehvi(model: Model, case: Case, q: int, seed: int) -> Tensor:
     """Sequential, through the BoTorch optimiser that suits the space."""
+    sampler = None if type(model) is ModelList else _sampler(seed)  # it then makes a list of samplers, of that size
     acqf = qLogNoisyExpectedHypervolumeImprovement(
-        model, case.ref_point, case.X, _sampler(seed), prune_baseline=True, **case.goals
+        model, case.ref_point, case.X, sampler, prune_baseline=True, **case.goals
     )
     if "choices" in case.space:
         return optimize_acqf_discrete(acqf, q, case.space["choices"], X_avoid=case.X)[0]

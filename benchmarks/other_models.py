@@ -16,12 +16,12 @@ from botorch.models import (
     ModelList,
     ModelListGP,
     MultiTaskGP,
-    SaasFullyBayesianSingleTaskGP,
     SingleTaskGP,
     fully_bayesian,
     fully_bayesian_multitask,
 )
 from botorch.models.deterministic import GenericDeterministicModel
+from botorch.models.fully_bayesian import SaasFullyBayesianSingleTaskGP
 from botorch.models.model import Model
 from botorch.models.transforms.outcome import Standardize
 from gpytorch.kernels import MaternKernel, RBFKernel, ScaleKernel

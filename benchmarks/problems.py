@@ -52,7 +52,8 @@ class Case:
 
 def evaluate(name: str, X: Tensor, m: int) -> Tensor:
     """A pymoo problem on the unit cube, negated."""
-    problem = get_problem(name, n_var=X.shape[1], **({} if name.startswith("zdt") else {"n_obj": m}))
+    sizes = {"n_var": X.shape[1]} | ({} if name.startswith("zdt") else {"n_obj": m})
+    problem = get_problem(name, **({} if name == "kursawe" else sizes))
     return -torch.from_numpy(problem.evaluate(problem.xl + X.numpy() * (problem.xu - problem.xl)))
 
 

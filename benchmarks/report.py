@@ -14,7 +14,7 @@ import torch
 
 from benchmarks import figures, sizes
 from benchmarks.pages import DOCS, fill, short, table
-from benchmarks.peers import CANDIDATES, CASES, CATEGORIES, MIXTURE
+from benchmarks.peers import CANDIDATES, CASES, CATEGORIES, HELD_OUT, MIXTURE
 from benchmarks.records import CAP_SECONDS, Record, load
 
 
@@ -49,6 +49,7 @@ def tables() -> dict[str, str]:
     duel = ["Seeds", "Ours, s", "Peer, s", "Times faster", "Our score (worst seed)"]
     peers = _in_order(pd.DataFrame(load("peers")))
     is_main, in_space = peers["peer"] == "qLogNEHVI", peers["case"].isin([MIXTURE, CATEGORIES, CANDIDATES])
+    is_held_out = peers["case"].isin(HELD_OUT)
 
     def duels(runs: pd.DataFrame, keys: list[str], header: list[str]) -> str:
         return table(header + duel, ([*key, *_duel(group)] for key, group in runs.groupby(keys, sort=False)))
@@ -67,7 +68,14 @@ def tables() -> dict[str, str]:
     (machine,) = load("machine")
     return sizes.tables() | {
         "machine": f"{machine['hardware']}. {machine['versions']}.",
-        "box": duels(peers[is_main & ~in_space], ["case", "q"], ["Case", "q"]),
+        "box": duels(peers[is_main & ~in_space & ~is_held_out], ["case", "q"], ["Case", "q"]),
+        "held-out": duels(peers[is_held_out], ["case"], ["Case"]),
+        "scripts": duels(pd.DataFrame(load("scripts")), ["script"], ["Script"]),
+        "models": duels(pd.DataFrame(load("models")), ["model"], ["Model"]),
+        "memory": table(
+            ["Model", "Search, s", "Peak, MB"],
+            ([run["model"], short(run["seconds"]), f"{run['peak_mb']:.0f}"] for run in load("memory")),
+        ),
         "spaces": duels(peers[is_main & in_space], ["case"], ["Case"]),
         "others": duels(peers[~is_main], ["peer", "case", "q"], ["Peer", "Case", "q"]),
         "ax": table(
@@ -127,5 +135,6 @@ def tables() -> dict[str, str]:
 def write(docs: Path = DOCS) -> None:
     fill(docs / "performance.md", tables())
     peers = _in_order(pd.DataFrame(load("peers")))
-    figures.speed(peers[(peers["peer"] == "qLogNEHVI") & peers["case"].str.contains("m=")], docs / "speed.png")
+    in_a_box = peers["case"].str.contains("m=") & ~peers["case"].isin(HELD_OUT)
+    figures.speed(peers[(peers["peer"] == "qLogNEHVI") & in_a_box], docs / "speed.png")
     figures.growth(pd.DataFrame(load("growth")), docs / "growth.png")

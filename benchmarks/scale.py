@@ -14,7 +14,7 @@ from botorch.models import SingleTaskGP
 from gpytorch.mlls import ExactMarginalLogLikelihood
 
 from benchmarks.methods import mmbo
-from benchmarks.problems import synthetic
+from benchmarks.problems import Case, synthetic
 from benchmarks.records import Record, measure_once, timed
 from botorch_mmbo.models.fitting import fit_model
 
@@ -22,7 +22,7 @@ BASE = {"q": 10, "n": 100, "d": 10}
 GROWTH = {"q": (10, 30, 100, 384), "n": (100, 300, 1000), "d": (10, 30, 100)}
 
 
-def _megabytes(field: str) -> float:
+def megabytes(field: str) -> float:
     """Linux only."""
     line = next(line for line in Path("/proc/self/status").read_text().splitlines() if line.startswith(field))
     return int(line.split()[1]) / 1024
@@ -56,7 +56,14 @@ def plate(m: int, seeds: int = 5) -> Record:
                 "search_seconds": timed(partial(mmbo, model, case, 96, seed), seed)[1],
             }
         )
-    return {key: [run[key] for run in runs] for key in runs[0]} | {"peak_mb": _megabytes("VmHWM")}
+    return {key: [run[key] for run in runs] for key in runs[0]} | {"peak_mb": megabytes("VmHWM")}
+
+
+def plate_model(m: int, seed: int) -> tuple[SingleTaskGP, Case]:
+    case = synthetic("dtlz2", 10, m, 96, seed)
+    model = case.unfitted()
+    fit_model(model)
+    return model, case
 
 
 def growth(m: int, q: int, n: int, d: int, seeds: int = 3) -> Record:
@@ -65,12 +72,12 @@ def growth(m: int, q: int, n: int, d: int, seeds: int = 3) -> Record:
     model = case.unfitted()
     _, fit = timed(partial(fit_model, model), 0)
     Path("/proc/self/clear_refs").write_text("5")  # resets this process's peak memory
-    before = _megabytes("VmRSS")
+    before = megabytes("VmRSS")
     seconds = median(timed(partial(mmbo, model, case, q, seed), seed)[1] for seed in range(seeds))
-    return {"fit_seconds": fit, "search_seconds": seconds, "added_mb": _megabytes("VmHWM") - before}
+    return {"fit_seconds": fit, "search_seconds": seconds, "added_mb": megabytes("VmHWM") - before}
 
 
-def in_new_process(measure: Callable[..., Record], **key: int) -> Record:
+def in_new_process(measure: Callable[..., Record], **key: object) -> Record:
     """So that each row has its own peak memory."""
     with ProcessPoolExecutor(1, get_context("spawn")) as pool:
         return pool.submit(measure, **key).result()

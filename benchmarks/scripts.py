@@ -76,7 +76,7 @@ def robust(seed: int, n: int = 8) -> Script:
         for y in Y.split(1, dim=-1)
     ]
     case = Case(X, Y, Y.amin(dim=0) - 0.1 * Y.std(dim=0), bounds, goals={"objective": MVaR(PERTURBATIONS, 0.75)})
-    return Script(_fitted(gps), case, q=2, restarts={"num_restarts": 2, "raw_samples": 32}, samples=32)
+    return Script(_fitted(gps), case, q=2, restarts={"num_restarts": 2, "raw_samples": 32}, samples=64)
 
 
 def _design(d: int, n: int, seed: int) -> tuple[Tensor, Tensor]:

@@ -11,6 +11,7 @@ import pytest
 import torch
 from botorch.models import SingleTaskGP
 from botorch.models.transforms.input import ChainedInputTransform, Normalize, NumericToCategoricalEncoding
+from botorch.sampling import SobolQMCNormalSampler
 from torch.nn.functional import one_hot
 
 from botorch_mmbo import RFFSampler, qEHIR
@@ -23,6 +24,12 @@ from botorch_mmbo.search.effort import Effort
 ROOT = Path(__file__).parents[1]
 DATA = ROOT.parent / "shared" / "data"
 needs_data = pytest.mark.skipif(not DATA.is_dir(), reason="the lab tables are not here")
+needs_cuda = pytest.mark.skipif(not torch.cuda.is_available(), reason="there is no GPU here")
+SLOW_PATH = "qEHIR is on its slow path"
+
+
+class OwnSampler(SobolQMCNormalSampler):
+    """A subclass may change anything, so qEHIR calls it on the joint posterior."""
 
 
 def tensor(values):

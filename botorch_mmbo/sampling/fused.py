@@ -1,7 +1,7 @@
-"""The search's shortcut for the commonest GP on a CPU: one stationary kernel, and linear transforms.
+"""A shortcut for the commonest GP on a CPU: one task, and one stationary kernel.
 
-It sums the same prior and update as `pairs.py`, to float32's precision. There a small batch costs some fifty torch
-operations, whose overhead is most of the time. Here compiled loops do everything between the matrix products.
+It sums the same prior and update as `PathPairs`. There a small batch costs some fifty torch operations, whose
+overhead is most of the time. Here compiled loops do everything between the matrix products.
 """
 
 from __future__ import annotations
@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 import torch
@@ -16,29 +17,28 @@ from numpy import ndarray
 from torch import Tensor
 
 from botorch_mmbo.hypervolume.compiled import jit, over_paths
+from botorch_mmbo.hypervolume.fronts import as_array
 from botorch_mmbo.sampling.features import matern
+from botorch_mmbo.sampling.pullback import Pullback
 
 # Points are taken this many at a time, which keeps their features in cache.
 _CHUNK = 64
 # A posterior variance below this share of the prior's is rounding.
 VARIANCE_FLOOR = 1e-12
-# Taylor's series for sin(pi r) / r and for cos(pi r), by falling powers of r^2. They are good to 1e-7 for |r| <= 1/2.
-_SINE = tuple(np.float32((-1) ** k * math.pi ** (2 * k + 1) / math.factorial(2 * k + 1)) for k in range(5, -1, -1))
-_COSINE = tuple(np.float32((-1) ** k * math.pi ** (2 * k) / math.factorial(2 * k)) for k in range(6, -1, -1))
 
 ArrayPullback = Callable[[ndarray], ndarray]
 
 
 @dataclass(frozen=True)
 class FusedPaths:
-    """Antithetic pairs of paths of G outputs. Inputs are raw, and every array is contiguous."""
+    """Antithetic pairs of paths of G outputs. The prior is summed in the precision of `turns`."""
 
     origin: ndarray  # d
     runs: ndarray  # d x n, less the origin
     curvatures: ndarray  # G x d, the inverse squares of the length scales
     nu: float
-    turns: ndarray  # G x d x F in float32, the frequencies over 2 pi
-    prior_weights: Tensor  # G x 2F x pairs, in float32
+    turns: ndarray  # G x d x F, the frequencies over 2 pi
+    prior_weights: Tensor  # G x 2F x pairs
     update_weights: Tensor  # G x n x columns, as `KernelUpdate` has them
     variances: ndarray  # G, of the prior
     offsets: ndarray  # G
@@ -48,11 +48,12 @@ class FusedPaths:
         """`N x d` points to `G x N x paths` values. The pullback is valid only `with_slope`."""
         size, _, pairs = self.prior_weights.shape
         X, values, kept = np.subtract(X, self.origin, order="C"), np.empty((size, len(X), 2 * pairs)), []
+        fixed = self.turns, self.runs, self.curvatures
         for start in range(0, len(X), _CHUNK):
             rows = X[start : start + _CHUNK]
-            features = np.empty((size, len(rows), self.prior_weights.shape[1]), np.float32)
+            features = np.empty((size, len(rows), self.prior_weights.shape[1]), self.turns.dtype)
             exponents = np.zeros((size, len(rows), self.runs.shape[1]))
-            over_paths(_expand, len(rows), 0, rows, self.turns, self.runs, self.curvatures, features, exponents)
+            over_paths(_expand, len(rows), 0, rows, *fixed, *_series(self.turns.dtype), features, exponents)
             covariances, slopes = matern(torch.from_numpy(exponents), self.nu)
             prior = torch.bmm(torch.from_numpy(features), self.prior_weights).numpy()
             update = torch.bmm(covariances, self.update_weights).numpy()
@@ -63,16 +64,30 @@ class FusedPaths:
         def pull_back(upstream: ndarray) -> ndarray:
             upstream, gradient = np.ascontiguousarray(upstream), np.zeros(X.shape)
             for start, rows, features, slopes, update in kept:
-                by_prior = np.empty((size, len(rows), pairs), np.float32)
+                by_prior = np.empty((size, len(rows), pairs), self.turns.dtype)
                 by_update = np.empty(update.shape)
                 over_paths(_unpair, len(rows), 0, upstream, update, self.variances, self.scales, start, by_prior, by_update)
                 by_features = torch.bmm(torch.from_numpy(by_prior), self.prior_weights.mT).numpy()
                 pulls = torch.bmm(torch.from_numpy(by_update), self.update_weights.mT).numpy() * slopes
-                fixed = self.turns, self.runs, self.curvatures
                 over_paths(_contract, len(rows), 0, rows, *fixed, features, by_features, pulls, gradient[start:])
             return gradient
 
         return values, pull_back
+
+    def on_tensors(self, X: Tensor) -> tuple[Tensor, Pullback]:
+        """`N x d` points to `paths x N x G` values."""
+        values, pull_back = self(as_array(X), X.requires_grad)
+        return torch.from_numpy(values.T).to(X), lambda upstream: torch.from_numpy(pull_back(as_array(upstream).T)).to(X)
+
+
+@cache
+def _series(dtype: np.dtype) -> tuple[tuple[float, ...], ...]:
+    """Taylor's series for sin(pi r) / r and cos(pi r) by falling powers of r^2, exact in `dtype` for |r| <= 1/2."""
+    powers = range(6 if dtype == np.float32 else 11, -1, -1)
+    return tuple(
+        tuple(dtype.type((-1) ** k * math.pi ** (2 * k + odd) / math.factorial(2 * k + odd)) for k in powers)
+        for odd in (1, 0)
+    )
 
 
 @jit
@@ -83,17 +98,19 @@ def _expand(
     turns: ndarray,
     runs: ndarray,
     curvatures: ndarray,
+    sine_series: tuple[float, ...],
+    cosine_series: tuple[float, ...],
     features: ndarray,
     exponents: ndarray,
 ) -> None:
     """Each point's Fourier features, and minus half its squared distance to each run."""
     size, d, count = turns.shape
-    phases, one = np.empty(count, np.float32), np.float32(1)
+    phases, rounded = np.empty(count, turns.dtype), X.astype(turns.dtype)
     for g in range(size):
         for i in range(start, stop):
             phases[:] = 0
             for j in range(d):
-                x, rough_x, curvature = X[i, j], np.float32(X[i, j]), -0.5 * curvatures[g, j]
+                x, rough_x, curvature = X[i, j], rounded[i, j], -0.5 * curvatures[g, j]
                 for f in range(count):
                     phases[f] += rough_x * turns[g, j, f]
                 for k in range(runs.shape[1]):
@@ -101,11 +118,11 @@ def _expand(
             cosines, sines = features[g, i, :count], features[g, i, count:]
             for f in range(count):  # through the half angle. The library's functions would not vectorise.
                 r = phases[f] - np.rint(phases[f])
-                s = r * r
-                sine = r * (((((_SINE[0] * s + _SINE[1]) * s + _SINE[2]) * s + _SINE[3]) * s + _SINE[4]) * s + _SINE[5])
-                cosine = (((_COSINE[0] * s + _COSINE[1]) * s + _COSINE[2]) * s + _COSINE[3]) * s + _COSINE[4]
-                cosine = (cosine * s + _COSINE[5]) * s + _COSINE[6]
-                cosines[f], sines[f] = one - (sine + sine) * sine, (sine + sine) * cosine
+                sine, cosine = sine_series[0], cosine_series[0]
+                for k in range(1, len(sine_series)):
+                    sine, cosine = sine * (r * r) + sine_series[k], cosine * (r * r) + cosine_series[k]
+                sine *= r
+                cosines[f], sines[f] = (cosine - sine) * (cosine + sine), (sine + sine) * cosine
 
 
 @jit
@@ -196,7 +213,7 @@ def _contract(
 ) -> None:
     """The gradient by each point, from those by what `_expand` made of it."""
     size, d, count = turns.shape
-    by_phases = np.empty(count, np.float32)
+    by_phases = np.empty(count, turns.dtype)
     for g in range(size):
         for i in range(start, stop):
             sines, by_sines = features[g, i, count:], by_features[g, i, count:]

@@ -56,21 +56,24 @@ class PathPairs:
             return torch.cat(chunks, dim=1).transpose(0, 2)
         return with_pullback(partial(self._evaluate, rough=rough), X)
 
-    def fused(self, origin: Tensor, stretch: Tensor) -> FusedPaths | None:
-        """The same paths in compiled form, if they have one, for inputs that still need `(x - origin) * stretch`."""
+    @property
+    def can_fuse(self) -> bool:
         gp = self._gp
+        is_one_kernel = isinstance(gp.kernel.base if isinstance(gp.kernel, Scaled) else gp.kernel, Stationary)
+        return is_one_kernel and gp.task_values is None and gp.centre.is_cpu and bool((gp.inputs == gp.inputs[0]).all())
+
+    def fused(self, origin: Tensor, stretch: Tensor, rough: bool) -> FusedPaths:
+        """The same paths in compiled form, for inputs that still need `(x - origin) * stretch`."""
+        gp, weights = self._gp, self._prior.weights if rough else self._prior.exact_weights
         kernel, variance = (gp.kernel.base, gp.kernel.variance) if isinstance(gp.kernel, Scaled) else (gp.kernel, 1.0)
-        if not (isinstance(kernel, Stationary) and gp.task_values is None and gp.centre.is_cpu):
-            return None
-        if not (gp.inputs == gp.inputs[0]).all():
-            return None
+        assert isinstance(kernel, Stationary)
         return FusedPaths(
             origin=(origin + gp.centre / stretch).numpy(),
             runs=(gp.inputs[0] / stretch).T.contiguous().numpy(),
             curvatures=(kernel.rates[:, 0] * stretch).square().numpy(),
             nu=kernel.nu,
-            turns=(self._prior.frequencies * (stretch[:, None] / math.tau)).float().contiguous().numpy(),
-            prior_weights=self._prior.weights,
+            turns=(self._prior.frequencies * (stretch[:, None] / math.tau)).to(weights).contiguous().numpy(),
+            prior_weights=weights,
             update_weights=self._update.weights * variance,
             variances=self._prior.variances.flatten().numpy(),
             offsets=self._offset.flatten().numpy(),

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from copy import deepcopy
-from typing import Any, cast
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
@@ -17,11 +17,10 @@ from numpy import ndarray
 from torch import Generator, Tensor
 
 from botorch_mmbo._checks import check_size
-from botorch_mmbo.hypervolume.fronts import as_array
 from botorch_mmbo.sampling.fused import ArrayPullback, FusedPaths
 from botorch_mmbo.sampling.gp import ModelWithPaths, is_deterministic, require_paths, submodels
 from botorch_mmbo.sampling.pairs import PathPairs
-from botorch_mmbo.sampling.pullback import Pullback, with_pullback
+from botorch_mmbo.sampling.pullback import with_pullback
 from botorch_mmbo.sampling.reading import read_gp
 from botorch_mmbo.sampling.tasks import TaskColumn
 
@@ -38,6 +37,7 @@ class Paths:
         self._sample_shape = sample_shape
         with torch.no_grad():
             self._parts = [_draw(part, sample_shape.numel(), num_features, generator) for part in submodels(model)]
+        self._bare = [part.bare for part in self._parts if isinstance(part, _GPPaths) and part.bare]
 
     def __call__(self, X: Tensor) -> Tensor:
         """`batch x q x d` inputs to `sample_shape x batch x q x m` outcomes, differentiable."""
@@ -49,11 +49,14 @@ class Paths:
 
     @property
     def is_fused(self) -> bool:
-        return all(isinstance(part, _GPPaths) and part.fused is not None for part in self._parts)
+        return len(self._bare) == len(self._parts)
 
     def on_arrays(self, X: ndarray) -> tuple[ndarray, ArrayPullback]:
         """`roughly` and its derivative, without torch, for paths that are fused: `n x d` to `paths x n x m`."""
-        parts = [cast(Any, part).fused(X, True) for part in self._parts]
+        parts = [part(X, with_slope=True) for part in self._bare]
+        if len(parts) == 1:
+            values, pull_only = parts[0]
+            return values.T, lambda upstream: pull_only(upstream.T)
 
         def pull_back(upstream: ndarray) -> ndarray:
             gradient, first = np.zeros(X.shape), 0
@@ -89,6 +92,11 @@ class _KnownPaths:
         return values.expand(self._num_paths, *values.shape)
 
 
+class _Fused(NamedTuple):
+    exact: FusedPaths
+    rough: FusedPaths
+
+
 class _GPPaths:
     """One GP model's paths, with its transforms. The members of an ensemble take turns."""
 
@@ -107,14 +115,15 @@ class _GPPaths:
         sharers = max(self._members, 1)
         num_features = min(max(_FEATURES_OF_AN_ENSEMBLE * num_features // sharers, 128), num_features)
         self._pairs = PathPairs(gp, -(-num_paths // (2 * sharers)), num_features, offset, scale, generator)
-        self.fused: FusedPaths | None = None
-        is_plain = transform is None and not self._members and num_paths % 2 == 0
-        if is_plain and (linear := _linear_map(self._input_transform, self._width)):
-            self.fused = self._pairs.fused(*linear)
+        self._fused = self._fuse() if self._pairs.can_fuse and not self._members else None
+
+    @property
+    def bare(self) -> FusedPaths | None:
+        """The rough fused paths, if they need no transform around them."""
+        is_bare = self._input_transform is None and self._outcome_transform is None and self._num_paths % 2 == 0
+        return self._fused.rough if self._fused and is_bare else None
 
     def __call__(self, X: Tensor, rough: bool) -> Tensor:
-        if rough and self.fused is not None and X.ndim == 2 and X.shape[1] == self._width:
-            return with_pullback(self._on_fused, X)
         names_tasks = self._tasks is not None and X.shape[-1] == self._width
         inputs = X if self._tasks is None or names_tasks else self._tasks.insert(X)
         if self._members:
@@ -132,15 +141,22 @@ class _GPPaths:
             values = values.movedim(-3, 1).flatten(0, 1)
         return values if len(values) == self._num_paths else values[: self._num_paths]
 
-    def _on_fused(self, X: Tensor) -> tuple[Tensor, Pullback]:
-        assert self.fused is not None
-        values, pull_back = self.fused(as_array(X), X.requires_grad)
-        return torch.from_numpy(values.T).to(X), lambda upstream: torch.from_numpy(pull_back(as_array(upstream).T)).to(X)
+    def _fuse(self) -> _Fused:
+        """Fused paths take over an input transform that only shifts and stretches."""
+        linear = _linear_map(self._input_transform, self._width)
+        if linear is not None:
+            self._input_transform = None
+        origin, stretch = linear or _identity(self._width)
+        return _Fused(self._pairs.fused(origin, stretch, rough=False), self._pairs.fused(origin, stretch, rough=True))
 
     def _on_rows(self, inputs: Tensor, rough: bool) -> Tensor:
         """`... x d` to `paths x ... x outputs`."""
-        values = self._pairs(inputs if inputs.ndim == 2 else inputs.flatten(0, -2), rough)
-        return values if inputs.ndim == 2 else values.unflatten(1, inputs.shape[:-1])
+        rows = inputs.flatten(0, -2) if inputs.ndim > 1 else inputs[None]
+        if self._fused is None:
+            values = self._pairs(rows, rough)
+        else:
+            values = with_pullback((self._fused.rough if rough else self._fused.exact).on_tensors, rows)
+        return values if inputs.ndim == 2 else values.view(len(values), *inputs.shape[:-1], values.shape[-1])
 
     def _on_members(self, inputs: Tensor, rough: bool) -> Tensor:
         """`... x (1 or members) x q x d` to `paths x ... x members x q x tasks`."""
@@ -150,17 +166,20 @@ class _GPPaths:
 
 
 def _linear_map(transform: Any, width: int) -> tuple[Tensor, Tensor] | None:
-    """The origin and stretch of an input transform that comes to `(x - origin) * stretch`."""
-    origin, stretch = torch.zeros(width, dtype=torch.float64), torch.ones(width, dtype=torch.float64)
-    if transform is None:
-        return origin, stretch
+    """The origin and stretch of a `Normalize`, which comes to `(x - origin) * stretch`. None for any other."""
     if type(transform) is not Normalize or transform.reverse or not transform.transform_on_eval:
         return None
     if transform.offset.shape[:-1].numel() > 1:
         return None
-    columns = getattr(transform, "indices", torch.arange(width)).cpu()
-    origin[columns], stretch[columns] = transform.offset.flatten().to(origin), 1 / transform.coefficient.flatten().to(origin)
+    origin, stretch = _identity(width)
+    columns = getattr(transform, "indices", torch.arange(width))
+    origin[columns] = transform.offset.flatten().double()
+    stretch[columns] = 1 / transform.coefficient.flatten().double()
     return origin, stretch
+
+
+def _identity(width: int) -> tuple[Tensor, Tensor]:
+    return torch.zeros(width, dtype=torch.float64), torch.ones(width, dtype=torch.float64)
 
 
 def _frozen(transform: Any) -> Any:

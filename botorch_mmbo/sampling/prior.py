@@ -29,11 +29,11 @@ class PriorPaths:
         self.variances = waves.shares.sum(dim=-1, keepdim=True) * gp.task_covariance.diagonal(dim1=1, dim2=2)  # G x T
         self._signs = waves.signs
         self.frequencies, self.weights = waves.frequencies, weights.flatten(2)  # G x d x F, and G x 2F x (T * count)
-        self._exact_weights = self.weights.double()
+        self.exact_weights = self.weights.double()
 
     def __call__(self, X: Tensor, rough: bool) -> tuple[Tensor, Pullback]:
         """`G x N x d` points to `G x N x (T * count)` values. `rough` sums in float32."""
-        frequencies, weights = (self.frequencies.float(), self.weights) if rough else (self.frequencies, self._exact_weights)
+        frequencies, weights = (self.frequencies.float(), self.weights) if rough else (self.frequencies, self.exact_weights)
         features = fourier_features(X.to(weights.dtype), frequencies)  # G x N x 2F
         for category, table in self._signs.items():
             gps = torch.arange(len(table), device=X.device)[:, None]

@@ -16,7 +16,7 @@ from botorch.sampling import SobolQMCNormalSampler
 
 from botorch_mmbo import RFFSampler, optimize_batch, qEHIR
 from botorch_mmbo.baselines import optimize_kriging_believer
-from tests.helpers import ROOT, bowls, fitted, rand, smallest_gap, tensor, toy, unit_bounds
+from tests.helpers import ROOT, SLOW_PATH, OwnSampler, bowls, fitted, rand, smallest_gap, tensor, toy, unit_bounds
 
 X, REF = rand(9, 2), [-0.8, -0.8]
 Y = bowls(X)
@@ -44,7 +44,8 @@ def test_a_risk_measure_has_qlognehvis_value(risk):
 
 
 @pytest.mark.usefixtures("little_effort")
-@pytest.mark.parametrize("sampler", [paths(2), SobolQMCNormalSampler(torch.Size([2]), seed=0)], ids=["paths", "joint"])
+@pytest.mark.filterwarnings(f"ignore:{SLOW_PATH}")
+@pytest.mark.parametrize("sampler", [paths(2), OwnSampler(torch.Size([2]), seed=0)], ids=["paths", "joint"])
 def test_mvar_gets_a_batch(sampler):
     acqf = qEHIR(perturbed(), REF, X, sampler, MVaR(4, 0.5))
     batch, value = optimize_batch(acqf, unit_bounds(2), 2, X_failed=tensor([[1, 1]]), seed=0)

@@ -15,9 +15,9 @@ from botorch.utils.datasets import SupervisedDataset
 from botorch.utils.multi_objective.box_decompositions import FastNondominatedPartitioning
 
 from botorch_mmbo import RegretPenaltyObjective, RFFSampler, optimize_batch, qEHIR
-from tests.helpers import bowls, fitted, rand, smallest_gap, tensor, toy, unit_bounds, volume
+from tests.helpers import SLOW_PATH, OwnSampler, bowls, fitted, rand, smallest_gap, tensor, toy, unit_bounds, volume
 
-pytestmark = pytest.mark.filterwarnings("ignore::botorch.exceptions.NumericsWarning")
+pytestmark = pytest.mark.filterwarnings("ignore::botorch.exceptions.NumericsWarning", f"ignore:{SLOW_PATH}")
 X, BATCHES, REF = rand(8, 2), 0.2 + 0.6 * rand(3, 3, 2, seed=1), [-0.8, -0.8]
 Y = bowls(X)
 
@@ -26,11 +26,15 @@ def sobol(count=1024):
     return SobolQMCNormalSampler(torch.Size([count]), seed=0)
 
 
+def joint(count=1024):
+    return OwnSampler(torch.Size([count]), seed=0)
+
+
 def paths(count=4096):
     return RFFSampler(torch.Size([count]), 1024, seed=0)
 
 
-@pytest.mark.parametrize("sampler", [paths, sobol])
+@pytest.mark.parametrize("sampler", [paths, sobol, joint])
 @pytest.mark.parametrize("m", [2, 3])
 def test_observed_front_agrees_with_qehvi(sampler, m):
     Y, ref = bowls(X, m), tensor([-0.8] * m)
@@ -40,7 +44,7 @@ def test_observed_front_agrees_with_qehvi(sampler, m):
     torch.testing.assert_close(ours, theirs, rtol=0.04, atol=0)
 
 
-@pytest.mark.parametrize("sampler", [paths, sobol])
+@pytest.mark.parametrize("sampler", [paths, sobol, joint])
 @pytest.mark.parametrize("extra", ["nothing", "pending", "objective and constraint"])
 def test_per_path_fronts_agree_with_qnehvi(sampler, extra):
     outputs, kwargs = Y, {}
@@ -106,13 +110,14 @@ OTHER_MODELS = {
 
 
 @pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("sampler", [sobol, joint])
 @pytest.mark.parametrize("kind", OTHER_MODELS)
-def test_models_without_paths_agree_with_qnehvi_and_get_a_batch(kind):
+def test_other_models_agree_with_qnehvi_and_get_a_batch(kind, sampler):
     model = OTHER_MODELS[kind]().eval()
     theirs = qNEHVI(model, REF, X, sobol(512), cache_root=False)(BATCHES[:2])
-    ours = qEHIR(model, REF, X, sobol(512), regret=False)(BATCHES[:2])
+    ours = qEHIR(model, REF, X, sampler(512), regret=False)(BATCHES[:2])
     torch.testing.assert_close(ours, theirs, rtol=0.1, atol=0)
-    acqf = qEHIR(model, REF, X, seed=0)
+    acqf = qEHIR(model, REF, X, None if sampler is sobol else joint(128), seed=0)
     batch, value = optimize_batch(acqf, unit_bounds(2), 3, seed=0)
     assert smallest_gap(batch) > 1e-6
     assert value > acqf(BATCHES).max()
@@ -123,17 +128,17 @@ def test_a_deterministic_model_gives_the_plain_improvement():
     assert value.item() == pytest.approx(volume(torch.cat([Y, bowls(BATCHES[0])]), REF) - volume(Y, REF))
 
 
-@pytest.mark.parametrize("kind", ["paths", "dominated", "constrained", "stock", "multitask"])
+@pytest.mark.parametrize("kind", ["paths", "dominated", "constrained", "joint", "multitask"])
 def test_gradient_matches_finite_differences(kind):
     batches = BATCHES
     if kind == "dominated":
         acqf, batches = toy(2, 40), 0.1 * BATCHES
         assert (acqf(batches) < 0).all()
     elif kind == "multitask":
-        acqf = qEHIR(multitask(), REF, X, sobol(16), regret=False)
+        acqf = qEHIR(multitask(), REF, X, joint(16), regret=False)
     else:
         constraints = [lambda samples: samples[..., 0] + 0.1] if kind == "constrained" else None
-        acqf = qEHIR(SingleTaskGP(X, Y), REF, X, (sobol if kind == "stock" else paths)(16), None, constraints, eta=0.05)
+        acqf = qEHIR(SingleTaskGP(X, Y), REF, X, (joint if kind == "joint" else paths)(16), None, constraints, eta=0.05)
     assert torch.autograd.gradcheck(acqf, batches.clone().requires_grad_(), eps=1e-7, atol=1e-5)
 
 
@@ -146,7 +151,7 @@ def test_pending_points_are_subtracted_and_can_be_reset():
     torch.testing.assert_close(acqf(batch), alone)
 
 
-@pytest.mark.parametrize("sampler", [paths, sobol])
+@pytest.mark.parametrize("sampler", [paths, sobol, joint])
 @pytest.mark.parametrize("m", [2, 4])
 def test_t_batches_equal_single_calls(sampler, m):
     acqf, batches = qEHIR(SingleTaskGP(X, bowls(X, m)), [-0.8] * m, X, sampler(32)), rand(2, 3, 4, 2, seed=1)
@@ -173,7 +178,7 @@ def test_a_refitted_model_or_a_pickled_copy_is_not_stale():
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
 @pytest.mark.parametrize("sequential", [False, True])
-@pytest.mark.parametrize("sampler", [None, sobol(32)])
+@pytest.mark.parametrize("sampler", [None, sobol(32), joint(32)])
 def test_a_qlognehvi_script_runs_with_the_name_swapped(sequential, sampler):
     model = fitted(X, Y)
     acqf = qEHIR(model=model, ref_point=REF, X_baseline=X, prune_baseline=True, cache_root=False, sampler=sampler)

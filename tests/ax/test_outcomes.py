@@ -9,7 +9,7 @@ from ax.generators.torch.botorch_modular.surrogate import SurrogateSpec
 from ax.generators.torch.botorch_modular.utils import ModelConfig
 from botorch.exceptions import OptimizationWarning
 from botorch.models.map_saas import EnsembleMapSaasSingleTaskGP
-from gpytorch.kernels import RBFKernel
+from gpytorch.kernels import RBFKernel, RQKernel
 
 from botorch_mmbo import RFFSampler
 from botorch_mmbo.ax import get_reference_point
@@ -189,8 +189,13 @@ def test_metrics_reported_along_the_way():
 
 @pytest.mark.parametrize(
     ("config", "on_paths"),
-    [(ModelConfig(covar_module_class=RBFKernel), True), (ModelConfig(EnsembleMapSaasSingleTaskGP), False)],
+    [
+        (ModelConfig(covar_module_class=RBFKernel), True),
+        (ModelConfig(EnsembleMapSaasSingleTaskGP), True),
+        (ModelConfig(covar_module_class=RQKernel), False),
+    ],
 )
+@pytest.mark.filterwarnings("ignore:qEHIR is on its slow path")
 def test_the_users_own_model(config, on_paths, solves, tmp_path):
     client = make_client(2, 12, batch_size=2, surrogate_spec=SurrogateSpec([config], allow_batched_models=False))
     client.save_to_json_file(tmp_path / "client.json")

@@ -7,7 +7,7 @@ import pytest
 import torch
 
 from botorch_mmbo.hypervolume.dominance import pareto_fronts
-from botorch_mmbo.hypervolume.fronts import empty_fronts, hypervolumes
+from botorch_mmbo.hypervolume.fronts import empty_fronts, hypervolumes, paths_last
 from botorch_mmbo.hypervolume.reference import infer_ref_point
 from tests.helpers import rand, tensor, volume
 
@@ -23,7 +23,7 @@ def sphere(*shape, seed=0):
 
 @pytest.mark.parametrize("m", [2, 3, 4, 5])
 @pytest.mark.parametrize("kind", ["cube", "sphere", "ties"])
-@pytest.mark.parametrize(("n", "q"), [(0, 1), (0, 6), (12, 1), (12, 2), (25, 20)])
+@pytest.mark.parametrize(("n", "q"), [(0, 1), (0, 6), (12, 1), (12, 2), (25, 20), (12, 40)])
 def test_improvement_equals_moocore(m, kind, n, q):
     draw = {"cube": rand, "sphere": sphere, "ties": lambda *s, seed: (4 * rand(*s, seed=seed)).round() / 4}[kind]
     old, new = draw(8, n, m, seed=1), draw(8, 5, q, m, seed=2)
@@ -34,6 +34,8 @@ def test_improvement_equals_moocore(m, kind, n, q):
             expected = volume(torch.cat([old[p], new[p, b]]), [0.1] * m) - volume(old[p], [0.1] * m)
             assert values[p, b].item() == pytest.approx(expected, abs=1e-10)
     assert torch.equal(new, before)
+    gains = fronts_of(old).mean_gains(paths_last(new.numpy()), np.array([3, 0]))
+    np.testing.assert_allclose(gains, values.mean(dim=0)[[3, 0]], atol=1e-10)
 
 
 @pytest.mark.parametrize("m", [2, 3, 4, 5])

@@ -4,15 +4,16 @@ from botorch.acquisition import qLogNoisyExpectedImprovement
 from botorch.acquisition.multi_objective.logei import qLogNoisyExpectedHypervolumeImprovement
 from botorch.acquisition.objective import ScalarizedPosteriorTransform
 from botorch.exceptions import UnsupportedError
-from botorch.models import MixedSingleTaskGP, ModelListGP, SingleTaskGP
-from botorch.models.transforms.input import Warp
+from botorch.models import ModelListGP, SingleTaskGP
+from botorch.models.transforms.input import Normalize, Warp
 from botorch.optim import optimize_acqf
 from botorch.sampling import SobolQMCNormalSampler
-from gpytorch.kernels import MaternKernel, PeriodicKernel, RBFKernel, ScaleKernel
+from gpytorch.kernels import LinearKernel, MaternKernel, PeriodicKernel, RBFKernel, ScaleKernel
 from gpytorch.likelihoods import FixedNoiseGaussianLikelihood
 from gpytorch.means import LinearMean
 
 from botorch_mmbo import RFFSampler
+from botorch_mmbo.sampling.pairs import PathPairs
 from tests.helpers import bowls, fitted, rand, tensor, unit_bounds
 
 X, TEST = rand(10, 3), rand(6, 3, seed=1)
@@ -40,6 +41,8 @@ MODELS = {
     "list": lambda: ModelListGP(gp(Y[:, :1]), gp(Y[:7, 1:], X[:7], covar_module=MaternKernel())),
     "fixed noise": lambda: gp(train_Yvar=rand(10, 2)),
     "added noise": lambda: gp(Y[:, :1], likelihood=FixedNoiseGaussianLikelihood(rand(10), learn_additional_noise=True)),
+    "warped": warped,
+    "normalised": lambda: gp(X=X * tensor([3, 1, 0.2]) - tensor([1, 0, 0]), input_transform=Normalize(3, indices=[2, 0])),
     "scaled rbf": lambda: gp(covar_module=ScaleKernel(RBFKernel(batch_shape=TWO), batch_shape=TWO)),
     "one kernel for both": lambda: gp(covar_module=ScaleKernel(RBFKernel(ard_num_dims=3))),
     "matern 1/2": lambda: gp(covar_module=MaternKernel(0.5, batch_shape=TWO)),
@@ -69,6 +72,23 @@ def test_gradients_match_finite_differences(kind):
     paths = RFFSampler(torch.Size([5]), 32, seed=0).draw_paths(MODELS[kind]())
     assert torch.autograd.gradcheck(paths, TEST[:4].view(2, 2, 3).clone().requires_grad_(), eps=1e-8, atol=1e-4)
     torch.testing.assert_close(paths._evaluate(TEST, rough=True), paths(TEST), atol=1e-3, rtol=0)
+
+
+@pytest.mark.parametrize("count", [6, 64])
+@pytest.mark.parametrize("kind", MODELS)
+def test_the_compiled_shortcut_agrees_with_the_general_route(kind, count, monkeypatch):
+    model, sampler, at = MODELS[kind](), RFFSampler(torch.Size([count]), 64, seed=0), rand(70, 3, seed=2)
+    fused = sampler.draw_paths(model)
+    monkeypatch.setattr(PathPairs, "can_fuse", False)
+    general = sampler.draw_paths(model)
+    assert (fused.is_fused, general.is_fused) == (kind != "warped", False)
+    upstream = rand(*general(at).shape) - 0.5
+    expected = torch.autograd.functional.vjp(general, at, upstream)
+    torch.testing.assert_close(torch.autograd.functional.vjp(fused, at, upstream), expected, rtol=1e-6, atol=1e-8)
+    if fused.is_fused:
+        values, pull_back = fused.on_arrays(at.numpy())
+        found = torch.from_numpy(values), torch.from_numpy(pull_back(upstream.numpy()))
+        torch.testing.assert_close(found, expected, rtol=0.01, atol=0.01)
 
 
 @pytest.mark.parametrize("n", [10, 500])
@@ -122,7 +142,7 @@ def test_a_changed_model_gets_new_paths(change):
     [
         (lambda: gp(covar_module=PeriodicKernel()), "PeriodicKernel"),
         (lambda: gp(Y[:, :1], mean_module=LinearMean(3)), "LinearMean"),
-        (lambda: MixedSingleTaskGP(X.round(), Y, [0]), "AdditiveKernel"),
+        (lambda: gp(covar_module=ScaleKernel(RBFKernel() + LinearKernel())), "LinearKernel"),
         (lambda: SingleTaskGP(X.expand(4, -1, -1), Y.expand(4, -1, -1)), "batch shape"),
     ],
 )

@@ -214,3 +214,15 @@ def constraint(indices, rhs=0.0):
 def test_bad_input_names_the_argument(message, changes):
     with pytest.raises((ValueError, TypeError), match=message):
         optimize_batch(**{"acqf": toy(), "bounds": unit_bounds(3), "q": 2} | changes)
+
+
+@pytest.mark.parametrize("jointly", [True, False])
+@pytest.mark.parametrize("m", [2, 3, 4])
+@pytest.mark.parametrize("to_model", [lambda X: X, lambda X: X + 0], ids=["on arrays", "by autograd"])
+def test_the_slope_of_the_search_is_that_of_forward(to_model, m, jointly):
+    acqf, X = toy(2, 40, m), torch.cat([0.3 + 0.4 * rand(3, 2, seed=1), tensor([[0.02, 0.03]])]).requires_grad_()
+    assert acqf(X[3:]) < 0 < acqf(X[:3, None]).max()
+    expected = acqf(X if jointly else X[:, None])
+    found = polish.Landscape(acqf._current_source(), to_model, None).slope(X.detach().numpy(), jointly)
+    np.testing.assert_allclose(found[0], expected.detach(), rtol=1e-3, atol=1e-7)
+    np.testing.assert_allclose(found[1], torch.autograd.grad(expected.sum(), X)[0], rtol=0.01, atol=1e-5)
