@@ -9,27 +9,23 @@ from botorch.acquisition.multi_objective.logei import (
     qLogNoisyExpectedHypervolumeImprovement,
 )
 from botorch.acquisition.multi_objective.parego import qLogNParEGO
-from botorch.models import ModelList, SingleTaskGP
+from botorch.models import SingleTaskGP
 from botorch.models.model import Model
 from botorch.models.utils.gpytorch_modules import get_covar_module_with_dim_scaled_prior
 from botorch.optim import optimize_acqf, optimize_acqf_discrete, optimize_acqf_mixed_alternating
 from botorch.optim.optimize import optimize_acqf_list
-from botorch.sampling import SobolQMCNormalSampler
 from botorch.utils.multi_objective.box_decompositions import FastNondominatedPartitioning
 from gpytorch.constraints import GreaterThan
 from gpytorch.kernels import ScaleKernel
 from gpytorch.priors import LogNormalPrior
 from torch import Tensor
 
-from benchmarks.problems import Case
+from benchmarks.problems import Case, sobol_sampler
 from botorch_mmbo import fit_surrogate, optimize_batch, qEHIR
 from botorch_mmbo.models.fitting import fit_model
 
 RESTARTS = {"num_restarts": 10, "raw_samples": 512}
-
-
-def _sampler(seed: int) -> SobolQMCNormalSampler:
-    return SobolQMCNormalSampler(torch.Size([128]), seed=seed)
+SAMPLES = 128
 
 
 def mmbo(model: Model, case: Case, q: int, seed: int) -> Tensor:
@@ -39,9 +35,8 @@ def mmbo(model: Model, case: Case, q: int, seed: int) -> Tensor:
 
 def qlognehvi(model: Model, case: Case, q: int, seed: int) -> Tensor:
     """Sequential, through the BoTorch optimiser that suits the space."""
-    sampler = None if type(model) is ModelList else _sampler(seed)  # it then makes a list of samplers, of that size
     acqf = qLogNoisyExpectedHypervolumeImprovement(
-        model, case.ref_point, case.X, sampler, prune_baseline=True, **case.goals
+        model, case.ref_point, case.X, sobol_sampler(model, SAMPLES, seed), prune_baseline=True, **case.goals
     )
     if "choices" in case.space:
         return optimize_acqf_discrete(acqf, q, case.space["choices"], X_avoid=case.X)[0]
@@ -53,13 +48,16 @@ def qlognehvi(model: Model, case: Case, q: int, seed: int) -> Tensor:
 def qlogehvi(model: SingleTaskGP, case: Case, q: int, seed: int) -> Tensor:
     """Joint. Raw samples are scored a few at a time, or the subsets would not fit in memory."""
     partitioning = FastNondominatedPartitioning(case.ref_point, case.Y)
-    acqf = qLogExpectedHypervolumeImprovement(model, case.ref_point, partitioning, _sampler(seed))
+    acqf = qLogExpectedHypervolumeImprovement(model, case.ref_point, partitioning, sobol_sampler(model, SAMPLES, seed))
     return optimize_acqf(acqf, case.bounds, q, **RESTARTS, options={"init_batch_limit": 32})[0]
 
 
 def qlognparego(model: SingleTaskGP, case: Case, q: int, seed: int) -> Tensor:
     """A new random scalarisation for each point."""
-    acqfs = [qLogNParEGO(model, case.X, sampler=_sampler(seed), prune_baseline=True, **case.goals) for _ in range(q)]
+    acqfs = [
+        qLogNParEGO(model, case.X, sampler=sobol_sampler(model, SAMPLES, seed), prune_baseline=True, **case.goals)
+        for _ in range(q)
+    ]
     return optimize_acqf_list(acqfs, case.bounds, **RESTARTS)[0]
 
 

@@ -10,10 +10,12 @@ import moocore
 import numpy as np
 import torch
 from botorch.fit import fit_gpytorch_mll
-from botorch.models import SingleTaskGP
+from botorch.models import ModelList, SingleTaskGP
+from botorch.models.deterministic import DeterministicModel
 from botorch.models.model import Model
 from botorch.models.transforms.input import InputTransform
-from botorch.sampling.get_sampler import get_sampler
+from botorch.sampling import ListSampler, MCSampler, SobolQMCNormalSampler
+from botorch.sampling.index_sampler import IndexSampler
 from botorch.utils.sampling import manual_seed
 from botorch.utils.transforms import is_ensemble
 from gpytorch.mlls import ExactMarginalLogLikelihood
@@ -89,6 +91,14 @@ def score(model: SingleTaskGP, case: Case, batch: Tensor, samples: int = 4096) -
     return float(np.mean([case.gain(draw[:n], draw[n:]) for draw in draws]))
 
 
+def sobol_sampler(model: Model, count: int, seed: int) -> MCSampler:
+    """A plain `ModelList` needs a sampler for each of its models."""
+    if type(model) is ModelList:
+        return ListSampler(*(sobol_sampler(part, count, seed + k) for k, part in enumerate(model.models)))
+    kind = IndexSampler if isinstance(model, DeterministicModel) else SobolQMCNormalSampler
+    return kind(torch.Size([count]), seed=seed)
+
+
 def score_any(model: Model, case: Case, batch: Tensor, samples: int = 4096) -> float:
     """`score` for any model, objective and constraints. BoTorch draws the samples from the exact posterior."""
     X, members = torch.cat([case.X, batch.double()]), model.batch_shape.numel() if is_ensemble(model) else 1
@@ -96,7 +106,7 @@ def score_any(model: Model, case: Case, batch: Tensor, samples: int = 4096) -> f
         warnings.simplefilter("ignore")
         # The batch gets the first Sobol dimensions, which are the most even.
         posterior = model.posterior(X.flip(0))
-        draws = get_sampler(posterior, torch.Size([samples // members]), seed=12345)(posterior).flatten(0, -3)
+        draws = sobol_sampler(model, samples // members, seed=12345)(posterior).flatten(0, -3)
         Y = case.goals["objective"](draws) if "objective" in case.goals else draws
     for constraint in case.goals.get("constraints", ()):
         Y = torch.where(constraint(draws)[..., None] <= 0, Y, case.ref_point)

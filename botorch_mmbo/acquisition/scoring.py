@@ -120,7 +120,8 @@ class Baseline:
         num_paths, _, m = Y.shape
         volumes, gradients = self.fronts.volumes(Y.reshape(num_paths, count, -1, m), with_gradient=True)
         values, gradients = volumes.sum(axis=0), gradients.reshape(Y.shape)
-        idle = np.flatnonzero(gradients[..., 0].sum(axis=0) == 0)  # only a point that adds nothing can have regret
+        # Only a point that adds nothing can have regret, unless the user's own limit points dominate it.
+        idle = np.flatnonzero((gradients[..., 0].sum(axis=0) == 0) | (self.settings.limit_points is not None))
         if self.settings.regret and len(idle):
             gated = idle[self._penalty._gate(torch.from_numpy(Y[:, idle])).numpy()]
             if len(gated):

@@ -74,7 +74,9 @@ class _Hyperparameter:
 def _hyperparameters(model: ExactGP) -> dict[str, _Hyperparameter]:
     """Those that are learned, less the mean."""
     kernel = model.covar_module
-    parts = {"lengthscale": _Hyperparameter(kernel.base_kernel if type(kernel) is ScaleKernel else kernel, "lengthscale")}
+    parts = {
+        "lengthscale": _Hyperparameter(kernel.base_kernel if type(kernel) is ScaleKernel else kernel, "lengthscale")
+    }
     if not isinstance(model.likelihood, FixedNoiseGaussianLikelihood):
         parts["noise"] = _Hyperparameter(model.likelihood.noise_covar, "noise")
     if type(kernel) is ScaleKernel:

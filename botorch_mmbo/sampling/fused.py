@@ -66,7 +66,9 @@ class FusedPaths:
             for start, rows, features, slopes, update in kept:
                 by_prior = np.empty((size, len(rows), pairs), self.turns.dtype)
                 by_update = np.empty(update.shape)
-                over_paths(_unpair, len(rows), 0, upstream, update, self.variances, self.scales, start, by_prior, by_update)
+                over_paths(
+                    _unpair, len(rows), 0, upstream, update, self.variances, self.scales, start, by_prior, by_update
+                )
                 by_features = torch.bmm(torch.from_numpy(by_prior), self.prior_weights.mT).numpy()
                 pulls = torch.bmm(torch.from_numpy(by_update), self.update_weights.mT).numpy() * slopes
                 over_paths(_contract, len(rows), 0, rows, *fixed, features, by_features, pulls, gradient[start:])
@@ -77,7 +79,9 @@ class FusedPaths:
     def on_tensors(self, X: Tensor) -> tuple[Tensor, Pullback]:
         """`N x d` points to `paths x N x G` values."""
         values, pull_back = self(as_array(X), X.requires_grad)
-        return torch.from_numpy(values.T).to(X), lambda upstream: torch.from_numpy(pull_back(as_array(upstream).T)).to(X)
+        return torch.from_numpy(values.T).to(X), lambda upstream: torch.from_numpy(pull_back(as_array(upstream).T)).to(
+            X
+        )
 
 
 @cache

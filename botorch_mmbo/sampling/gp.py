@@ -72,7 +72,9 @@ def training_inputs(model: Model) -> list[Tensor]:
     if not all(getattr(part, "transform_on_train", True) for part in model.modules()):
         return []
     parts = submodels(model)
-    gps = [gp for gp in parts if isinstance(gp, SingleTaskGP | KroneckerMultiTaskGP | AbstractFullyBayesianSingleTaskGP)]
+    gps = [
+        gp for gp in parts if isinstance(gp, SingleTaskGP | KroneckerMultiTaskGP | AbstractFullyBayesianSingleTaskGP)
+    ]
     return [raw_inputs(gp) for gp in gps] + [part.train_X for part in parts if isinstance(part, ModelWithPaths)]
 
 

@@ -16,7 +16,6 @@ from botorch_mmbo.sampling.pullback import Pullback
 from botorch_mmbo.sampling.waves import Category, Waves
 
 
-
 class Kernel(ABC):
     @property
     def num_terms(self) -> int:
@@ -81,7 +80,8 @@ class Categorical(Kernel):
         """A wave ignores a column with chance exp(-cost), and otherwise has a random sign for each of its levels."""
         size, device = (len(self._costs), count), self._costs.device
         boost = (1 - 1 / tail_power) / (1 + len(self._columns) / 2)
-        shares, signs = self._costs.new_ones(size), {}
+        shares = self._costs.new_ones(size)
+        signs: dict[Category, Tensor] = {}
         for j, column in enumerate(self._columns.tolist()):
             chance = -torch.expm1(-self._costs[:, j, None])
             drawn_chance = chance + (1 - chance) * boost

@@ -88,7 +88,9 @@ class PathPairs:
         update, pull_update = self._update(centred)
         columns = update.unflatten(2, (tasks, 1, -1))
         mean, explained = columns[..., :1], columns[..., 1 + count :]
-        deviations, pull_match = self._match(columns[..., 1 : 1 + count] + prior.view(gps, size, tasks, 1, count), explained)
+        deviations, pull_match = self._match(
+            columns[..., 1 : 1 + count] + prior.view(gps, size, tasks, 1, count), explained
+        )
         values = torch.addcmul(torch.addcmul(self._offset, self._scale, mean), self._signed_scale, deviations)
 
         def pull_back(upstream: Tensor) -> Tensor:
@@ -112,6 +114,8 @@ class PathPairs:
 
         def pull_back(upstream: Tensor) -> tuple[Tensor, Tensor]:
             by_log = -factor * (upstream * deviations).sum(dim=-1, keepdim=True)
-            return torch.addcmul(factor * upstream, deviations, by_log / (self._count * drawn)), explained * (by_log / exact)
+            return torch.addcmul(factor * upstream, deviations, by_log / (self._count * drawn)), explained * (
+                by_log / exact
+            )
 
         return factor * deviations, pull_back

@@ -33,7 +33,9 @@ class PriorPaths:
 
     def __call__(self, X: Tensor, rough: bool) -> tuple[Tensor, Pullback]:
         """`G x N x d` points to `G x N x (T * count)` values. `rough` sums in float32."""
-        frequencies, weights = (self.frequencies.float(), self.weights) if rough else (self.frequencies, self.exact_weights)
+        frequencies, weights = (
+            (self.frequencies.float(), self.weights) if rough else (self.frequencies, self.exact_weights)
+        )
         features = fourier_features(X.to(weights.dtype), frequencies)  # G x N x 2F
         for category, table in self._signs.items():
             gps = torch.arange(len(table), device=X.device)[:, None]

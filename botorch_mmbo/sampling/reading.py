@@ -66,7 +66,8 @@ def why_unreadable(gp: Any) -> str | None:
     if len(gp.batch_shape) > is_ensemble(gp):
         return f"it has batch shape {tuple(gp.batch_shape)}"
     factors, task_kernel = _split_kernel(gp)
-    parts = [(leaf, _KERNELS) for factor in factors for leaf, _ in _leaves(factor, factor.active_dims)]
+    parts: list[tuple[Any, tuple[type, ...]]] = []
+    parts += [(leaf, _KERNELS) for factor in factors for leaf, _ in _leaves(factor, factor.active_dims)]
     parts += [(mean, (means.ConstantMean, means.ZeroMean)) for mean in _task_means(gp)]
     parts += [(gp.likelihood, _LIKELIHOODS)]
     if hasattr(gp.likelihood, "noise_covar"):
@@ -145,7 +146,7 @@ def _task_column(gp: Any) -> Tensor:
     return X.reshape(-1, *X.shape[-2:])[0, :, gp._task_feature].contiguous()
 
 
-def _noise(gp: Any, tasks: Tensor) -> Tensor:
+def _noise(gp: Any, tasks: Tensor) -> Tensor | float:
     """The variance of each run's noise, or one for all."""
     likelihood = gp.likelihood
     if type(likelihood) is likelihoods.HadamardGaussianLikelihood:

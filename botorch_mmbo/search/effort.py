@@ -61,7 +61,7 @@ def _brisk_effort(q: int, m: int, d: int) -> Effort:
     """On a plain problem, a small batch has nearly all its value after a few short rounds."""
     return Effort(
         pool=128 * m,
-        scouts=12 + q // 2,
+        scouts=max(16, 12 + q // 2),
         steps=min(5 + d // 6, 16),
         hop_options=0,
         neighbours=32 + 2 * q,

@@ -47,7 +47,7 @@ class Landscape:
         if not len(X):
             return 0.0
         if self.is_fused(X):
-            return float(self.slope(X, jointly=True)[0][0])
+            return float(self._fused_slope(X, 1)[0][0])
         baseline, outcomes = self.draw(X)
         return float(baseline.value(outcomes.by_input(1)))
 

@@ -12,7 +12,9 @@ from botorch_mmbo.search.landscape import Landscape
 from botorch_mmbo.space.space import Space
 
 
-def polish(landscape: Landscape, space: Space, X: ndarray, evals: int, deadline: float, tolerance: float = 2e-5) -> ndarray:
+def polish(
+    landscape: Landscape, space: Space, X: ndarray, evals: int, deadline: float, tolerance: float = 2e-5
+) -> ndarray:
     """Move a whole batch at once. Points may end on top of each other."""
     plain = space.unconstrained
     if len(X) and (climbable(space) & ~plain).any():

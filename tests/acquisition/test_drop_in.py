@@ -17,9 +17,9 @@ from benchmarks.problems import score_any
 from botorch_mmbo import qEHIR
 from botorch_mmbo.acquisition import qehir
 from botorch_mmbo.acquisition.sources import PathSource
-from tests.helpers import SLOW_PATH, OwnSampler, bowls, fitted, rand
+from tests.helpers import SLOW_PATH, OwnSampler, bowls, fitted, rand, tensor
 
-X, BATCH, REF = rand(10, 2), 0.2 + 0.6 * rand(3, 2, seed=1), [-0.8, -0.8]
+X, BATCH, REF = rand(10, 2), tensor([[0.5, 0.5], [0.3, 0.7], [0.7, 0.3]]), [-0.8, -0.8]
 Y = bowls(X)
 
 
@@ -83,12 +83,13 @@ def test_the_slow_path_is_announced_once_with_the_way_out(arguments, advice):
 @pytest.mark.parametrize("kind", [SobolQMCNormalSampler, OwnSampler])
 @pytest.mark.parametrize("option", [{"incremental_nehvi": False}, {"prune_baseline": True}])
 def test_an_argument_of_qlognehvi_has_its_meaning(kind, option):
-    model, shape = SingleTaskGP(X, Y), torch.Size([512])
-    theirs = qNEHVI(model, REF, X, sobol(512), **option)
-    ours = qEHIR(model, REF, X, kind(shape, seed=0), regret=False, **option)
-    for acqf in (ours, theirs):
-        acqf.set_X_pending(BATCH[:2])
-    torch.testing.assert_close(ours(BATCH[2:]), theirs(BATCH[2:]), rtol=0.1, atol=0)
+    model, shape = SingleTaskGP(X, Y, torch.full_like(Y, 0.02)), torch.Size([512])
+    ours = qEHIR(model, REF, X, kind(shape, seed=0), X_pending=BATCH[1:], regret=False, **option)
+    if "incremental_nehvi" in option:
+        expected = qNEHVI(model, REF, X, sobol(512))(BATCH)
+    else:
+        expected = qNEHVI(model, REF, X, sobol(512), X_pending=BATCH[1:], **option)(BATCH[:1])
+    torch.testing.assert_close(ours(BATCH[:1]), expected, rtol=0.1, atol=0)
 
 
 @pytest.mark.filterwarnings(f"ignore:{SLOW_PATH}")

@@ -116,9 +116,10 @@ def test_means_and_covariances_match_the_exact_posterior(kind):
     members = DRAWS if is_ensemble(model) else 1
     for member in range(members):  # they take turns
         mean, covariance = moments(ours[member::members])
-        exact_mean, exact = moments(theirs[:, member] if members > 1 else theirs)
+        _, exact = moments(theirs[:, member] if members > 1 else theirs)
+        exact_mean = posterior.mean.reshape(members, -1)[member]
         sd = exact.diagonal().sqrt() + 1e-9
-        assert ((mean - exact_mean) / sd).abs().max() < 0.03
+        assert ((mean - exact_mean) / sd).abs().max() < 1e-4
         assert ((covariance - exact) / sd.outer(sd)).abs().max() < (0.15 if members == 1 else 0.2)
 
 
@@ -144,7 +145,13 @@ def test_gradients_match_finite_differences(kind):
 def test_enough_paths_have_the_exact_variance(kind):
     model = MODELS[kind]()
     samples = RFFSampler(torch.Size([64]), 64, seed=0).draw_paths(model)(TEST)
-    torch.testing.assert_close(samples.var(dim=0, correction=0), model.posterior(TEST).variance, rtol=1e-4, atol=0)
+    # With unequal noise in its tasks, a Kronecker model's `posterior` only approximates the variance.
+    exact = (
+        model(TEST).variance * model.outcome_transform.stdvs**2
+        if kind == "kronecker"
+        else model.posterior(TEST).variance
+    )
+    torch.testing.assert_close(samples.var(dim=0, correction=0), exact, rtol=1e-4, atol=0)
 
 
 @pytest.mark.parametrize(

@@ -42,7 +42,9 @@ MODELS = {
     "fixed noise": lambda: gp(train_Yvar=rand(10, 2)),
     "added noise": lambda: gp(Y[:, :1], likelihood=FixedNoiseGaussianLikelihood(rand(10), learn_additional_noise=True)),
     "warped": warped,
-    "normalised": lambda: gp(X=X * tensor([3, 1, 0.2]) - tensor([1, 0, 0]), input_transform=Normalize(3, indices=[2, 0])),
+    "normalised": lambda: gp(
+        X=X * tensor([3, 1, 0.2]) - tensor([1, 0, 0]), input_transform=Normalize(3, indices=[2, 0])
+    ),
     "scaled rbf": lambda: gp(covar_module=ScaleKernel(RBFKernel(batch_shape=TWO), batch_shape=TWO)),
     "one kernel for both": lambda: gp(covar_module=ScaleKernel(RBFKernel(ard_num_dims=3))),
     "matern 1/2": lambda: gp(covar_module=MaternKernel(0.5, batch_shape=TWO)),
