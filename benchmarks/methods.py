@@ -17,22 +17,18 @@ from botorch.models.model import Model
 from botorch.models.utils.gpytorch_modules import get_covar_module_with_dim_scaled_prior
 from botorch.optim import optimize_acqf, optimize_acqf_discrete, optimize_acqf_mixed_alternating
 from botorch.optim.optimize import optimize_acqf_list
-from botorch.sampling import SobolQMCNormalSampler
 from botorch.utils.multi_objective.box_decompositions import FastNondominatedPartitioning
 from gpytorch.constraints import GreaterThan
 from gpytorch.kernels import ScaleKernel
 from gpytorch.priors import LogNormalPrior
 from torch import Tensor
 
-from benchmarks.problems import Case
+from benchmarks.problems import Case, sobol_sampler
 from botorch_mmbo import fit_surrogate, optimize_batch, qEHIR
 from botorch_mmbo.models.fitting import fit_model
 
 RESTARTS = {"num_restarts": 10, "raw_samples": 512}
-
-
-def _sampler(seed: int) -> SobolQMCNormalSampler:
-    return SobolQMCNormalSampler(torch.Size([128]), seed=seed)
+SAMPLES = 128
 
 
 def mmbo(model: Model, case: Case, q: int, seed: int) -> Tensor:
@@ -40,10 +36,10 @@ def mmbo(model: Model, case: Case, q: int, seed: int) -> Tensor:
     return optimize_batch(acqf, case.bounds, q, seed=seed, **case.space)[0]
 
 
-def qlognehvi(model: SingleTaskGP, case: Case, q: int, seed: int) -> Tensor:
+def qlognehvi(model: Model, case: Case, q: int, seed: int) -> Tensor:
     """Sequential, through the BoTorch optimiser that suits the space."""
     acqf = qLogNoisyExpectedHypervolumeImprovement(
-        model, case.ref_point, case.X, _sampler(seed), prune_baseline=True, **case.goals
+        model, case.ref_point, case.X, sobol_sampler(model, SAMPLES, seed), prune_baseline=True, **case.goals
     )
     return _sequential(acqf, case, q)
 
@@ -63,13 +59,16 @@ def _sequential(acqf: AcquisitionFunction, case: Case, q: int) -> Tensor:
 def qlogehvi(model: SingleTaskGP, case: Case, q: int, seed: int) -> Tensor:
     """Joint. Raw samples are scored a few at a time, or the subsets would not fit in memory."""
     partitioning = FastNondominatedPartitioning(case.ref_point, case.Y)
-    acqf = qLogExpectedHypervolumeImprovement(model, case.ref_point, partitioning, _sampler(seed))
+    acqf = qLogExpectedHypervolumeImprovement(model, case.ref_point, partitioning, sobol_sampler(model, SAMPLES, seed))
     return optimize_acqf(acqf, case.bounds, q, **RESTARTS, options={"init_batch_limit": 32})[0]
 
 
 def qlognparego(model: SingleTaskGP, case: Case, q: int, seed: int) -> Tensor:
     """A new random scalarisation for each point."""
-    acqfs = [qLogNParEGO(model, case.X, sampler=_sampler(seed), prune_baseline=True, **case.goals) for _ in range(q)]
+    acqfs = [
+        qLogNParEGO(model, case.X, sampler=sobol_sampler(model, SAMPLES, seed), prune_baseline=True, **case.goals)
+        for _ in range(q)
+    ]
     return optimize_acqf_list(acqfs, case.bounds, **RESTARTS)[0]
 
 

@@ -10,8 +10,14 @@ import moocore
 import numpy as np
 import torch
 from botorch.fit import fit_gpytorch_mll
-from botorch.models import SingleTaskGP
+from botorch.models import ModelList, SingleTaskGP
+from botorch.models.deterministic import DeterministicModel
+from botorch.models.model import Model
 from botorch.models.transforms.input import InputTransform
+from botorch.sampling import ListSampler, MCSampler, SobolQMCNormalSampler
+from botorch.sampling.index_sampler import IndexSampler
+from botorch.utils.sampling import manual_seed
+from botorch.utils.transforms import is_ensemble
 from gpytorch.mlls import ExactMarginalLogLikelihood
 from pymoo.problems import get_problem
 from scipy.stats import qmc
@@ -48,7 +54,8 @@ class Case:
 
 def evaluate(name: str, X: Tensor, m: int) -> Tensor:
     """A pymoo problem on the unit cube, negated."""
-    problem = get_problem(name, n_var=X.shape[1], **({} if name.startswith("zdt") else {"n_obj": m}))
+    sizes = {"n_var": X.shape[1]} | ({} if name.startswith("zdt") else {"n_obj": m})
+    problem = get_problem(name, **({} if name == "kursawe" else sizes))
     return -torch.from_numpy(problem.evaluate(problem.xl + X.numpy() * (problem.xu - problem.xl)))
 
 
@@ -82,3 +89,26 @@ def score(model: SingleTaskGP, case: Case, batch: Tensor, samples: int = 4096) -
     normal = torch.special.ndtri(torch.from_numpy(uniform)).flip(1).view(samples, size, m)
     draws = (posterior.mean + torch.einsum("kij,sjk->sik", roots, normal)).numpy()
     return float(np.mean([case.gain(draw[:n], draw[n:]) for draw in draws]))
+
+
+def sobol_sampler(model: Model, count: int, seed: int) -> MCSampler:
+    """A plain `ModelList` needs a sampler for each of its models."""
+    if type(model) is ModelList:
+        return ListSampler(*(sobol_sampler(part, count, seed + k) for k, part in enumerate(model.models)))
+    kind = IndexSampler if isinstance(model, DeterministicModel) else SobolQMCNormalSampler
+    return kind(torch.Size([count]), seed=seed)
+
+
+def score_any(model: Model, case: Case, batch: Tensor, samples: int = 4096) -> float:
+    """`score` for any model, objective and constraints. BoTorch draws the samples from the exact posterior."""
+    X, members = torch.cat([case.X, batch.double()]), model.batch_shape.numel() if is_ensemble(model) else 1
+    with torch.no_grad(), manual_seed(0), warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        # The batch gets the first Sobol dimensions, which are the most even.
+        posterior = model.posterior(X.flip(0))
+        draws = sobol_sampler(model, samples // members, seed=12345)(posterior).flatten(0, -3)
+        Y = case.goals["objective"](draws) if "objective" in case.goals else draws
+    for constraint in case.goals.get("constraints", ()):
+        Y = torch.where(constraint(draws)[..., None] <= 0, Y, case.ref_point)
+    new = Y.shape[1] * len(batch) // len(X)  # a risk measure gives several rows for one point
+    return float(np.mean([case.gain(draw[new:], draw[:new]) for draw in Y.numpy()]))
