@@ -33,7 +33,7 @@ def search_in_blocks(search: Search, q: int) -> ndarray:
     if space.holds(ideal):
         return ideal
     batch = ideal[:0]
-    for _ in range(3 if q <= 32 else 1):
+    for _ in range(3 if q <= 32 else 2):
         offer = _Offer.around(search, batch, ideal, q)
         batch = search.better(batch, _polished(search, offer.best_batch()))
         if search.is_late():
