@@ -28,4 +28,5 @@ def wrapped(text: str, width: int, most_lines: int) -> str:
     if len(text) > width * most_lines:
         half = (width * most_lines - 1) // 2
         text = f"{text[:half]}…{text[-half:]}"
-    return "<br>".join(map(plain, textwrap.wrap(text, width)))
+    lines = textwrap.wrap(text.replace("_", "_ "), width)  # a line may end after an underscore
+    return "<br>".join(plain(line.replace("_ ", "_")) for line in lines)

@@ -29,7 +29,8 @@ def promise(gains_in_turn: ndarray) -> ndarray:
     """
     totals = gains_in_turn.cumsum(axis=0)
     caps = [np.quantile(row[row > 0], _CAP) if row.any() else 0.0 for row in totals]
-    return np.maximum.accumulate(np.minimum(totals, np.array(caps)[:, None]).mean(axis=1))
+    means = np.minimum(totals, np.array(caps)[:, None]).mean(axis=1)
+    return np.minimum.accumulate(means[::-1])[::-1]  # fewer points cannot give more
 
 
 @dataclass(frozen=True)
@@ -52,7 +53,8 @@ class Gains:
         if len(batch):
             order = self._pool(batch, self.plan.seed).greedy(len(batch))
             batch = np.vstack([batch[order], np.delete(batch, order, axis=0)])
-        return self.promised(np.vstack([batch, self._further(batch, size - len(batch))]))
+        larger = self.promised(np.vstack([batch, self._further(batch, size - len(batch))]))
+        return np.maximum.accumulate(np.append(self.promised(batch), larger[len(batch) :]))
 
     def _further(self, batch: ndarray, count: int) -> ndarray:
         """They keep the batch's shared settings, each of which is taken to have room for them."""

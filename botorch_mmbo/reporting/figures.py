@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 import torch
 from plotly.graph_objects import Figure
@@ -88,24 +90,25 @@ def gains(findings: Findings) -> Figure:
     return styled(figure, 360).update_layout(showlegend=False).update_annotations(font_size=14)
 
 
-def effects(findings: Findings) -> Figure:
+def effects(findings: Findings, only: int | None = None) -> Figure:
     """A block of panels for each outcome, on one scale, so that a flat curve looks flat."""
     campaign, curves = findings.campaign, findings.curves
     block = -(-len(curves) // _PANELS_IN_A_ROW)
     columns = -(-len(curves) // block)
-    rows = block * len(campaign.outcomes)
+    outcomes = range(len(campaign.outcomes)) if only is None else [only]
+    rows = block * len(outcomes)
     figure = make_subplots(rows, columns, horizontal_spacing=0.05, vertical_spacing=0.5 / rows)
-    for k, outcome in enumerate(campaign.outcomes):
+    for number, k in enumerate(outcomes):
         ends = np.concatenate([np.append(curve.low[:, k], curve.high[:, k]) for curve in curves.values()])
         low, high = (np.nanmin(ends), np.nanmax(ends)) if np.isfinite(ends).any() else (0, 1)
         for place, j in enumerate(curves):
-            cell = {"row": k * block + place // columns + 1, "col": place % columns + 1}
+            cell = {"row": number * block + place // columns + 1, "col": place % columns + 1}
             _add_curve(figure, findings, j, k, cell)
             share = "" if np.isnan(findings.shares[j, k]) else f" ({findings.shares[j, k]:.0%})"
             figure.update_xaxes(title={"text": wrapped(campaign.inputs[j], 26, 2) + share, "standoff": 4}, **cell)
-            title = wrapped(outcome, 20, 3) if cell["col"] == 1 else None
+            title = wrapped(campaign.outcomes[k], 20, 3) if cell["col"] == 1 else None
             figure.update_yaxes(title=title, range=[low - (high - low) / 20, high + (high - low) / 20], **cell)
-    return styled(figure, 40 + 250 * rows).update_layout(showlegend=False, margin_t=15, font_size=11)
+    return styled(figure, 250 * rows).update_layout(showlegend=False, margin_t=15, font_size=11)
 
 
 def _add_curve(figure: Figure, findings: Findings, j: int, k: int, cell: dict[str, int]) -> None:
@@ -137,4 +140,4 @@ def _add_curve(figure: Figure, findings: Findings, j: int, k: int, cell: dict[st
     figure.update_xaxes(type="linear" if term.decode is None else "log", **cell)
 
 
-FIGURES = {"front": front, "progress": progress, "validation": validation, "gains": gains, "effects": effects}
+FIGURES: dict[str, Callable[..., Figure]] = {"front": front, "progress": progress, "validation": validation, "gains": gains, "effects": effects}

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from botorch_mmbo.reporting.review import Review
 
 _MOST_FRONT_ROWS = 200
+_MOST_RECOMMENDED = 10
 # Plotly's own toolbar has a button that uploads the figure.
 _TOOLBAR = {"displaylogo": False, "modeBarButtons": [["toImage", "zoom2d", "pan2d", "resetScale2d"]]}
 
@@ -33,17 +34,20 @@ def _answers(review: Review) -> dict[str, Any]:
     outcomes, findings = review._campaign.outcomes, review._modelled()
     assert review.recommended is not None and review.effects is not None and review.likeness is not None
     settings = {"full_html": False, "include_plotlyjs": False, "config": _TOOLBAR}
-    figures = {name: FIGURES[name](findings) for name in ("front", "gains", "effects", "validation")}
+    figures = {name: FIGURES[name](findings) for name in ("front", "gains", "validation")}
+    # One for each outcome, so that a printed page can end between them.
+    curves = [FIGURES["effects"](findings, k).to_html(div_id=f"effects{k}", **settings) for k in range(len(outcomes))]
     limits = [f"chance of {limit}" for limit in review._campaign.objectives.describe_limits(outcomes)]
     chances = {name: review.recommended[name].map("{:.0%}".format) for name in limits}
     effects = review.effects.iloc[list(findings.curves)]
     return {
         "plotly": get_plotlyjs(),
         "figures": {name: figure.to_html(div_id=name, **settings) for name, figure in figures.items()},
+        "curves": curves,
         "worth": summary(review)[-1],
         "has_one_objective": len(review._campaign.objectives.goals) == 1,
         "is_grouped": bool(review._campaign.space.several),
-        "recommended": for_reading(review.recommended.assign(**chances), outcomes),
+        "recommended": for_reading(review.recommended.assign(**chances), outcomes)[:_MOST_RECOMMENDED],
         "reference": reference_rows(review),
         "front": for_reading(review.front.sort_values(outcomes[0])[:_MOST_FRONT_ROWS], outcomes),
         "front_size": len(review.front),

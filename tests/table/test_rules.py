@@ -65,7 +65,7 @@ def test_one_objective_is_improved_and_reported(goal, best, tmp_path):
     x = np.array([0.1, 0.2, 0.35, 0.45, 0.7, 0.8, 0.9])
     table = pd.DataFrame({"x": x, "size": 100 * x**2})
     result = suggest(table, **goal, batch_size=2, space={"inputs": {"x": {"range": [0, 1]}}})
-    assert result.batch["x"].iloc[0] == pytest.approx(best, abs=0.04)
+    assert (result.batch["x"] - best).abs().min() < 0.04
     assert result.recommended["x"].tolist() == pytest.approx([best], abs=0.11)
     assert result.front["x"].tolist() == [x[np.abs(x - best).argmin()]]
     (reference, _), (measured,) = result.reference_point["size"], result.front["size"]

@@ -152,11 +152,11 @@ def test_labels_stay_text_everywhere(tmp_path):
     assert "&lt;b&gt;" in body and not any(tag in body for tag in ("<b>", "<i>", "<u>", "\\u003cu\\u003e"))
 
 
-def test_the_report_loads_nothing_and_shows_four_figures(tmp_path, usual):
+def test_the_report_loads_nothing_and_shows_its_figures(tmp_path, usual):
     usual.write_report(tmp_path / "report.html")
     page = (tmp_path / "report.html").read_text()
     assert "default-src 'none'" in page and "<script src" not in page
-    assert page.split("</head>\n<body>")[-1].count("Plotly.newPlot") == 4
+    assert page.split("</head>\n<body>")[-1].count("Plotly.newPlot") == 5
 
 
 def test_the_front_shows_every_objective_in_its_own_units():
