@@ -7,6 +7,7 @@ import shutil
 import subprocess
 import sys
 import tomllib
+from pathlib import Path
 
 import pytest
 
@@ -63,8 +64,14 @@ def test_examples_in_the_docs_run(page, beside_examples):
 @pages_with("console")
 @pytest.mark.usefixtures("little_effort")
 def test_commands_in_the_docs_run(page, beside_examples):
-    commands = re.findall(r"^\$ mmbo (.*)", "".join(blocks(page, "console")), re.MULTILINE)
-    assert {main(shlex.split(command)) for command in commands} == {0}
+    for text in blocks(page, "toml"):
+        if name := re.match(r"# (\S+\.toml)", text):
+            Path(name[1]).write_text(text)
+    commands = re.findall(r"^\$ (mmbo|python) (.*)", "".join(blocks(page, "console")), re.MULTILINE)
+    assert commands
+    for program, arguments in commands:
+        words = shlex.split(arguments)
+        assert (main(words) if program == "mmbo" else subprocess.call([sys.executable, *words])) == 0
 
 
 @pages_with("toml")

@@ -8,11 +8,15 @@ from pathlib import Path
 import nbformat
 from nbclient import NotebookClient
 
-MAX_BYTES = 250_000
+MAX_BYTES = 500_000
+POOLS = Path(__file__).resolve().parents[2] / "shared" / "data" / "pools"
 
 
 def run(path: Path, save: bool) -> None:
     notebook = nbformat.read(path, as_version=4)
+    if notebook.metadata.get("needs_pools") and not POOLS.is_dir():
+        print(f"Skipped {path.name}, whose data are not here", flush=True)
+        return
     with tempfile.TemporaryDirectory() as folder:
         NotebookClient(notebook, timeout=900, record_timing=False, coalesce_streams=True).execute(cwd=folder)
     for cell in notebook.cells:
@@ -31,6 +35,8 @@ if __name__ == "__main__":
     parser.add_argument("notebooks", nargs="*", type=Path, default=sorted(Path(__file__).parent.glob("*.ipynb")))
     parser.add_argument("--save", action="store_true")
     arguments = parser.parse_args()
-    os.environ["PLOTLY_RENDERER"] = "plotly_mimetype"  # a figure's data, without megabytes of JavaScript
+    # GitHub shows only still pictures. Kaleido makes them, and needs Chrome or Chromium.
+    os.environ["PLOTLY_RENDERER"] = "png" if arguments.save else "plotly_mimetype"
+    os.environ["POOLS"] = str(POOLS)
     for path in arguments.notebooks:
         run(path, arguments.save)

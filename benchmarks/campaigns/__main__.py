@@ -5,7 +5,7 @@ import os
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 
-from benchmarks.campaigns import gradients, on_pools, plan, report
+from benchmarks.campaigns import answers, gradients, on_pools, one_objective, plan, report, with_knowledge
 from benchmarks.records import discard
 from benchmarks.spaces import DATA
 
@@ -13,13 +13,16 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--fresh", action="store_true", help="discard our own stored runs first; the peers' stay")
     if parser.parse_args().fresh:
-        for study in ("paper", "ablation", "gradient_cost", "gradient_accuracy"):
+        for study in ("paper", "ablation", "gradient_cost", "gradient_accuracy", "effects", "recommended"):
             discard(study)
         discard("campaigns", lambda run: "MMBO" in run["method"])
-        discard("pools", lambda run: "MMBO" in run["method"] and DATA.exists())
+        for study in ("pools", "single", "knowledge", "levels") if DATA.exists() else ():
+            discard(study, lambda run: not run["method"].startswith(("qLog", "BayBE")))
     gradients.run()  # timed, so before the cores are busy
     os.environ["OMP_NUM_THREADS"] = "1"  # for the workers: a campaign to a core
     with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
-        list(pool.map(plan.perform, plan.runs()))
-        list(pool.map(on_pools.perform, on_pools.runs()))
+        for study in (plan, on_pools, with_knowledge, one_objective):
+            list(pool.map(study.perform, study.runs()))
+    with_knowledge.run_left_out_levels()
+    answers.run()
     report.write()

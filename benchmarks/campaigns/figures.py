@@ -9,6 +9,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from benchmarks.campaigns.on_pools import BATCHES, START, Q
 from benchmarks.campaigns.plan import PAPER_PROBLEMS
 from benchmarks.campaigns.statistics import margin
 from benchmarks.campaigns.tasks import TASKS
@@ -53,3 +54,22 @@ def rivals(runs: pd.DataFrame, path: Path) -> None:
         _curves(axes, these[these["seed"].isin(these.loc[these["method"] == "qLogNEHVI", "seed"])], colours, problem)
     figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper center", ncols=4, frameon=False)
     _save(figure, path)
+
+
+def pools(missing: dict[str, np.ndarray], path: Path) -> None:
+    figure = Figure(figsize=(6.4, 3.1), layout="constrained")
+    axes, runs = figure.subplots(), START + Q * np.arange(BATCHES + 1)
+    for label, colour, curves in zip(
+        ("botorch_mmbo", "BoTorch's qLogNEHVI"), (BLUE, ORANGE), missing.values(), strict=True
+    ):
+        by_seed = 100 * curves.mean(axis=0)
+        mean = by_seed.mean(axis=0)
+        axes.plot(runs, mean, "o-", color=colour, label=label)
+        axes.fill_between(runs, mean - margin(by_seed), mean + margin(by_seed), color=colour, alpha=0.15, lw=0)
+    axes.set(xlabel="experiments, in batches of 6", ylabel="best front still missing, %", xticks=runs, yscale="log")
+    axes.set_yticks([5, 10, 20, 40], ["5", "10", "20", "40"])
+    axes.minorticks_off()
+    axes.set_title("Mean of 300 campaigns on 12 tables of real experiments", fontsize=10)
+    axes.grid(alpha=0.3)
+    axes.legend(frameon=False)
+    figure.savefig(path, dpi=100)

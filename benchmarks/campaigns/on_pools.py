@@ -104,12 +104,36 @@ def ratio(ours: np.ndarray, theirs: np.ndarray) -> str:
     return f"{ours.mean() / theirs.mean():.2f} ({low:.2f} to {high:.2f})"
 
 
+def curves() -> dict[str, np.ndarray]:
+    """`pools x seeds x (1 + batches)`: the share that is missing, for the two methods that start alike."""
+    stored = pd.DataFrame(load("pools"))
+    return {method: _by_pool_and_seed(stored[stored["method"] == method], "missing") for method in (OURS, PEER)}
+
+
+def _by_pool_and_seed(runs: pd.DataFrame, figure: str) -> np.ndarray:
+    return np.array(runs.pivot(index="pool", columns="seed", values=figure).to_numpy().tolist())
+
+
+def _runs_to_match() -> str:
+    """Where our mean curve reaches the peer's last point, by interpolation, with a bootstrap interval as in `ratio`."""
+    ours, theirs = curves().values()
+    counts = START + Q * np.arange(BATCHES + 1)
+
+    def crossing(picks: np.ndarray) -> float:
+        our_mean, their_mean = (
+            np.take_along_axis(side, picks[..., None], 1).mean(axis=(0, 1)) for side in (ours, theirs)
+        )
+        return float(np.interp(-their_mean[-1], -our_mean, counts))
+
+    resamples = np.random.default_rng(0).integers(ours.shape[1], size=(2000, *ours.shape[:2]))
+    low, high = np.quantile(list(map(crossing, resamples)), [0.025, 0.975])
+    found = crossing(np.indices(ours.shape[:2])[1])
+    return f"What qLogNEHVI reaches in {counts[-1]} runs takes MMBO **{found:.0f} runs** ({low:.0f} to {high:.0f})."
+
+
 def _promise(label: str, figure: str, runs: pd.DataFrame) -> list[str]:
     """Both gains are shares of the pool's whole hypervolume."""
-    promised, gained = (
-        np.array(runs.pivot(index="pool", columns="seed", values=kind).to_numpy().tolist())
-        for kind in (figure, "gained")
-    )
+    promised, gained = (_by_pool_and_seed(runs, kind) for kind in (figure, "gained"))
     by_batch = promised.sum(axis=(0, 1)) / gained.sum(axis=(0, 1))
     return [label, ratio(promised.sum(axis=2), gained.sum(axis=2)), *map("{:.2f}".format, by_batch)]
 
@@ -122,6 +146,7 @@ def tables() -> dict[str, str]:
             ["Shortfall of", "Over that of", "Campaigns", "Ratio"],
             ([a, b, by_method[a].size, ratio(by_method[a].to_numpy(), by_method[b].to_numpy())] for a, b in pairs),
         ),
+        "saved": _runs_to_match(),
         "each pool": table(
             ["Pool", *METHODS[:3], f"{OURS} over {PEER}"],
             (

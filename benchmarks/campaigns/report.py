@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.stats import wilcoxon
 
-from benchmarks.campaigns import figures, on_pools
+from benchmarks.campaigns import answers, figures, on_pools, one_objective, with_knowledge
 from benchmarks.campaigns.policies import ABLATION
 from benchmarks.campaigns.statistics import margin
 from benchmarks.campaigns.tasks import TASKS
@@ -88,7 +88,8 @@ def tables() -> dict[str, str]:
         "Our model over the stock one, under MMBO, %": ("MMBO", "MMBO, stock model"),
     }
     without_dtlz2 = {key: finals for key, finals in campaigns.items() if "DTLZ2" not in key[0]}
-    return on_pools.tables() | {
+    others = on_pools.tables() | with_knowledge.tables() | one_objective.tables() | answers.tables()
+    return others | {
         "overall": table(
             ["", "Mean lead, %", "Median, %", "p", "Problems led", "Campaigns won / lost", "Rows clearly won / lost"],
             [
@@ -131,5 +132,6 @@ def tables() -> dict[str, str]:
 
 def write(docs: Path = DOCS) -> None:
     fill(docs / "results.md", tables())
+    figures.pools(on_pools.curves(), docs / "pools.png")
     figures.paper(pd.DataFrame(load("paper")), docs / "paper.png")
     figures.rivals(pd.DataFrame(load("campaigns")), docs / "campaigns.png")

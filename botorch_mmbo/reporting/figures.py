@@ -140,4 +140,10 @@ def _add_curve(figure: Figure, findings: Findings, j: int, k: int, cell: dict[st
     figure.update_xaxes(type="linear" if term.decode is None else "log", **cell)
 
 
-FIGURES: dict[str, Callable[..., Figure]] = {"front": front, "progress": progress, "validation": validation, "gains": gains, "effects": effects}
+FIGURES: dict[str, Callable[..., Figure]] = {
+    "front": front,
+    "progress": progress,
+    "validation": validation,
+    "gains": gains,
+    "effects": effects,
+}

@@ -1,0 +1,94 @@
+"""How true the answers after a batch are, on functions whose truth is known."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import moocore
+import numpy as np
+import pandas as pd
+import torch
+from numpy import ndarray
+
+from benchmarks.campaigns.statistics import margin
+from benchmarks.pages import table
+from benchmarks.problems import evaluate, random_inputs
+from benchmarks.records import Record, load, measure_once
+from botorch_mmbo.table import Suggestion, suggest
+
+SEEDS = range(10)
+
+
+def _ishigami(X: ndarray) -> ndarray:
+    a, b, c = np.pi * (2 * X[:, :3].T - 1)
+    return np.sin(a) + 7 * np.sin(b) ** 2 + 0.1 * c**4 * np.sin(a)
+
+
+# Functions of five inputs on the unit cube, and the variance that is due to each input. The last is always idle.
+SHARES: dict[str, tuple[Callable[[ndarray], ndarray], list[float]]] = {
+    "A sum": (lambda X: 3 * X[:, 0] + np.sin(2 * np.pi * X[:, 1]) + 2 * X[:, 2] ** 2, [3 / 4, 1 / 2, 16 / 45, 0, 0]),
+    "A product, plus a line": (lambda X: 4 * X[:, 0] * X[:, 1] + 2 * X[:, 2], [7 / 18, 7 / 18, 1 / 3, 0, 0]),
+    "Ishigami": (_ishigami, [4.346 + 3.374 / 2, 6.125, 3.374 / 2, 0, 0]),
+}
+NOISY = {"ZDT1": ("zdt1", 4, 2), "DTLZ2": ("dtlz2", 5, 3), "WFG4": ("wfg4", 6, 2)}
+
+
+def _suggest(X: ndarray, Y: ndarray, **arguments: Any) -> Suggestion:
+    inputs, outcomes = pd.DataFrame(X).add_prefix("x"), pd.DataFrame(Y).add_prefix("y")
+    space = {"inputs": {name: {"range": [0, 1]} for name in inputs}}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        return suggest(inputs.join(outcomes), list(outcomes), batch_size=1, space=space, **arguments)
+
+
+def measure_effects(function: str, seed: int) -> Record:
+    """From 60 random runs, with noise of a twentieth of the outcome's standard deviation."""
+    X, (f, variances) = random_inputs(60, 5, seed).numpy(), SHARES[function]
+    y = f(X) + np.random.default_rng([seed, 1]).normal(0, f(X).std() / 20, len(X))
+    found = _suggest(X, y).effects["y0"].to_numpy()
+    return {"error": np.abs(found - np.divide(variances, sum(variances))).max(), "idle": found[3:].max()}
+
+
+def measure_recommended(problem: str, seed: int) -> Record:
+    """From 40 random runs, with noise of a fifth of each outcome's standard deviation."""
+    name, d, m = NOISY[problem]
+    X = random_inputs(40, d, seed)
+    Y = evaluate(name, X, m).numpy()
+    result = _suggest(X.numpy(), Y + np.random.default_rng([seed, 1]).normal(0, Y.std(axis=0) / 5, Y.shape))
+    volume = moocore.Hypervolume(ref=[value for value, _ in result.reference_point.values()], maximise=True)
+    return {
+        kind: volume(evaluate(name, torch.tensor(getattr(result, kind).iloc[:, :d].to_numpy(float)), m).numpy())
+        for kind in ("recommended", "front")
+    }
+
+
+def run() -> None:
+    for seed in SEEDS:
+        for function in SHARES:
+            measure_once("effects", measure_effects, function=function, seed=seed)
+        for problem in NOISY:
+            measure_once("recommended", measure_recommended, problem=problem, seed=seed)
+
+
+def _lead(problem: str, runs: pd.DataFrame) -> list[str]:
+    leads = 100 * (runs["recommended"] - runs["front"]) / runs["front"].mean()
+    return [problem, f"{leads.mean():+.1f} ± {margin(leads):.1f}", f"{(leads > 0).sum()} of {len(leads)}"]
+
+
+def tables() -> dict[str, str]:
+    effects = pd.DataFrame(load("effects")).groupby("function")[["error", "idle"]].agg(["mean", "max"])
+    return {
+        "effects": table(
+            ["Function", "Largest error: mean (worst seed)", "An idle input's share: mean (worst seed)"],
+            (
+                [name, *(f"{row[key, 'mean']:.3f} ({row[key, 'max']:.3f})" for key in ("error", "idle"))]
+                for name, row in effects.iterrows()
+            ),
+        ),
+        "recommended": table(
+            ["Problem", "Lead over the measured front, %", "Seeds won"],
+            (_lead(*group) for group in pd.DataFrame(load("recommended")).groupby("problem")),
+        ),
+    }
