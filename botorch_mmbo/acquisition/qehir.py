@@ -22,10 +22,11 @@ from torch import Tensor
 from botorch_mmbo._checks import check_option, check_size
 from botorch_mmbo._notices import warn
 from botorch_mmbo._tensor_checks import check_finite, check_matrix, check_ref_point, check_seed
+from botorch_mmbo.acquisition.risk import apply_objective
 from botorch_mmbo.acquisition.scoring import Baseline, Outcomes, Settings
 from botorch_mmbo.acquisition.sources import PathSource, PosteriorSource, Sample, Source
 from botorch_mmbo.hypervolume.fronts import ESTIMATORS, empty_fronts, objective_span
-from botorch_mmbo.sampling.gp import MODELS_WITH_PATHS, ModelWatch, training_inputs, why_no_paths
+from botorch_mmbo.sampling.gp import MODELS_WITH_PATHS, ModelWatch, ModelWithPaths, training_inputs, why_no_paths
 from botorch_mmbo.sampling.paths import Paths
 from botorch_mmbo.sampling.sampler import PathModel, RFFSampler, default_sampler, sampler_for_paths
 
@@ -180,9 +181,16 @@ class qEHIR(MultiObjectiveMCAcquisitionFunction):
         baseline = Baseline.of(*self._read_baseline(sample))
         if type(paths) is not Paths:
             return PathSource(sample, sample, baseline)
-        is_bare = type(self.objective) is IdentityMCMultiOutputObjective and not hasattr(self.objective, "outcomes")
-        on_arrays = paths.on_arrays if paths.is_fused and is_bare and not self.constraints else None
-        return PathSource(sample, partial(self._sample, paths.roughly), baseline, on_arrays)
+        keeps_outputs = type(self.objective) is IdentityMCMultiOutputObjective and not hasattr(
+            self.objective, "outcomes"
+        )
+        is_bare = keeps_outputs and not self.constraints
+        # A user's objective or constraint may count on BoTorch's layout of samples.
+        rough = (
+            paths.roughly if is_bare or isinstance(self.model, ModelWithPaths) else partial(_contiguous, paths.roughly)
+        )
+        on_arrays = paths.on_arrays if is_bare and paths.is_fused else None
+        return PathSource(sample, partial(self._sample, rough), baseline, on_arrays)
 
     def _from_posterior(self) -> Source:
         sample = partial(self._sample, self._sample_posterior)
@@ -239,7 +247,7 @@ class qEHIR(MultiObjectiveMCAcquisitionFunction):
         return self.sampler(posterior)
 
     def _outcomes(self, samples: Tensor, X: Tensor | None) -> Outcomes:
-        objectives = self.objective(samples, X=X)
+        objectives = apply_objective(self.objective, samples, X)
         if not self.constraints:
             return Outcomes(objectives)
         columns = [constraint(samples) for constraint in self.constraints]
@@ -261,6 +269,10 @@ class qEHIR(MultiObjectiveMCAcquisitionFunction):
             return self.model.batch_shape
         except NotImplementedError:  # models need not say
             return torch.Size()
+
+
+def _contiguous(draw: Callable[[Tensor], Tensor], X: Tensor) -> Tensor:
+    return draw(X).contiguous()
 
 
 @torch.no_grad()

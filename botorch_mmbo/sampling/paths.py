@@ -41,10 +41,10 @@ class Paths:
 
     def __call__(self, X: Tensor) -> Tensor:
         """`batch x q x d` inputs to `sample_shape x batch x q x m` outcomes, differentiable."""
-        return self._evaluate(X, rough=False)
+        return self._evaluate(X, rough=False).contiguous()  # a user's code may call `view` on them
 
     def roughly(self, X: Tensor) -> Tensor:
-        """With the features summed in float32: twice as fast, and good to about 1e-6 of the prior's spread."""
+        """With the features summed in float32, which is good to about 1e-6 of the prior's spread, and in any layout."""
         return self._evaluate(X, rough=True)
 
     @property

@@ -32,12 +32,8 @@ _GPS = (
 )
 _KERNELS = kernels.RBFKernel, kernels.MaternKernel, kernels.ConstantKernel, CategoricalKernel
 _NOISES = noise_models.HomoskedasticNoise, noise_models.FixedGaussianNoise, noise_models.MultitaskHomoskedasticNoise
-_LIKELIHOODS = (
-    likelihoods.GaussianLikelihood,
-    likelihoods.FixedNoiseGaussianLikelihood,
-    likelihoods.HadamardGaussianLikelihood,
-    likelihoods.MultitaskGaussianLikelihood,
-)
+_LIKELIHOODS = likelihoods.GaussianLikelihood, likelihoods.FixedNoiseGaussianLikelihood
+_TASK_LIKELIHOODS = *_LIKELIHOODS, likelihoods.HadamardGaussianLikelihood, likelihoods.MultitaskGaussianLikelihood
 
 
 @dataclass(frozen=True)
@@ -69,11 +65,11 @@ def why_unreadable(gp: Any) -> str | None:
     parts: list[tuple[Any, tuple[type, ...]]] = []
     parts += [(leaf, _KERNELS) for factor in factors for leaf, _ in _leaves(factor, factor.active_dims)]
     parts += [(mean, (means.ConstantMean, means.ZeroMean)) for mean in _task_means(gp)]
-    parts += [(gp.likelihood, _LIKELIHOODS)]
+    parts += [(gp.likelihood, _LIKELIHOODS if task_kernel is None else _TASK_LIKELIHOODS)]
     if hasattr(gp.likelihood, "noise_covar"):
         parts += [(gp.likelihood.noise_covar, _NOISES)]
     if isinstance(gp, MultiTaskGP | KroneckerMultiTaskGP):
-        parts += [(task_kernel, (kernels.IndexKernel, PositiveIndexKernel))]
+        parts += [(gp.covar_module if task_kernel is None else task_kernel, (kernels.IndexKernel, PositiveIndexKernel))]
     for part, known in parts:
         if type(part) not in known:
             return f"it uses a {type(part).__name__}"

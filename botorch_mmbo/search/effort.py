@@ -25,6 +25,7 @@ class Effort:
     tolerance: float = 2e-5  # a polish ends when a step adds less than this share of the value
     worth_a_round: float = 2e-3  # the rounds end when one adds less than this share
     worth_a_second_round: float = -math.inf  # the same for what the first round adds to the greedy start
+    worth_a_swap: float = 0.0  # they also end when no point of the pool would add this share to the batch
 
 
 def is_plain(landscape: Landscape, space: Space) -> bool:

@@ -58,7 +58,10 @@ class Search:
             if is_settled or gain < self.effort.worth_a_round * value:
                 break
             if rounds_left:
-                scouts, reserve = self._shortlist(pool, pool.gains_beside(rows), [])
+                gains = pool.gains_beside(rows)
+                if gains.max() < self.effort.worth_a_swap * value:
+                    break
+                scouts, reserve = self._shortlist(pool, gains, [])
         else:
             batch = self.polish(batch, self.effort.last_evals)
         return self.complete(batch if len(batch) else first.X[start[:q]], q, first)

@@ -15,8 +15,21 @@ from botorch.models.transforms.outcome import Bilog, ChainedOutcomeTransform, Lo
 from botorch.sampling import SobolQMCNormalSampler
 
 from botorch_mmbo import RFFSampler, optimize_batch, qEHIR
+from botorch_mmbo.acquisition.risk import apply_objective
 from botorch_mmbo.baselines import optimize_kriging_believer
-from tests.helpers import ROOT, SLOW_PATH, OwnSampler, bowls, fitted, rand, smallest_gap, tensor, toy, unit_bounds
+from tests.helpers import (
+    ROOT,
+    SLOW_PATH,
+    OwnSampler,
+    bowls,
+    fitted,
+    rand,
+    smallest_gap,
+    tensor,
+    toy,
+    unit_bounds,
+    volume,
+)
 
 X, REF = rand(9, 2), [-0.8, -0.8]
 Y = bowls(X)
@@ -51,6 +64,15 @@ def test_mvar_gets_a_batch(sampler):
     batch, value = optimize_batch(acqf, unit_bounds(2), 2, X_failed=tensor([[1, 1]]), seed=0)
     assert smallest_gap(batch) > 1e-6
     assert value > acqf(rand(10, 2, 2, seed=3)).median()
+
+
+@pytest.mark.parametrize("alpha", [0.3, 0.75, 1.0])
+def test_the_shortcut_for_mvar_dominates_the_same_region(alpha):
+    risk, samples = MVaR(7, alpha, preprocessing_function=lambda Y: 1 - Y[..., :2]), rand(5, 2, 14, 3)
+    ours, theirs = apply_objective(risk, samples, None), risk(samples)
+    for one, other in zip(ours.flatten(0, 1), theirs.flatten(0, 1), strict=True):
+        assert volume(one, [0, 0]) == pytest.approx(volume(other, [0, 0]))
+    assert torch.autograd.gradcheck(lambda Y: apply_objective(risk, Y, None), samples[0].requires_grad_())
 
 
 def test_every_row_of_y_baseline_counts_under_a_risk_measure():

@@ -14,10 +14,10 @@ from gpytorch.kernels import RQKernel
 
 from benchmarks import scripts
 from benchmarks.problems import score_any
-from botorch_mmbo import qEHIR
+from botorch_mmbo import optimize_batch, qEHIR
 from botorch_mmbo.acquisition import qehir
 from botorch_mmbo.acquisition.sources import PathSource
-from tests.helpers import SLOW_PATH, OwnSampler, bowls, fitted, rand, tensor
+from tests.helpers import SLOW_PATH, OwnSampler, bowls, fitted, rand, tensor, unit_bounds
 
 X, BATCH, REF = rand(10, 2), tensor([[0.5, 0.5], [0.3, 0.7], [0.7, 0.3]]), [-0.8, -0.8]
 Y = bowls(X)
@@ -57,6 +57,13 @@ def test_a_list_of_samplers_and_an_ensemble_get_as_many_samples_as_in_botorch():
     assert len(samples_seen(ensemble, sobol(10))) == 30
 
 
+@pytest.mark.usefixtures("little_effort")
+def test_an_objective_gets_samples_that_it_can_view():
+    objective = GenericMCMultiOutputObjective(lambda samples, X=None: samples.view(-1).view_as(samples))
+    acqf = qEHIR(SingleTaskGP(X, Y), REF, X, sobol(16), objective)
+    assert optimize_batch(acqf, unit_bounds(2), 2, seed=0)[1] > 0
+
+
 def test_a_sampler_that_is_assigned_later_is_used():
     model = SingleTaskGP(X, Y)
     acqf = qEHIR(model, REF, X, sobol(8))
@@ -83,12 +90,12 @@ def test_the_slow_path_is_announced_once_with_the_way_out(arguments, advice):
 @pytest.mark.parametrize("kind", [SobolQMCNormalSampler, OwnSampler])
 @pytest.mark.parametrize("option", [{"incremental_nehvi": False}, {"prune_baseline": True}])
 def test_an_argument_of_qlognehvi_has_its_meaning(kind, option):
-    model, shape = SingleTaskGP(X, Y, torch.full_like(Y, 0.02)), torch.Size([512])
+    model, shape = SingleTaskGP(X, Y, torch.full_like(Y, 0.02)), torch.Size([4096])
     ours = qEHIR(model, REF, X, kind(shape, seed=0), X_pending=BATCH[1:], regret=False, **option)
     if "incremental_nehvi" in option:
-        expected = qNEHVI(model, REF, X, sobol(512))(BATCH)
+        expected = qNEHVI(model, REF, X, sobol(4096))(BATCH)
     else:
-        expected = qNEHVI(model, REF, X, sobol(512), X_pending=BATCH[1:], **option)(BATCH[:1])
+        expected = qNEHVI(model, REF, X, sobol(4096), X_pending=BATCH[1:], **option)(BATCH[:1])
     torch.testing.assert_close(ours(BATCH[:1]), expected, rtol=0.1, atol=0)
 
 
