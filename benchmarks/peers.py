@@ -28,7 +28,7 @@ HELD_OUT = {
     "Kursawe (broken front), m=2, d=3, n=24": (partial(synthetic, "kursawe", 3, 2, 24), 3),
     "WFG5, m=2, d=6, n=30": (partial(synthetic, "wfg5", 6, 2, 30), 3),
     "DTLZ6, m=2, d=10, n=50": (partial(synthetic, "dtlz6", 10, 2, 50), 3),
-    "WFG7, m=2, d=30, n=80": (partial(synthetic, "wfg7", 30, 2, 80), 2),
+    "WFG7, m=2, d=30, n=80": (partial(synthetic, "wfg7", 30, 2, 80), 1),
     "WFG3 (degenerate front), m=3, d=6, n=30": (partial(synthetic, "wfg3", 6, 3, 30), 1),
     "WFG2 (broken front), m=3, d=20, n=60": (partial(synthetic, "wfg2", 20, 3, 60), 1),
 }

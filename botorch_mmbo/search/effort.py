@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 
 from botorch_mmbo.search.landscape import Landscape
@@ -20,11 +19,10 @@ class Effort:
     rounds: int
     groups: int  # parts of the batch that are dropped and refilled in each round
     evals: int  # of each round's joint polish
-    last_evals: int = 25  # of one more polish, if the rounds run out while they still gain
+    last_evals: int = 25  # of one more polish, if the rounds end while they still gain
     stride: float = 0.1  # of a scout's first step, as a share of each range
     tolerance: float = 2e-5  # a polish ends when a step adds less than this share of the value
     worth_a_round: float = 2e-3  # the rounds end when one adds less than this share
-    worth_a_second_round: float = -math.inf  # the same for what the first round adds to the greedy start
     worth_a_swap: float = 0.0  # they also end when no point of the pool would add this share to the batch
 
 
@@ -67,12 +65,12 @@ def _brisk_effort(q: int, m: int, d: int) -> Effort:
         hop_options=0,
         neighbours=32 + 2 * q,
         reserve=40 + q,
-        rounds=3,
+        rounds=4,
         groups=4,
         evals=min(6 + d // 4, 25),
-        last_evals=min(d, 25) if d > 8 else 0,
+        last_evals=min(d, 25),
         stride=0.2,
         tolerance=3e-4,
         worth_a_round=0.01,
-        worth_a_second_round=0.03,
+        worth_a_swap=0.03 / max(d, 1) if m == 2 else 0.0,  # with more inputs, a pool misses more,
     )

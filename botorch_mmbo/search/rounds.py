@@ -52,18 +52,15 @@ class Search:
                 break
             moved = self.polish(pool.X[rows], self.effort.evals)
             gain = self.landscape.value(moved) - value
-            is_settled = not len(batch) and gain - first.value(start[:q]) < self.effort.worth_a_second_round * gain
             if gain > 0:
                 batch, value = moved, value + gain
-            if is_settled or gain < self.effort.worth_a_round * value:
+            if gain < self.effort.worth_a_round * value:
                 break
-            if rounds_left:
-                gains = pool.gains_beside(rows)
-                if gains.max() < self.effort.worth_a_swap * value:
-                    break
-                scouts, reserve = self._shortlist(pool, gains, [])
-        else:
-            batch = self.polish(batch, self.effort.last_evals)
+            gains = pool.gains_beside(rows) if rounds_left else None
+            if gains is None or gains.max() < self.effort.worth_a_swap * value:
+                batch = self.polish(batch, self.effort.last_evals)
+                break
+            scouts, reserve = self._shortlist(pool, gains, [])
         return self.complete(batch if len(batch) else first.X[start[:q]], q, first)
 
     def from_random(self, q: int) -> ndarray:
