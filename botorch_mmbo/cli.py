@@ -1,6 +1,7 @@
 """The `mmbo` command: its options, and its exit status."""
 
 import argparse
+import gc
 import os
 import sys
 from collections.abc import Sequence
@@ -149,6 +150,17 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         return 130
     return 0
+
+
+def run() -> int:
+    """The installed command, which has the process to itself.
+
+    Imports make millions of objects that last, and Python would search them for garbage again and again.
+    """
+    gc.set_threshold(1_000_000)
+    status = main()
+    gc.freeze()
+    return status
 
 
 def _cause(error: Exception) -> str:

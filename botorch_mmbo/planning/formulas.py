@@ -9,8 +9,8 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import scipy  # loads each part on first use
 from numpy import ndarray
-from scipy.spatial import KDTree
 
 from botorch_mmbo._notices import listing
 from botorch_mmbo.space.vocabulary import Term, Vocabulary, is_real
@@ -48,8 +48,8 @@ class Lookup:
         return np.abs(self.X).max(axis=0).clip(min=1e-300)
 
     @cached_property
-    def _tree(self) -> KDTree:
-        return KDTree(self.X / self._unit, balanced_tree=False)
+    def _tree(self) -> scipy.spatial.KDTree:
+        return scipy.spatial.KDTree(self.X / self._unit, balanced_tree=False)
 
 
 @dataclass(frozen=True)

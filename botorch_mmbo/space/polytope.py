@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
+import scipy  # loads each part on first use
 from numpy import ndarray
-from scipy.optimize import linprog, nnls
 
 from botorch_mmbo.space.constraint import Leeway
 
@@ -106,7 +106,7 @@ class Polytope:
         room = np.concatenate([self.A[rows] @ lower - self.b[rows] + self.tolerance[rows] / 2, np.zeros(d), np.ones(d)])
         distance = np.append(np.linalg.norm(A, axis=1) * ~self.is_equality[rows], np.ones(2 * d))
         options = {"primal_feasibility_tolerance": _TOLERANCE}
-        result = linprog(-np.eye(d + 1)[d], np.column_stack([walls, distance]), room, options=options)
+        result = scipy.optimize.linprog(-np.eye(d + 1)[d], np.column_stack([walls, distance]), room, options=options)
         return lower + result.x[:d].clip(0, 1) * (upper - lower) if result.success else None
 
     def project(self, X: ndarray, lower: ndarray, upper: ndarray, give: ndarray) -> ndarray:
@@ -172,7 +172,7 @@ def _least_distance(G: ndarray, h: ndarray) -> ndarray:
     system, target = np.vstack([G.T, h]), np.zeros(G.shape[1] + 1)
     target[-1] = 1
     try:
-        multipliers, _ = nnls(system, target)
+        multipliers, _ = scipy.optimize.nnls(system, target)
     except RuntimeError:  # it cycled
         return target[:-1]
     residual = system @ multipliers - target

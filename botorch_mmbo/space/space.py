@@ -7,8 +7,8 @@ from functools import cached_property
 from typing import Self, cast
 
 import numpy as np
+import scipy  # loads each part on first use
 from numpy import ndarray
-from scipy.spatial import KDTree
 
 from botorch_mmbo.space.blocks import Blocks
 from botorch_mmbo.space.constraint import Constraint, Leeway
@@ -96,7 +96,7 @@ class Space:
     def excluding(self, X: ndarray) -> Self:
         if self.choices is not None and len(self.choices) and len(X):
             # A long list has levels closer than the rounding of a float32 copy of its row.
-            gaps, nearest = KDTree(self.choices / self.width, balanced_tree=False).query(
+            gaps, nearest = scipy.spatial.KDTree(self.choices / self.width, balanced_tree=False).query(
                 X / self.width, p=np.inf, distance_upper_bound=SAME_VALUE
             )
             X = np.where(np.isfinite(gaps)[:, None], self.choices[nearest % len(self.choices)], X)
@@ -211,7 +211,7 @@ def _close_pairs(keys: ndarray) -> ndarray:
     """
     weights = np.random.default_rng(0).normal(size=(keys.shape[1], _TREE_COLUMNS))
     means = keys @ (weights / np.abs(weights).sum(axis=0)) if keys.shape[1] > _TREE_COLUMNS else keys
-    pairs = KDTree(means, balanced_tree=False).query_pairs(1 + 1e-6, p=np.inf, output_type="ndarray")
+    pairs = scipy.spatial.KDTree(means, balanced_tree=False).query_pairs(1 + 1e-6, p=np.inf, output_type="ndarray")
     return pairs[np.abs(keys[pairs[:, 0]] - keys[pairs[:, 1]]).max(axis=1) <= 1]
 
 
