@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
@@ -118,10 +119,13 @@ def _descriptors(given: Mapping[int, Tensor] | None, cat_dims: Levels, space: Sp
         j, name = read_index("descriptors", index, d), f"descriptors[{index}]"
         if j not in listed:
             raise ValueError(f"`descriptors` names input {j}, which is not in `cat_dims`.")
-        rows, levels = as_array(check_matrix(name, table)), as_array(torch.as_tensor(listed[j], dtype=torch.float64))
+        check_matrix(name, table.nan_to_num(0, math.inf, -math.inf) if isinstance(table, Tensor) else table)
+        rows, levels = as_array(table), as_array(torch.as_tensor(listed[j], dtype=torch.float64))
         if len(rows) != len(levels):
             missing = f" Level {levels[len(rows)]:g} has no row." if len(rows) < len(levels) else ""
             raise ValueError(f"`{name}` has {len(rows)} rows, for the {len(levels)} levels in `cat_dims`.{missing}")
+        if (is_blank := np.isnan(rows).all(axis=1)).any():
+            raise ValueError(f"`{name}` has no number for level {levels[is_blank][0]:g}.")
         found[j] = dict(zip(space.snap(j, levels).tolist(), rows, strict=True))
     return found
 

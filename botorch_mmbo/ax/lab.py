@@ -8,6 +8,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from ax.core.experiment import Experiment
 
@@ -70,7 +71,12 @@ class Lab:
             if stated.references[k := stated.outcomes.index(signature)] is not None:
                 raise ValueError(f"`{name}` has a target, so it cannot have a threshold too.")
             goals[k] = float(value)
-        return replace(stated, goals=goals, formulas=formulas)
+        # A result past a threshold counts for nothing, so where that is certain the trial is not worth running.
+        capped = [k for k in formulas if k < len(goals) and stated.references[k] is not None]
+        signs = np.array([-1.0 if goals[k] == "maximize" else 1.0 for k in capped])
+        weights = np.vstack([stated.weights, signs[:, None] * np.eye(len(stated.outcomes))[capped]])
+        ceilings = np.append(stated.ceilings, signs * np.array([stated.references[k] for k in capped]))
+        return replace(stated, goals=goals, formulas=formulas, weights=weights, ceilings=ceilings)
 
     def knowledge(
         self,

@@ -14,7 +14,7 @@ from botorch_mmbo._notices import Notices
 from botorch_mmbo.acquisition.qehir import qEHIR
 from botorch_mmbo.models.failures import FailureRisk
 from botorch_mmbo.planning.design import starting_design
-from botorch_mmbo.planning.diagnosis import note_hard_start, note_inputs, note_short_batch
+from botorch_mmbo.planning.diagnosis import note_hard_start, note_inputs, note_rules, note_short_batch
 from botorch_mmbo.planning.runs import Runs
 from botorch_mmbo.search.joint import choose_jointly
 from botorch_mmbo.search.request import Method, Request
@@ -70,5 +70,6 @@ def failure_risk(acqf: qEHIR, space: Space, runs: Runs, seed: int) -> FailureRis
 
 def _checked(space: Space, batch: ndarray, plan: Plan, notices: Notices) -> ndarray:
     space.check(batch)
+    note_rules(space, notices)
     note_short_batch(len(batch), plan.q, notices)
     return batch[grouped(space.several, batch)]

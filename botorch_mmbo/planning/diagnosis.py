@@ -10,6 +10,7 @@ from numpy import ndarray
 from botorch_mmbo._notices import Notice, Notices, listing
 from botorch_mmbo.planning.runs import Runs
 from botorch_mmbo.search.landscape import Landscape
+from botorch_mmbo.space.forbidden import Forbidden
 from botorch_mmbo.space.space import Space
 
 
@@ -27,6 +28,16 @@ def note_inputs(space: Space, runs: Runs, notices: Notices) -> None:
         notices.doubt(
             f"Every run so far has the same value of {space.names[j]}, so the model can only guess at its effect."
         )
+
+
+def note_rules(space: Space, notices: Notices) -> None:
+    """Two values of an input that can take any were probably meant as a range."""
+    for constraint in space.constraints:
+        if not isinstance(constraint, Forbidden) or space.choices is not None:
+            continue
+        for name, rule in zip(constraint.names, constraint.rules, strict=True):
+            if any(len(part.lows) == 2 and part.column not in space.stepped for part in rule):
+                notices.doubt(f"Only the two values themselves count in {name}. For a range, give `min` and `max`.")
 
 
 def note_constant_outcomes(results: Mapping[str, ndarray], notices: Notices) -> None:

@@ -98,6 +98,8 @@ def _campaign(table: Table, coders: list[_Coder], space: Space, notices: Notices
             )
             if not math.isfinite(X[i, j]):
                 raise ValueError(f"{table.name}, row {table.rows[row]}: {cells[row]!r} is no value of {term.name}.")
+        if not term.is_categorical and (X[:, j].min() > space.ends[1, j] or X[:, j].max() < space.ends[0, j]):
+            notices.doubt(f"In {table.name}, every value of {term.name} is outside our range. Check its unit.")
         if term.is_categorical and (new := {str(cells[row]) for row in rows if math.isnan(term.encode(cells[row]))}):
             notices.assume(f"Only {table.name} has {listing(sorted(new))} for {term.name}. That is not proposed.")
     return Related(table.name, X, Y[rows])

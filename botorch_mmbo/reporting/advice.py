@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from botorch_mmbo._notices import count
+from botorch_mmbo._notices import count, listing
 from botorch_mmbo.planning.objectives import describe_goal
 from botorch_mmbo.reporting.columns import for_reading, prediction_names, short
 
@@ -45,6 +45,12 @@ def next_steps(review: Review) -> list[str]:
     if review.hypervolume is None:
         start = f"Run the {count(size, 'recipe')} below, and add the results. " if size else ""
         return [f"{start}This is a starting design: there are too few results for a model."]
+    is_constant = review._modelled().is_constant[: len(review._campaign.objectives.goals)]
+    if is_constant.any():
+        names = listing(np.array(review._campaign.outcomes)[np.flatnonzero(is_constant)])
+        start = f"Run the {count(size, 'recipe')} below. " if size else ""
+        steps = [f"{start}Every run so far has the same {names}, so what a batch would gain is only a guess."]
+        return steps if is_constant.all() else [*steps, _what_to_scale_up(review)]
     return [text for text in (_whether_to_go_on(review), _batch_size(review), _what_to_scale_up(review)) if text]
 
 

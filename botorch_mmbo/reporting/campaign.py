@@ -41,7 +41,7 @@ class Campaign:
     objectives: Objectives
     runs: Runs
     run_index: pd.Index  # how the user finds each measured run
-    plates: Sequence[object] | None  # of each measured run, if that is known
+    plates: Sequence[object]  # of each measured run
     regression: Regression | None  # None until there are enough results
     batch: ndarray
     plan: Plan

@@ -37,11 +37,8 @@ class Findings:
 
     @cached_property
     def plates(self) -> pd.DataFrame:
-        """The hypervolume after each plate. Where plates are not named, each has as many runs as the batch."""
-        size, labels = len(self.campaign.runs.X), self.campaign.plates
-        if labels is None:
-            labels = ((np.arange(size) + -size % self.campaign.plan.q) // self.campaign.plan.q + 1).tolist()
-        codes, names = pd.factorize(pd.Series(labels, dtype=object))
+        """The hypervolume after each plate."""
+        codes, names = pd.factorize(pd.Series(self.campaign.plates, dtype=object))
         counts = np.bincount(codes).cumsum()
         volumes = self._hypervolumes(np.argsort(codes, kind="stable"))[counts]
         return pd.DataFrame({"runs": counts, "hypervolume": volumes}, index=pd.Index(names, name="plate"))
@@ -69,7 +66,13 @@ class Findings:
 
     @cached_property
     def shares(self) -> ndarray:
-        return effects.shares(self.regression.model, self._typical_points)
+        return np.where(self.is_constant, np.nan, effects.shares(self.regression.model, self._typical_points))
+
+    @cached_property
+    def is_constant(self) -> ndarray:
+        """A mask of the measured outcomes that have been the same in every run. The model only guesses their scale."""
+        outcomes = self.regression.model.runs.outcomes
+        return np.array([one.formula is None and np.nanmin(one.y) == np.nanmax(one.y) for one in outcomes])
 
     @cached_property
     def curves(self) -> dict[int, effects.Curve]:

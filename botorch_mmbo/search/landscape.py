@@ -70,7 +70,8 @@ class Landscape:
         Y = outcomes.objectives
         if self.on_paths and outcomes.excess is None:
             values, by_samples = baseline.slope(as_array(Y), count)
-            return values, torch.autograd.grad(Y, inputs, torch.from_numpy(by_samples).to(Y))[0].numpy()
+            # As a sum, since handing autograd the slopes would make it import SymPy.
+            return values, torch.autograd.grad((Y * torch.from_numpy(by_samples).to(Y)).sum(), inputs)[0].numpy()
         each = baseline.value(outcomes.by_input(count))
         return as_array(each), torch.autograd.grad(each.sum(), inputs)[0].numpy()
 

@@ -14,7 +14,7 @@ from botorch_mmbo.reporting.columns import for_reading
 from botorch_mmbo.reporting.review import REPORT_SUFFIXES
 from botorch_mmbo.table.study.options import Options
 from botorch_mmbo.table.suggestion import Suggestion, suggest_for
-from botorch_mmbo.table.writing.files import BATCH_SUFFIXES, as_csv, write_batch
+from botorch_mmbo.table.writing.files import BATCH_SUFFIXES, as_csv, write_answer
 from botorch_mmbo.table.writing.template import space_file
 
 
@@ -35,16 +35,20 @@ def suggest(out: Path | None, report: Path | None, **arguments: Any) -> None:
 
 
 def recommend(**arguments: Any) -> None:
-    _answer(lambda result: result.recommended, **arguments)
+    _answer(lambda result: result.recommended, "already run", **arguments)
 
 
 def predict(recipes: Path, **arguments: Any) -> None:
     recipes.stat()  # a missing file should not wait for the fit
-    _answer(lambda result: result.predict(recipes), [recipes.resolve()], **arguments)
+    _answer(lambda result: result.predict(recipes), "prediction note", [recipes.resolve()], **arguments)
 
 
 def effects(**arguments: Any) -> None:
-    _answer(lambda result: cast(pd.DataFrame, result.effects).round(3).reset_index(allow_duplicates=True), **arguments)
+    _answer(
+        lambda result: cast(pd.DataFrame, result.effects).round(3).reset_index(allow_duplicates=True),
+        "input",
+        **arguments,
+    )
 
 
 def gains(**arguments: Any) -> None:
@@ -53,11 +57,12 @@ def gains(**arguments: Any) -> None:
             _say(f"After plate {plate} ({runs} runs) the hypervolume was {volume:.4g}.")
         return cast(pd.DataFrame, result.gain_curve).map(lambda gain: float(f"{gain:.4g}")).reset_index()
 
-    _answer(curve, **arguments)
+    _answer(curve, "expected gain", **arguments)
 
 
 def _answer(
     ask: Callable[[Suggestion], pd.DataFrame | None],
+    mark: str,
     sources: Sequence[Path] = (),
     *,
     out: Path | None,
@@ -71,7 +76,7 @@ def _answer(
     table = cast(pd.DataFrame, ask(result))
     _print(table, for_reading(table, result._campaign.outcomes).to_string(index=False), out)
     if out:
-        write_batch(table, out, result._study)
+        write_answer(table, mark, out, result._study)
         _say(f"Wrote {out}")
 
 

@@ -64,7 +64,6 @@ def campaign_of(study: Study, options: Options, notices: Notices, with_batch: bo
         proposal = propose(space, objectives, runs, regression, plan, knowledge)
         notices.add(*(notice.worded(_WORDING) for notice in proposal.notices if notice.topic != "outside"))
         batch = proposal.rows
-    measured, plates = study.results.measured, plate_column(study.runs.rows(study.results.measured))
     return Campaign(
         title=study.runs.source.strip("`"),
         inputs=[one.name for one in study.inputs],
@@ -76,13 +75,20 @@ def campaign_of(study: Study, options: Options, notices: Notices, with_batch: bo
         space=space,
         objectives=objectives,
         runs=runs,
-        run_index=study.runs.cells.index[measured],
-        plates=None if plates is None else study.runs.each(plates, study.runs.to_cell)[measured].tolist(),
+        run_index=study.runs.cells.index[study.results.measured],
+        plates=_plates(study, plan.q)[study.results.measured].tolist(),
         regression=regression,
         batch=batch,
         plan=plan,
         notices=notices,
     )
+
+
+def _plates(study: Study, size: int) -> ndarray:
+    """Of each run. Where no column names them, the last rows are plates of this size, and the rest join the first."""
+    if column := plate_column(study.runs.rows(study.results.measured)):
+        return study.runs.each(column, study.runs.to_cell)
+    return (np.arange(len(study.X)) - len(study.X) % size).clip(min=0) // size + 1
 
 
 def _decode(study: Study, rows: ndarray) -> dict[str, list[Any]]:

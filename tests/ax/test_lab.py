@@ -175,6 +175,11 @@ def test_bad_settings_are_named_at_the_first_request(message, more):
         lab_client(**more).get_next_trials(1)
 
 
+def test_no_trial_passes_the_threshold_of_a_known_objective():
+    client = make_client(limits=["cost <= 1"], known={"cost": {"x0": 2, "x1": 2}}, batch_size=8)
+    assert max(p["x0"] + p["x1"] for p in client.get_next_trials(8).values()) <= 0.5 + 1e-9
+
+
 def test_what_cannot_be_stored_or_used_is_refused_at_once():
     with pytest.raises(TypeError, match="`known` must be plain data"):
         mmbo_strategy(known={"cost": cost})

@@ -162,6 +162,10 @@ def test_traits_do_not_depend_on_units_order_or_constant_columns():
         (r"`known\[1\]` gave a NaN", {"known": {1: lambda X: (-X[..., 0]).log()}}),
         ("nothing to learn", {"known": {0: cost}}),
         ("input 0, which is not in `cat_dims`", {"descriptors": {0: rand(2, 2)}}),
+        (
+            "no number for level 1",
+            {"descriptors": {0: tensor([[1, math.nan], [math.nan] * 2])}, "cat_dims": {0: [0, 1]}},
+        ),
         ("Level 1 has no row", {"descriptors": {0: rand(2, 2)}, "cat_dims": {0: [0, 0.5, 1]}}),
         (r"list of \(X, Y\) pairs", {"related": (rand(4, 3), rand(4, 1))}),
         (r"`related\[0\]\[0\]` must have shape n x 3", {"related": [(rand(4, 2), rand(4, 1))]}),

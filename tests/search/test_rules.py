@@ -172,3 +172,8 @@ GRID = {"discrete_dims": {0: [0, 0.5, 1], 1: [0, 1], 2: [0, 1]}}
 def test_rules_that_cannot_be_kept_are_named(message, rules):
     with pytest.raises((ValueError, TypeError), match=message):
         optimize_batch(toy(paths=2), unit_bounds(3), 6, **rules)
+
+
+def test_a_pair_of_values_that_looks_like_a_range_gets_a_warning():
+    with pytest.warns(OptimizationWarning, match="Only the two values themselves"):
+        optimize_batch(toy(paths=2), unit_bounds(3), 1, forbidden=[{0: (0.2, 0.8)}])

@@ -111,3 +111,24 @@ def test_the_commands_give_the_same_answers_and_search_no_batch(tmp_path, monkey
     assert answer("predict", str(path))["cost (95% low)"].tolist() == result.predict(path)["cost (95% low)"].tolist()
     np.testing.assert_allclose(answer("effects").set_index("input"), result.effects, atol=1e-3)
     assert answer("gains")["expected gain"][7] == pytest.approx(result.expected_gain, rel=0.2)
+
+
+def test_an_answer_replaces_an_earlier_one_but_never_a_plate(tmp_path, monkeypatch, usual):
+    monkeypatch.chdir(tmp_path)
+    runs().to_csv("runs.csv", index=False)
+    usual.write_batch("plate.csv")
+    command = ["predict", "runs.csv", "runs.csv", "--maximize", "yield", "--minimize", "cost", "--out"]
+    assert [main([*command, name]) for name in ("answer.csv", "answer.csv", "plate.csv")] == [0, 0, 2]
+
+
+def test_running_rows_count_towards_their_plate():
+    table = runs(26)
+    table.loc[22:, ["yield", "cost"]] = np.nan
+    assert suggest(table, **GOALS).progress["runs"].tolist() == [10, 18, 22]
+
+
+def test_an_outcome_that_never_varied_has_no_effects_and_promises_nothing(tmp_path):
+    result = suggest(runs().assign(purity=99), ["yield", "purity"], ignore="cost", batch_size=2)
+    result.write_report(tmp_path / "report.html")
+    assert result.effects["purity"].isna().all() and result.effects["yield"].sum() == pytest.approx(1)
+    assert "is only a guess" in (tmp_path / "report.html").read_text()

@@ -204,3 +204,9 @@ def test_bad_knowledge_is_named_before_any_fit(message, arguments, monkeypatch):
     monkeypatch.setattr("botorch_mmbo.planning.regression.Regression.fit", None)
     with pytest.raises(ValueError, match=message):
         suggest(runs(), **GOALS, **arguments)
+
+
+def test_a_related_campaign_with_other_units_or_headings_is_doubted():
+    other = related().assign(HEAT=lambda t: t["HEAT"] + 273, cost=range(40)).rename(columns={"YIELD": "Yield (%)"})
+    notices = " ".join(suggest(runs().assign(cost=cost), **GOALS, related=other).notices)
+    assert "Did you mean `Yield (%)`?" in notices and "every value of `heat` is outside our range" in notices

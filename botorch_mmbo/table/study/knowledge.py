@@ -9,7 +9,7 @@ from botorch_mmbo._notices import Notices, count, listing
 from botorch_mmbo.planning.formulas import Formula, Lookup, PriceList
 from botorch_mmbo.planning.knowledge import Knowledge, Table, read_knowledge
 from botorch_mmbo.space.space import Space
-from botorch_mmbo.table.reading import ReadOptions, Sheet, Source, key_of, open_sheet, text_of
+from botorch_mmbo.table.reading import ReadOptions, Sheet, Source, key_of, nearest, open_sheet, text_of
 from botorch_mmbo.table.study.inputs import Input
 from botorch_mmbo.table.study.options import Options
 from botorch_mmbo.table.study.results import read_results
@@ -68,7 +68,7 @@ def knowledge_of(study: Study, space: Space, options: Options, notices: Notices)
 
 def _descriptors(name: str, source: Source, reading: ReadOptions, notices: Notices) -> dict[object, object]:
     """The levels are in the column that has the input's name, or in a DataFrame's index, or in the first column."""
-    if isinstance(source, pd.DataFrame) and key_of(name) not in map(key_of, source.columns):
+    if isinstance(source, pd.DataFrame) and key_of(name) not in map(key_of, nearest, source.columns):
         has_labels_first = len(source.columns) and not pd.api.types.is_numeric_dtype(source.iloc[:, 0])
         if not (has_labels_first and pd.api.types.is_integer_dtype(source.index)):
             source = source.rename_axis(name).reset_index()
@@ -94,7 +94,14 @@ def _related(study: Study, source: Source, argument: str, reading: ReadOptions, 
     found = dict(zip(columns, results.Y[results.measured].T.tolist(), strict=True))
     sheet = sheet.rows(results.measured)
     inputs = [cells_of(sheet, one) for one in study.inputs]
-    notices.assume(f"Related campaign: {count(len(sheet.cells), 'run')} of {sheet.source}, with {listing(columns)}.")
+    if len(sheet.cells):
+        notices.assume(
+            f"Related campaign: {count(len(sheet.cells), 'run')} of {sheet.source}, with {listing(columns)}."
+        )
+    others = [column for column in sheet.names if not study.runs.lookup(column)]
+    for name in measured:
+        if name not in columns and (hint := nearest(name, others)).startswith("Did you mean"):
+            notices.doubt(f"{sheet.source} has no `{name}`, so it says nothing of that. {hint} If so, rename it.")
     return Table(sheet.source, inputs, [found.get(name) for name in study.outcomes], sheet.cells.index.tolist())
 
 

@@ -21,8 +21,11 @@ from botorch_mmbo.table.writing.batch import percent_columns
 BATCH_SUFFIXES = (".csv", ".tsv", ".xlsx")
 
 
-def _is_unused_batch(path: Path, batch: pd.DataFrame) -> bool:
-    """Whether the file has no more than an earlier batch would: no other sheet or column, and no result."""
+def _is_unused_batch(path: Path, batch: pd.DataFrame, needed: str | None = None) -> bool:
+    """Whether the file has no more than an earlier batch would: no other sheet or column, and no result.
+
+    `needed` is a column that tells an earlier answer from a batch.
+    """
     try:
         old = open_sheet(path, "path", ReadOptions(), (), Notices())
     except ValueError:
@@ -30,14 +33,27 @@ def _is_unused_batch(path: Path, batch: pd.DataFrame) -> bool:
     parts = [] if old.delimiter else ZipFile(io.BytesIO(path.read_bytes())).namelist()
     if sum(name.startswith("xl/worksheets/sheet") for name in parts) > 1:
         return False
-    filled = {name for name in batch if any(map(text_of, batch[name]))}
+    if needed and needed not in old.names:
+        return False
+    filled = {needed, *(name for name in batch if any(map(text_of, batch[name])))}
     return all(name in filled or is_prediction(name) or not any(old.texts(name)) for name in old.names)
 
 
 def write_batch(batch: pd.DataFrame, path: Path, study: Study) -> None:
-    """A CSV follows the conventions of the user's own, so that their spreadsheet opens it."""
     if path.exists() and not _is_unused_batch(path, batch):
         raise ValueError(f"{path} holds results, or something other than a batch. Move it, or choose another name.")
+    _write(batch, path, study)
+
+
+def write_answer(table: pd.DataFrame, mark: str, path: Path, study: Study) -> None:
+    """`mark` is a column that only this kind of answer has."""
+    if path.exists() and not _is_unused_batch(path, table, needed=mark):
+        raise ValueError(f"{path} holds something other than an earlier answer. Move it, or choose another name.")
+    _write(table, path, study)
+
+
+def _write(batch: pd.DataFrame, path: Path, study: Study) -> None:
+    """A CSV follows the conventions of the user's own, so that their spreadsheet opens it."""
     delimiter, decimal = study.runs.delimiter, study.runs.decimal or "."
     if path.suffix.lower() == ".tsv":
         delimiter = "\t"
