@@ -45,7 +45,9 @@ def qlognehvi(model: Model, case: Case, q: int, seed: int) -> Tensor:
 
 
 def qlognei(model: SingleTaskGP, case: Case, q: int, seed: int) -> Tensor:
-    return _sequential(qLogNoisyExpectedImprovement(model, case.X, _sampler(seed), prune_baseline=True), case, q)
+    return _sequential(
+        qLogNoisyExpectedImprovement(model, case.X, sobol_sampler(model, SAMPLES, seed), prune_baseline=True), case, q
+    )
 
 
 def _sequential(acqf: AcquisitionFunction, case: Case, q: int) -> Tensor:

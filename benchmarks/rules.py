@@ -1,4 +1,4 @@
-"""What a lab's rules cost: a plate of 96 with them, beside the same plate without. And one objective, beside qLogNEI."""
+"""What a lab's rules cost: a plate of 96 with them and without. And one objective, beside qLogNEI."""
 
 from __future__ import annotations
 

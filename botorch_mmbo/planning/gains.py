@@ -45,7 +45,7 @@ class Gains:
     plan: Plan
 
     def promised(self, rows: ndarray) -> ndarray:
-        """By the first 1, 2, ... rows. On the paths that chose it, a batch looks better than it is, so these are new."""
+        """By the first 1, 2, ... rows. The paths are new, since those that chose a batch flatter it."""
         return promise(self._pool(rows, self.plan.seed + 1).gains_in_turn()) if len(rows) else np.zeros(0)
 
     def curve(self, batch: ndarray, size: int) -> ndarray:

@@ -85,7 +85,7 @@ def _what_to_scale_up(review: Review) -> str:
     campaign, table = review._campaign, review.recommended
     if table is None or table.empty:
         return ""
-    first = for_reading(table, campaign.outcomes).iloc[0]
+    first = for_reading(table, campaign).iloc[0]
     recipe = ", ".join(f"{name} `{first[name]}`" for name in campaign.inputs)
     if len(campaign.inputs) > _MOST_INPUTS_NAMED:
         recipe = "the first of the recommended recipes"

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -45,15 +44,16 @@ def _digits(measured: np.ndarray) -> int:
     return 2 - math.floor(math.log10(min(np.nanstd(measured) or sizes.max(), 10 * np.quantile(sizes, 0.25))))
 
 
-def for_reading(table: pd.DataFrame, outcomes: Sequence[str]) -> pd.DataFrame:
+def for_reading(table: pd.DataFrame, campaign: Campaign) -> pd.DataFrame:
     """As text, without the blank columns, and with each prediction and its interval in one cell."""
-    triples = {names[0]: names for names in map(prediction_names, outcomes) if names[0] in table}
+    triples = {names[0]: names for names in map(prediction_names, campaign.outcomes) if names[0] in table}
+    exact = [prediction_names(campaign.outcomes[k])[0] for k in campaign.objectives.formulas]
     shown = {}
     for name in table.columns:
         if name in triples:
             parts = _aligned([_text(value) for value in table[triples[name]].to_numpy().ravel()])
             cells = zip(parts[::3], parts[1::3], parts[2::3], strict=True)
-            is_exact = parts[1::3] == parts[2::3]
+            is_exact = name in exact
             texts = [median if is_exact else f"{median} ({low} to {high})" for median, low, high in cells]
             if is_exact and name.removesuffix(f" ({PREDICTIONS[0]})") in shown:
                 continue

@@ -22,7 +22,7 @@ _TOOLBAR = {"displaylogo": False, "modeBarButtons": [["toImage", "zoom2d", "pan2
 
 def page(review: Review) -> str:
     campaign = review._campaign
-    batch = for_reading(review._batch_for_reading(), campaign.outcomes)
+    batch = for_reading(review._batch_for_reading(), campaign)
     parts = {"title": campaign.title, "notices": campaign.notices, "steps": next_steps(review), "batch": batch}
     if review.hypervolume is not None:
         parts |= _answers(review)
@@ -47,9 +47,9 @@ def _answers(review: Review) -> dict[str, Any]:
         "worth": summary(review)[-1],
         "has_one_objective": len(review._campaign.objectives.goals) == 1,
         "is_grouped": bool(review._campaign.space.several),
-        "recommended": for_reading(review.recommended.assign(**chances), outcomes)[:_MOST_RECOMMENDED],
+        "recommended": for_reading(review.recommended.assign(**chances), review._campaign)[:_MOST_RECOMMENDED],
         "reference": reference_rows(review),
-        "front": for_reading(review.front.sort_values(outcomes[0])[:_MOST_FRONT_ROWS], outcomes),
+        "front": for_reading(review.front.sort_values(outcomes[0])[:_MOST_FRONT_ROWS], review._campaign),
         "front_size": len(review.front),
         "effects": effects.map("{:.0%}".format, na_action="ignore").fillna(""),
         "num_inputs": len(review.effects),

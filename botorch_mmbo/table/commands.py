@@ -74,7 +74,7 @@ def _answer(
         check_destination(out, [*options.paths(), *sources], BATCH_SUFFIXES)
     result = suggest_for(options, Notices(_show), with_batch=False)
     table = cast(pd.DataFrame, ask(result))
-    _print(table, for_reading(table, result._campaign.outcomes).to_string(index=False), out)
+    _print(table, for_reading(table, result._campaign).to_string(index=False), out)
     if out:
         write_answer(table, mark, out, result._study)
         _say(f"Wrote {out}")

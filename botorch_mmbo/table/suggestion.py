@@ -101,7 +101,7 @@ class Suggestion(Review):
         return batch_table(self._study, self._campaign)
 
     def __str__(self) -> str:
-        shown = for_reading(self._batch_for_reading(), self._campaign.outcomes)
+        shown = for_reading(self._batch_for_reading(), self._campaign)
         return shown.to_string(index=False) if len(shown) else "No runs to propose."
 
     def write_batch(self, path: str | os.PathLike[str]) -> None:
