@@ -56,7 +56,7 @@ class PlainGP:
 
 
 def why_unreadable(gp: Any) -> str | None:
-    """Subclasses may change anything, so the types of the parts must be exact."""
+    """Subclasses may change anything, so a part must be of a known type, or compute as one does."""
     if not any(isinstance(gp, kind) and _predicts_like(gp, kind) for kind in _GPS):
         return f"it is a {type(gp).__name__}"
     if len(gp.batch_shape) > is_ensemble(gp):
@@ -71,7 +71,7 @@ def why_unreadable(gp: Any) -> str | None:
     if isinstance(gp, MultiTaskGP | KroneckerMultiTaskGP):
         parts += [(gp.covar_module if task_kernel is None else task_kernel, (kernels.IndexKernel, PositiveIndexKernel))]
     for part, known in parts:
-        if type(part) not in known:
+        if _kind(part) not in known:
             return f"it uses a {type(part).__name__}"
     return None if task_kernel is None else _why_tasks_are_unreadable(gp, factors)
 
@@ -120,6 +120,15 @@ def raw_inputs(gp: Any) -> Tensor:
 
 def _predicts_like(gp: Any, kind: type) -> bool:
     return all(getattr(type(gp), method) is getattr(kind, method) for method in ("forward", "posterior"))
+
+
+def _kind(part: Any) -> type:
+    """A kernel's subclass that only sets it up, as those of Ax do, counts as that kernel."""
+    for kind in (*_KERNELS, kernels.ScaleKernel, kernels.AdditiveKernel, kernels.ProductKernel):
+        methods = "forward", "__call__", "covar_dist"
+        if isinstance(part, kind) and all(getattr(type(part), name) is getattr(kind, name) for name in methods):
+            return kind
+    return type(part)
 
 
 def _split_kernel(gp: Any) -> tuple[list[kernels.Kernel], Any]:
@@ -190,9 +199,9 @@ def _narrowed(kernel: kernels.Kernel, columns: Tensor | None) -> Tensor | None:
 
 def _parts(kernel: kernels.Kernel, columns: Tensor | None) -> list[tuple[kernels.Kernel, Tensor | None]]:
     """The kernels inside one that reads `columns`, with their own columns."""
-    if type(kernel) is kernels.ScaleKernel:  # it has taken over the `active_dims` of its base
+    if _kind(kernel) is kernels.ScaleKernel:  # it has taken over the `active_dims` of its base
         return [(kernel.base_kernel, columns)]
-    if type(kernel) in (kernels.AdditiveKernel, kernels.ProductKernel):
+    if _kind(kernel) in (kernels.AdditiveKernel, kernels.ProductKernel):
         return [(part, _narrowed(part, columns)) for part in kernel.kernels]
     return []
 
@@ -209,17 +218,17 @@ def _read_kernel(kernel: Any, columns: Tensor | None, runs: Tensor) -> Kernel:
         return values.detach().to(runs).reshape(-1, 1, width).expand(len(runs), 1, width).clone()
 
     parts = [_read_kernel(*part, runs) for part in _parts(kernel, columns)]
-    if type(kernel) is kernels.ScaleKernel:
+    if _kind(kernel) is kernels.ScaleKernel:
         return Scaled(parts[0], per_gp(kernel.outputscale, 1))
     if parts:
-        return Sum(parts) if type(kernel) is kernels.AdditiveKernel else Product(parts)
+        return Sum(parts) if _kind(kernel) is kernels.AdditiveKernel else Product(parts)
     every = torch.arange(runs.shape[-1], device=runs.device)
     columns = every if columns is None else every[columns]
-    if type(kernel) is kernels.ConstantKernel:
+    if _kind(kernel) is kernels.ConstantKernel:
         flat = Stationary(runs, every[:1], runs.new_full((len(runs), 1, 1), math.inf), math.inf)
         return Scaled(flat, per_gp(kernel.constant, 1))
     lengthscale = kernel.lengthscale
     lengthscale = per_gp(lengthscale.expand(*lengthscale.shape[:-1], len(columns)), len(columns))
-    if type(kernel) is CategoricalKernel:
+    if _kind(kernel) is CategoricalKernel:
         return Categorical(runs, columns, lengthscale)
     return Stationary(runs, columns, lengthscale, getattr(kernel, "nu", math.inf))

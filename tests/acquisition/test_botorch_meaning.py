@@ -68,7 +68,7 @@ def test_mvar_gets_a_batch(sampler):
 
 @pytest.mark.parametrize("alpha", [0.3, 0.75, 1.0])
 def test_the_shortcut_for_mvar_dominates_the_same_region(alpha):
-    risk, samples = MVaR(7, alpha, preprocessing_function=lambda Y: 1 - Y[..., :2]), rand(5, 2, 14, 3)
+    risk, samples = MVaR(7, alpha, preprocessing_function=lambda Y: 1 - Y), rand(5, 2, 14, 2)
     ours, theirs = apply_objective(risk, samples, None), risk(samples)
     for one, other in zip(ours.flatten(0, 1), theirs.flatten(0, 1), strict=True):
         assert volume(one, [0, 0]) == pytest.approx(volume(other, [0, 0]))

@@ -5,6 +5,7 @@ import pytest
 import torch
 from ax.api.configs import RangeParameterConfig
 from ax.exceptions.core import DataRequiredError, UnsupportedError
+from ax.generators.torch.botorch_modular.kernels import ScaleMaternKernel
 from ax.generators.torch.botorch_modular.surrogate import SurrogateSpec
 from ax.generators.torch.botorch_modular.utils import ModelConfig
 from botorch.exceptions import OptimizationWarning
@@ -12,6 +13,7 @@ from botorch.models.map_saas import EnsembleMapSaasSingleTaskGP
 from gpytorch.kernels import RBFKernel, RQKernel
 
 from botorch_mmbo import RFFSampler
+from botorch_mmbo.acquisition import qehir
 from botorch_mmbo.ax import get_reference_point
 from botorch_mmbo.hypervolume.reference import infer_ref_point
 from tests.ax.clients import METHODS, as_rows, attach, make_client, measure, random_points
@@ -188,21 +190,29 @@ def test_metrics_reported_along_the_way():
 
 
 @pytest.mark.parametrize(
-    ("config", "on_paths"),
+    "config",
     [
-        (ModelConfig(covar_module_class=RBFKernel), True),
-        (ModelConfig(EnsembleMapSaasSingleTaskGP), True),
-        (ModelConfig(covar_module_class=RQKernel), False),
+        ModelConfig(covar_module_class=RBFKernel),
+        ModelConfig(covar_module_class=ScaleMaternKernel),
+        ModelConfig(EnsembleMapSaasSingleTaskGP),
     ],
 )
-@pytest.mark.filterwarnings("ignore:qEHIR is on its slow path")
-def test_the_users_own_model(config, on_paths, solves, tmp_path):
+def test_the_users_own_model(config, solves, tmp_path):
     client = make_client(2, 12, batch_size=2, surrogate_spec=SurrogateSpec([config], allow_batched_models=False))
     client.save_to_json_file(tmp_path / "client.json")
     trials = client.get_next_trials(2)
     assert off_the_front(trials) < 0.3
-    assert isinstance(solves[0].acqf.sampler, RFFSampler) == on_paths
+    assert isinstance(solves[0].acqf.sampler, RFFSampler)
     assert client.load_from_json_file(tmp_path / "client.json").get_next_trials(2) == trials
+
+
+def test_the_users_own_model_without_paths_gets_a_warning_and_a_batch(solves):
+    qehir._warn_of_slow_path.cache_clear()
+    spec = SurrogateSpec([ModelConfig(covar_module_class=RQKernel)], allow_batched_models=False)
+    with pytest.warns(OptimizationWarning, match="slow path.*RQKernel"):
+        trials = make_client(2, 12, batch_size=2, surrogate_spec=spec).get_next_trials(2)
+    assert off_the_front(trials) < 0.3
+    assert not isinstance(solves[0].acqf.sampler, RFFSampler)
 
 
 def test_a_sum_among_several_objectives_is_refused():

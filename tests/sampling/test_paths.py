@@ -139,10 +139,16 @@ def test_a_changed_model_gets_new_paths(change):
     torch.testing.assert_close(snapshot(TEST).mean(dim=0), before)
 
 
+class Doubled(RBFKernel):
+    def forward(self, *args, **kwargs):
+        return 2 * super().forward(*args, **kwargs)
+
+
 @pytest.mark.parametrize(
     ("model", "reason"),
     [
         (lambda: gp(covar_module=PeriodicKernel()), "PeriodicKernel"),
+        (lambda: gp(covar_module=Doubled()), "Doubled"),
         (lambda: gp(Y[:, :1], mean_module=LinearMean(3)), "LinearMean"),
         (lambda: gp(covar_module=ScaleKernel(RBFKernel() + LinearKernel())), "LinearKernel"),
         (lambda: SingleTaskGP(X.expand(4, -1, -1), Y.expand(4, -1, -1)), "batch shape"),
