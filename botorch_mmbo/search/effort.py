@@ -21,7 +21,6 @@ class Effort:
     evals: int  # of each round's joint polish
     last_evals: int = 25  # of one more polish, if the rounds end while they still gain
     stride: float = 0.1  # of a scout's first step, as a share of each range
-    tolerance: float = 2e-5  # a polish ends when a step adds less than this share of the value
     worth_a_round: float = 2e-3  # the rounds end when one adds less than this share
     worth_a_swap: float = 0.0  # they also end when no point of the pool would add this share to the batch
 
@@ -59,8 +58,8 @@ def default_effort(q: int, m: int, d: int, on_paths: bool, is_plain: bool = Fals
 def _brisk_effort(q: int, m: int, d: int) -> Effort:
     """On a plain problem, a small batch has nearly all its value after a few short rounds."""
     return Effort(
-        pool=128 * m,
-        scouts=max(16, 12 + q // 2),
+        pool=256 * (m - 1),
+        scouts=max(8 * m, 12 + q // 2),
         steps=min(5 + d // 6, 16),
         hop_options=0,
         neighbours=32 + 2 * q,
@@ -68,9 +67,8 @@ def _brisk_effort(q: int, m: int, d: int) -> Effort:
         rounds=4,
         groups=4,
         evals=min(6 + d // 4, 25),
-        last_evals=min(d, 25),
+        last_evals=min(max(d, 14), 25),
         stride=0.2,
-        tolerance=3e-4,
         worth_a_round=0.01,
         worth_a_swap=0.03 / max(d, 1) if m == 2 else 0.0,  # with more inputs, a pool misses more,
     )

@@ -12,14 +12,12 @@ from botorch_mmbo.search.landscape import Landscape
 from botorch_mmbo.space.space import Space
 
 
-def polish(
-    landscape: Landscape, space: Space, X: ndarray, evals: int, deadline: float, tolerance: float = 2e-5
-) -> ndarray:
+def polish(landscape: Landscape, space: Space, X: ndarray, evals: int, deadline: float) -> ndarray:
     """Move a whole batch at once. Points may end on top of each other."""
     plain = space.unconstrained
     if len(X) and (climbable(space) & ~plain).any():
         X = climb(landscape, space, X, evals, deadline, jointly=True, stride=0.03)
-    return _quasi_newton(landscape, space, X, plain, evals, deadline, tolerance) if len(X) and plain.any() else X
+    return _quasi_newton(landscape, space, X, plain, evals, deadline) if len(X) and plain.any() else X
 
 
 def climb(
@@ -77,7 +75,7 @@ def climbable(space: Space) -> ndarray:
 
 
 def _quasi_newton(
-    landscape: Landscape, space: Space, X: ndarray, columns: ndarray, evals: int, deadline: float, tolerance: float
+    landscape: Landscape, space: Space, X: ndarray, columns: ndarray, evals: int, deadline: float
 ) -> ndarray:
     """Joint L-BFGS over the masked `columns`. A shared input is one variable for all points."""
     lower, upper = space.lower[columns], space.upper[columns]
@@ -101,4 +99,4 @@ def _quasi_newton(
         return scale * float(value[0]), scale * np.bincount(variable.ravel(), by_cell.ravel())
 
     start = side * ((X[:, columns] - lower) / (upper - lower)).ravel()[first]
-    return place(minimize(loss, start, (0, side), evals, tolerance, deadline))
+    return place(minimize(loss, start, (0, side), evals, 2e-5, deadline))

@@ -69,7 +69,7 @@ class Search:
         return batch if len(batch) == q else self.complete(batch, q, self.first_pool(q, 4 * q))
 
     def polish(self, batch: ndarray, evals: int) -> ndarray:
-        return self.space.fresh(polish(self.landscape, self.space, batch, evals, self.deadline, self.effort.tolerance))
+        return self.space.fresh(polish(self.landscape, self.space, batch, evals, self.deadline))
 
     def first_pool(self, q: int, size: int) -> Pool | None:
         """Points spread over the space and points near the best runs; None if no point is left."""
