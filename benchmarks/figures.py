@@ -53,7 +53,7 @@ def speed(runs: pd.DataFrame, path: Path) -> None:
             axes.annotate("stopped", (peer, row), (7, -3), textcoords="offset points", fontsize=9)
     labels = [f"{re.findall(r'm=(.),', case)[0]} objectives, batch of {q}" for (case, q), _ in groups]
     axes.set_yticks(range(len(labels)), labels)
-    axes.set(xscale="log", xlim=(0.01, 2000), ylim=(len(labels) - 0.5, -0.5), xlabel="seconds to choose one batch")
+    axes.set(xscale="log", xlim=(0.01, 3000), ylim=(len(labels) - 0.5, -0.5), xlabel="seconds to choose one batch")
     axes.xaxis.set_major_formatter(FormatStrFormatter("%g"))
     axes.spines[["top", "right"]].set_visible(False)
     axes.grid(axis="x", alpha=0.3)
