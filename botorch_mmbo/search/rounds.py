@@ -72,7 +72,7 @@ class Search:
         return batch if len(batch) == q else self.complete(batch, q, self.first_pool(q, 4 * q))
 
     def polish(self, batch: ndarray, evals: int) -> ndarray:
-        return self.space.fresh(polish(self.landscape, self.space, batch, evals, self.deadline, self.effort.tolerance))
+        return self.space.fresh(polish(self.landscape, self.space, batch, evals, self.deadline))
 
     def better(self, old: ndarray, new: ndarray) -> ndarray:
         """The fuller batch, or else the more valuable."""
