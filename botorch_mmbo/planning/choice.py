@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from numpy import ndarray
@@ -18,8 +18,7 @@ from botorch_mmbo.planning.diagnosis import note_hard_start, note_inputs, note_r
 from botorch_mmbo.planning.runs import Runs
 from botorch_mmbo.search.joint import choose_jointly
 from botorch_mmbo.search.request import Method, Request
-from botorch_mmbo.space.blocks import admitted, at_settings, grouped
-from botorch_mmbo.space.points import filled
+from botorch_mmbo.space.blocks import grouped
 from botorch_mmbo.space.space import Space
 
 
@@ -54,14 +53,10 @@ def choose(
     return _checked(space, batch, plan, notices)
 
 
-def choose_a_start(space: Space, runs: Runs, plan: Plan, notices: Notices, chosen: ndarray | None = None) -> ndarray:
-    """The same without a model. The design goes round the rows that are `chosen` already, and keeps their settings."""
-    space, rng = space.excluding(runs.taken(plan.allow_repeats)), np.random.default_rng(plan.seed)
-    if chosen is None or not len(chosen):
-        return _checked(space, starting_design(space, plan.q, rng), plan, notices)
-    rest = replace(at_settings(space.excluding(chosen), {j: chosen[:, j] for j in space.blocks}), blocks={})
-    design = space.excluding(chosen).fresh(starting_design(rest, plan.q, rng))
-    return _checked(space, filled(space, admitted(space.blocks, chosen, design)[: plan.q], plan.q, rng), plan, notices)
+def choose_a_start(space: Space, runs: Runs, plan: Plan, notices: Notices) -> ndarray:
+    """The same without a model."""
+    space = space.excluding(runs.taken(plan.allow_repeats))
+    return _checked(space, starting_design(space, plan.q, np.random.default_rng(plan.seed)), plan, notices)
 
 
 def failure_risk(acqf: qEHIR, space: Space, runs: Runs, seed: int) -> FailureRisk | None:

@@ -5,49 +5,62 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
+import torch
 from numpy import ndarray
 
 from botorch_mmbo._notices import Notices, listing
-from botorch_mmbo.hypervolume.reference import infer_ref_point
-from botorch_mmbo.planning.choice import Plan, choose, choose_a_start
+from botorch_mmbo.planning.choice import Plan, choose_a_start
 from botorch_mmbo.planning.knowledge import Knowledge, Related
 from botorch_mmbo.planning.objectives import Objectives, merits
 from botorch_mmbo.planning.regression import Regression
 from botorch_mmbo.planning.runs import Runs
 from botorch_mmbo.space import points
+from botorch_mmbo.space.nonlinear import Nonlinear
 from botorch_mmbo.space.space import Space
+
+# The share of the space that related campaigns may rule out. Running their best recipes first led to worse fronts.
+_RULED_OUT = 0.4
 
 
 def first_batch(
     space: Space, objectives: Objectives | None, runs: Runs, knowledge: Knowledge, plan: Plan, notices: Notices
 ) -> ndarray:
-    """A design. If related campaigns say something of an objective, half of it is what should work best by them.
-
-    They may turn out to be unrelated, which is why the other half is not left to them.
-    """
-    informed = (
-        [] if objectives is None else [k for k in range(len(objectives.goals)) if _lead(knowledge, k) is not None]
-    )
-    if objectives is None or not informed:
-        return choose_a_start(space, runs, plan, notices)
-    kept = sorted({*informed, *(k for k in objectives.formulas if k < len(objectives.goals))})
-    sources = listing((one.name for one in knowledge.related), quote="")
-    notices.assume(
-        f"Half of this first batch follows what {sources} showed of {listing(objectives.only(informed).outcomes)}."
-    )
-    roomy = points.with_room_for(space.excluding(runs.taken(plan.allow_repeats)), plan.q)
-    related = [
-        one._replace(Y=one.Y[:, kept])
-        for one in (*knowledge.related, Related("ours", runs.X[runs.placed], runs.Y[runs.placed]))
-    ]
-    best = _best_by(
-        replace(knowledge, related=related), roomy, objectives.only(kept), runs, replace(plan, q=-(-plan.q // 2))
-    )
-    return choose_a_start(space, runs, plan, notices, best)
+    """A design. If related campaigns say something of an objective, it keeps to the part that should work best."""
+    goals = range(0 if objectives is None else len(objectives.goals))
+    informed = [k for k in goals if _lead(knowledge, k) is not None]
+    if objectives is not None and informed and len(sample := points.enough(space, 512, 1, np.random.default_rng(0))):
+        kept = [k for k in goals if k in informed or k in objectives.formulas]
+        campaigns = *knowledge.related, Related("ours", runs.X[runs.placed], runs.Y[runs.placed])
+        narrowed = replace(knowledge, related=[one._replace(Y=one.Y[:, kept]) for one in campaigns])
+        promising = _promising(space, objectives.only(kept), narrowed, sample)
+        if len(rows := choose_a_start(promising, runs, plan, own_notices := Notices())) == plan.q:
+            sources = listing((one.name for one in knowledge.related), quote="")
+            notices.add(*own_notices.kept)
+            notices.assume(f"This batch leaves out the {_RULED_OUT:.0%} of the space that looks worst by {sources}.")
+            return rows
+    return choose_a_start(space, runs, plan, notices)
 
 
-def _best_by(knowledge: Knowledge, space: Space, objectives: Objectives, runs: Runs, plan: Plan) -> ndarray:
-    """For each outcome, one campaign stands in for ours. Its offset and scale may differ, so no limit applies."""
+def _promising(space: Space, objectives: Objectives, knowledge: Knowledge, sample: ndarray) -> Space:
+    """By the sum of a point's ranks in the objectives, since the offset and the scale of a campaign may not be ours."""
+    model = _borrowed(space, objectives, knowledge).model
+
+    def predicted(X: ndarray) -> ndarray:
+        return merits(model.centre(torch.tensor(X)).numpy(), objectives.goals).T
+
+    usual = np.sort(predicted(sample), axis=1)
+
+    def score(X: ndarray) -> ndarray:
+        return np.sum(list(map(np.searchsorted, usual, predicted(X))), axis=0)
+
+    least = np.quantile(score(sample), _RULED_OUT)
+    # With no columns to move, points that fall short are dropped and not mended.
+    rule = Nonlinear(("the promising part",), (lambda X: score(X) - least,), np.zeros_like(space.free))
+    return replace(space, constraints=(*space.constraints, rule))
+
+
+def _borrowed(space: Space, objectives: Objectives, knowledge: Knowledge) -> Regression:
+    """A model in which, for each outcome, one campaign stands in for ours."""
     leads = [None if k in objectives.formulas else _lead(knowledge, k) for k in range(len(objectives.goals))]
     stand_ins: list[Related] = []
     others: list[Related] = []
@@ -56,15 +69,9 @@ def _best_by(knowledge: Knowledge, space: Space, objectives: Objectives, runs: R
         for group, Y in ((stand_ins, np.where(is_lead, one.Y, np.nan)), (others, np.where(is_lead, np.nan, one.Y))):
             if (has_result := np.isfinite(Y).any(axis=1)).any():
                 group.append(Related(one.name, one.X[has_result], Y[has_result]))
-    X, Y = (np.vstack(parts) for parts in zip(*((one.X, one.Y) for one in stand_ins), strict=True))
-    borrowed = Runs(X, Y, X[:0], X[:0], names=["a related run"] * len(X))
-    surrogate = Regression.fit(space, replace(objectives, bounds={}), borrowed, replace(knowledge, related=others))
-    if not len(sample := points.enough(space, 256, 1, np.random.default_rng(0))):
-        return sample
-    reference_point = objectives.flip(infer_ref_point(merits(surrogate.predict(sample).median, objectives.goals)))
-    runs = replace(runs, Y=np.zeros((len(runs.X), len(leads))))  # only where they lie matters now
-    acqf = surrogate.acquisition(objectives, runs, reference_point, plan.seed)
-    return choose(acqf, surrogate.to_model, space, runs, plan, Notices())
+    X, Y = np.vstack([one.X for one in stand_ins]), np.vstack([one.Y for one in stand_ins])
+    runs = Runs(X, Y, X[:0], X[:0], names=["a related run"] * len(X))
+    return Regression.fit(space, replace(objectives, bounds={}), runs, replace(knowledge, related=others))
 
 
 def _lead(knowledge: Knowledge, k: int) -> int | None:

@@ -33,7 +33,7 @@ class Nonlinear:
     def mend(self, X: ndarray, leeway: Leeway, earlier: Space) -> ndarray:
         """Newton steps on the first broken rule. They grow, since settling takes back a part of each."""
         X, rows, stretch = earlier.settle(X, leeway), np.arange(len(X)), 1.0
-        for step in range(_STEPS if earlier.choices is None else 0):
+        for step in range(_STEPS if earlier.choices is None and self.columns.any() else 0):
             values = self._values(X[rows])
             is_left = np.any(values < 0, axis=1)
             if not is_left.any():

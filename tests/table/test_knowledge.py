@@ -110,7 +110,7 @@ def test_a_related_campaign_shapes_the_first_plate(shared):
     }
     plain, shaped = (suggest(None, "yield", "cost", 8, space=space, related=one).batch for one in (None, [related()]))
     assert len(shaped) == 8 and shaped["heat"].nunique() <= (shared or 8)
-    assert true_yield(shaped).nlargest(3).mean() > max(true_yield(plain).nlargest(3).mean(), 70)
+    assert true_yield(shaped).mean() > 1.2 * true_yield(plain).mean()
 
 
 def descriptors():
