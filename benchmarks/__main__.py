@@ -2,7 +2,7 @@
 
 import argparse
 
-from benchmarks import ax_round, checkpoints, command, defaults, headline, peers, report, scale, sizes, startup
+from benchmarks import ax_round, checkpoints, command, defaults, headline, peers, report, rules, scale, sizes, startup
 from benchmarks.records import discard, measure_once
 from benchmarks.spaces import DATA
 
@@ -10,6 +10,8 @@ from benchmarks.spaces import DATA
 def forget_all() -> None:
     for name in ("machine", "peers", "ax", "plate", "growth", "fit", "duplicates", "startup", "defaults"):
         discard(name)
+    discard("rules")
+    discard("one_objective", lambda _: DATA.exists())
     discard(checkpoints.COST)
     discard(checkpoints.KILLS)
     discard("command", lambda _: DATA.exists())  # it cannot be measured again without the lab tables
@@ -20,7 +22,7 @@ if __name__ == "__main__":
     parser.add_argument("--fresh", action="store_true", help="discard the stored results first")
     parser.add_argument("--headline", action="store_true", help="only small batches, scripts, models and memory")
     options = parser.parse_args()
-    others = () if options.headline else (peers, ax_round, scale, sizes, startup, command, defaults, checkpoints)
+    others = () if options.headline else (peers, ax_round, scale, rules, sizes, startup, command, defaults, checkpoints)
     if options.fresh:
         headline.forget()
     if options.fresh and others:

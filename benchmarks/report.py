@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 import torch
 
-from benchmarks import figures, sizes
+from benchmarks import figures, rules, sizes
 from benchmarks.pages import DOCS, fill, short, table
 from benchmarks.peers import CANDIDATES, CASES, CATEGORIES, HELD_OUT, MIXTURE
 from benchmarks.records import CAP_SECONDS, Record, load
@@ -66,70 +66,77 @@ def tables() -> dict[str, str]:
 
     command = pd.DataFrame(load("command")).eval("ratio = our_seconds / (import_seconds + fit_seconds)")
     (machine,) = load("machine")
-    return sizes.tables() | {
-        "machine": f"{machine['hardware']}. {machine['versions']}.",
-        "box": duels(peers[is_main & ~in_space & ~is_held_out], ["case", "q"], ["Case", "q"]),
-        "held-out": duels(peers[is_held_out], ["case"], ["Case"]),
-        "scripts": duels(pd.DataFrame(load("scripts")), ["script"], ["Script"]),
-        "models": duels(pd.DataFrame(load("models")), ["model"], ["Model"]),
-        "memory": table(
-            ["Model", "Search, s", "Peak, MB"],
-            ([run["model"], short(run["seconds"]), f"{run['peak_mb']:.0f}"] for run in load("memory")),
-        ),
-        "spaces": duels(peers[is_main & in_space], ["case"], ["Case"]),
-        "others": duels(peers[~is_main], ["peer", "case", "q"], ["Peer", "Case", "q"]),
-        "ax": table(
-            ["Case", *duel, "True gain: ours / peer's", "Of ours: fit / search / rest, s"],
-            (
-                [case, *_duel(runs), *(" / ".join(map(short, runs[parts].median())) for parts in ax_columns)]
-                for case, runs in ax.groupby("case", sort=False)
+    return (
+        sizes.tables()
+        | rules.tables()
+        | {
+            "machine": f"{machine['hardware']}. {machine['versions']}.",
+            "box": duels(peers[is_main & ~in_space & ~is_held_out], ["case", "q"], ["Case", "q"]),
+            "held-out": duels(peers[is_held_out], ["case"], ["Case"]),
+            "scripts": duels(pd.DataFrame(load("scripts")), ["script"], ["Script"]),
+            "models": duels(pd.DataFrame(load("models")), ["model"], ["Model"]),
+            "memory": table(
+                ["Model", "Search, s", "Peak, MB"],
+                ([run["model"], short(run["seconds"]), f"{run['peak_mb']:.0f}"] for run in load("memory")),
             ),
-        ),
-        "plate": table(
-            [
-                "m",
-                "Search, s",
-                "BoTorch's fit, s",
-                "Our fit, s",
-                "Our log posterior less BoTorch's (worst)",
-                "Peak, MB",
-            ],
-            (
+            "spaces": duels(peers[is_main & in_space], ["case"], ["Case"]),
+            "others": duels(peers[~is_main], ["peer", "case", "q"], ["Peer", "Case", "q"]),
+            "ax": table(
+                ["Case", *duel, "True gain: ours / peer's", "Of ours: fit / search / rest, s"],
+                (
+                    [case, *_duel(runs), *(" / ".join(map(short, runs[parts].median())) for parts in ax_columns)]
+                    for case, runs in ax.groupby("case", sort=False)
+                ),
+            ),
+            "plate": table(
                 [
-                    run["m"],
-                    *(short(np.median(run[f"{part}_seconds"])) for part in ("search", "botorch_fit", "our_fit")),
-                    f"{np.median(run['log_posterior_gain']):+.3f} ({min(run['log_posterior_gain']):+.3f})",
-                    f"{run['peak_mb']:.0f}",
-                ]
-                for run in load("plate")
+                    "m",
+                    "Search, s",
+                    "BoTorch's fit, s",
+                    "Our fit, s",
+                    "Our log posterior less BoTorch's (worst)",
+                    "Peak, MB",
+                ],
+                (
+                    [
+                        run["m"],
+                        *(short(np.median(run[f"{part}_seconds"])) for part in ("search", "botorch_fit", "our_fit")),
+                        f"{np.median(run['log_posterior_gain']):+.3f} ({min(run['log_posterior_gain']):+.3f})",
+                        f"{run['peak_mb']:.0f}",
+                    ]
+                    for run in load("plate")
+                ),
             ),
-        ),
-        "startup": table(
-            [
-                "m",
-                "`import botorch`",
-                "Its models and optimisers",
-                "Our import",
-                "Loading cached kernels",
-                "Compiling once",
-            ],
-            (
+            "startup": table(
                 [
-                    run["m"],
-                    *(short(run[f"{part}_seconds"]) for part in ("botorch", "modules", "import", "load", "compile")),
-                ]
-                for run in load("startup")
+                    "m",
+                    "`import botorch`",
+                    "Its models and optimisers",
+                    "Our import",
+                    "Loading cached kernels",
+                    "Compiling once",
+                ],
+                (
+                    [
+                        run["m"],
+                        *(
+                            short(run[f"{part}_seconds"])
+                            for part in ("botorch", "modules", "import", "load", "compile")
+                        ),
+                    ]
+                    for run in load("startup")
+                ),
             ),
-        ),
-        "command": table(
-            ["`mmbo suggest`, s", "`import botorch`, s", "One fit, s", "Ours over their sum"],
-            [command[["our_seconds", "import_seconds", "fit_seconds", "ratio"]].median().map(short)],
-        ),
-        "defaults": table(
-            ["q", "Setting", *defaults["problem"].unique()],
-            ([*key, *runs.apply(variant, axis=1)] for key, runs in defaults.groupby(["q", "variant"], sort=False)),
-        ),
-    }
+            "command": table(
+                ["`mmbo suggest`, s", "`import botorch`, s", "One fit, s", "Ours over their sum"],
+                [command[["our_seconds", "import_seconds", "fit_seconds", "ratio"]].median().map(short)],
+            ),
+            "defaults": table(
+                ["q", "Setting", *defaults["problem"].unique()],
+                ([*key, *runs.apply(variant, axis=1)] for key, runs in defaults.groupby(["q", "variant"], sort=False)),
+            ),
+        }
+    )
 
 
 def write(docs: Path = DOCS) -> None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import TYPE_CHECKING, Any
 
 from jinja2 import Environment, PackageLoader
@@ -51,7 +52,7 @@ def _answers(review: Review) -> dict[str, Any]:
         "reference": reference_rows(review),
         "front": for_reading(review.front.sort_values(outcomes[0])[:_MOST_FRONT_ROWS], review._campaign),
         "front_size": len(review.front),
-        "effects": effects.map("{:.0%}".format, na_action="ignore").fillna(""),
+        "effects": effects.map(lambda share: "" if math.isnan(share) else f"{share:.0%}"),
         "num_inputs": len(review.effects),
-        "likeness": review.likeness.dropna(axis=1, how="all").map("{:.2f}".format, na_action="ignore").fillna(""),
+        "likeness": review.likeness.dropna(axis=1, how="all").map(lambda r: "" if math.isnan(r) else f"{r:.2f}"),
     }

@@ -59,7 +59,7 @@ def test_each_sample_may_have_its_own_front():
     [
         ("pareto_Y", lambda: RegretPenaltyObjective(FRONT[0], REF)),
         ("pareto_Y", lambda: RegretPenaltyObjective(FRONT * torch.nan, REF)),
-        ("ref_point", lambda: RegretPenaltyObjective(FRONT[:, :1], [0])),
+        ("ref_point", lambda: RegretPenaltyObjective(FRONT[:, :0], [])),
         ("limit_points", lambda: RegretPenaltyObjective(FRONT, REF, rand(2, 3))),
         ("samples", lambda: RegretPenaltyObjective(FRONT, REF)(rand(4, 1, 3))),
     ],

@@ -235,11 +235,10 @@ def test_qehir_in_the_modular_generator(limits, tmp_path):
     assert client.load_from_json_file(tmp_path / "client.json").get_next_trials(1)
 
 
-@pytest.mark.parametrize("objective", ["gain", "gain - 2 * cost"])
-def test_one_objective_is_refused_before_any_trial(objective):
-    client = make_client(objective=objective)
+def test_a_sum_of_metrics_is_refused_before_any_trial():
+    client = make_client(objective="gain - 2 * cost")
     for count in (1, 4):
-        with pytest.raises(UnsupportedError, match="configure_generation_strategy"):
+        with pytest.raises(UnsupportedError, match="adds some up"):
             client.get_next_trials(count)
     assert not client._experiment.trials
 

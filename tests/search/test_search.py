@@ -207,7 +207,7 @@ def constraint(indices, rhs=0.0):
         ),
         ("categories", {"inequality_constraints": constraint([0]), "cat_dims": {0: [0, 1]}}),
         ("nonlinear_inequality_constraints", {"inequality_constraints": [(torch.sum, True)]}),
-        ("nonlinear_inequality_constraints", {"nonlinear_inequality_constraints": [(torch.sum, True)]}),
+        ("nonlinear_inequality_constraints", {"nonlinear_inequality_constraints": [(2.0, True)]}),
         ("between the points", {"inequality_constraints": constraint([[0, 1], [1, 1]])}),
     ],
 )

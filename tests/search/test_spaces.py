@@ -218,7 +218,7 @@ def test_case_l_one_temperature_that_is_best_for_the_whole_batch(kind):
         ("out of bounds in input 1", [[0, 1.5, 0.5]]),
         ("out of bounds in input 1", [[0, np.nan, 0.5]]),
         ("not on a level of input 0", [[0.5, 0.5, 0.5]]),
-        ("does not share input 2", [[0, 0.5, 0.5], [1, 0.5, 0.6]]),
+        ("does not keep to one setting of input 2", [[0, 0.5, 0.5], [1, 0.5, 0.6]]),
         (r"breaks `inequality_constraints\[0\]`", [[0, 0.1, 0.1]]),
         ("repeats", [[0, 0.5, 0.5], [0, 0.5 + 1e-8, 0.5]]),
         ("repeats", [[1, 0.25, 0.25]]),

@@ -68,7 +68,7 @@ def knowledge_of(study: Study, space: Space, options: Options, notices: Notices)
 
 def _descriptors(name: str, source: Source, reading: ReadOptions, notices: Notices) -> dict[object, object]:
     """The levels are in the column that has the input's name, or in a DataFrame's index, or in the first column."""
-    if isinstance(source, pd.DataFrame) and key_of(name) not in map(key_of, nearest, source.columns):
+    if isinstance(source, pd.DataFrame) and key_of(name) not in map(key_of, source.columns):
         has_labels_first = len(source.columns) and not pd.api.types.is_numeric_dtype(source.iloc[:, 0])
         if not (has_labels_first and pd.api.types.is_integer_dtype(source.index)):
             source = source.rename_axis(name).reset_index()
