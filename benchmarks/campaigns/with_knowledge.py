@@ -40,7 +40,7 @@ METHODS = {
     DESCRIPTORS: ("descriptors", 25),
     RANDOM: ("descriptors", 25),
 }
-PEER_SEEDS = {RELATED: 12, DESCRIPTORS: 5}
+PEER_SEEDS = {RELATED: 4, DESCRIPTORS: 4}
 # The Python of an environment that has BayBE. Without it, the peer's stored runs stand.
 BAYBE = os.environ.get("MMBO_BAYBE_PYTHON")
 

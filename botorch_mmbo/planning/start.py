@@ -46,7 +46,8 @@ def _promising(space: Space, objectives: Objectives, knowledge: Knowledge, sampl
     model = _borrowed(space, objectives, knowledge).model
 
     def predicted(X: ndarray) -> ndarray:
-        return merits(model.centre(torch.tensor(X)).numpy(), objectives.goals).T
+        # Rounded, or a point's rank would depend on the points that it is predicted with.
+        return merits(model.centre(torch.tensor(X)).float().numpy(), objectives.goals).T
 
     usual = np.sort(predicted(sample), axis=1)
 

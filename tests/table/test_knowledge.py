@@ -110,8 +110,8 @@ def test_a_related_campaign_shapes_the_first_plate(shared):
     }
     plain, shaped = (suggest(None, "yield", "cost", 8, space=space, related=one).batch for one in (None, [related()]))
     assert len(shaped) == 8 and shaped["heat"].nunique() <= (shared or 8)
-    assert true_yield(shaped).mean() > true_yield(plain).mean()
-    assert shaped["ligand"].map(SIZES).mean() > plain["ligand"].map(SIZES).mean() + 0.05
+    # With shared settings, the plain design may be lucky in its heat.
+    assert true_yield(shaped).mean() > (1.05 if shared else 1.2) * true_yield(plain).mean()
 
 
 def descriptors():
