@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 from benchmarks import records
-from benchmarks.campaigns import gradients, on_pools, plan, report
+from benchmarks.campaigns import gradients, on_pools, one_objective, plan, report, with_knowledge
 from benchmarks.campaigns.statistics import margin
 from benchmarks.campaigns.tasks import TASKS
 from benchmarks.spaces import GRIDS
@@ -93,3 +93,17 @@ def test_the_gradient_points_where_that_of_the_exact_posterior_does(form):
 
 def test_the_cost_experiment_runs():
     assert gradients.cost(d=3, q=2, batches=1).keys() == {"analytic_seconds", "numerical_seconds"}
+
+
+@needs_data
+@pytest.mark.parametrize(("name", "study"), [("knowledge", with_knowledge), ("single", one_objective)])
+def test_every_planned_campaign_with_knowledge_or_one_objective_is_stored_once(name, study):
+    stored = [(run["pool"], run["method"], run["seed"]) for run in records.load(name)]
+    assert len(stored) == len(set(stored)) and set(study.runs()) <= set(stored)
+
+
+@needs_data
+def test_knowledge_changes_a_campaign_but_not_its_random_start():
+    methods = with_knowledge.ALONE, with_knowledge.RELATED, with_knowledge.RELATED + with_knowledge.OWN_START
+    alone, related, shaped = (with_knowledge.campaign("perera", method, 0, batches=1)["missing"] for method in methods)
+    assert alone[0] == related[0] != shaped[0] and alone[1] != related[1]

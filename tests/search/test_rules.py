@@ -8,12 +8,15 @@ from functools import partial
 import numpy as np
 import pytest
 import torch
+from botorch.acquisition import GenericMCObjective, qLogNoisyExpectedImprovement
 from botorch.exceptions import OptimizationWarning
+from botorch.optim import optimize_acqf
+from botorch.sampling import SobolQMCNormalSampler
 
-from botorch_mmbo import optimize_batch
+from botorch_mmbo import RFFSampler, optimize_batch, qEHIR
 from botorch_mmbo._arguments import SpaceArguments
 from botorch_mmbo.planning.design import starting_design
-from tests.helpers import acquisition, bowls, rand, tensor, toy, unit_bounds
+from tests.helpers import acquisition, bowls, fitted, rand, tensor, toy, unit_bounds
 from tests.random_rules import random_rules
 from tests.search.test_spaces import METHODS, arguments, total
 
@@ -177,3 +180,16 @@ def test_rules_that_cannot_be_kept_are_named(message, rules):
 def test_a_pair_of_values_that_looks_like_a_range_gets_a_warning():
     with pytest.warns(OptimizationWarning, match="Only the two values themselves"):
         optimize_batch(toy(paths=2), unit_bounds(3), 1, forbidden=[{0: (0.2, 0.8)}])
+
+
+@pytest.mark.parametrize("objective", [None, GenericMCObjective(lambda Y, X=None: Y[..., 0])])
+def test_with_one_objective_the_value_is_qneis_and_the_batch_is_as_good(objective):
+    X = rand(12, 3)
+    model = fitted(X, bowls(X)[:, :1])
+    acqf = qEHIR(model, [-5.0], X, RFFSampler(torch.Size([2048]), seed=0), objective, regret=False)
+    batch, value = optimize_batch(acqf, unit_bounds(3), 3, seed=0)
+    peer = qLogNoisyExpectedImprovement(model, X, SobolQMCNormalSampler(torch.Size([1024]), seed=0))
+    theirs, _ = optimize_acqf(peer, unit_bounds(3), 3, num_restarts=2, raw_samples=64, sequential=True)
+    with torch.no_grad():
+        assert value == pytest.approx(peer(batch).exp().item(), rel=0.05)
+        assert peer(batch).exp() > 0.98 * peer(theirs).exp()
