@@ -118,7 +118,7 @@ class ExactFronts(Fronts):
         m, num_paths, num_batches, q = batches.shape
         n = self.points.shape[1] + q
         io = batches, values, gradients
-        if m not in (2, 3):
+        if m > 3:
             steps = num_batches * q * n * m * m
             over_paths(splitting.batch_improvement, num_paths, steps, self.points, self.counts, *io)
             return
@@ -159,6 +159,25 @@ class StaircaseFronts(ExactFronts):
         steps = np.empty((2, n + 2, num_paths))
         over_paths(staircase.fill_steps, num_paths, 0, self.points, self.counts, steps)
         return steps
+
+
+@dataclass(frozen=True)
+class BestValues(Fronts):
+    """The front of one objective is its best value, and its hypervolume improvement is the plain improvement."""
+
+    best: ndarray  # of each path, as kernels see it
+
+    def add(self, Y: Tensor) -> BestValues:
+        return replace(self, best=np.maximum(self.best, self._scaled(Y[:, None])[0, :, 0].max(axis=1, initial=0)))
+
+    def mean_gains(self, samples: ndarray, rows: ndarray) -> ndarray:
+        tops = (samples[0, rows].max(axis=1) - self.ref_point) * (1 / self.span)
+        return (tops - self.best).clip(min=0).mean(axis=1) * self.span
+
+    def _improve(self, batches: ndarray, values: ndarray, gradients: ndarray) -> None:
+        values[:] = (batches[0].max(axis=2, initial=0) - self.best[:, None]).clip(min=0)
+        if gradients.size:
+            np.put_along_axis(gradients[0], batches[0].argmax(axis=2)[..., None], values[..., None] > 0, axis=2)
 
 
 @dataclass(frozen=True)
@@ -203,6 +222,8 @@ def empty_fronts(
     """Fronts with no points yet. `span` is the rough extent of each objective past the reference."""
     m = len(ref_point)
     frame = as_array(ref_point).copy(), as_array(span).copy()
+    if m == 1:
+        return BestValues(*frame, np.zeros(num_paths))
     # benchmarks/defaults.py measures where the two costs cross.
     if estimator == "exact" or (estimator == "auto" and m <= 3):
         kind = StaircaseFronts if m == 2 else ExactFronts

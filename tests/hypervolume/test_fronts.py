@@ -21,7 +21,7 @@ def sphere(*shape, seed=0):
     return torch.nn.functional.normalize(0.1 + rand(*shape, seed=seed), dim=-1)
 
 
-@pytest.mark.parametrize("m", [2, 3, 4, 5])
+@pytest.mark.parametrize("m", [1, 2, 3, 4, 5])
 @pytest.mark.parametrize("kind", ["cube", "sphere", "ties"])
 @pytest.mark.parametrize(("n", "q"), [(0, 1), (0, 6), (12, 1), (12, 2), (25, 20), (12, 40)])
 def test_improvement_equals_moocore(m, kind, n, q):
@@ -38,7 +38,7 @@ def test_improvement_equals_moocore(m, kind, n, q):
     np.testing.assert_allclose(gains, values.mean(dim=0)[[3, 0]], atol=1e-10)
 
 
-@pytest.mark.parametrize("m", [2, 3, 4, 5])
+@pytest.mark.parametrize("m", [1, 2, 3, 4, 5])
 @pytest.mark.parametrize("q", [1, 7])
 def test_gradient_matches_finite_differences(m, q):
     fronts = fronts_of(sphere(4, 10, m, seed=1))
@@ -47,7 +47,7 @@ def test_gradient_matches_finite_differences(m, q):
     assert torch.autograd.gradcheck(fronts.improvement, new, eps=1e-7, atol=1e-7)
 
 
-@pytest.mark.parametrize("m", [2, 3, 4])
+@pytest.mark.parametrize("m", [1, 2, 3, 4])
 @pytest.mark.parametrize("estimator", ["exact", "directions"])
 def test_copies_add_nothing_and_share_one_gradient(m, estimator):
     old = sphere(3, 6, m)
