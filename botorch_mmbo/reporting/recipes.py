@@ -42,7 +42,7 @@ def notes(campaign: Campaign, recipes: Recipes, rows: ndarray) -> list[str]:
             continue
         ends = observed[[observed[:, j].argmin(), observed[:, j].argmax()]]
         low, high = (f"{end:.6g}" if isinstance(end, float) else end for end in campaign.decode(ends)[name])
-        for i in np.flatnonzero((rows[:, j] < ends[0, j] - slack[j]) | (rows[:, j] > ends[1, j] + slack[j])):
+        for i in np.flatnonzero((rows[:, j] < ends[0, j] - slack[j]) | (rows[:, j] > ends[1, j] + slack[j])).tolist():
             found[i].append(f"{name} is outside the range of the runs, {low} to {high}")
     for constraint in campaign.space.constraints:
         for i, rule in np.argwhere(constraint.broken(rows)):
