@@ -56,7 +56,9 @@ def check(source: str | Path, scratch: Path, home_is_writable: bool) -> None:
     subprocess.run(["chmod", "-R", "u+w", site], check=True)
     for finished in (run, command):
         assert finished.returncode == 0, finished.stderr.decode()
-    assert len(command.stdout.splitlines()) == 9 and "The front" in (scratch / "report.html").read_text("utf-8")
+    assert len(command.stdout.splitlines()) == 9 and "Recommended recipes" in (scratch / "report.html").read_text(
+        "utf-8"
+    )
     assert b"compiling its kernels" in run.stderr
     assert not home_is_writable or any(home.rglob("*.nbi")), "the kernels were not cached"
     print(f"Installed and ran {source}")
