@@ -28,8 +28,8 @@ from ax.api.configs import RangeParameterConfig
 from benchmarks.pages import DOCS, fill, short, table
 from benchmarks.records import Record, discard, load, measure_once, timed
 from botorch_mmbo.ax import mmbo_strategy, run_batches
-from botorch_mmbo.ax.entries import Entry
-from botorch_mmbo.ax.journal import Journal
+from botorch_mmbo.ax.running.entries import Entry
+from botorch_mmbo.ax.running.journal import Journal
 
 COST, KILLS = "checkpoint_cost", "checkpoint_kills"
 FORK = get_context("fork")

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from botorch_mmbo.acquisition.penalty import RegretPenaltyObjective
     from botorch_mmbo.acquisition.qehir import qEHIR
+    from botorch_mmbo.fit import fit_surrogate
     from botorch_mmbo.optimize import optimize_batch
     from botorch_mmbo.sampling.sampler import RFFSampler
-    from botorch_mmbo.surrogate import fit_surrogate
 
 __all__ = ["RFFSampler", "RegretPenaltyObjective", "fit_surrogate", "optimize_batch", "qEHIR"]
 
@@ -16,7 +16,7 @@ __all__ = ["RFFSampler", "RegretPenaltyObjective", "fit_surrogate", "optimize_ba
 _HOMES = {
     "RFFSampler": "sampling.sampler",
     "RegretPenaltyObjective": "acquisition.penalty",
-    "fit_surrogate": "surrogate",
+    "fit_surrogate": "fit",
     "optimize_batch": "optimize",
     "qEHIR": "acquisition.qehir",
 }

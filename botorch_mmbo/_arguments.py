@@ -15,8 +15,7 @@ from numpy import ndarray
 from torch import Tensor
 
 from botorch_mmbo._checks import check_size
-from botorch_mmbo._tensor_checks import check_finite, check_matrix
-from botorch_mmbo.hypervolume.fronts import as_array
+from botorch_mmbo._tensors import as_array, check_finite, check_matrix
 from botorch_mmbo.space.building import Input, Rules, build_space, hold, restrict
 from botorch_mmbo.space.nonlinear import Nonlinear
 from botorch_mmbo.space.polytope import Linear

@@ -24,7 +24,7 @@ _SCHEDULER_ERRORS = {"UncompletedJobError", "KilledWorker", "Reschedule"}
 
 
 @dataclass(frozen=True)
-class Outcome:
+class Evaluation:
     """A trial's metrics, or else why it failed."""
 
     metrics: Metrics = field(default_factory=dict)
@@ -33,18 +33,18 @@ class Outcome:
     error: BaseException | None = None
 
     @classmethod
-    def of_error(cls, error: Exception) -> Outcome:
+    def of_error(cls, error: Exception) -> Evaluation:
         return cls(failure=f"{type(error).__name__}: {error}", error=error)
 
-    def __reduce__(self) -> tuple[type[Outcome], tuple[object, ...]]:
+    def __reduce__(self) -> tuple[type[Evaluation], tuple[object, ...]]:
         """The error travels as text, since one that cannot be unpickled breaks a process pool."""
         error = None if self.error is None else RuntimeError("".join(traceback.format_exception(self.error)))
-        return Outcome, (self.metrics, self.failure, self.infinite, error)
+        return Evaluation, (self.metrics, self.failure, self.infinite, error)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Attempt:
-    """`evaluate`, made to return an `Outcome`. Called with None, it only shows that it reached a worker."""
+    """`evaluate`, made to return an `Evaluation`. Called with None, it only shows that it reached a worker."""
 
     evaluate: Evaluate
     required: frozenset[str]  # the objectives and the constrained metrics
@@ -52,20 +52,20 @@ class Attempt:
     # Dask would answer a call that it has seen before from its cache.
     token: str = field(init=False, default_factory=lambda: uuid.uuid4().hex)
 
-    def __call__(self, parameters: dict[str, Any] | None) -> Outcome:
+    def __call__(self, parameters: dict[str, Any] | None) -> Evaluation:
         if parameters is None:
-            return Outcome()
+            return Evaluation()
         if self.timeout_sec is None:
             return self._run(parameters)
-        outcome = _within(self.timeout_sec, lambda: self._run(parameters))
-        return outcome or Outcome.of_error(TimeoutError(f"`evaluate` took more than {self.timeout_sec:g} s."))
+        evaluation = _within(self.timeout_sec, lambda: self._run(parameters))
+        return evaluation or Evaluation.of_error(TimeoutError(f"`evaluate` took more than {self.timeout_sec:g} s."))
 
     @property
     def checkpoint(self) -> Any:
         """submitit requeues a job whose function has this method."""
         return self.evaluate.checkpoint  # type: ignore[attr-defined]
 
-    def read(self, result: object) -> Outcome:
+    def read(self, result: object) -> Evaluation:
         """What `evaluate` returned, in plain numbers."""
         if not isinstance(result, Mapping):
             return _refused(f"`evaluate` must return a dict of metrics, not {type(result).__name__}.")
@@ -81,19 +81,19 @@ class Attempt:
                 metrics[name] = (mean, sem) if math.isfinite(sem) else mean
             elif name in self.required:  # a bad tracking metric is no reason to lose the rest
                 return _refused(f"`evaluate` returned {result[name]!r} for `{name}`.", infinite)
-        return Outcome(metrics, infinite=infinite)
+        return Evaluation(metrics, infinite=infinite)
 
-    def _run(self, parameters: dict[str, Any]) -> Outcome:
+    def _run(self, parameters: dict[str, Any]) -> Evaluation:
         try:
             return self.read(self.evaluate(parameters))
         except Exception as error:
             if isinstance(error, BrokenExecutor | CancelledError) or type(error).__name__ in _SCHEDULER_ERRORS:
                 raise
-            return Outcome.of_error(error)
+            return Evaluation.of_error(error)
 
 
-def _refused(reason: str, infinite: tuple[str, ...] = ()) -> Outcome:
-    return Outcome(failure=reason, infinite=infinite)
+def _refused(reason: str, infinite: tuple[str, ...] = ()) -> Evaluation:
+    return Evaluation(failure=reason, infinite=infinite)
 
 
 def _mean_and_sem(value: Any) -> tuple[float, float]:
@@ -104,9 +104,9 @@ def _mean_and_sem(value: Any) -> tuple[float, float]:
         return math.nan, math.nan
 
 
-def _within(seconds: float, function: Callable[[], Outcome]) -> Outcome | None:
+def _within(seconds: float, function: Callable[[], Evaluation]) -> Evaluation | None:
     """None if the time ran out. A thread serves on every executor, where an alarm needs the main thread."""
-    future: Future[Outcome] = Future()
+    future: Future[Evaluation] = Future()
 
     def run() -> None:
         try:

@@ -26,9 +26,8 @@ from botorch_mmbo._arguments import (
 )
 from botorch_mmbo._checks import check_count, check_option, check_size
 from botorch_mmbo._notices import Notices, warn
-from botorch_mmbo._tensor_checks import check_matrix, check_seed
+from botorch_mmbo._tensors import as_array, check_matrix, check_seed
 from botorch_mmbo.acquisition.qehir import qEHIR
-from botorch_mmbo.hypervolume.fronts import as_array
 from botorch_mmbo.models.surrogate import SurrogateModel
 from botorch_mmbo.planning.choice import Plan, choose
 from botorch_mmbo.planning.diagnosis import note_constant_outcomes

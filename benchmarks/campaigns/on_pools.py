@@ -20,9 +20,9 @@ from benchmarks.records import Record, load, measure_once
 from botorch_mmbo import qEHIR
 from botorch_mmbo._arguments import SpaceArguments
 from botorch_mmbo.hypervolume.reference import infer_ref_point
+from botorch_mmbo.planning.default_predictor import Predictions
 from botorch_mmbo.planning.design import starting_design
 from botorch_mmbo.planning.gains import promise
-from botorch_mmbo.planning.regression import Predictions
 from botorch_mmbo.search import selection
 from botorch_mmbo.search.landscape import Landscape
 

@@ -13,8 +13,8 @@ from botorch.sampling import MCSampler
 from botorch.utils.datasets import SupervisedDataset
 from torch import Tensor
 
+from botorch_mmbo._tensors import as_array
 from botorch_mmbo.acquisition.qehir import qEHIR
-from botorch_mmbo.hypervolume.fronts import as_array
 from botorch_mmbo.hypervolume.reference import infer_ref_point
 
 

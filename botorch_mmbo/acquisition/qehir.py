@@ -22,9 +22,9 @@ from torch import Tensor
 
 from botorch_mmbo._checks import check_option, check_size
 from botorch_mmbo._notices import warn
-from botorch_mmbo._tensor_checks import check_finite, check_matrix, check_ref_point, check_seed
+from botorch_mmbo._tensors import check_finite, check_matrix, check_ref_point, check_seed
 from botorch_mmbo.acquisition.risk import apply_objective
-from botorch_mmbo.acquisition.scoring import Baseline, Outcomes, Settings
+from botorch_mmbo.acquisition.scoring import Baseline, SampledObjectives, Scoring
 from botorch_mmbo.acquisition.sources import PathSource, PosteriorSource, Sample, Source
 from botorch_mmbo.hypervolume.fronts import ESTIMATORS, empty_fronts, objective_span
 from botorch_mmbo.sampling.gp import MODELS_WITH_PATHS, ModelWatch, ModelWithPaths, training_inputs, why_no_paths
@@ -212,7 +212,7 @@ class qEHIR(MultiObjectiveMCAcquisitionFunction):
             X = X[is_on_a_front.view(len(X), -1).any(dim=1)]
         return PosteriorSource(sample, Baseline.of(settings, points[:, :0]), X)
 
-    def _read_baseline(self, sample: Sample) -> tuple[Settings, Tensor]:
+    def _read_baseline(self, sample: Sample) -> tuple[Scoring, Tensor]:
         if self.X_baseline is not None:
             seen = sample(self.X_baseline).map(lambda values: values.flatten(1, -2))
         else:
@@ -223,7 +223,7 @@ class qEHIR(MultiObjectiveMCAcquisitionFunction):
             seen = self._outcomes(repeated[None], None).map(lambda values: values.expand(num_paths, -1, -1))
         return self._settings(seen), seen.feasible(self.ref_point)
 
-    def _settings(self, seen: Outcomes) -> Settings:
+    def _settings(self, seen: SampledObjectives) -> Scoring:
         num_paths, n, m = seen.objectives.shape
         if m != len(self.ref_point):
             raise ValueError(f"`ref_point` has {len(self.ref_point)} values, and there are {m} objectives.")
@@ -239,9 +239,9 @@ class qEHIR(MultiObjectiveMCAcquisitionFunction):
         scale = span[:0]
         if seen.excess is not None:
             scale = seen.excess.abs().sum(dim=1).mean(dim=0).div(max(n, 1)).clamp_min(1)
-        return Settings(self.ref_point, self._limit_points, self._regret, self._estimator, no_points, scale)
+        return Scoring(self.ref_point, self._limit_points, self._regret, self._estimator, no_points, scale)
 
-    def _sample(self, draw: Callable[[Tensor], Tensor], X: Tensor) -> Outcomes:
+    def _sample(self, draw: Callable[[Tensor], Tensor], X: Tensor) -> SampledObjectives:
         outcomes = self._outcomes(draw(X), X)
         if (sample_axes := len(self._path_shape or self.sample_shape)) > 1:
             outcomes = outcomes.map(lambda values: values.flatten(0, sample_axes - 1))
@@ -255,10 +255,10 @@ class qEHIR(MultiObjectiveMCAcquisitionFunction):
             self.sampler = get_sampler(posterior, self._default_sample_shape, seed=self._seed)
         return self.sampler(posterior)
 
-    def _outcomes(self, samples: Tensor, X: Tensor | None) -> Outcomes:
+    def _outcomes(self, samples: Tensor, X: Tensor | None) -> SampledObjectives:
         objectives = apply_objective(self.objective, samples, X)
         if not self.constraints:
-            return Outcomes(objectives)
+            return SampledObjectives(objectives)
         columns = [constraint(samples) for constraint in self.constraints]
         if not all(column.is_floating_point() for column in columns):
             raise TypeError(
@@ -266,7 +266,7 @@ class qEHIR(MultiObjectiveMCAcquisitionFunction):
                 "or False. For y <= 4, write `lambda samples: samples[..., k] - 4`."
             )
         excess = torch.stack(columns, dim=-1)
-        return Outcomes(objectives, excess / self.eta.to(excess))
+        return SampledObjectives(objectives, excess / self.eta.to(excess))
 
     def _num_paths(self) -> int:
         if self._path_shape is not None:

@@ -16,24 +16,24 @@ from botorch_mmbo.hypervolume.fronts import Fronts
 
 
 @dataclass(frozen=True)
-class Outcomes:
+class SampledObjectives:
     """Sampled objectives (`paths x ... x m`) and what the outcome constraints make of them."""
 
     objectives: Tensor
     # paths x ... x c, in units of each constraint's eta. Negative is feasible.
     excess: Tensor | None = None
 
-    def map(self, function: Callable[[Tensor], Tensor]) -> Outcomes:
-        return Outcomes(function(self.objectives), None if self.excess is None else function(self.excess))
+    def map(self, function: Callable[[Tensor], Tensor]) -> SampledObjectives:
+        return SampledObjectives(function(self.objectives), None if self.excess is None else function(self.excess))
 
-    def join(self, other: Outcomes) -> Outcomes:
+    def join(self, other: SampledObjectives) -> SampledObjectives:
         """The points of both, for `paths x n x m` outcomes."""
         objectives = torch.cat([self.objectives, other.objectives], dim=1)
         if self.excess is None or other.excess is None:
-            return Outcomes(objectives)
-        return Outcomes(objectives, torch.cat([self.excess, other.excess], dim=1))
+            return SampledObjectives(objectives)
+        return SampledObjectives(objectives, torch.cat([self.excess, other.excess], dim=1))
 
-    def by_input(self, count: int) -> Outcomes:
+    def by_input(self, count: int) -> SampledObjectives:
         """`paths x n x m` to `paths x count x k x m`. One input has k points under a risk measure such as MVaR."""
         return self.map(lambda values: values.unflatten(1, (count, values.shape[1] // max(count, 1))))
 
@@ -54,7 +54,7 @@ class Outcomes:
 
 
 @dataclass(frozen=True)
-class Settings:
+class Scoring:
     """What stays the same for every draw of one acquisition function."""
 
     ref_point: Tensor
@@ -69,19 +69,19 @@ class Settings:
 class Baseline:
     """The observed and pending points of each path. Its methods take `paths x B x q x m` outcomes."""
 
-    settings: Settings
+    settings: Scoring
     points: Tensor  # paths x n x m
     fronts: Fronts
 
     @classmethod
-    def of(cls, settings: Settings, points: Tensor) -> Baseline:
+    def of(cls, settings: Scoring, points: Tensor) -> Baseline:
         return cls(settings, points, settings.no_points.add(points))
 
-    def add(self, outcomes: Outcomes) -> Baseline:
+    def add(self, outcomes: SampledObjectives) -> Baseline:
         points = outcomes.feasible(self.settings.ref_point)
         return Baseline(self.settings, torch.cat([self.points, points], dim=1), self.fronts.add(points))
 
-    def improvement(self, outcomes: Outcomes) -> Tensor:
+    def improvement(self, outcomes: SampledObjectives) -> Tensor:
         """The paper's q-EHI of each batch."""
         Y = outcomes.shrunk(self.settings.ref_point)
         values = self.fronts.improvement(Y)
@@ -92,7 +92,7 @@ class Baseline:
             values = values + (moving - moving.detach())
         return values.mean(dim=0)
 
-    def regret(self, outcomes: Outcomes) -> Tensor:
+    def regret(self, outcomes: SampledObjectives) -> Tensor:
         """The sum of the paper's gated HVR over each batch, plus a pull towards feasibility."""
         _, num_batches, q, _ = outcomes.objectives.shape
         flat = outcomes.map(lambda values: values.flatten(1, 2))
@@ -107,7 +107,7 @@ class Baseline:
             paid = paid + gate * violation * float(self.fronts.span.prod())
         return paid.mean(dim=0).view(num_batches, q).sum(dim=-1)
 
-    def value(self, outcomes: Outcomes) -> Tensor:
+    def value(self, outcomes: SampledObjectives) -> Tensor:
         """The paper's q-EHIR of each batch."""
         improvement = self.improvement(outcomes)
         return improvement - self.regret(outcomes) if self.settings.regret else improvement

@@ -9,11 +9,11 @@ import torch
 from numpy import ndarray
 from torch import Tensor
 
-from botorch_mmbo.acquisition.scoring import Baseline, Outcomes
+from botorch_mmbo.acquisition.scoring import Baseline, SampledObjectives
 from botorch_mmbo.sampling.fused import ArrayPullback
 
 # `batch x q x d` inputs to `paths x batch x q x m` outcomes.
-Sample = Callable[[Tensor], Outcomes]
+Sample = Callable[[Tensor], SampledObjectives]
 
 
 @dataclass(frozen=True)
@@ -31,8 +31,8 @@ class PathSource:
         with torch.no_grad():
             return replace(self, baseline=self.baseline.add(self.sample(X))) if len(X) else self
 
-    def draw(self, X: Tensor) -> tuple[Baseline, Outcomes]:
-        """Samples at `n x d` points, and the baseline that goes with them."""
+    def draw(self, X: Tensor) -> tuple[Baseline, SampledObjectives]:
+        """SampledObjectives at `n x d` points, and the baseline that goes with them."""
         return self.baseline, self.rough_sample(X)
 
     def value(self, X: Tensor) -> Tensor:
@@ -51,7 +51,7 @@ class PosteriorSource:
     def given(self, X: Tensor) -> PosteriorSource:
         return replace(self, X_known=X if self.X_known is None else torch.cat([self.X_known, X]))
 
-    def draw(self, X: Tensor) -> tuple[Baseline, Outcomes]:
+    def draw(self, X: Tensor) -> tuple[Baseline, SampledObjectives]:
         return self._split(self._sample_with_known(X), len(X))
 
     def value(self, X: Tensor) -> Tensor:
@@ -64,12 +64,12 @@ class PosteriorSource:
             values.append(baseline.value(outcomes.map(lambda v: v[:, None])))
         return torch.cat(values).view(batch_shape)
 
-    def _sample_with_known(self, X: Tensor) -> Outcomes:
+    def _sample_with_known(self, X: Tensor) -> SampledObjectives:
         if self.X_known is not None:
             X = torch.cat([self.X_known.expand(*X.shape[:-2], -1, -1), X], dim=-2)
         return self.sample(X)
 
-    def _split(self, joint: Outcomes, q: int) -> tuple[Baseline, Outcomes]:
+    def _split(self, joint: SampledObjectives, q: int) -> tuple[Baseline, SampledObjectives]:
         num_known = 0 if self.X_known is None else len(self.X_known)
         known = joint.objectives.shape[1] * num_known // (num_known + q)
         return self.observed.add(joint.map(lambda v: v[:, :known])), joint.map(lambda v: v[:, known:])

@@ -19,7 +19,7 @@ from botorch.exceptions import OptimizationWarning
 
 from botorch_mmbo._checks import check_count, check_size
 from botorch_mmbo._notices import warn
-from botorch_mmbo._tensor_checks import check_seed
+from botorch_mmbo._tensors import check_seed
 from botorch_mmbo.ax.internals import Node, node_name, strategy_of
 from botorch_mmbo.ax.lab import Lab, SharedParameters
 from botorch_mmbo.ax.parameters import as_user_input_error

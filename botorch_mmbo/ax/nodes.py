@@ -23,9 +23,9 @@ from numpy import ndarray
 from botorch_mmbo._checks import check_size
 from botorch_mmbo._notices import Notice, listing
 from botorch_mmbo.ax.base import BatchNode
+from botorch_mmbo.ax.fit import Fit
 from botorch_mmbo.ax.lab import Descriptors, ForbiddenRules, Known, Lab, MaxNonzeroRules, RelatedRuns, SharedParameters
 from botorch_mmbo.ax.snapshot import Snapshot
-from botorch_mmbo.ax.surrogate import Fit
 from botorch_mmbo.models.training import read_bounds
 from botorch_mmbo.planning.choice import Plan
 from botorch_mmbo.planning.proposal import Proposal, propose

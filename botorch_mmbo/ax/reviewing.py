@@ -38,11 +38,11 @@ def review(client: Client) -> Review:
     experiment, node, notices = experiment_of(client), node_of(client, ModelNode), Notices()
     snapshot = Snapshot.of(experiment, node.lab)
     parameters, runs, objectives = snapshot.parameters, snapshot.runs, snapshot.early_objectives
-    space, regression = snapshot.space_for({}, node.shared_parameters), None
+    space, predictor = snapshot.space_for({}, node.shared_parameters), None
     if runs.placed.sum() >= runs_to_start(len(parameters.names)):
         fit = node.fit_to(experiment)
-        objectives, regression = fit.objectives, fit.regression
-        notices.add(*left_out(snapshot, runs), *fit.snapshot.notices.kept, *regression.notices)
+        objectives, predictor = fit.objectives, fit.predictor
+        notices.add(*left_out(snapshot, runs), *fit.snapshot.notices.kept, *predictor.notices)
         note_inputs(space, runs, notices)
     if node.surrogate_spec:
         notices.assume("These answers come from botorch_mmbo's default model, not from `surrogate_spec`.")
@@ -62,7 +62,7 @@ def review(client: Client) -> Review:
         runs=runs,
         run_index=snapshot.history.results.index.get_level_values("trial_index").rename("trial"),
         plates=_plates(snapshot),
-        regression=regression,
+        predictor=predictor,
         batch=pending[np.isfinite(pending).all(axis=1)],
         plan=Plan(node.batch_size, node.seed or 0, allow_repeats=node.allow_repeats),
         notices=notices,

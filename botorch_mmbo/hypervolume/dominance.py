@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 from numpy import ndarray
 
-from botorch_mmbo.hypervolume.compiled import jit, over_paths
+from botorch_mmbo._compiled import jit, over_paths
 
 
 def pareto_fronts(points: ndarray, floor: float, known: int = 0) -> tuple[ndarray, ndarray]:

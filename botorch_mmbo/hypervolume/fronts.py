@@ -13,8 +13,9 @@ from numpy import ndarray
 from torch import Tensor
 from torch.autograd.function import once_differentiable
 
+from botorch_mmbo._compiled import jit, over_paths
+from botorch_mmbo._tensors import as_array
 from botorch_mmbo.hypervolume import rays, splitting, staircase, sweeps
-from botorch_mmbo.hypervolume.compiled import jit, over_paths
 from botorch_mmbo.hypervolume.dominance import pareto_fronts
 
 ESTIMATORS = ("auto", "exact", "directions")
@@ -24,10 +25,6 @@ _NO_GRADIENT = np.empty((0, 0, 0, 0))
 _CHUNK_VALUES = 2**16
 # Past this size of batch, a sweep is quicker than the staircase.
 _MOST_POINTS_ON_STEPS = 32
-
-
-def as_array(values: Tensor) -> ndarray:
-    return values.numpy(force=True) if values.dtype == torch.float64 else values.detach().double().numpy(force=True)
 
 
 def paths_last(Y: ndarray) -> ndarray:

@@ -12,8 +12,8 @@ import numpy as np
 import torch
 from numpy import ndarray
 
+from botorch_mmbo._compiled import jit
 from botorch_mmbo._sobol import sobol
-from botorch_mmbo.hypervolume.compiled import jit
 
 
 def draw_weights(num_paths: int, num_directions: int, m: int, seed: int) -> ndarray:

@@ -7,8 +7,8 @@ import torch
 from numpy import ndarray
 from torch import Tensor
 
+from botorch_mmbo._compiled import over_paths
 from botorch_mmbo.hypervolume import staircase
-from botorch_mmbo.hypervolume.compiled import over_paths
 from botorch_mmbo.hypervolume.fronts import Fronts
 
 _CHUNK_VALUES = 2**19

@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 from numpy import ndarray
 
-from botorch_mmbo.hypervolume.compiled import jit
+from botorch_mmbo._compiled import jit
 
 
 @jit

@@ -13,8 +13,10 @@ import numpy as np
 from numpy import ndarray
 from numpy.random import Generator
 
-from botorch_mmbo.hypervolume.compiled import jit
-from botorch_mmbo.models.encoding import Columns
+from botorch_mmbo._compiled import jit
+from botorch_mmbo.models.encoding import KernelColumns
+from botorch_mmbo.models.kernel import multiply_by_factor, scale
+from botorch_mmbo.models.latent import MEAN_VARIANCE, jitter
 from botorch_mmbo.models.priors import (
     CAMPAIGN_SIZE,
     column_settings,
@@ -26,8 +28,6 @@ from botorch_mmbo.models.priors import (
     signal_variance,
 )
 from botorch_mmbo.models.warp import warp
-from botorch_mmbo.sampling.latent import MEAN_VARIANCE, jitter
-from botorch_mmbo.sampling.product import multiply_by_factor, scale
 
 # What a move changes, if not the factors of one column and its traits.
 _NO_FACTOR, _EVERY_FACTOR = -1, -2
@@ -37,7 +37,7 @@ class Data(NamedTuple):
     """One outcome's runs. Equal blocks of consecutive runs count as independent of each other."""
 
     U: ndarray  # columns x n
-    columns: Columns
+    columns: KernelColumns
     campaigns: ndarray  # of each run; 0 is our own
     y: ndarray
     known_noise: ndarray  # variances, and negative where it is to be learned

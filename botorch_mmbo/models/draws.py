@@ -10,13 +10,13 @@ import torch
 from numpy import ndarray
 from numpy.random import default_rng
 
-from botorch_mmbo.hypervolume.compiled import over_paths
+from botorch_mmbo._compiled import over_paths
 from botorch_mmbo.models import warp
 from botorch_mmbo.models.chain import Chain, Data
+from botorch_mmbo.models.kernel import ProductKernel
+from botorch_mmbo.models.latent import UNMEASURED, LatentGPs
 from botorch_mmbo.models.suspects import has_company, wild_runs
-from botorch_mmbo.models.training import UNBOUNDED, Outcome, Suspect, TrainingSet
-from botorch_mmbo.sampling.latent import UNMEASURED, LatentGPs
-from botorch_mmbo.sampling.product import ProductKernel
+from botorch_mmbo.models.training import UNBOUNDED, OutcomeData, Suspect, TrainingSet
 
 # Sweeps times runs. A sweep of few runs is cheap, and their posterior is wide.
 _RUN_SWEEPS = 5000
@@ -76,7 +76,7 @@ def _num_draws(num_runs: int) -> int:
     return 2 ** min(max(int(math.log2(2048 / num_runs)), 0), 4)
 
 
-def _draw(runs: TrainingSet, outcome: Outcome) -> Draws:
+def _draw(runs: TrainingSet, outcome: OutcomeData) -> Draws:
     # A related campaign whose results are all the same says nothing of where to look.
     related = [y if len(_distinct(y)) > 1 else np.full_like(y, np.nan) for y in outcome.related]
     U, y = runs.U, np.concatenate([*related, outcome.y])
@@ -125,7 +125,7 @@ def _distinct(y: ndarray) -> ndarray:
     return np.unique(y[np.isfinite(y)])
 
 
-def _own_levels(outcome: Outcome, related: list[ndarray]) -> ndarray:
+def _own_levels(outcome: OutcomeData, related: list[ndarray]) -> ndarray:
     """What sets the outcome's scale: our own distinct results, or for want of two, those of a related campaign."""
     own = _distinct(outcome.y)
     if len(own) > 1:

@@ -20,7 +20,7 @@ _MOST_TRAITS = 4
 _LEAST_SHARE = 0.03  # of the first trait's variance, for another to be kept
 
 
-class Columns(NamedTuple):
+class KernelColumns(NamedTuple):
     """The inputs come first, then the traits, then a flag for each related campaign."""
 
     kinds: ndarray
@@ -82,7 +82,7 @@ class Encoding:
         return replace(self, traits=traits)
 
     @cached_property
-    def columns(self) -> Columns:
+    def columns(self) -> KernelColumns:
         d = len(self.lower)
         parents = [j for j, traits in self.traits.items() for _ in traits.shares]
         kinds = np.array(
@@ -94,7 +94,7 @@ class Encoding:
         owners[kinds == TRAIT] = parents
         shares[kinds == TRAIT] = [share for traits in self.traits.values() for share in traits.shares]
         shares[parents] = 1
-        return Columns(kinds, (kinds == CATEGORY) | (kinds == CAMPAIGN), owners, shares, d)
+        return KernelColumns(kinds, (kinds == CATEGORY) | (kinds == CAMPAIGN), owners, shares, d)
 
     @property
     def categorical(self) -> ndarray:

@@ -15,8 +15,8 @@ from numpy import ndarray
 from torch import Tensor
 from torch.quasirandom import SobolEngine
 
+from botorch_mmbo.models.latent import LatentGPs
 from botorch_mmbo.models.warp import unwarp
-from botorch_mmbo.sampling.latent import LatentGPs
 
 _MOMENT_NODES = 32
 _QUANTILE_NODES = 2048

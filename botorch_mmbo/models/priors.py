@@ -13,9 +13,9 @@ import math
 import numpy as np
 from numpy import ndarray
 
-from botorch_mmbo.hypervolume.compiled import jit
+from botorch_mmbo._compiled import jit
 from botorch_mmbo.models import warp as warps
-from botorch_mmbo.models.encoding import CAMPAIGN, Columns
+from botorch_mmbo.models.encoding import CAMPAIGN, KernelColumns
 from botorch_mmbo.models.warp import warp
 
 # All inputs share the first two, so that what holds for most is expected of the rest.
@@ -31,7 +31,7 @@ def first_state(num_columns: int, num_related: int) -> ndarray:
 
 
 @jit
-def column_settings(state: ndarray, j: int, columns: Columns) -> tuple[float, float, float]:
+def column_settings(state: ndarray, j: int, columns: KernelColumns) -> tuple[float, float, float]:
     """The weight, the rate and the bend of column j."""
     if columns.kinds[j] == CAMPAIGN:
         return 1 - max(abs(likeness(state, j)), 1e-3), 1.0, 0.0
@@ -42,7 +42,7 @@ def column_settings(state: ndarray, j: int, columns: Columns) -> tuple[float, fl
 
 
 @jit
-def _log_odds(state: ndarray, j: int, columns: Columns) -> float:
+def _log_odds(state: ndarray, j: int, columns: KernelColumns) -> float:
     """Of a weight. The more inputs there are, the less each matters. A category shares its own with its traits."""
     owner = columns.owners[j]
     logit = (-2.0 if columns.categorical[owner] else -1.4) - math.log(max(columns.num_inputs / 5, 1))

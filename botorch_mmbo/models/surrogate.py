@@ -17,14 +17,13 @@ from botorch.posteriors import Posterior, TransformedPosterior
 from numpy import ndarray
 from torch import Tensor
 
-from botorch_mmbo._tensor_checks import check_finite
-from botorch_mmbo.hypervolume.fronts import as_array
+from botorch_mmbo._tensors import as_array, check_finite
 from botorch_mmbo.models.draws import Draws, draw_all
+from botorch_mmbo.models.latent import UNMEASURED, LatentGPs, LatentPaths, jitter
 from botorch_mmbo.models.posterior import MixturePosterior, with_known
 from botorch_mmbo.models.training import Suspect, TrainingSet
 from botorch_mmbo.models.warp import unwarp, warp
 from botorch_mmbo.sampling.gp import ModelWithPaths
-from botorch_mmbo.sampling.latent import UNMEASURED, LatentGPs, LatentPaths, jitter
 
 # Each draw has a basis of its own. Their errors average out, so together they need this many times one GP's features.
 _FEATURES_IN_ALL = 4

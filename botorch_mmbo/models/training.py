@@ -19,7 +19,7 @@ from botorch_mmbo.space.space import FLOAT32_ROUNDING
 UNBOUNDED = (-math.inf, math.inf)
 
 
-class Outcome(NamedTuple):
+class OutcomeData(NamedTuple):
     name: str  # as messages call it
     y: ndarray  # NaN where not measured
     known_noise: ndarray  # variances; NaN where the noise is to be learned
@@ -56,7 +56,7 @@ class Suspect(NamedTuple):
 @dataclass(frozen=True)
 class TrainingSet:
     X: ndarray
-    outcomes: list[Outcome]
+    outcomes: list[OutcomeData]
     encoding: Encoding
     seed: int
     related: tuple[ndarray, ...] = ()  # the points of each related campaign

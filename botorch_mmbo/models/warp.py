@@ -14,8 +14,8 @@ import torch
 from numpy import ndarray
 from torch import Tensor
 
-from botorch_mmbo.hypervolume.compiled import jit
-from botorch_mmbo.sampling.product import with_slope
+from botorch_mmbo._compiled import jit
+from botorch_mmbo.models.kernel import with_slope
 
 CENTRE, UNIT, LOW_POWER, HIGH_POWER, MEAN, SPREAD, LOW_END, HIGH_END, FLOOR, CEILING, SIZE = range(11)
 

@@ -10,7 +10,7 @@ from numpy import ndarray
 from numpy.random import Generator
 
 from botorch_mmbo.models.encoding import Encoding
-from botorch_mmbo.sampling.product import ProductKernel
+from botorch_mmbo.models.kernel import ProductKernel
 from botorch_mmbo.space import points
 from botorch_mmbo.space.blocks import admits, at_settings
 from botorch_mmbo.space.space import Space
@@ -66,7 +66,7 @@ def _design(space: Space, q: int, rng: Generator) -> ndarray:
     if not q:
         return X
     rows = np.vstack([space.taken, X])
-    doubt, is_left = _Doubt(space, rows, known, known + q), np.arange(len(rows)) >= known
+    variance, is_left = _PosteriorVariance(space, rows, known, known + q), np.arange(len(rows)) >= known
     uses = np.zeros(len(rows))  # how often each row's levels have been used
     # A category counts for more, since nothing is known of a level until it has been run.
     priority = np.where(space.categorical[balanced], 10, 1)
@@ -78,8 +78,8 @@ def _design(space: Space, q: int, rng: Generator) -> ndarray:
                 break
         # With nothing known, a first point at random lets seeds differ.
         is_even = is_left & (uses == uses[is_left].min())
-        picks.append(step if step < max(known, 1) else int(np.where(is_even, doubt.reductions(), -1).argmax()))
-        doubt.observe(picks[-1])
+        picks.append(step if step < max(known, 1) else int(np.where(is_even, variance.reductions(), -1).argmax()))
+        variance.observe(picks[-1])
         uses += (rows[:, balanced] == rows[picks[-1], balanced]) @ priority
         is_left[picks[-1]] = False
     design = rows[picks[known:]]
@@ -105,7 +105,7 @@ def _evened(space: Space, design: ndarray, balanced: ndarray) -> ndarray:
     return design
 
 
-class _Doubt:
+class _PosteriorVariance:
     """The covariance of a GP at some rows, as they are observed one by one. It is a pivoted Cholesky factorisation."""
 
     def __init__(self, space: Space, rows: ndarray, first_probe: int, most_observed: int) -> None:

@@ -10,8 +10,8 @@ from numpy import ndarray
 from botorch_mmbo._notices import Notices
 from botorch_mmbo.planning.choice import Plan, choose, failure_risk
 from botorch_mmbo.planning.objectives import Objectives
+from botorch_mmbo.planning.predictor import Predictor
 from botorch_mmbo.planning.runs import Runs
-from botorch_mmbo.planning.surrogate import Surrogate
 from botorch_mmbo.search.landscape import Landscape
 from botorch_mmbo.search.selection import Pool
 from botorch_mmbo.space.blocks import Blocks, at_settings
@@ -40,7 +40,7 @@ class Gains:
     space: Space
     objectives: Objectives
     runs: Runs
-    surrogate: Surrogate
+    predictor: Predictor
     reference_point: ndarray
     plan: Plan
 
@@ -64,10 +64,10 @@ class Gains:
         if len(batch):
             space = replace(at_settings(space, {j: batch[:, j] for j in space.blocks}), blocks={})
         runs = replace(self.runs, pending=np.vstack([self.runs.pending, batch]))
-        acqf = self.surrogate.acquisition(self.objectives, runs, self.reference_point, self.plan.seed)
-        return choose(acqf, self.surrogate.to_model, space, runs, replace(self.plan, q=count), Notices())
+        acqf = self.predictor.acquisition(self.objectives, runs, self.reference_point, self.plan.seed)
+        return choose(acqf, self.predictor.to_model, space, runs, replace(self.plan, q=count), Notices())
 
     def _pool(self, rows: ndarray, seed: int) -> Pool:
-        judge = self.surrogate.acquisition(self.objectives, self.runs, self.reference_point, seed)
+        judge = self.predictor.acquisition(self.objectives, self.runs, self.reference_point, seed)
         risk = failure_risk(judge, self.space, self.runs, seed)
-        return Pool(Landscape(judge._current_source(), self.surrogate.to_model, risk), rows)
+        return Pool(Landscape(judge._current_source(), self.predictor.to_model, risk), rows)

@@ -12,9 +12,9 @@ from botorch_mmbo.planning.choice import Plan, choose
 from botorch_mmbo.planning.diagnosis import note_constant_outcomes
 from botorch_mmbo.planning.knowledge import NOTHING, Knowledge
 from botorch_mmbo.planning.objectives import Objectives
+from botorch_mmbo.planning.predictor import Predictor
 from botorch_mmbo.planning.runs import Runs
 from botorch_mmbo.planning.start import first_batch
-from botorch_mmbo.planning.surrogate import Surrogate
 from botorch_mmbo.space.space import Space
 
 
@@ -28,23 +28,23 @@ def propose(
     space: Space,
     objectives: Objectives | None,
     runs: Runs,
-    surrogate: Surrogate | None,
+    predictor: Predictor | None,
     plan: Plan,
     knowledge: Knowledge = NOTHING,
 ) -> Proposal:
-    """The next batch. With no surrogate it is a first batch, which needs no objectives."""
+    """The next batch. With no predictor it is a first batch, which needs no objectives."""
     notices = Notices()
-    if surrogate is None or objectives is None:
+    if predictor is None or objectives is None:
         return Proposal(first_batch(space, objectives, runs, knowledge, plan, notices), notices.kept)
-    notices.add(*surrogate.notices)
+    notices.add(*predictor.notices)
     measured = {f"`{name}`": runs.Y[:, k] for k, name in enumerate(objectives.outcomes) if k not in objectives.formulas}
     note_constant_outcomes(measured, notices)
     if _has_no_lead(objectives, runs):
         rows = first_batch(space, objectives, runs, knowledge, plan, notices)
     else:
-        reference_point = objectives.reference_point(surrogate.believed(runs))
-        acqf = surrogate.acquisition(objectives, runs, reference_point, plan.seed)
-        rows = choose(acqf, surrogate.to_model, space, runs, plan, notices)
+        reference_point = objectives.reference_point(predictor.believed(runs))
+        acqf = predictor.acquisition(objectives, runs, reference_point, plan.seed)
+        rows = choose(acqf, predictor.to_model, space, runs, plan, notices)
     return Proposal(rows, notices.kept)
 
 

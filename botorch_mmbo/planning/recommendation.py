@@ -14,8 +14,8 @@ from torch import Tensor
 from botorch_mmbo.hypervolume.fronts import empty_fronts, objective_span
 from botorch_mmbo.hypervolume.reference import infer_ref_point, is_optimal
 from botorch_mmbo.models.failures import FailureRisk
+from botorch_mmbo.planning.default_predictor import DefaultPredictor
 from botorch_mmbo.planning.objectives import Objectives, merit, merits
-from botorch_mmbo.planning.regression import Regression
 from botorch_mmbo.planning.runs import Runs
 from botorch_mmbo.sampling.sampler import RFFSampler
 from botorch_mmbo.space import points
@@ -37,12 +37,12 @@ class Recommendation(NamedTuple):
 
 
 def recommend(
-    space: Space, objectives: Objectives, runs: Runs, regression: Regression, reference_point: ndarray
+    space: Space, objectives: Objectives, runs: Runs, predictor: DefaultPredictor, reference_point: ndarray
 ) -> Recommendation:
     """An evolutionary search of the predictions. It starts from the runs, and from points all over the space."""
     rng, tried = np.random.default_rng(0), runs.observed[space.keeps_every_rule(runs.observed)]
     space = replace(space, blocks={}).excluding(np.vstack([runs.observed, runs.failed]))
-    judge = _Judge.of(space, objectives, runs, regression, objectives.flip(reference_point))
+    judge = _Judge.of(space, objectives, runs, predictor, objectives.flip(reference_point))
     others = points.enough(space, _POOL, 1, rng) if space.choices is None else space.fresh(space.choices)
     best, pool = tried[:0], np.vstack([tried, others])
     if not len(pool):
@@ -53,9 +53,9 @@ def recommend(
         nearby = space.excluding(best).fresh(points.neighbours(space, best, _POOL // 3, rng))
         best = judge.best(np.vstack([best, nearby]), 3 * _MOST_ROWS)
     # No row may look worse than another in every prediction that is shown.
-    best = best[is_optimal(merits(regression.predict(best).median, objectives.goals))]
+    best = best[is_optimal(merits(predictor.predict(best).median, objectives.goals))]
     best = judge.best(best, _MOST_ROWS, _LEAST_GAIN)
-    chances = objectives.meet_limits(_paths(regression, _PATHS_FOR_CHANCES)(torch.from_numpy(best)).numpy())
+    chances = objectives.meet_limits(_paths(predictor, _PATHS_FOR_CHANCES)(torch.from_numpy(best)).numpy())
     return Recommendation(best, chances.mean(axis=0), (best[:, None] == tried).all(axis=2).any(axis=1))
 
 
@@ -67,9 +67,9 @@ class _Judge:
     reference_point: ndarray  # as merits
 
     @classmethod
-    def of(cls, space: Space, objectives: Objectives, runs: Runs, regression: Regression, ref: ndarray) -> _Judge:
+    def of(cls, space: Space, objectives: Objectives, runs: Runs, predictor: DefaultPredictor, ref: ndarray) -> _Judge:
         risk = FailureRisk(space, runs.observed, runs.failed, _PATHS, seed=0) if len(runs.failed) else None
-        return cls(objectives, _paths(regression, _PATHS), risk, ref)
+        return cls(objectives, _paths(predictor, _PATHS), risk, ref)
 
     def best(self, X: ndarray, count: int, least_gain: float = 0.0) -> ndarray:
         samples = self.paths(torch.from_numpy(X)).numpy()
@@ -87,8 +87,8 @@ class _Judge:
         return X[front[_most_hypervolume(scores[front], self.reference_point, count, least_gain)]]
 
 
-def _paths(regression: Regression, count: int) -> Callable[[Tensor], Tensor]:
-    return RFFSampler(torch.Size([count]), seed=0).draw_paths(regression.model)
+def _paths(predictor: DefaultPredictor, count: int) -> Callable[[Tensor], Tensor]:
+    return RFFSampler(torch.Size([count]), seed=0).draw_paths(predictor.model)
 
 
 def _most_hypervolume(Y: ndarray, ref_point: ndarray, count: int, least_gain: float) -> list[int]:

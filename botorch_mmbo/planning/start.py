@@ -10,9 +10,9 @@ from numpy import ndarray
 
 from botorch_mmbo._notices import Notices, listing
 from botorch_mmbo.planning.choice import Plan, choose_a_start
+from botorch_mmbo.planning.default_predictor import DefaultPredictor
 from botorch_mmbo.planning.knowledge import Knowledge, Related
 from botorch_mmbo.planning.objectives import Objectives, merits
-from botorch_mmbo.planning.regression import Regression
 from botorch_mmbo.planning.runs import Runs
 from botorch_mmbo.space import points
 from botorch_mmbo.space.nonlinear import Nonlinear
@@ -60,7 +60,7 @@ def _promising(space: Space, objectives: Objectives, knowledge: Knowledge, sampl
     return replace(space, constraints=(*space.constraints, rule))
 
 
-def _borrowed(space: Space, objectives: Objectives, knowledge: Knowledge) -> Regression:
+def _borrowed(space: Space, objectives: Objectives, knowledge: Knowledge) -> DefaultPredictor:
     """A model in which, for each outcome, one campaign stands in for ours."""
     leads = [None if k in objectives.formulas else _lead(knowledge, k) for k in range(len(objectives.goals))]
     stand_ins: list[Related] = []
@@ -72,7 +72,7 @@ def _borrowed(space: Space, objectives: Objectives, knowledge: Knowledge) -> Reg
                 group.append(Related(one.name, one.X[has_result], Y[has_result]))
     X, Y = np.vstack([one.X for one in stand_ins]), np.vstack([one.Y for one in stand_ins])
     runs = Runs(X, Y, X[:0], X[:0], names=["a related run"] * len(X))
-    return Regression.fit(space, replace(objectives, bounds={}), runs, replace(knowledge, related=others))
+    return DefaultPredictor.fit(space, replace(objectives, bounds={}), runs, replace(knowledge, related=others))
 
 
 def _lead(knowledge: Knowledge, k: int) -> int | None:

@@ -17,7 +17,7 @@ from botorch_mmbo.space.vocabulary import Vocabulary
 
 if TYPE_CHECKING:
     from botorch_mmbo.planning.choice import Plan
-    from botorch_mmbo.planning.regression import Regression
+    from botorch_mmbo.planning.default_predictor import DefaultPredictor
 
 
 class Recipes(NamedTuple):
@@ -42,7 +42,7 @@ class Campaign:
     runs: Runs
     run_index: pd.Index  # how the user finds each measured run
     plates: Sequence[object]  # of each measured run
-    regression: Regression | None  # None until there are enough results
+    predictor: DefaultPredictor | None  # None until there are enough results
     batch: ndarray
     plan: Plan
     notices: Notices

@@ -19,8 +19,8 @@ def prediction_names(outcome: str) -> list[str]:
 
 
 def prediction_columns(campaign: Campaign, rows: np.ndarray) -> dict[str, list[float]]:
-    assert campaign.regression is not None
-    predicted, columns = campaign.regression.predict(rows), {}
+    assert campaign.predictor is not None
+    predicted, columns = campaign.predictor.predict(rows), {}
     for k, name in enumerate(campaign.outcomes):
         digits = _digits(campaign.runs.Y[:, k])
         for label, values in zip(prediction_names(name), predicted, strict=True):

@@ -17,7 +17,7 @@ _PANELS_IN_A_ROW = 4
 
 
 def front(findings: Findings) -> Figure:
-    campaign, predicted = findings.campaign, findings.regression.predict(findings.campaign.batch)
+    campaign, predicted = findings.campaign, findings.predictor.predict(findings.campaign.batch)
     m = len(campaign.objectives.goals)
     return plot_front(
         campaign.runs.pooled[:, :m],
@@ -40,7 +40,7 @@ def progress(findings: Findings) -> Figure:
 
 def validation(findings: Findings) -> Figure:
     campaign, (held_out, explained) = findings.campaign, findings.validation
-    kept = findings.regression.model.runs.modelled
+    kept = findings.predictor.model.runs.modelled
     return plot_cross_validation(
         campaign.runs.Y[:, kept],
         held_out.median[:, kept],

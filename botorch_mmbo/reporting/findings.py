@@ -11,9 +11,9 @@ from numpy import ndarray
 
 from botorch_mmbo.hypervolume.fronts import hypervolumes
 from botorch_mmbo.planning import effects
+from botorch_mmbo.planning.default_predictor import DefaultPredictor, Predictions
 from botorch_mmbo.planning.gains import Gains
 from botorch_mmbo.planning.recommendation import Recommendation, recommend
-from botorch_mmbo.planning.regression import Predictions, Regression
 from botorch_mmbo.reporting.campaign import Campaign
 
 _LARGEST_BATCH = 96  # on the gain curve, unless the batch itself is larger
@@ -23,12 +23,12 @@ _MOST_CURVES = 12
 @dataclass(frozen=True)
 class Findings:
     campaign: Campaign
-    regression: Regression
+    predictor: DefaultPredictor
 
     @cached_property
     def reference_point(self) -> ndarray:
         """In the user's terms."""
-        return self.campaign.objectives.reference_point(self.regression.believed(self.campaign.runs))
+        return self.campaign.objectives.reference_point(self.predictor.believed(self.campaign.runs))
 
     @cached_property
     def progress(self) -> ndarray:
@@ -54,7 +54,7 @@ class Findings:
     @cached_property
     def validation(self) -> tuple[Predictions, list[float]]:
         """Each measured run as predicted without it, and the R² of each outcome."""
-        held_out, explained = self.regression.validate(self.campaign.notices)
+        held_out, explained = self.predictor.validate(self.campaign.notices)
         whole = np.full((3, *self.campaign.runs.Y.shape), np.nan)
         whole[:, self.campaign.runs.placed] = held_out
         return Predictions(*whole), explained
@@ -62,23 +62,23 @@ class Findings:
     @cached_property
     def recommendation(self) -> Recommendation:
         campaign = self.campaign
-        return recommend(campaign.space, campaign.objectives, campaign.runs, self.regression, self.reference_point)
+        return recommend(campaign.space, campaign.objectives, campaign.runs, self.predictor, self.reference_point)
 
     @cached_property
     def shares(self) -> ndarray:
-        return np.where(self.is_constant, np.nan, effects.shares(self.regression.model, self._typical_points))
+        return np.where(self.is_constant, np.nan, effects.shares(self.predictor.model, self._typical_points))
 
     @cached_property
     def is_constant(self) -> ndarray:
         """A mask of the measured outcomes that have been the same in every run. The model only guesses their scale."""
-        outcomes = self.regression.model.runs.outcomes
+        outcomes = self.predictor.model.runs.outcomes
         return np.array([one.formula is None and np.nanmin(one.y) == np.nanmax(one.y) for one in outcomes])
 
     @cached_property
     def curves(self) -> dict[int, effects.Curve]:
         """For the inputs that matter most to any outcome, in that order."""
         columns = np.argsort(-np.nan_to_num(self.shares).max(axis=1), kind="stable")[:_MOST_CURVES].tolist()
-        found = effects.curves(self.regression.model, self._typical_points, columns, self.campaign.space.categorical)
+        found = effects.curves(self.predictor.model, self._typical_points, columns, self.campaign.space.categorical)
         return dict(zip(columns, found, strict=True))
 
     @cached_property
@@ -89,7 +89,7 @@ class Findings:
     def _gains(self) -> Gains:
         campaign = self.campaign
         return Gains(
-            campaign.space, campaign.objectives, campaign.runs, self.regression, self.reference_point, campaign.plan
+            campaign.space, campaign.objectives, campaign.runs, self.predictor, self.reference_point, campaign.plan
         )
 
     def _hypervolumes(self, order: ndarray) -> ndarray:

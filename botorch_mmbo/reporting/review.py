@@ -33,7 +33,7 @@ class Review:
         from botorch_mmbo.reporting.findings import Findings  # only now, since torch takes seconds to load
 
         self._campaign, self._sources = campaign, sources
-        self._findings = None if campaign.regression is None else Findings(campaign, campaign.regression)
+        self._findings = None if campaign.predictor is None else Findings(campaign, campaign.predictor)
 
     @cached_property
     def batch(self) -> pd.DataFrame:
@@ -109,7 +109,7 @@ class Review:
         if self._findings is None:
             return None
         campaigns = pd.Index([name.strip("`") for name in self._campaign.related], name="campaign")
-        return pd.DataFrame(self._findings.regression.model.likeness.numpy(), campaigns, self._campaign.outcomes)
+        return pd.DataFrame(self._findings.predictor.model.likeness.numpy(), campaigns, self._campaign.outcomes)
 
     def predict(self, table: Any) -> pd.DataFrame:
         """The table, with predictions for its recipes, and a note on each that lies outside the runs so far."""

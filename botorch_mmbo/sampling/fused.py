@@ -16,8 +16,8 @@ import torch
 from numpy import ndarray
 from torch import Tensor
 
-from botorch_mmbo.hypervolume.compiled import jit, over_paths
-from botorch_mmbo.hypervolume.fronts import as_array
+from botorch_mmbo._compiled import jit, over_paths
+from botorch_mmbo._tensors import as_array
 from botorch_mmbo.sampling.features import matern
 from botorch_mmbo.sampling.pullback import Pullback
 

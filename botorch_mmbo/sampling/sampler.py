@@ -18,7 +18,7 @@ from gpytorch.models import ExactGP
 from torch import Tensor
 
 from botorch_mmbo._checks import check_count
-from botorch_mmbo._tensor_checks import check_seed
+from botorch_mmbo._tensors import check_seed
 from botorch_mmbo.sampling.gp import ModelWatch, ModelWithPaths, submodels
 from botorch_mmbo.sampling.paths import Paths
 

@@ -10,7 +10,7 @@ from numpy import ndarray
 
 from botorch_mmbo.search.joint import choose_jointly
 from botorch_mmbo.search.request import Request
-from botorch_mmbo.space.constraint import Leeway
+from botorch_mmbo.space.constraint import MoveLimits
 from botorch_mmbo.space.space import Space
 
 
@@ -56,10 +56,10 @@ class KeepAway:
             is_close |= self.space.distances(X, centre) < self.radius
         return is_close[:, None]
 
-    def mend(self, X: ndarray, leeway: Leeway, earlier: Space) -> ndarray:
+    def mend(self, X: ndarray, limits: MoveLimits, earlier: Space) -> ndarray:
         """Push points out to the surface of a ball, where the best ones usually lie."""
-        width, X = self.space.width, earlier.settle(X, leeway)
-        ease = np.square(leeway.give / width) * self.space.continuous
+        width, X = self.space.width, earlier.settle(X, limits)
+        ease = np.square(limits.give / width) * self.space.continuous
         for _ in range(4):
             distances = self.space.distances(X[:, None], self.centres)
             shortfall = (self.radius * (1 + 1e-6)) ** 2 - distances.min(axis=1) ** 2
@@ -67,5 +67,5 @@ class KeepAway:
             push = offsets * ease
             a, b = np.square(push).sum(axis=1), (push * offsets).sum(axis=1)
             length = (np.sqrt(b**2 + a * shortfall.clip(min=0)) - b) / np.where(a > 0, a, 1)
-            X = earlier.settle(X + length[:, None] * push * width, leeway)
+            X = earlier.settle(X + length[:, None] * push * width, limits)
         return X

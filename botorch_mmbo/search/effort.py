@@ -38,7 +38,7 @@ def default_effort(q: int, m: int, d: int, on_paths: bool, is_plain: bool = Fals
             pool=256 + q, scouts=8, steps=8, hop_options=8, neighbours=48 + q, reserve=64, rounds=3, groups=8, evals=25
         )
     if is_plain and m <= 3 and q <= 16:
-        return _brisk_effort(q, max(m, 2), d)
+        return _effort_in_a_plain_box(q, max(m, 2), d)
     niches = min(max(m - 1, 1), 3)
     covers_front = m == 2 and q > 16  # so many points on a curve leave few gaps to find
     return Effort(
@@ -55,7 +55,7 @@ def default_effort(q: int, m: int, d: int, on_paths: bool, is_plain: bool = Fals
     )
 
 
-def _brisk_effort(q: int, m: int, d: int) -> Effort:
+def _effort_in_a_plain_box(q: int, m: int, d: int) -> Effort:
     """On a plain problem, a small batch has nearly all its value after a few short rounds."""
     return Effort(
         pool=256 * (m - 1),

@@ -10,9 +10,9 @@ import torch
 from numpy import ndarray
 from torch import Tensor
 
-from botorch_mmbo.acquisition.scoring import Baseline, Outcomes
+from botorch_mmbo._tensors import as_array
+from botorch_mmbo.acquisition.scoring import Baseline, SampledObjectives
 from botorch_mmbo.acquisition.sources import PathSource, Source
-from botorch_mmbo.hypervolume.fronts import as_array
 from botorch_mmbo.models.failures import FailureRisk
 
 
@@ -38,7 +38,7 @@ class Landscape:
         return replace(self, source=self.source.given(self.to_model(torch.tensor(X))))
 
     @torch.no_grad()
-    def draw(self, X: ndarray) -> tuple[Baseline, Outcomes]:
+    def draw(self, X: ndarray) -> tuple[Baseline, SampledObjectives]:
         """Joint samples at `n x d` points."""
         return self._draw(torch.tensor(X))
 
@@ -75,7 +75,7 @@ class Landscape:
         each = baseline.value(outcomes.by_input(count))
         return as_array(each), torch.autograd.grad(each.sum(), inputs)[0].numpy()
 
-    def _draw(self, X: Tensor) -> tuple[Baseline, Outcomes]:
+    def _draw(self, X: Tensor) -> tuple[Baseline, SampledObjectives]:
         baseline, outcomes = self.source.draw(self.to_model(X))
         if self.risk is None:
             return baseline, outcomes
@@ -83,4 +83,4 @@ class Landscape:
             self.risk.excess(X).to(outcomes.objectives).repeat_interleave(outcomes.objectives.shape[1] // len(X), dim=1)
         )
         excess = failing if outcomes.excess is None else torch.cat([outcomes.excess, failing], dim=-1)
-        return baseline, Outcomes(outcomes.objectives, excess)
+        return baseline, SampledObjectives(outcomes.objectives, excess)

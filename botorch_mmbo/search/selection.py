@@ -11,7 +11,8 @@ import torch
 from numpy import ndarray
 from numpy.random import Generator
 
-from botorch_mmbo.hypervolume.fronts import Fronts, as_array, paths_last
+from botorch_mmbo._tensors import as_array
+from botorch_mmbo.hypervolume.fronts import Fronts, paths_last
 from botorch_mmbo.search.landscape import Landscape
 from botorch_mmbo.space.blocks import Blocks, admits
 

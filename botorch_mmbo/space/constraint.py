@@ -10,16 +10,16 @@ if TYPE_CHECKING:
     from botorch_mmbo.space.space import Space
 
 
-class Leeway(NamedTuple):
+class MoveLimits(NamedTuple):
     """Where each of n points may go while it is mended. Each array is `n x d`."""
 
     lower: ndarray
     upper: ndarray
     give: ndarray  # distance along each input counts in these units, and an input with no give stays put
 
-    def of_rows(self, rows: ndarray) -> Leeway:
+    def of_rows(self, rows: ndarray) -> MoveLimits:
         """A copy, so that it can be narrowed."""
-        return Leeway(self.lower[rows], self.upper[rows], self.give[rows])
+        return MoveLimits(self.lower[rows], self.upper[rows], self.give[rows])
 
 
 class Constraint(Protocol):
@@ -40,7 +40,7 @@ class Constraint(Protocol):
     def broken(self, X: ndarray) -> ndarray:
         """`n x rules`: which rules each point breaks. NaN is a value still to be chosen, and breaks none."""
 
-    def mend(self, X: ndarray, leeway: Leeway, earlier: Space) -> ndarray:
+    def mend(self, X: ndarray, limits: MoveLimits, earlier: Space) -> ndarray:
         """Points near `X` that keep the rules, where that can be done.
 
         `earlier` has only the constraints before this one, and its `settle` brings moved points back within them.

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy import ndarray
 
-from botorch_mmbo.space.constraint import Leeway
+from botorch_mmbo.space.constraint import MoveLimits
 from botorch_mmbo.space.space import FLOAT32_ROUNDING, SAME_VALUE, Space
 
 _TRIES = 4
@@ -61,31 +61,31 @@ class Forbidden:
         matches = [np.all([part.holds(X[:, part.column]) for part in rule], axis=0) for rule in self.rules]
         return np.column_stack(matches)
 
-    def mend(self, X: ndarray, leeway: Leeway, earlier: Space) -> ndarray:
+    def mend(self, X: ndarray, limits: MoveLimits, earlier: Space) -> ndarray:
         """Each point leaves a rule that it breaks by its nearest exit, and may not come back that way."""
-        X, rows, rng = earlier.settle(X, leeway), np.arange(len(X)), np.random.default_rng(0)
+        X, rows, rng = earlier.settle(X, limits), np.arange(len(X)), np.random.default_rng(0)
         for _ in range(_TRIES):
             broken = self.broken(X[rows])
             is_left = np.any(broken, axis=1)
             if not is_left.any():
                 break
-            rows, leeway, broken = rows[is_left], leeway.of_rows(is_left), broken[is_left]
+            rows, limits, broken = rows[is_left], limits.of_rows(is_left), broken[is_left]
             points = X[rows]
             for rule in np.flatnonzero(broken.any(axis=0)):
-                _leave(self.rules[rule], points, np.flatnonzero(broken[:, rule]), leeway, earlier, rng)
-            X[rows] = earlier.settle(points, leeway)
+                _leave(self.rules[rule], points, np.flatnonzero(broken[:, rule]), limits, earlier, rng)
+            X[rows] = earlier.settle(points, limits)
         return X
 
 
 def _leave(
-    rule: tuple[Part, ...], X: ndarray, rows: ndarray, leeway: Leeway, space: Space, rng: np.random.Generator
+    rule: tuple[Part, ...], X: ndarray, rows: ndarray, limits: MoveLimits, space: Space, rng: np.random.Generator
 ) -> None:
-    """Move those rows of `X` out of the rule, and narrow their leeway."""
+    """Move those rows of `X` out of the rule, and narrow their limits."""
     exits = [part.exits(space) for part in rule]
     values, columns = np.concatenate(exits), np.repeat([part.column for part in rule], list(map(len, exits)))
     if not len(values):
         return
-    lower, upper, give = (ends[rows][:, columns] for ends in leeway)
+    lower, upper, give = (ends[rows][:, columns] for ends in limits)
     # Any other level of a category is as near as the next, and counts as half a range away.
     other_level = space.width[columns] * rng.uniform(0.25, 0.75, give.shape)
     distances = np.where(space.categorical[columns], other_level, np.abs(values - X[rows][:, columns]))
@@ -94,6 +94,6 @@ def _leave(
     rows, best = rows[is_open.any(axis=1)], best[is_open.any(axis=1)]
     j, value = columns[best], values[best]
     is_ordered = ~space.categorical[j]
-    leeway.lower[rows, j] = np.where(is_ordered & (value > X[rows, j]), value, leeway.lower[rows, j])
-    leeway.upper[rows, j] = np.where(is_ordered & (value < X[rows, j]), value, leeway.upper[rows, j])
+    limits.lower[rows, j] = np.where(is_ordered & (value > X[rows, j]), value, limits.lower[rows, j])
+    limits.upper[rows, j] = np.where(is_ordered & (value < X[rows, j]), value, limits.upper[rows, j])
     X[rows, j] = value

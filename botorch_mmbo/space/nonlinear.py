@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy import ndarray
 
-from botorch_mmbo.space.constraint import Leeway
+from botorch_mmbo.space.constraint import MoveLimits
 from botorch_mmbo.space.space import Space
 
 _STEPS = 12
@@ -30,25 +30,25 @@ class Nonlinear:
         result[is_chosen] = ~(self._values(X[is_chosen]) >= 0)
         return result
 
-    def mend(self, X: ndarray, leeway: Leeway, earlier: Space) -> ndarray:
+    def mend(self, X: ndarray, limits: MoveLimits, earlier: Space) -> ndarray:
         """Newton steps on the first broken rule. They grow, since settling takes back a part of each."""
-        X, rows, stretch = earlier.settle(X, leeway), np.arange(len(X)), 1.0
+        X, rows, stretch = earlier.settle(X, limits), np.arange(len(X)), 1.0
         for step in range(_STEPS if earlier.choices is None and self.columns.any() else 0):
             values = self._values(X[rows])
             is_left = np.any(values < 0, axis=1)
             if not is_left.any():
                 break
-            rows, leeway, values = rows[is_left], leeway.of_rows(is_left), values[is_left]
+            rows, limits, values = rows[is_left], limits.of_rows(is_left), values[is_left]
             rule = (values < 0).argmax(axis=1)
             value = values[np.arange(len(rows)), rule]
-            slopes = self._slopes(X[rows], rule, value, leeway, earlier)
+            slopes = self._slopes(X[rows], rule, value, limits, earlier)
             # An input that is pressed against its bound cannot help.
-            slopes[(slopes > 0) & (X[rows] >= leeway.upper) | (slopes < 0) & (X[rows] <= leeway.lower)] = 0
-            push = slopes * leeway.give**2
+            slopes[(slopes > 0) & (X[rows] >= limits.upper) | (slopes < 0) & (X[rows] <= limits.lower)] = 0
+            push = slopes * limits.give**2
             rate = (push * slopes).sum(axis=1)
             shortfall = _MARGIN * np.abs(slopes) @ earlier.width - value
             X[rows] = earlier.settle(
-                X[rows] + push * (stretch * shortfall / np.where(rate > 0, rate, 1))[:, None], leeway
+                X[rows] + push * (stretch * shortfall / np.where(rate > 0, rate, 1))[:, None], limits
             )
             stretch *= 1.6 if step > 1 else 1
         return X
@@ -56,11 +56,11 @@ class Nonlinear:
     def _values(self, X: ndarray) -> ndarray:
         return np.column_stack([function(X) if len(X) else X[:, 0] for function in self.functions])
 
-    def _slopes(self, X: ndarray, rule: ndarray, value: ndarray, leeway: Leeway, space: Space) -> ndarray:
+    def _slopes(self, X: ndarray, rule: ndarray, value: ndarray, limits: MoveLimits, space: Space) -> ndarray:
         """Of each point's own rule, by finite differences towards the middle of the range."""
         slopes = np.zeros_like(X)
         steps = _DIFFERENCE * space.width * np.where(space.lower + space.upper < 2 * X, -1, 1)
-        for j in np.flatnonzero(self.columns & ~space.categorical & leeway.give.any(axis=0)):
+        for j in np.flatnonzero(self.columns & ~space.categorical & limits.give.any(axis=0)):
             moved = X.copy()
             moved[:, j] += steps[:, j]
             slopes[:, j] = (self._values(moved)[np.arange(len(X)), rule] - value) / steps[:, j]

@@ -10,7 +10,7 @@ import numpy as np
 import scipy  # loads each part on first use
 from numpy import ndarray
 
-from botorch_mmbo.space.constraint import Leeway
+from botorch_mmbo.space.constraint import MoveLimits
 
 if TYPE_CHECKING:
     from botorch_mmbo.space.space import Space
@@ -64,9 +64,9 @@ class Polytope:
         """`n x constraints`: which constraints each point breaks."""
         return X @ self.A.T - self.b < -self.tolerance
 
-    def mend(self, X: ndarray, leeway: Leeway, earlier: Space) -> ndarray:
+    def mend(self, X: ndarray, limits: MoveLimits, earlier: Space) -> ndarray:
         """On to the levels too, since rounding afterwards would break a sum."""
-        levels, (lower, upper, give) = earlier.levels, _on_levels(leeway, earlier)
+        levels, (lower, upper, give) = earlier.levels, _on_levels(limits, earlier)
         bound = self.columns & earlier.discrete & earlier.free
         if bound.any():
             X = self.project(X, lower, upper, give)
@@ -157,14 +157,14 @@ class Polytope:
         return np.searchsorted(levels, low), np.searchsorted(levels, high, side="right")
 
 
-def _on_levels(leeway: Leeway, space: Space) -> Leeway:
+def _on_levels(limits: MoveLimits, space: Space) -> MoveLimits:
     """With the ends of discrete inputs drawn in to levels."""
-    lower, upper = leeway.lower.copy(), leeway.upper.copy()
+    lower, upper = limits.lower.copy(), limits.upper.copy()
     for j, levels in space.levels.items():
         slack = 1e-9 * space.width[j]
         lower[:, j] = levels[np.searchsorted(levels, lower[:, j] - slack).clip(max=len(levels) - 1)]
         upper[:, j] = levels[(np.searchsorted(levels, upper[:, j] + slack, side="right") - 1).clip(min=0)]
-    return Leeway(lower, upper, leeway.give)
+    return MoveLimits(lower, upper, limits.give)
 
 
 def _least_distance(G: ndarray, h: ndarray) -> ndarray:

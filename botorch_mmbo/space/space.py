@@ -11,7 +11,7 @@ import scipy  # loads each part on first use
 from numpy import ndarray
 
 from botorch_mmbo.space.blocks import Blocks
-from botorch_mmbo.space.constraint import Constraint, Leeway
+from botorch_mmbo.space.constraint import Constraint, MoveLimits
 from botorch_mmbo.space.polytope import Polytope
 
 # Points are the same when every continuous input is this close, as a fraction of its range,
@@ -107,13 +107,13 @@ class Space:
         return _nearest(self.levels[column], values)
 
     def repair(self, X: ndarray, give: ndarray | None = None) -> ndarray:
-        """Legal points near `X`, where that can be done; `legal` tells. See `Leeway` for `give`."""
+        """Legal points near `X`, where that can be done; `legal` tells. See `MoveLimits` for `give`."""
         give = (self.width if give is None else give) * self.free
-        return self.settle(X, Leeway(*(np.broadcast_to(part, X.shape) for part in (self.lower, self.upper, give))))
+        return self.settle(X, MoveLimits(*(np.broadcast_to(part, X.shape) for part in (self.lower, self.upper, give))))
 
-    def settle(self, X: ndarray, leeway: Leeway) -> ndarray:
-        """The same within a leeway for each point. Each constraint in turn builds on those before it."""
-        return self.constraints[-1].mend(X, leeway, self._earlier)
+    def settle(self, X: ndarray, limits: MoveLimits) -> ndarray:
+        """The same within a limits for each point. Each constraint in turn builds on those before it."""
+        return self.constraints[-1].mend(X, limits, self._earlier)
 
     @cached_property
     def _earlier(self) -> Space:

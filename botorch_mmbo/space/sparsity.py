@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy import ndarray
 
-from botorch_mmbo.space.constraint import Leeway
+from botorch_mmbo.space.constraint import MoveLimits
 from botorch_mmbo.space.space import FLOAT32_ROUNDING, Space
 
 
@@ -26,10 +26,10 @@ class MaxNonzero:
         is_too_little = (sizes > 0) & (sizes < self.least * (1 - FLOAT32_ROUNDING))
         return (((sizes > 0).sum(axis=1) > self.count) | is_too_little.any(axis=1))[:, None]
 
-    def mend(self, X: ndarray, leeway: Leeway, earlier: Space) -> ndarray:
+    def mend(self, X: ndarray, limits: MoveLimits, earlier: Space) -> ndarray:
         """Keep the largest ingredients. Where the other constraints rule that out, try more or fewer of them."""
-        X = np.where(self.columns, X.clip(leeway.lower, leeway.upper), X)
-        ranks, fewest, most = self._ranked(X, leeway, earlier)
+        X = np.where(self.columns, X.clip(limits.lower, limits.upper), X)
+        ranks, fewest, most = self._ranked(X, limits, earlier)
         wanted = (self.columns & (np.abs(X) >= self.least / 2)).sum(axis=1).clip(fewest, most)
         mended, rows = X.copy(), np.arange(len(X))
         for shift in sorted(range(-self.count, self.count + 1), key=abs) if self.least else [0]:
@@ -37,7 +37,7 @@ class MaxNonzero:
             some = rows[(fewest[rows] <= sizes) & (sizes <= most[rows])]
             if len(some):
                 is_used = ranks[some] < (wanted[some] + shift)[:, None]
-                narrowed = self._narrowed(X[some], leeway.of_rows(some), is_used)
+                narrowed = self._narrowed(X[some], limits.of_rows(some), is_used)
                 mended[some] = earlier.settle(X[some].clip(narrowed.lower, narrowed.upper), narrowed)
                 rows = np.setdiff1d(rows, some[earlier.legal(mended[some])])
         return mended
@@ -50,23 +50,23 @@ class MaxNonzero:
         result[rows, used], result[rows, unused] = X[rows, unused], X[rows, used]
         return result
 
-    def _ranked(self, X: ndarray, leeway: Leeway, space: Space) -> tuple[ndarray, ndarray, ndarray]:
+    def _ranked(self, X: ndarray, limits: MoveLimits, space: Space) -> tuple[ndarray, ndarray, ndarray]:
         """The order in which each point's ingredients are kept, and how few and how many it can have."""
-        is_stuck = leeway.give == 0
+        is_stuck = limits.give == 0
         lacks_zero = np.isin(np.arange(X.shape[1]), [j for j, levels in space.levels.items() if 0 not in levels])
-        is_needed = self.columns & ((leeway.lower > 0) | (leeway.upper < 0) | lacks_zero | is_stuck & (X != 0))
-        reach = np.maximum(np.abs(leeway.lower), np.abs(leeway.upper))
+        is_needed = self.columns & ((limits.lower > 0) | (limits.upper < 0) | lacks_zero | is_stuck & (X != 0))
+        reach = np.maximum(np.abs(limits.lower), np.abs(limits.upper))
         is_possible = is_needed | self.columns & ~is_stuck & (reach > 0) & (reach >= self.least)
         # Among unused ingredients, those with the most room go first.
         priority = np.where(is_needed, np.inf, np.where(is_possible, np.abs(X) / space.width + 1e-9 * reach, -1))
         fewest, most = is_needed.sum(axis=1), np.minimum(is_possible.sum(axis=1), self.count)
         return np.argsort(-priority, axis=1, kind="stable").argsort(axis=1), fewest, most
 
-    def _narrowed(self, X: ndarray, leeway: Leeway, is_used: ndarray) -> Leeway:
-        lower, upper = leeway.lower, leeway.upper
+    def _narrowed(self, X: ndarray, limits: MoveLimits, is_used: ndarray) -> MoveLimits:
+        lower, upper = limits.lower, limits.upper
         if self.least:
             is_negative = ((X < 0) | (upper < self.least)) & (lower <= -self.least)
             lower = np.where(is_used & ~is_negative, np.maximum(lower, self.least), lower)
             upper = np.where(is_used & is_negative, np.minimum(upper, -self.least), upper)
         is_zero = self.columns & ~is_used
-        return Leeway(np.where(is_zero, 0.0, lower), np.where(is_zero, 0.0, upper), leeway.give)
+        return MoveLimits(np.where(is_zero, 0.0, lower), np.where(is_zero, 0.0, upper), limits.give)

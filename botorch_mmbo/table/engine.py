@@ -44,24 +44,24 @@ def campaign_of(study: Study, options: Options, notices: Notices, with_batch: bo
     space = objectives.limited(space)
     check_room(space, options.batch_size if with_batch else 1)
 
-    from botorch_mmbo._tensor_checks import check_seed
+    from botorch_mmbo._tensors import check_seed
     from botorch_mmbo.planning.choice import Plan
+    from botorch_mmbo.planning.default_predictor import DefaultPredictor
     from botorch_mmbo.planning.proposal import propose
-    from botorch_mmbo.planning.regression import Regression
 
     plan = Plan(options.batch_size, check_seed(options.seed), allow_repeats=options.allow_repeats)
     runs = objectives.completed(replace(study.history, outside=space.outside(study.history.X)))
-    regression, batch = None, runs.X[:0]
+    predictor, batch = None, runs.X[:0]
     if is_modelled:
         notices.progress(f"Fitting a model to {count(len(runs.X), 'run')}...")
-        regression = Regression.fit(space, objectives, runs, knowledge)
-        notices.add(*regression.notices)
+        predictor = DefaultPredictor.fit(space, objectives, runs, knowledge)
+        notices.add(*predictor.notices)
     else:
         spread = "" if knowledge.related else ", spread over the space"
         notices.assume(f"This is a starting design{spread}. A model takes over at {needed} results.")
     if with_batch:
         notices.progress(f"Choosing {count(plan.q, 'run')}...")
-        proposal = propose(space, objectives, runs, regression, plan, knowledge)
+        proposal = propose(space, objectives, runs, predictor, plan, knowledge)
         notices.add(*(notice.worded(_WORDING) for notice in proposal.notices if notice.topic != "outside"))
         batch = proposal.rows
     return Campaign(
@@ -77,7 +77,7 @@ def campaign_of(study: Study, options: Options, notices: Notices, with_batch: bo
         runs=runs,
         run_index=study.runs.cells.index[study.results.measured],
         plates=_plates(study, plan.q)[study.results.measured].tolist(),
-        regression=regression,
+        predictor=predictor,
         batch=batch,
         plan=plan,
         notices=notices,

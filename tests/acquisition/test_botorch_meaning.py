@@ -142,7 +142,7 @@ def test_an_override_that_would_never_be_called_is_refused():
 LATE_SEARCH = """
 import threading, torch
 from botorch_mmbo import optimize_batch
-from botorch_mmbo.hypervolume import compiled
+from botorch_mmbo import _compiled as compiled
 from tests.helpers import toy, unit_bounds
 torch.get_num_threads, compiled._STEPS_PER_THREAD, acqf = lambda: 2, 1, toy()
 def search():

@@ -15,8 +15,9 @@ from ax.api.client import Client
 from ax.exceptions.core import UserInputError
 from ax.exceptions.storage import JSONDecodeError
 
-from botorch_mmbo.ax import checkpoint, run_batches
-from botorch_mmbo.ax.journal import Journal
+from botorch_mmbo.ax import run_batches
+from botorch_mmbo.ax.running import checkpoint
+from botorch_mmbo.ax.running.journal import Journal
 from botorch_mmbo.ax.start import SpaceFillingNode
 from tests.ax.campaigns import (
     FORK,

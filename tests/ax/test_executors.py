@@ -20,7 +20,8 @@ from botorch.exceptions import OptimizationWarning
 from distributed import Client as Dask
 from distributed import LocalCluster
 
-from botorch_mmbo.ax import jobs, run_batches
+from botorch_mmbo.ax import run_batches
+from botorch_mmbo.ax.running import jobs
 from tests.ax.campaigns import FORK, arms, die, first_points, interrupt, quick_client, run_until_killed, statuses
 from tests.ax.clients import make_client, measure
 from tests.helpers import ROOT

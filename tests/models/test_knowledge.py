@@ -12,7 +12,7 @@ from botorch_mmbo import RFFSampler, fit_surrogate, optimize_batch, qEHIR
 from botorch_mmbo.baselines import optimize_kriging_believer
 from botorch_mmbo.models import chain, priors, warp
 from botorch_mmbo.models.encoding import Encoding, Traits
-from botorch_mmbo.sampling.product import ProductKernel
+from botorch_mmbo.models.kernel import ProductKernel
 from tests.helpers import rand, tensor, unit_bounds
 
 BOUNDS = unit_bounds(3)

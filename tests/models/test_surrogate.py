@@ -20,7 +20,7 @@ from botorch_mmbo import RFFSampler, fit_surrogate, optimize_batch, qEHIR
 from botorch_mmbo.baselines import optimize_kriging_believer
 from botorch_mmbo.models import chain, draws, priors, warp
 from botorch_mmbo.models.encoding import Encoding
-from botorch_mmbo.sampling.product import ProductKernel
+from botorch_mmbo.models.kernel import ProductKernel
 from tests.helpers import bowls, rand, smallest_gap, tensor, unit_bounds
 
 BOUNDS, LEVELS = tensor([[0, -5, 10], [1, 5, 40]]), {2: [10, 20, 30, 40]}

@@ -202,7 +202,7 @@ def priced(prices):
     ],
 )
 def test_bad_knowledge_is_named_before_any_fit(message, arguments, monkeypatch):
-    monkeypatch.setattr("botorch_mmbo.planning.regression.Regression.fit", None)
+    monkeypatch.setattr("botorch_mmbo.planning.default_predictor.DefaultPredictor.fit", None)
     with pytest.raises(ValueError, match=message):
         suggest(runs(), **GOALS, **arguments)
 

@@ -53,7 +53,7 @@ def test_written_batches_and_recommendations_keep_every_rule_and_a_barred_run_st
     ],
 )
 def test_bad_rules_are_named_before_any_fit(message, space, monkeypatch):
-    monkeypatch.setattr("botorch_mmbo.planning.regression.Regression.fit", None)
+    monkeypatch.setattr("botorch_mmbo.planning.default_predictor.DefaultPredictor.fit", None)
     with pytest.raises(ValueError, match=message):
         suggest(runs(), "yield", "cost", space=space)
 

@@ -9,7 +9,7 @@ from botorch_mmbo._checks import check_size
 from botorch_mmbo._notices import Notices, listing, rows_named
 from botorch_mmbo.table.reading import Constraint, InputSetting, Settings, Sheet
 from botorch_mmbo.table.study.identifiers import find_identifiers
-from botorch_mmbo.table.study.relations import Sum, leader_of, linear_relations
+from botorch_mmbo.table.study.relations import ColumnSum, leader_of, linear_relations
 from botorch_mmbo.table.study.results import Results
 from botorch_mmbo.table.study.roles import (
     CONSTANT,
@@ -27,7 +27,7 @@ _SAMPLE = 20_000
 
 
 @dataclass(frozen=True)
-class Columns:
+class ColumnRoles:
     inputs: dict[str, InputSetting]
     mixtures: list[Constraint]
     left_out: dict[str, str]  # with the reason
@@ -38,7 +38,7 @@ class Columns:
 
 def choose_columns(
     runs: Sheet, candidates: Sheet | None, results: Results, settings: Settings, notices: Notices
-) -> Columns:
+) -> ColumnRoles:
     choice = _Choice(runs, candidates, settings)
     choice.guess(results)
     sums, dependent = choice.find_sums()
@@ -61,7 +61,7 @@ def choose_columns(
         raise ValueError(
             f"No column of {runs.source} looks like an input that varies. Name them with --inputs, or in a space file."
         )
-    return Columns(
+    return ColumnRoles(
         {name: choice.stated.get(name, InputSetting()) for name in inputs},
         [Constraint(dict.fromkeys(m.parts, 1.0), float(m.total), float(m.total)) for m in mixtures if is_open],
         {name: choice.roles[name].reason for name in choice.names if name not in inputs},
@@ -110,7 +110,7 @@ class _Choice:
         # What the user left out is still evidence, so a space file from `mmbo init` changes no finding.
         self.plausible = list(dict.fromkeys(self.inputs + guessed))
 
-    def find_sums(self) -> tuple[list[Sum], list[str]]:
+    def find_sums(self) -> tuple[list[ColumnSum], list[str]]:
         return linear_relations(_as_numbers(self.seen[[name for name in self.plausible if name in self.numeric]]))
 
     def find_recipes(self, mixed: set[str]) -> list[str]:
@@ -142,7 +142,7 @@ class _Choice:
         self.roles |= {name: Role(False, f"fixed by `{leaders[name]}`") for name in led}
         return {name: leaders[name] for name in seen if name in leaders}
 
-    def find_totals(self, sums: list[Sum], leaders: dict[str, str]) -> dict[str, Sum]:
+    def find_totals(self, sums: list[ColumnSum], leaders: dict[str, str]) -> dict[str, ColumnSum]:
         totals = {}
         for one in sums:
             is_free = one.total not in (*leaders, *leaders.values())
@@ -155,7 +155,7 @@ class _Choice:
         """Whether it is an input by our guess alone."""
         return self.roles[name].is_input and name not in self.stated
 
-    def announce(self, leaders: dict[str, str], totals: dict[str, Sum], notices: Notices) -> None:
+    def announce(self, leaders: dict[str, str], totals: dict[str, ColumnSum], notices: Notices) -> None:
         causes = {name: f"`{leader}`" for name, leader in leaders.items()}
         causes |= {name: str(one) for name, one in totals.items() if not self.settings.constraints}
         for name in (name for name in causes if name in self.stated and self.candidates is None):
@@ -194,7 +194,7 @@ def _unlisted_role(name: str, runs: Sheet, candidates: Sheet) -> Role:
     return Role(False, f"not in {candidates.source}", in_doubt=True) if role.is_input else role
 
 
-def _doubt_slips(one: Sum, runs: Sheet, notices: Notices) -> None:
+def _doubt_slips(one: ColumnSum, runs: Sheet, notices: Notices) -> None:
     values = pd.DataFrame({name: runs.values(name) for name in runs.names if name in (*one.parts, one.total)})
     if (misses := one.misses(_as_numbers(values)).to_numpy()).any():
         total = f"`{one.total}`" if isinstance(one.total, str) else f"{one.total:g}"

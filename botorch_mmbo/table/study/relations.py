@@ -15,7 +15,7 @@ _MOST_COLUMNS_WITH_SLIPS = 40  # looking past slips costs a fit for each
 
 
 @dataclass(frozen=True)
-class Sum:
+class ColumnSum:
     """Columns that add up to another column, or as in a mixture, to a constant."""
 
     parts: list[str]
@@ -43,11 +43,11 @@ def leader_of(name: str, options: Sequence[str], seen: pd.DataFrame) -> str | No
     return None
 
 
-def linear_relations(numbers: pd.DataFrame) -> tuple[list[Sum], list[str]]:
+def linear_relations(numbers: pd.DataFrame) -> tuple[list[ColumnSum], list[str]]:
     """The sums, and other columns that earlier ones fix linearly. About one row in 20 may be a slip."""
     numbers = numbers.dropna().drop_duplicates().iloc[:500].copy()  # in one block, which is quicker to index
     most = min((len(numbers) + 5) // 20, 5) if numbers.shape[1] <= _MOST_COLUMNS_WITH_SLIPS else 0
-    sums: list[Sum] = []
+    sums: list[ColumnSum] = []
     dependent: list[str] = []
     # With the fewest slips first, or the rows of a rare ingredient would pass for slips.
     for slips in sorted({0, min(most, 1), most}):
@@ -72,7 +72,7 @@ def linear_relations(numbers: pd.DataFrame) -> tuple[list[Sum], list[str]]:
     return sums + [one for one in totals if one.misses(numbers).sum() <= most], dependent
 
 
-def _plain_mixture(numbers: pd.DataFrame) -> list[Sum]:
+def _plain_mixture(numbers: pd.DataFrame) -> list[ColumnSum]:
     """Too few rows for a fit still show a mixture, if neighbouring columns add up to exactly 1 or 100."""
     if len(numbers) < 3:
         return []
@@ -80,7 +80,7 @@ def _plain_mixture(numbers: pd.DataFrame) -> list[Sum]:
     for whole, start in product((1.0, 100.0), range(numbers.shape[1])):
         stops = np.flatnonzero((np.abs(running - running[:, [start]] - whole) < 1e-9).all(axis=0))
         if len(stops) and stops[0] > start + 1 and ((parts := numbers.iloc[:, start : stops[0]]).nunique() > 1).all():
-            return [Sum(list(parts), whole, 1e-9)]
+            return [ColumnSum(list(parts), whole, 1e-9)]
     return []
 
 
@@ -99,17 +99,17 @@ def _fit(rows: pd.DataFrame, name: str, free: list[str], slips: int) -> tuple[pd
         kept = np.delete(kept, (misses**2 / np.maximum(1 - leverage, 1e-9)).argmax())
 
 
-def _mixture(rows: pd.DataFrame, name: str, weights: pd.Series) -> Sum | None:
+def _mixture(rows: pd.DataFrame, name: str, weights: pd.Series) -> ColumnSum | None:
     parts = [*weights.index[(weights + 1).abs() < 0.1], name]
     totals = rows[parts].sum(axis=1).to_numpy()
     # Rounding makes three thirds 0.99.
     slack = min(0.021 * np.abs(totals).max(), 0.05 * np.ptp(rows[parts].to_numpy(), axis=0).min()) + 1e-12
     if len(parts) < 2 or np.ptp(totals) > slack:
         return None
-    return Sum(parts, _roundest(totals.min() - 1e-12, totals.max() + 1e-12), slack + 1e-12)
+    return ColumnSum(parts, _roundest(totals.min() - 1e-12, totals.max() + 1e-12), slack + 1e-12)
 
 
-def _total(rows: pd.DataFrame, name: str, weights: pd.Series) -> Sum | None:
+def _total(rows: pd.DataFrame, name: str, weights: pd.Series) -> ColumnSum | None:
     """`name` may be the total, or the last of its parts."""
     added, subtracted = list(weights.index[weights.round() == 1]), list(weights.index[weights.round() == -1])
     parts, totals = ([*subtracted, name], added) if subtracted else (added, [name])
@@ -119,11 +119,11 @@ def _total(rows: pd.DataFrame, name: str, weights: pd.Series) -> Sum | None:
     return None if found.misses(rows).any() else found
 
 
-def _rounded_sum(rows: pd.DataFrame, parts: list[str], total: str) -> Sum:
+def _rounded_sum(rows: pd.DataFrame, parts: list[str], total: str) -> ColumnSum:
     """Each column may be off by half of its last digit, if that is little beside their spread."""
     spread = np.ptp(rows[[*parts, total]].to_numpy(), axis=0).max()
     rounding = sum(last_digit(rows[name].tolist()) for name in (*parts, total)) / 2
-    return Sum(parts, total, min(rounding, 0.05 * spread) + 1e-9 * spread)
+    return ColumnSum(parts, total, min(rounding, 0.05 * spread) + 1e-9 * spread)
 
 
 def last_digit(values: Sequence[float]) -> float:

@@ -13,7 +13,7 @@ from botorch_mmbo.planning.objectives import Goal, Objectives
 from botorch_mmbo.planning.runs import Runs
 from botorch_mmbo.space.vocabulary import Vocabulary
 from botorch_mmbo.table.reading import Constraint, Outcome, Settings, Sheet, Source, nearest, open_sheet
-from botorch_mmbo.table.study.columns import Columns, choose_columns
+from botorch_mmbo.table.study.columns import ColumnRoles, choose_columns
 from botorch_mmbo.table.study.describing import describe
 from botorch_mmbo.table.study.inputs import Input, fit_to_equalities, make_input
 from botorch_mmbo.table.study.options import Options
@@ -33,7 +33,7 @@ class Study:
     inputs: list[Input]
     outcomes: dict[str, Outcome]  # the objectives first
     constraints: list[Constraint]
-    columns: Columns
+    columns: ColumnRoles
     settings: Settings
 
     @cached_property
@@ -158,7 +158,7 @@ def _outcomes(runs: Sheet, settings: Settings) -> dict[str, Outcome]:
     }
 
 
-def _has_inputs(sheet: Sheet, columns: Columns) -> np.ndarray:
+def _has_inputs(sheet: Sheet, columns: ColumnRoles) -> np.ndarray:
     return np.column_stack([sheet.texts(name) != "" for name in columns.inputs]).max(axis=1)
 
 

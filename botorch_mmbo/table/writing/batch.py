@@ -37,7 +37,7 @@ def batch_table(study: Study, campaign: Campaign) -> pd.DataFrame:
     columns |= {name: [math.nan] * size for name in study.outcomes}
     for k, formula in campaign.objectives.formulas.items():
         columns[campaign.outcomes[k]] = list(map(tidy, values_at(formula, campaign.batch)))
-    if campaign.regression is not None:
+    if campaign.predictor is not None:
         # As the table spells them, if an earlier batch was pasted in.
         columns |= {runs.lookup(name) or name: x for name, x in prediction_columns(campaign, campaign.batch).items()}
     return pd.DataFrame(columns, index=index, dtype=object).infer_objects()

@@ -21,14 +21,14 @@ from botorch_mmbo._attempt import Attempt, Evaluate
 from botorch_mmbo._checks import check_count
 from botorch_mmbo._notices import listing, warn
 from botorch_mmbo.ax.base import BatchNode, node_of
-from botorch_mmbo.ax.baseline import baseline_to_evaluate, missing_from_baseline
-from botorch_mmbo.ax.checkpoint import Checkpoint, check_path
-from botorch_mmbo.ax.entries import Tries
-from botorch_mmbo.ax.evaluation import Evaluator, running
 from botorch_mmbo.ax.goals import Goals
 from botorch_mmbo.ax.internals import experiment_of, runs_of, save_trials, strategy_of
-from botorch_mmbo.ax.ledger import Ledger
-from botorch_mmbo.ax.lock import sole_writer
+from botorch_mmbo.ax.running.baseline import baseline_to_evaluate, missing_from_baseline
+from botorch_mmbo.ax.running.checkpoint import Checkpoint, check_path
+from botorch_mmbo.ax.running.entries import Tries
+from botorch_mmbo.ax.running.evaluator import Evaluator, running
+from botorch_mmbo.ax.running.ledger import Ledger
+from botorch_mmbo.ax.running.lock import sole_writer
 from botorch_mmbo.ax.snapshot import Snapshot
 from botorch_mmbo.hypervolume.fronts import hypervolumes
 
@@ -88,11 +88,11 @@ def run_batches(
         ledger = stack.enter_context(closing(Ledger(client, file)))
         bar = stack.enter_context(tqdm(total=num_batches * size, unit="trial", disable=not progress))
         evaluator = Evaluator(attempt, executor, max_tries, ledger, lambda trial: bar.update(_in_batch(trial)))
-        return _Campaign(client, evaluator, bar, first, size).run(num_batches)
+        return _Loop(client, evaluator, bar, first, size).run(num_batches)
 
 
 @dataclass(frozen=True)
-class _Campaign:
+class _Loop:
     client: Client
     evaluator: Evaluator
     bar: tqdm

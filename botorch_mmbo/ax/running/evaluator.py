@@ -10,12 +10,12 @@ from dataclasses import dataclass
 from ax.core.base_trial import BaseTrial
 from botorch.exceptions import OptimizationWarning
 
-from botorch_mmbo._attempt import Attempt, Outcome
+from botorch_mmbo._attempt import Attempt, Evaluation
 from botorch_mmbo._notices import count, listing, rows_named, warn
-from botorch_mmbo.ax.entries import Entry, Tries
 from botorch_mmbo.ax.internals import experiment_of
-from botorch_mmbo.ax.jobs import Jobs
-from botorch_mmbo.ax.ledger import Ledger
+from botorch_mmbo.ax.running.entries import Entry, Tries
+from botorch_mmbo.ax.running.jobs import Jobs
+from botorch_mmbo.ax.running.ledger import Ledger
 
 # Without `max_tries` no trial is given up, and a run stops after this many rounds that lose jobs.
 _ROUNDS = 3
@@ -105,23 +105,23 @@ class Evaluator:
 
     def _run_here(self, trial: BaseTrial) -> dict[int, BaseException]:
         try:
-            outcome = self.attempt(dict(trial.arms[0].parameters))
+            evaluation = self.attempt(dict(trial.arms[0].parameters))
         except (Exception, SystemExit) as error:
             return {trial.index: error}
-        self.ledger.keep(_ended(trial, outcome))
+        self.ledger.keep(_ended(trial, evaluation))
         self.ledger.report()
-        self._announce(trial, outcome)
+        self._announce(trial, evaluation)
         return {}
 
     def _run_on(self, executor: Executor, group: list[BaseTrial]) -> dict[int, BaseException]:
         trials = {trial.index: trial for trial in group}
         points = {trial.index: dict(trial.arms[0].parameters) for trial in group}
-        jobs = Jobs(executor, self.attempt, lambda index, outcome: self.ledger.keep(_ended(trials[index], outcome)))
+        jobs = Jobs(executor, self.attempt, lambda index, result: self.ledger.keep(_ended(trials[index], result)))
         losses = {}
         with closing(jobs.run(points)) as endings:
             try:
                 for index, ending in endings:
-                    if isinstance(ending, Outcome):
+                    if isinstance(ending, Evaluation):
                         self.ledger.secure()
                         self._announce(trials[index], ending)
                     elif isinstance(ending, KeyboardInterrupt):  # Ctrl-C reaches a pool's workers too
@@ -135,13 +135,13 @@ class Evaluator:
         self.ledger.report()
         return losses
 
-    def _announce(self, trial: BaseTrial, outcome: Outcome) -> None:
-        self.first_error = self.first_error or outcome.error
+    def _announce(self, trial: BaseTrial, evaluation: Evaluation) -> None:
+        self.first_error = self.first_error or evaluation.error
         self.on_end(trial)
-        if outcome.infinite:
-            result = "The trial has failed" if outcome.failure else "That value is left out"
+        if evaluation.infinite:
+            result = "The trial has failed" if evaluation.failure else "That value is left out"
             warn(
-                f"Trial {trial.index} gave an infinite value for {listing(outcome.infinite)}. {result}.",
+                f"Trial {trial.index} gave an infinite value for {listing(evaluation.infinite)}. {result}.",
                 OptimizationWarning,
             )
 
@@ -168,11 +168,11 @@ class Evaluator:
                 warn(f"Trial {trial.index} is abandoned. {reason}", OptimizationWarning)
 
 
-def _ended(trial: BaseTrial, outcome: Outcome) -> Entry:
-    if outcome.failure is None:
-        return Entry.about(trial, event="completed", metrics=outcome.metrics)
+def _ended(trial: BaseTrial, evaluation: Evaluation) -> Entry:
+    if evaluation.failure is None:
+        return Entry.about(trial, event="completed", metrics=evaluation.metrics)
     # A file name in an error can hold characters that UTF-8 cannot.
-    return Entry.about(trial, event="failed", reason=outcome.failure.encode(errors="backslashreplace").decode())
+    return Entry.about(trial, event="failed", reason=evaluation.failure.encode(errors="backslashreplace").decode())
 
 
 def _lost(trial: BaseTrial, alone: bool) -> Entry:

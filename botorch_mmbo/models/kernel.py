@@ -19,7 +19,7 @@ from scipy.special import stdtrit
 from torch import Tensor
 from torch.autograd.function import once_differentiable
 
-from botorch_mmbo.hypervolume.compiled import jit
+from botorch_mmbo._compiled import jit
 from botorch_mmbo.sampling.features import LARGEST_RADIUS, TAIL_POWER
 
 # Scaled inputs stop here, so that the product of two exponentials stays finite.

@@ -24,10 +24,10 @@ from gpytorch.distributions import MultivariateNormal
 from linear_operator.operators import DiagLinearOperator
 from torch import Tensor
 
-from botorch_mmbo.hypervolume.fronts import as_array
+from botorch_mmbo._tensors import as_array
 from botorch_mmbo.models.encoding import Encoding
 from botorch_mmbo.models.surrogate import SurrogateModel
-from botorch_mmbo.models.training import UNBOUNDED, Outcome, TrainingSet
+from botorch_mmbo.models.training import UNBOUNDED, OutcomeData, TrainingSet
 from botorch_mmbo.planning.formulas import Lookup
 
 # BoTorch and Ax leave an outcome unscaled when its spread is below 1e-8, as it is in some units.
@@ -102,7 +102,7 @@ def _read_dataset(
     }
     encoding = Encoding.over(X, np.array(search_space_digest.bounds).T, categories)
     planned: Planned = model_config.model_options["planned"]
-    runs = TrainingSet(X, [Outcome(name, y, noise, planned.bounds.get(name, UNBOUNDED))], encoding, seed=0)
+    runs = TrainingSet(X, [OutcomeData(name, y, noise, planned.bounds.get(name, UNBOUNDED))], encoding, seed=0)
     to_model = partial(planned.to_rows, search_space_digest) if name in planned.models else torch.clone
     return {"runs": runs, "planned": planned.models.get(name), "to_model": to_model}
 

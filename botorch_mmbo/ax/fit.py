@@ -1,4 +1,4 @@
-"""The models of one snapshot: a `Surrogate` for the planning core, and an adapter for Ax."""
+"""The models of one snapshot: a `Predictor` for the planning core, and an adapter for Ax."""
 
 from __future__ import annotations
 
@@ -23,13 +23,13 @@ from ax.generators.torch.utils import subset_model
 from botorch.utils.sampling import manual_seed
 from torch import Tensor
 
+from botorch_mmbo.ax.adapter import Planned, StandardizeAnyUnits, adapter_settings
 from botorch_mmbo.ax.internals import fit_afresh
-from botorch_mmbo.ax.model import Planned, StandardizeAnyUnits, adapter_settings
 from botorch_mmbo.ax.snapshot import Snapshot
-from botorch_mmbo.models.training import Outcome
+from botorch_mmbo.models.training import OutcomeData
+from botorch_mmbo.planning.default_predictor import DefaultPredictor
 from botorch_mmbo.planning.objectives import Objectives
-from botorch_mmbo.planning.regression import Regression
-from botorch_mmbo.planning.surrogate import Surrogate
+from botorch_mmbo.planning.predictor import Predictor
 
 
 @dataclass
@@ -58,14 +58,14 @@ class Fit:
             rows = history.final[history.final["metric_signature"] == name]
             if len(rows):
                 names = [f"trial {index}" for index in rows["trial_index"]]
-                Outcome(f"`{name}`", rows["mean"].to_numpy(), rows["sem"].to_numpy() ** 2, bounds).check(names)
+                OutcomeData(f"`{name}`", rows["mean"].to_numpy(), rows["sem"].to_numpy() ** 2, bounds).check(names)
         # Ax fits a user's own surrogate from torch's generator.
         with manual_seed(self.seed) if self.own else nullcontext():
             settings = adapter_settings(self.own or self._planned())
             return fit_afresh(self.spec, history.experiment, data=Data(df=self._with_known_metrics()), **settings)
 
     def _planned(self) -> Planned:
-        models = {name: self.regression.model.subset_output([k]) for k, name in enumerate(self.objectives.outcomes)}
+        models = {name: self.predictor.model.subset_output([k]) for k, name in enumerate(self.objectives.outcomes)}
         return Planned(self.objectives.bounds, models, self.snapshot.parameters.from_features)
 
     def _with_known_metrics(self) -> pd.DataFrame:
@@ -80,12 +80,12 @@ class Fit:
         return pd.concat([history.final[~history.final["metric_signature"].isin(known)], *tables], ignore_index=True)
 
     @cached_property
-    def surrogate(self) -> Surrogate:
-        return self._adapters_model() if self.own else self.regression
+    def surrogate(self) -> Predictor:
+        return self._adapters_model() if self.own else self.predictor
 
     @cached_property
-    def regression(self) -> Regression:
-        return Regression.fit(self.snapshot.space, self.objectives, self.snapshot.runs, self.snapshot.knowledge)
+    def predictor(self) -> DefaultPredictor:
+        return DefaultPredictor.fit(self.snapshot.space, self.objectives, self.snapshot.runs, self.snapshot.knowledge)
 
     @cached_property
     def reference_point(self) -> dict[str, list[float | str]]:
@@ -121,7 +121,7 @@ class Fit:
             moments = {metrics[name].name: pairs[:, k] for k, name in enumerate(self.objectives.outcomes)}
         return {name: pairs.tolist() for name, pairs in moments.items()}
 
-    def _adapters_model(self) -> Surrogate:
+    def _adapters_model(self) -> Predictor:
         """Ax's own `Acquisition` is not used.
 
         It drops the observed and pending points that differ from the fixed parameters, and reads
@@ -136,7 +136,7 @@ class Fit:
         def to_outcome(samples: Tensor, k: int) -> Tensor:
             return scaling.Ymean[metrics[k]] + scaling.Ystd[metrics[k]] * samples[..., outputs.index(metrics[k])]
 
-        return Surrogate(needed.model, self._input_map(), to_outcome)
+        return Predictor(needed.model, self._input_map(), to_outcome)
 
     def _input_map(self) -> Callable[[Tensor], Tensor]:
         """Ax's model has a column for each level of a category."""

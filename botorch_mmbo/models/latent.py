@@ -10,9 +10,9 @@ from linear_operator.utils.cholesky import psd_safe_cholesky
 from numpy.random import Generator
 from torch import Tensor
 
-from botorch_mmbo.hypervolume.compiled import jit
+from botorch_mmbo._compiled import jit
+from botorch_mmbo.models.kernel import ProductKernel
 from botorch_mmbo.sampling.features import fourier_features
-from botorch_mmbo.sampling.product import ProductKernel
 
 # The prior variance of the mean. Targets are standardised.
 MEAN_VARIANCE = 1.0

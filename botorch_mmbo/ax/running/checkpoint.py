@@ -22,14 +22,14 @@ from pydantic import BaseModel
 
 from botorch_mmbo._files import write_atomically
 from botorch_mmbo._notices import warn
-from botorch_mmbo.ax.entries import Entry, Tries
 from botorch_mmbo.ax.goals import Goals
 from botorch_mmbo.ax.history import as_stored
 from botorch_mmbo.ax.internals import experiment_of, from_snapshot, strategy_of, take_state, to_json, to_snapshot
-from botorch_mmbo.ax.journal import Journal
-from botorch_mmbo.ax.lock import beside
 from botorch_mmbo.ax.nodes import ModelNode
 from botorch_mmbo.ax.queue import METADATA_KEY
+from botorch_mmbo.ax.running.entries import Entry, Tries
+from botorch_mmbo.ax.running.journal import Journal
+from botorch_mmbo.ax.running.lock import beside
 from botorch_mmbo.ax.storage import FORMAT_VERSION, check_format
 
 # How every checkpoint begins.

@@ -11,10 +11,10 @@ from functools import partial
 from queue import Empty, SimpleQueue
 from typing import Any
 
-from botorch_mmbo._attempt import Attempt, Outcome
+from botorch_mmbo._attempt import Attempt, Evaluation
 
 # What `evaluate` made of a trial, or the error with which the executor lost the job.
-Ending = Outcome | BaseException
+Ending = Evaluation | BaseException
 
 _FIRST_PAUSE_SECONDS = 0.05
 _LONGEST_PAUSE_SECONDS = 10.0
@@ -22,9 +22,9 @@ _PAUSE_GROWTH = 1.1  # so a result waits for about a tenth of the time that it t
 
 
 class Jobs:
-    """One round of jobs. `keep` gets each outcome at once, on whichever thread sees it first."""
+    """One round of jobs. `keep` gets each evaluation at once, on whichever thread sees it first."""
 
-    def __init__(self, executor: Executor, attempt: Attempt, keep: Callable[[int, Outcome], None]) -> None:
+    def __init__(self, executor: Executor, attempt: Attempt, keep: Callable[[int, Evaluation], None]) -> None:
         self._executor = executor
         self._attempt = attempt
         self._keep = keep
@@ -87,7 +87,7 @@ class Jobs:
     def _collect(self, index: int, job: Any) -> None:
         ending = self._fetch(job)
         try:
-            if isinstance(ending, Outcome):
+            if isinstance(ending, Evaluation):
                 self._keep(index, ending)
         except Exception as error:  # a callback's error would only be logged
             self._errors.append(error)
@@ -98,7 +98,7 @@ class Jobs:
         try:
             result = job.result()
             # A job that submitit requeued from the function's own checkpoint returns the bare result.
-            return result if isinstance(result, Outcome) else self._attempt.read(result)
+            return result if isinstance(result, Evaluation) else self._attempt.read(result)
         except BaseException as error:
             return error
 

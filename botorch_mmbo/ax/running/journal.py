@@ -13,7 +13,7 @@ from pathlib import Path
 
 from ax.exceptions.core import UserInputError
 
-from botorch_mmbo.ax.entries import Entry
+from botorch_mmbo.ax.running.entries import Entry
 
 JOURNAL_VERSION = 1
 

@@ -15,12 +15,11 @@ from torch import Tensor
 from botorch_mmbo._arguments import Levels, SpaceArguments, read_index
 from botorch_mmbo._checks import check_mapping, check_size
 from botorch_mmbo._notices import warn
-from botorch_mmbo._tensor_checks import UserFunction, check_finite, check_matrix, check_seed
-from botorch_mmbo.hypervolume.fronts import as_array
-from botorch_mmbo.models.training import UNBOUNDED, Outcome, read_bounds
+from botorch_mmbo._tensors import UserFunction, as_array, check_finite, check_matrix, check_seed
+from botorch_mmbo.models.training import UNBOUNDED, OutcomeData, read_bounds
+from botorch_mmbo.planning.default_predictor import fit_default_model
 from botorch_mmbo.planning.formulas import Formula
 from botorch_mmbo.planning.knowledge import Knowledge, Related
-from botorch_mmbo.planning.regression import fit_default_model
 from botorch_mmbo.space.space import Space
 
 
@@ -73,7 +72,7 @@ def fit_surrogate(
         for k, ends in check_mapping("outcome_bounds", outcome_bounds, "outputs to their bounds, as in {0: (0, 100)}")
     }
     outcomes = [
-        Outcome(f"output {k}", y, variances[k], limits.get(k, UNBOUNDED), formula=formulas.get(k))
+        OutcomeData(f"output {k}", y, variances[k], limits.get(k, UNBOUNDED), formula=formulas.get(k))
         for k, y in enumerate(results)
     ]
     row_names = [f"row {i} of `Y`" for i in range(len(inputs))]

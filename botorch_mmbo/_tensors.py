@@ -1,4 +1,4 @@
-"""The argument checks that need torch."""
+"""Tensors as arguments: checking them, and reading them as arrays."""
 
 from __future__ import annotations
 
@@ -6,9 +6,14 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import torch
+from numpy import ndarray
 from torch import Tensor
 
 from botorch_mmbo._checks import check_count, check_size
+
+
+def as_array(values: Tensor) -> ndarray:
+    return values.numpy(force=True) if values.dtype == torch.float64 else values.detach().double().numpy(force=True)
 
 
 def check_seed(seed: int | None) -> int:

@@ -7,8 +7,8 @@ from collections import deque
 
 from ax.api.client import Client
 
-from botorch_mmbo.ax.checkpoint import Checkpoint
-from botorch_mmbo.ax.entries import Entry
+from botorch_mmbo.ax.running.checkpoint import Checkpoint
+from botorch_mmbo.ax.running.entries import Entry
 
 
 class Ledger:

@@ -20,7 +20,7 @@ from botorch_mmbo.planning.runs import Runs
 
 
 @dataclass(frozen=True)
-class Surrogate:
+class Predictor:
     model: Model
     # Rows of the space to the model's inputs, and the model's samples to those of one outcome in the user's units.
     to_model: Callable[[Tensor], Tensor] = lambda rows: rows

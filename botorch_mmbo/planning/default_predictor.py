@@ -15,11 +15,11 @@ from botorch_mmbo._checks import check_size
 from botorch_mmbo._notices import Notice, Notices
 from botorch_mmbo.models.encoding import Encoding
 from botorch_mmbo.models.surrogate import SurrogateModel
-from botorch_mmbo.models.training import UNBOUNDED, Outcome, Suspect, TrainingSet
+from botorch_mmbo.models.training import UNBOUNDED, OutcomeData, Suspect, TrainingSet
 from botorch_mmbo.planning.knowledge import NOTHING, Knowledge
 from botorch_mmbo.planning.objectives import Objectives
+from botorch_mmbo.planning.predictor import Predictor
 from botorch_mmbo.planning.runs import Runs
-from botorch_mmbo.planning.surrogate import Surrogate
 from botorch_mmbo.space.space import Space
 
 # Below this share of the variance explained in cross-validation, a model is no guide.
@@ -45,15 +45,15 @@ class Predictions(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Regression(Surrogate):
+class DefaultPredictor(Predictor):
     model: SurrogateModel
 
     @classmethod
-    def fit(cls, space: Space, objectives: Objectives, runs: Runs, knowledge: Knowledge = NOTHING) -> Regression:
+    def fit(cls, space: Space, objectives: Objectives, runs: Runs, knowledge: Knowledge = NOTHING) -> DefaultPredictor:
         placed = runs.placed
         variances = np.full_like(runs.Y, np.nan) if runs.variances is None else runs.variances
         outcomes = [
-            Outcome(f"`{name}`", runs.Y[placed, k], variances[placed, k], objectives.bounds.get(name, UNBOUNDED))
+            OutcomeData(f"`{name}`", runs.Y[placed, k], variances[placed, k], objectives.bounds.get(name, UNBOUNDED))
             for k, name in enumerate(objectives.outcomes)
         ]
         outcomes = [one._replace(formula=objectives.formulas.get(k)) for k, one in enumerate(outcomes)]
@@ -98,7 +98,7 @@ class Regression(Surrogate):
 
 
 def fit_default_model(
-    space: Space, X: ndarray, outcomes: list[Outcome], knowledge: Knowledge, run_names: Sequence[str], seed: int
+    space: Space, X: ndarray, outcomes: list[OutcomeData], knowledge: Knowledge, run_names: Sequence[str], seed: int
 ) -> tuple[SurrogateModel, list[Notice]]:
     """The model, and a notice for each result that looks like a slip."""
     related = knowledge.related
@@ -122,7 +122,7 @@ def _likeness(campaign: str, correlations: dict[str, float]) -> Notice:
     return Notice(text, is_doubt=False, topic="likeness")
 
 
-def _suspicion(suspect: Suspect, outcome: Outcome, run_name: str) -> Notice:
+def _suspicion(suspect: Suspect, outcome: OutcomeData, run_name: str) -> Notice:
     verdict = (
         "The model leaves it out, since the other runs follow a pattern that it breaks. If it is right, repeat the run."
         if suspect.is_left_out

@@ -1,0 +1,1 @@
+"""`run_batches`: its jobs, its checkpoint and its journal."""
