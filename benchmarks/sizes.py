@@ -13,7 +13,7 @@ from benchmarks.methods import our_model
 from benchmarks.pages import short, table
 from benchmarks.problems import evaluate, random_inputs, synthetic
 from benchmarks.records import Record, load, measure_once, timed
-from botorch_mmbo._arguments import SpaceArguments
+from botorch_mmbo._arguments import problem_of
 
 _PEER_CAP_SECONDS = 60
 
@@ -35,7 +35,7 @@ def measure_fit(n: int) -> Record:
 def measure_duplicates(n: int) -> Record:
     """The peer is one KD-tree over all 60 columns."""
     rows = random_inputs(n, 60, seed=0)
-    space = SpaceArguments(torch.stack(rows.aminmax(dim=0)), choices=rows).space()
+    space = problem_of(torch.stack(rows.aminmax(dim=0)), choices=rows).space
     ours = min(timed(partial(space.distinct, rows.numpy()), 0)[1] for _ in range(3))
     keys = space._keys(rows.numpy())
     return {"our_seconds": ours, "peer_seconds": timed(lambda: KDTree(keys).query_pairs(1, p=np.inf), 0)[1]}

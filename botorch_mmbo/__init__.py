@@ -6,19 +6,29 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from botorch_mmbo.acquisition.penalty import RegretPenaltyObjective
     from botorch_mmbo.acquisition.qehir import qEHIR
-    from botorch_mmbo.fit import fit_surrogate
-    from botorch_mmbo.optimize import optimize_batch
+    from botorch_mmbo.fit import fit_surrogate, infer_ref_point
+    from botorch_mmbo.optimize import optimize_batch, starting_design
     from botorch_mmbo.sampling.sampler import RFFSampler
 
-__all__ = ["RFFSampler", "RegretPenaltyObjective", "fit_surrogate", "optimize_batch", "qEHIR"]
+__all__ = [
+    "RFFSampler",
+    "RegretPenaltyObjective",
+    "fit_surrogate",
+    "infer_ref_point",
+    "optimize_batch",
+    "qEHIR",
+    "starting_design",
+]
 
 # Loaded on first use, so that the command can give help and refuse bad input without waiting for torch.
 _HOMES = {
     "RFFSampler": "sampling.sampler",
     "RegretPenaltyObjective": "acquisition.penalty",
     "fit_surrogate": "fit",
+    "infer_ref_point": "fit",
     "optimize_batch": "optimize",
     "qEHIR": "acquisition.qehir",
+    "starting_design": "optimize",
 }
 
 if not TYPE_CHECKING:  # or a type checker would accept any name

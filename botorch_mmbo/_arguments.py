@@ -1,10 +1,9 @@
-"""From BoTorch's optimiser arguments to a `Space`."""
+"""From BoTorch's optimiser arguments to a `Problem`. Each input goes by its index, as text."""
 
 from __future__ import annotations
 
-import math
+import re
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
 from functools import partial
 from numbers import Integral
 from typing import Any
@@ -14,14 +13,22 @@ import torch
 from numpy import ndarray
 from torch import Tensor
 
-from botorch_mmbo._checks import check_size
+from botorch_mmbo._checks import check_size, is_number
 from botorch_mmbo._tensors import as_array, check_finite, check_matrix
-from botorch_mmbo.space.building import Input, Rules, build_space, hold, restrict
-from botorch_mmbo.space.nonlinear import Nonlinear
-from botorch_mmbo.space.polytope import Linear
-from botorch_mmbo.space.rules import read_rules
-from botorch_mmbo.space.space import FLOAT32_ROUNDING, Space
-from botorch_mmbo.space.vocabulary import Term, Vocabulary, is_real
+from botorch_mmbo.problem.inputs import Category, Input, Inputs, Range, Steps
+from botorch_mmbo.problem.pieces import (
+    Piece,
+    as_max_nonzero,
+    as_rules,
+    as_search_option,
+    as_sharing,
+    plain,
+    read_pieces,
+)
+from botorch_mmbo.problem.problem import Problem
+from botorch_mmbo.problem.reading import read_problem
+from botorch_mmbo.problem.rules import BoundedSum, Candidates, Fixed, NonNegative, Rule
+from botorch_mmbo.space.grid import FLOAT32_ROUNDING
 
 LinearConstraints = Sequence[tuple[Tensor, Tensor, float]]
 Levels = Mapping[int, Sequence[float] | ndarray]
@@ -30,88 +37,91 @@ ForbiddenRules = Sequence[Mapping[int, Sequence[float] | Mapping[str, float]]]
 MaxNonzeroRules = Sequence[tuple[Sequence[int], int] | tuple[Sequence[int], int, float]]
 NonlinearConstraints = Sequence[tuple[Callable[[Tensor], Tensor], bool]]
 
-
-@dataclass(frozen=True)
-class SpaceArguments:
-    """The arguments of `optimize_batch` that say which points are legal."""
-
-    bounds: Tensor
-    inequality_constraints: LinearConstraints | None = None
-    equality_constraints: LinearConstraints | None = None
-    fixed_features: Mapping[int, float] | None = None
-    discrete_dims: Levels | None = None
-    cat_dims: Levels | None = None
-    shared_dims: SharedDims | None = None
-    choices: Tensor | None = None
-    forbidden: ForbiddenRules | None = None
-    max_nonzero: MaxNonzeroRules | None = None
-    nonlinear_inequality_constraints: NonlinearConstraints | None = None
-
-    def space(self) -> Space:
-        """Check the arguments and build the space, with nothing taken."""
-        inputs = self._inputs()
-        linear = [
-            _read_constraint(f"{argument}[{i}]", constraint, inputs)
-            for argument in ("inequality_constraints", "equality_constraints")
-            for i, constraint in enumerate(getattr(self, argument) or ())
-        ]
-        fixed = {read_index("fixed_features", j, len(inputs)): v for j, v in (self.fixed_features or {}).items()}
-        space = hold(build_space(inputs, linear, self._rules(inputs), self._precision), fixed, "fixed_features")
-        if self.choices is None:
-            return space
-        check_size("choices", len(self.choices), "candidates")
-        return restrict(space, as_array(check_matrix("choices", self.choices, len(inputs))), "`choices`")
-
-    @property
-    def _precision(self) -> type[np.floating]:
-        return np.float32 if self.bounds.dtype == torch.float32 else np.float64
-
-    def _inputs(self) -> list[Input]:
-        ends = _read_bounds(self.bounds)
-        ordered, unordered = self._levels("discrete_dims", ends), self._levels("cat_dims", ends)
-        if both := ordered.keys() & unordered.keys():
-            raise ValueError(f"input {min(both)} is in both `discrete_dims` and `cat_dims`.")
-        return [
-            Input(f"input {j}", lower, upper, ordered.get(j, unordered.get(j)), j in unordered)
-            for j, (lower, upper) in enumerate(ends)
-        ]
-
-    def _rules(self, inputs: list[Input]) -> Rules:
-        vocabulary = Vocabulary(list(map(_term, inputs)), partial(read_index, d=len(inputs)))
-        rules = read_rules(vocabulary, self.forbidden, self.max_nonzero, self.shared_dims, "shared_dims")
-        given = self.nonlinear_inequality_constraints or ()
-        names = tuple(f"`nonlinear_inequality_constraints[{i}]`" for i in range(len(given)))
-        functions = tuple(_on_rows(name, entry, self.bounds) for name, entry in zip(names, given, strict=True))
-        nonlinear = [Nonlinear(names, functions, np.ones(len(inputs), dtype=bool))] if functions else []
-        return replace(rules, constraints=(*rules.constraints, *nonlinear))
-
-    def _levels(self, argument: str, ends: ndarray) -> dict[int, ndarray]:
-        given = getattr(self, argument)
-        if given is not None and not isinstance(given, Mapping):
-            raise TypeError(f"`{argument}` must map each input's index to its legal values, as in {{0: [0, 1, 2]}}.")
-        levels = {}
-        for index, values in (given or {}).items():
-            j, name = read_index(argument, index, len(ends)), f"{argument}[{index}]"
-            check_size(name, len(values), "levels")
-            tensor = torch.as_tensor(values, dtype=torch.float64).flatten()
-            check_finite(name, tensor)
-            legal = as_array(tensor).astype(self._precision).astype(np.float64)
-            # Steps such as 8 + 18 * 0.1 overshoot their bound by rounding, perhaps in float32.
-            (lower, upper), slack = ends[j], FLOAT32_ROUNDING * np.abs(ends[j]).max()
-            if not len(legal) or legal.min() < lower - slack or legal.max() > upper + slack:
-                raise ValueError(f"`{name}` must list values within the bounds, {lower} to {upper}.")
-            levels[j] = np.unique(legal.clip(lower, upper))
-        return levels
+# The arguments that are pieces of a problem's form. Any other is a list of rules, under its key in a space file.
+_PIECES: dict[str, Piece] = {
+    "shared_dims": as_sharing,
+    "max_nonzero": as_max_nonzero,
+    "allow_repeats": lambda argument, value: as_search_option(argument, bool(value)),
+    "timeout_sec": as_search_option,
+}
 
 
-def _term(one: Input) -> Term:
-    def encode(value: Any) -> float:
-        value = value.item() if isinstance(value, Tensor) and value.ndim == 0 else value
-        is_known = is_real(value) and not (one.is_categorical and not np.isclose(levels, value, 1e-6, 0).any())
-        return float(value) if is_known else math.nan
+def problem_of(
+    bounds: Tensor,
+    inequality_constraints: LinearConstraints | None = None,
+    equality_constraints: LinearConstraints | None = None,
+    fixed_features: Mapping[int, float] | None = None,
+    discrete_dims: Levels | None = None,
+    cat_dims: Levels | None = None,
+    choices: Tensor | None = None,
+    nonlinear_inequality_constraints: NonlinearConstraints | None = None,
+    **others: Any,
+) -> Problem:
+    """With no outcomes. `optimize_batch` says what each argument means."""
+    inputs = _inputs(bounds, discrete_dims, cat_dims)
+    rules: list[Rule] = []
+    for i, constraint in enumerate(inequality_constraints or ()):
+        rules.append(_bounded_sum(f"inequality_constraints[{i}]", constraint, "min"))
+    for i, constraint in enumerate(equality_constraints or ()):
+        rules.append(_bounded_sum(f"equality_constraints[{i}]", constraint, "equals"))
+    for i, entry in enumerate(nonlinear_inequality_constraints or ()):
+        name = f"`nonlinear_inequality_constraints[{i}]`"
+        rules.append(NonNegative(name, _on_rows(name, entry, bounds)))
+    for index, value in (fixed_features or {}).items():
+        rules.append(Fixed("`fixed_features`", str(read_index("fixed_features", index, len(inputs))), value))
+    if choices is not None:
+        check_size("choices", len(choices), "candidates")
+        rules.append(Candidates("`choices`", as_array(check_matrix("choices", choices, len(inputs)))))
+    given = {name: plain(name, value) for name, value in others.items() if value is not None}
+    form = read_pieces({name: _PIECES.get(name, as_rules)(name, value) for name, value in given.items()})
+    return read_problem(form, inputs, rules=rules)
 
-    levels = one.levels if one.is_categorical and one.levels is not None else np.empty(0)
-    return Term(one.name, encode, one.is_categorical, {x: f"{x:g}" for x in levels}, not one.is_categorical)
+
+def _inputs(bounds: Tensor, discrete_dims: Levels | None, cat_dims: Levels | None) -> Inputs:
+    ends = _read_bounds(bounds)
+    precision = np.float32 if bounds.dtype == torch.float32 else np.float64
+    ordered = _read_levels("discrete_dims", discrete_dims, ends, precision)
+    unordered = _read_levels("cat_dims", cat_dims, ends, precision)
+    if both := ordered.keys() & unordered.keys():
+        raise ValueError(f"input {min(both)} is in both `discrete_dims` and `cat_dims`.")
+    members: list[Input] = []
+    for j, (lower, upper) in enumerate(ends):
+        name, title = str(j), f"input {j}"
+        if (levels := unordered.get(j)) is not None:
+            members.append(Category(name, levels.tolist(), codes=levels, title=title, read=partial(_level, levels)))
+        else:
+            members.append((Steps if j in ordered else Range)(name, lower, upper, ordered.get(j), title=title))
+    return Inputs(members, partial(_read_name, len(ends)), precision)
+
+
+def _read_name(d: int, asker: str, name: str) -> str:
+    return str(read_index(asker.strip("`"), int(name) if re.fullmatch(r"-?\d+", name) else name, d))
+
+
+def _level(levels: ndarray, value: Any) -> float | None:
+    """The one that a value stands for, perhaps in float32."""
+    value = plain("a level", value)
+    if not is_number(value) or not np.isclose(levels, value, 1e-6, 0).any():
+        return None
+    return levels[np.abs(levels - value).argmin()]
+
+
+def _read_levels(argument: str, given: Levels | None, ends: ndarray, precision: type) -> dict[int, ndarray]:
+    if given is not None and not isinstance(given, Mapping):
+        raise TypeError(f"`{argument}` must map each input's index to its legal values, as in {{0: [0, 1, 2]}}.")
+    levels = {}
+    for index, values in (given or {}).items():
+        j, name = read_index(argument, index, len(ends)), f"{argument}[{index}]"
+        check_size(name, len(values), "levels")
+        tensor = torch.as_tensor(values, dtype=torch.float64).flatten()
+        check_finite(name, tensor)
+        legal = as_array(tensor).astype(precision).astype(np.float64)
+        # Steps such as 8 + 18 * 0.1 overshoot their bound by rounding, perhaps in float32.
+        (lower, upper), slack = ends[j], FLOAT32_ROUNDING * np.abs(ends[j]).max()
+        if not len(legal) or legal.min() < lower - slack or legal.max() > upper + slack:
+            raise ValueError(f"`{name}` must list values within the bounds, {lower} to {upper}.")
+        levels[j] = np.unique(legal.clip(lower, upper))
+    return levels
 
 
 def _on_rows(name: str, entry: object, bounds: Tensor) -> Callable[[ndarray], ndarray]:
@@ -158,7 +168,7 @@ def read_index(argument: str, index: object, d: int, noun: str = "input") -> int
     return int(index) % d
 
 
-def _read_constraint(name: str, constraint: tuple[Tensor, Tensor, float], inputs: list[Input]) -> Linear:
+def _bounded_sum(name: str, constraint: tuple[Tensor, Tensor, float], bound: str) -> BoundedSum:
     if not isinstance(constraint, Sequence) or len(constraint) != 3:
         raise TypeError(
             f"`{name}` must be (indices, coefficients, rhs). Others go in `nonlinear_inequality_constraints`."
@@ -170,9 +180,7 @@ def _read_constraint(name: str, constraint: tuple[Tensor, Tensor, float], inputs
             "not supported; `shared_dims` gives an input one value throughout."
         )
     check_finite(name, torch.cat([coefficients.cpu(), torch.tensor([float(constraint[2])]).double()]))
-    weights = np.zeros(len(inputs))
-    np.add.at(weights, [read_index(name, j, len(inputs)) for j in indices.tolist()], as_array(coefficients))
-    for one, weight in zip(inputs, weights, strict=True):
-        if one.is_categorical and weight:
-            raise ValueError(f"`{name}` involves {one.name}, whose categories have no size.")
-    return Linear(f"`{name}`", weights, float(constraint[2]), is_equality=name.startswith("equality"))
+    weights: dict[str, float] = {}
+    for index, coefficient in zip(map(str, indices.tolist()), coefficients.tolist(), strict=True):
+        weights[index] = weights.get(index, 0.0) + coefficient
+    return BoundedSum(weights, title=f"`{name}`", **{bound: float(constraint[2])})

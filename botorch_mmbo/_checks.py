@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from numbers import Integral
-from typing import TypeVar
+from numbers import Integral, Real
+from typing import Any, TypeVar, cast
 
 _Key = TypeVar("_Key")
 _Value = TypeVar("_Value")
@@ -44,3 +44,14 @@ def check_mapping(name: str, value: Mapping[_Key, _Value] | None, meaning: str) 
     if not isinstance(value, Mapping | None):
         raise TypeError(f"`{name}` must map {meaning}.")
     return list((value or {}).items())
+
+
+def is_number(value: object) -> bool:
+    """Whether it is a finite number, and not True or False."""
+    return isinstance(value, Real) and not isinstance(value, bool) and bool(abs(cast(float, value)) < 1e300)
+
+
+def as_list(values: object) -> list[Any] | None:
+    """Of a sequence, a set, an array or a tensor. None for anything else."""
+    values = values.tolist() if hasattr(values, "tolist") else values
+    return list(values) if isinstance(values, list | tuple | set | frozenset | range) else None

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import sys
 import traceback
 import warnings
@@ -58,6 +59,18 @@ class Notices:
     @property
     def doubts(self) -> list[str]:
         return [notice.text for notice in self.kept if notice.is_doubt]
+
+
+def announcer(category: type[Warning], logger_name: str) -> Callable[[Notice], None]:
+    """How notices reach a Python program: a doubt as a warning, and an assumption in the log."""
+
+    def announce(notice: Notice) -> None:
+        if notice.is_doubt:
+            warn(notice.text, category)
+        else:
+            logging.getLogger(logger_name).info(notice.text)
+
+    return announce
 
 
 def warn(message: str, category: type[Warning]) -> None:

@@ -2,45 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from functools import partial
-from typing import TypedDict, Unpack
+from typing import Unpack
 
 from torch import Tensor
 
-from botorch_mmbo._arguments import (
-    ForbiddenRules,
-    Levels,
-    LinearConstraints,
-    MaxNonzeroRules,
-    NonlinearConstraints,
-    SharedDims,
-)
 from botorch_mmbo.acquisition.qehir import qEHIR
-from botorch_mmbo.optimize import solve
+from botorch_mmbo.optimize import SearchOptions, solve
 from botorch_mmbo.search.believer import choose_by_believing
 from botorch_mmbo.search.distance import choose_at_a_distance
 
 __all__ = ["optimize_distance_constrained", "optimize_kriging_believer"]
-
-
-class SearchOptions(TypedDict, total=False):
-    """The keyword arguments that `optimize_batch` documents."""
-
-    inequality_constraints: LinearConstraints | None
-    equality_constraints: LinearConstraints | None
-    fixed_features: Mapping[int, float] | None
-    discrete_dims: Levels | None
-    cat_dims: Levels | None
-    shared_dims: SharedDims | None
-    choices: Tensor | None
-    X_failed: Tensor | None
-    allow_repeats: bool
-    seed: int | None
-    timeout_sec: float | None
-    forbidden: ForbiddenRules | None
-    max_nonzero: MaxNonzeroRules | None
-    nonlinear_inequality_constraints: NonlinearConstraints | None
 
 
 def optimize_distance_constrained(

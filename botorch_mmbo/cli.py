@@ -98,6 +98,7 @@ _SUGGEST = {
         "--seed": _option("N", "the same seed gives the same batch (default: 0)", type=int, default=0),
         "--space": _SPACE,
         "--allow-repeats": _option(None, "let a measured run be proposed again", action="store_true"),
+        "--timeout-sec": _option("SECONDS", "when the search stops improving the batch", type=float),
         "--out": _option("FILE", "write the batch as .csv, .tsv or .xlsx", type=Path),
         "--report": _option("FILE", "write a report as .html", type=Path),
     },

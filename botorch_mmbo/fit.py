@@ -1,9 +1,11 @@
-"""`fit_surrogate`: the default model, from BoTorch-style arguments."""
+"""What results say, from BoTorch-style arguments: the default model, and a reference point."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import torch
@@ -12,14 +14,17 @@ from botorch.models.model import Model
 from numpy import ndarray
 from torch import Tensor
 
-from botorch_mmbo._arguments import Levels, SpaceArguments, read_index
+from botorch_mmbo._arguments import Levels, problem_of, read_index
 from botorch_mmbo._checks import check_mapping, check_size
 from botorch_mmbo._notices import warn
 from botorch_mmbo._tensors import UserFunction, as_array, check_finite, check_matrix, check_seed
-from botorch_mmbo.models.training import UNBOUNDED, OutcomeData, read_bounds
-from botorch_mmbo.planning.default_predictor import fit_default_model
-from botorch_mmbo.planning.formulas import Formula
-from botorch_mmbo.planning.knowledge import Knowledge, Related
+from botorch_mmbo.hypervolume.reference import infer_from_runs
+from botorch_mmbo.planning.default_predictor import DefaultPredictor
+from botorch_mmbo.problem.formulas import Formula
+from botorch_mmbo.problem.knowledge import Knowledge, Related
+from botorch_mmbo.problem.outcomes import Known, Measured, Outcome
+from botorch_mmbo.problem.pieces import as_outcome_key, plain, read_pieces
+from botorch_mmbo.problem.runs import Runs
 from botorch_mmbo.space.space import Space
 
 
@@ -39,7 +44,8 @@ def fit_surrogate(
     """Fit the default model: a BoTorch `Model` in the units and signs of `Y`.
 
     Its hyperparameters are drawn from their posterior, so its samples carry the doubt about them.
-    A result that lies far from all the others gives an `InputDataWarning` that names its row.
+    An `InputDataWarning` names a result that lies far from all the others, and an output for which zero
+    is taken to be a bound.
 
     Args:
         X: `n x d` inputs, in any units.
@@ -56,8 +62,8 @@ def fit_surrogate(
         related: `[(X, Y), ...]` from neighbouring campaigns, with NaN in `Y` for what one lacks. With
             these, `X` may have no rows. The model's `likeness` says how alike each was found to be.
     """
-    space = SpaceArguments(bounds, cat_dims=cat_dims).space()
-    inputs = as_array(check_matrix("X", X, len(space.lower))).copy()
+    problem = problem_of(bounds, cat_dims=cat_dims)
+    inputs = as_array(check_matrix("X", X, len(problem.inputs))).copy()
     check_size("X", len(inputs), "observations")
     results = _with_gaps("Y", Y, len(inputs))
     variances = np.full_like(results, np.nan) if Yvar is None else _with_gaps("Yvar", Yvar, len(inputs), len(results))
@@ -67,21 +73,52 @@ def fit_surrogate(
     results, variances = _padded(results, num_outputs), _padded(variances, num_outputs)
     if (variances < 0).any():
         raise ValueError(f"`Yvar` is negative in row {np.argwhere(variances.T < 0)[0, 0]}.")
-    limits = {
-        read_index("outcome_bounds", k, len(results), "output"): read_bounds(f"output {k}", ends)
-        for k, ends in check_mapping("outcome_bounds", outcome_bounds, "outputs to their bounds, as in {0: (0, 100)}")
-    }
-    outcomes = [
-        OutcomeData(f"output {k}", y, variances[k], limits.get(k, UNBOUNDED), formula=formulas.get(k))
-        for k, y in enumerate(results)
-    ]
+    campaigns = _campaigns(related, len(problem.inputs), num_outputs, formulas)
+    knowledge = Knowledge(_descriptors(descriptors, cat_dims or {}, problem.space), campaigns)
+    problem = replace(problem, outcomes=_outcomes(num_outputs, formulas, outcome_bounds), knowledge=knowledge)
     row_names = [f"row {i} of `Y`" for i in range(len(inputs))]
-    campaigns = _campaigns(related, len(space.lower), num_outputs, formulas)
-    knowledge = Knowledge(_descriptors(descriptors, cat_dims or {}, space), campaigns)
-    model, notices = fit_default_model(space, inputs, outcomes, knowledge, row_names, check_seed(seed))
-    for notice in notices:
+    runs = Runs(inputs, results.T, inputs[:0], inputs[:0], names=row_names, variances=variances.T)
+    predictor = DefaultPredictor.fit(problem, runs, check_seed(seed))
+    for notice in predictor.notices_of_the_fit():
         warn(notice.text, InputDataWarning)
-    return model
+    return predictor.model
+
+
+def infer_ref_point(Y: Tensor, feasible: Tensor | None = None) -> Tensor:
+    """The reference point that Ax and tables use where you give none, for objectives that are all maximised.
+
+    It lies a tenth of the front's extent below the front, and no higher than each objective's lower quartile.
+
+    Args:
+        Y: `n x m` values of the objectives. NaN means not measured.
+        feasible: A mask of the n runs that meet your limits. If any complete one does, only those count.
+
+    Example:
+        >>> infer_ref_point(torch.tensor([[0.0, 10.0], [10.0, 0.0]]))
+        tensor([-1., -1.])
+    """
+    results = _with_gaps("Y", Y, len(Y) if isinstance(Y, Tensor) and Y.ndim else 0).T
+    if (is_unmeasured := np.isnan(results).all(axis=0)).any():
+        raise ValueError(f"`Y` has no value in column {is_unmeasured.argmax()}.")
+    counts = np.isfinite(results).all(axis=1)
+    if feasible is not None:
+        if not isinstance(feasible, Tensor) or feasible.dtype != torch.bool or feasible.shape != Y.shape[:1]:
+            raise ValueError(f"`feasible` must be a tensor with True or False for each of the {len(Y)} rows of `Y`.")
+        counts &= feasible.cpu().numpy()
+    return torch.from_numpy(infer_from_runs(results, counts)).to(Y if Y.is_floating_point() else torch.float64)
+
+
+def _outcomes(count: int, formulas: Mapping[int, Formula], outcome_bounds: Mapping[int, Any] | None) -> list[Outcome]:
+    argument = "outcome_bounds"
+    given = check_mapping(argument, outcome_bounds, "outputs to their bounds, as in {0: (0, 100)}")
+    ranges = dict.fromkeys(range(count), (None, None)) | {read_index(argument, k, count, "output"): v for k, v in given}
+    form = read_pieces({argument: as_outcome_key("range")(argument, plain(argument, ranges))})
+    return [
+        Known(name, "`known`", title=f"output {k}", formula=formulas[k])
+        if k in formulas
+        else Measured(name, title=f"output {k}", range=section.range)
+        for k, (name, section) in enumerate(form.outcomes.items())
+    ]
 
 
 def _with_gaps(name: str, values: Tensor, rows: int, columns: int | None = None) -> ndarray:

@@ -1,10 +1,10 @@
-"""`optimize_batch`, and the way from BoTorch's arguments to the planning core."""
+"""`optimize_batch` and `starting_design`: the way from BoTorch's arguments to the planning core."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import partial
-from typing import Any
+from typing import Any, TypedDict, Unpack
 
 import numpy as np
 import torch
@@ -22,25 +22,46 @@ from botorch_mmbo._arguments import (
     MaxNonzeroRules,
     NonlinearConstraints,
     SharedDims,
-    SpaceArguments,
+    problem_of,
 )
 from botorch_mmbo._checks import check_count, check_option, check_size
-from botorch_mmbo._notices import Notices, warn
+from botorch_mmbo._notices import Notice, Notices, warn
 from botorch_mmbo._tensors import as_array, check_matrix, check_seed
 from botorch_mmbo.acquisition.qehir import qEHIR
 from botorch_mmbo.models.surrogate import SurrogateModel
 from botorch_mmbo.planning.choice import Plan, choose
-from botorch_mmbo.planning.diagnosis import note_constant_outcomes
-from botorch_mmbo.planning.runs import Runs
+from botorch_mmbo.planning.diagnosis import note_constant_outcomes, note_inputs
+from botorch_mmbo.planning.proposal import propose
+from botorch_mmbo.problem.problem import Problem
+from botorch_mmbo.problem.runs import Runs
 from botorch_mmbo.sampling.gp import submodels, training_inputs
 from botorch_mmbo.search.joint import choose_jointly
-from botorch_mmbo.search.request import Method, deadline_after
+from botorch_mmbo.search.request import Method
 from botorch_mmbo.space.building import check_room
 from botorch_mmbo.space.space import Space
 
 _WORDING = {
     "outside": "{count} observed points lie outside `bounds`. They stay in the model; the batch stays in bounds.",
 }
+
+
+class SearchOptions(TypedDict, total=False):
+    """The keyword arguments of `optimize_batch`, for the functions that take the same."""
+
+    inequality_constraints: LinearConstraints | None
+    equality_constraints: LinearConstraints | None
+    fixed_features: Mapping[int, float] | None
+    discrete_dims: Levels | None
+    cat_dims: Levels | None
+    shared_dims: SharedDims | None
+    choices: Tensor | None
+    X_failed: Tensor | None
+    allow_repeats: bool
+    seed: int | None
+    timeout_sec: float | None
+    forbidden: ForbiddenRules | None
+    max_nonzero: MaxNonzeroRules | None
+    nonlinear_inequality_constraints: NonlinearConstraints | None
 
 
 def optimize_batch(
@@ -95,73 +116,83 @@ def optimize_batch(
     Returns:
         The `q x d` batch, its most useful point first and grouped by any shared settings, and its value under `acqf`.
     """
-    check_option("init", init, ("greedy", "random"))
-    return solve(
-        partial(choose_jointly, init=init),
-        acqf,
-        bounds,
-        q,
-        inequality_constraints=inequality_constraints,
-        equality_constraints=equality_constraints,
-        fixed_features=fixed_features,
-        discrete_dims=discrete_dims,
-        cat_dims=cat_dims,
-        shared_dims=shared_dims,
-        choices=choices,
-        X_failed=X_failed,
-        allow_repeats=allow_repeats,
-        seed=seed,
-        timeout_sec=timeout_sec,
-        forbidden=forbidden,
-        max_nonzero=max_nonzero,
-        nonlinear_inequality_constraints=nonlinear_inequality_constraints,
-    )
+    arguments = dict(locals())
+    check_option("init", arguments.pop("init"), ("greedy", "random"))
+    return solve(partial(choose_jointly, init=init), **arguments)
 
 
-def solve(
-    method: Method,
-    acqf: qEHIR,
-    bounds: Tensor | None,
-    q: int,
-    *,
-    X_failed: Tensor | None = None,
-    allow_repeats: bool = False,
-    seed: int | None = None,
-    timeout_sec: float | None = None,
-    **legal: Any,
-) -> tuple[Tensor, Tensor]:
+def starting_design(
+    bounds: Tensor | None, q: int, *, X_tried: Tensor | None = None, **options: Unpack[SearchOptions]
+) -> Tensor:
+    """Choose q points with no model: the levels are balanced, and the space is covered.
+
+    Args:
+        bounds: `2 x d` lower and upper bounds. May be None with `choices`.
+        q: The batch size.
+        X_tried: `n x d` points that are finished or under way. They count as part of the design.
+        options: The keyword arguments of `optimize_batch`, less `init`.
+
+    Returns:
+        The `q x d` points. If fewer legal ones remain, those are returned with a warning.
+
+    Example:
+        >>> starting_design(torch.tensor([[0.0, 0.0], [1.0, 2.0]]), q=6, cat_dims={1: [0, 1, 2]}, seed=0).shape
+        torch.Size([6, 2])
+    """
+    bounds = _bounds_of(bounds, options.get("choices"), None)
+    problem, d = _checked_problem(bounds, q, options), bounds.shape[1]
+    tried = _rows("X_tried", X_tried, d)
+    runs = Runs(tried, tried[:, :0], tried[:0], _rows("X_failed", options.get("X_failed"), d))
+    proposal = propose(problem, runs, None, q, check_seed(options.get("seed")))
+    _warn(proposal.notices)
+    return torch.from_numpy(proposal.rows).to(bounds if bounds.is_floating_point() else torch.float64)
+
+
+def solve(method: Method, acqf: qEHIR, bounds: Tensor | None, q: int, **options: Any) -> tuple[Tensor, Tensor]:
     """Check BoTorch-style arguments, let `method` pick the points, and return them with their value."""
-    deadline = deadline_after(timeout_sec)
     if not isinstance(acqf, qEHIR):
         raise TypeError(f"`acqf` must be a qEHIR, not {type(acqf).__name__}. Use `optimize_acqf` for others.")
     if type(acqf).forward is not qEHIR.forward:
         raise UnsupportedError("The search never calls `forward`, which `acqf` overrides. Use `optimize_acqf` for it.")
     if len(acqf._batch_shape()) > is_ensemble(acqf.model):
         raise UnsupportedError("The model of `acqf` is a batch of models, so there is no one best batch of points.")
-    check_size("q", check_count("q", q), "points in a batch")
-    bounds = _bounds_of(bounds, legal.get("choices"), acqf._num_inputs)
-    space, like = SpaceArguments(bounds, **legal).space(), acqf.ref_point
-    if acqf._num_inputs not in (None, len(space.lower)):
-        raise ValueError(f"`bounds` has {len(space.lower)} columns, and the model has {acqf._num_inputs} inputs.")
-    if (
-        isinstance(acqf.model, SurrogateModel)
-        and (loose := acqf.model.runs.encoding.categorical & space.continuous).any()
-    ):
-        raise ValueError(
-            f"The model takes input {loose.argmax()} for a category. Give its values in `cat_dims` here too."
-        )
-    runs, notices = _runs_of(acqf, X_failed, len(space.lower)), Notices()
+    bounds = _bounds_of(bounds, options.get("choices"), acqf._num_inputs)
+    problem, like = _checked_problem(bounds, q, options), acqf.ref_point
+    _check_model(acqf, space := problem.space)
+    runs, notices = _runs_of(acqf, options.get("X_failed"), len(problem.inputs)), Notices()
+    notices.add(*problem.doubts())
     note_constant_outcomes(_targets(acqf.model), notices)
-    plan = Plan(q, check_seed(seed), method, allow_repeats, deadline)
-    check_room(space, q)
-    X = torch.from_numpy(
-        choose(_without_barred_runs(acqf, space), lambda rows: rows.to(like), space, runs, plan, notices)
-    )
-    for notice in notices.kept:
-        warn(notice.worded(_WORDING).text, OptimizationWarning)
+    note_inputs(problem, runs, notices)
+    plan = Plan(q, check_seed(options.get("seed")), problem.search, method)
+    acqf_of_search = _without_barred_runs(acqf, space)
+    X = torch.from_numpy(choose(acqf_of_search, lambda rows: rows.to(like), space, runs, plan, notices))
+    _warn(notices.kept)
     with torch.no_grad():
         value = acqf(X.to(like)).squeeze(0) if len(X) else like.new_zeros(())
     return X.to(bounds if bounds.is_floating_point() else like), value
+
+
+def _checked_problem(bounds: Tensor, q: int, options: Mapping[str, Any]) -> Problem:
+    if unknown := options.keys() - SearchOptions.__annotations__.keys():
+        raise TypeError(f"There is no keyword argument `{min(unknown)}`.")
+    check_size("q", check_count("q", q), "points in a batch")
+    problem = problem_of(bounds, **{name: value for name, value in options.items() if name not in ("seed", "X_failed")})
+    check_room(problem.space, q)
+    return problem
+
+
+def _check_model(acqf: qEHIR, space: Space) -> None:
+    if acqf._num_inputs not in (None, len(space.lower)):
+        raise ValueError(f"`bounds` has {len(space.lower)} columns, and the model has {acqf._num_inputs} inputs.")
+    if not isinstance(acqf.model, SurrogateModel):
+        return
+    if len(loose := np.flatnonzero(acqf.model.runs.encoding.categorical & space.continuous)):
+        raise ValueError(f"The model takes input {loose[0]} for a category. Give its values in `cat_dims` here too.")
+
+
+def _warn(notices: Iterable[Notice]) -> None:
+    for notice in notices:
+        warn(notice.worded(_WORDING).text, OptimizationWarning)
 
 
 def _without_barred_runs(acqf: qEHIR, space: Space) -> qEHIR:
@@ -189,15 +220,13 @@ def _bounds_of(bounds: Tensor | None, choices: Tensor | None, d: int | None) -> 
 
 def _runs_of(acqf: qEHIR, X_failed: Tensor | None, d: int) -> Runs:
     """The points alone, since their results are in the user's model already."""
-
-    def rows(name: str, X: Tensor | None) -> ndarray:
-        return np.empty((0, d)) if X is None else as_array(check_matrix(name, X, d))
-
     known = [X for X in (acqf.X_baseline, *training_inputs(acqf.model)) if X is not None and X.shape[-1] == d]
-    observed = np.unique(
-        rows("X_baseline", torch.cat([X.to("cpu", torch.float64) for X in known]) if known else None), axis=0
-    )
-    return Runs(observed, observed[:, :0], rows("X_pending", acqf.X_pending), rows("X_failed", X_failed))
+    observed = np.unique(np.vstack([np.empty((0, d)), *(_rows("X_baseline", X, d) for X in known)]), axis=0)
+    return Runs(observed, observed[:, :0], _rows("X_pending", acqf.X_pending, d), _rows("X_failed", X_failed, d))
+
+
+def _rows(name: str, X: Tensor | None, d: int) -> ndarray:
+    return np.empty((0, d)) if X is None else as_array(check_matrix(name, X, d))
 
 
 def _targets(model: Model) -> dict[str, ndarray]:

@@ -15,7 +15,7 @@ from plotly.subplots import make_subplots
 
 from botorch_mmbo._styling import BLUE, GREY, ORANGE, PALE, RED, plain, styled, wrapped
 from botorch_mmbo.hypervolume.reference import is_optimal
-from botorch_mmbo.planning.objectives import Goal, describe_goal, merits
+from botorch_mmbo.problem.goals import goal_of
 
 __all__ = ["plot_cross_validation", "plot_front", "plot_progress"]
 
@@ -36,7 +36,7 @@ class _Group:
 
 def plot_front(
     measured: ArrayLike,
-    goals: Mapping[str, Goal],
+    goals: Mapping[str, str | float],
     *,
     feasible: ArrayLike | None = None,
     labels: Sequence[str] | None = None,
@@ -65,7 +65,9 @@ def plot_front(
     Y = _array("measured", measured, None, m)
     allowed = np.ones(len(Y), bool) if feasible is None else _array("feasible", feasible, len(Y)) > 0
     allowed &= np.isfinite(Y).all(axis=1)
-    optimal = is_optimal(np.where(allowed[:, None], merits(Y, list(goals.values())), np.nan))
+    typed_goals = [goal_of(name, aim) for name, aim in goals.items()]
+    merits = np.column_stack([goal.merit(dict(zip(goals, Y.T, strict=True)).__getitem__) for goal in typed_goals])
+    optimal = is_optimal(np.where(allowed[:, None], merits, np.nan))
     names = _labels(labels, len(Y))
     groups = [
         _Group(name, Y[rows], names[rows].tolist(), colour, symbol, size)
@@ -92,7 +94,7 @@ def plot_front(
                 (x, "Reference") for x in ([value] if isinstance(goal, str) else [goal - value, goal + value])
             ]
     titles = [
-        f"{wrapped(name, 18 if m > _MOST_FOR_PAIRS else 34, 3)} ({describe_goal(goal)})" for name, goal in goals.items()
+        f"{wrapped(goal.outcome, 18 if m > _MOST_FOR_PAIRS else 34, 3)} ({goal.describe()})" for goal in typed_goals
     ]
     if m == 1:
         groups = [_beside_run_numbers(group, rows) for group, rows in zip(groups, places, strict=False)]

@@ -17,11 +17,8 @@ from benchmarks.pages import table
 from benchmarks.pools import Pool, entries, load_pool
 from benchmarks.problems import Case
 from benchmarks.records import Record, load, measure_once
-from botorch_mmbo import qEHIR
-from botorch_mmbo._arguments import SpaceArguments
-from botorch_mmbo.hypervolume.reference import infer_ref_point
+from botorch_mmbo import infer_ref_point, qEHIR, starting_design
 from botorch_mmbo.planning.default_predictor import Predictions
-from botorch_mmbo.planning.design import starting_design
 from botorch_mmbo.planning.gains import promise
 from botorch_mmbo.search import selection
 from botorch_mmbo.search.landscape import Landscape
@@ -48,7 +45,7 @@ def campaign(pool: str, method: str, seed: int, batches: int = BATCHES) -> Recor
         if method == PEER:
             return methods.qlognehvi(case.fit(), case, Q, step_seed)
         if method == INFERRED:
-            case = replace(case, ref_point=torch.from_numpy(infer_ref_point(case.Y.numpy())))
+            case = replace(case, ref_point=infer_ref_point(case.Y))
         model = methods.our_model(case)
         batch = methods.mmbo(model, case, Q, step_seed)
         predicted, truth = Predictions.of(model, batch.numpy()), data.whole.Y[data.rows_of(batch)].numpy()
@@ -92,8 +89,7 @@ def start(data: Pool, is_designed: bool, seed: int) -> np.ndarray:
     rng, whole = np.random.default_rng(seed), data.whole
     if not is_designed:
         return rng.choice(len(whole.X), START, replace=False)
-    space = SpaceArguments(whole.bounds, **whole.space).space()
-    return data.rows_of(torch.from_numpy(starting_design(space, START, rng)))
+    return data.rows_of(starting_design(whole.bounds, START, seed=seed, **whole.space))
 
 
 def ratio(ours: np.ndarray, theirs: np.ndarray) -> str:

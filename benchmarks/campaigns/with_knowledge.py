@@ -21,21 +21,15 @@ from benchmarks.pools import Pool, entries, load_pool, num_tasks
 from benchmarks.problems import Case
 from benchmarks.records import Record, load, measure_once
 from botorch_mmbo import fit_surrogate
-from botorch_mmbo._arguments import SpaceArguments
-from botorch_mmbo.planning.choice import Plan
-from botorch_mmbo.planning.formulas import Lookup
-from botorch_mmbo.planning.knowledge import Knowledge, Related
-from botorch_mmbo.planning.objectives import Objectives
-from botorch_mmbo.planning.proposal import propose
-from botorch_mmbo.planning.runs import Runs
+from botorch_mmbo.problem.formulas import Lookup
 
 RELATED_RUNS = 40
 ALONE, RELATED, SHUFFLED = "no related campaign", "related campaign", "shuffled campaign"
 KNOWN, DESCRIPTORS, RANDOM = "known outcome", "descriptors", "random descriptors"
-NOTHING, OWN_START = "nothing", ", own start"
+NOTHING = "nothing"
 # Each method's key in the index of the pools, and its seeds. 48 seeds try each ordered pair of four tasks four times.
 METHODS = {
-    **{method + how: ("task", 48) for method in (ALONE, RELATED, SHUFFLED) for how in ("", OWN_START)},
+    **dict.fromkeys((ALONE, RELATED, SHUFFLED), ("task", 48)),
     KNOWN: ("known", 25),
     DESCRIPTORS: ("descriptors", 25),
     RANDOM: ("descriptors", 25),
@@ -68,18 +62,12 @@ def perform(run: tuple[str, str, int]) -> None:
 
 
 def campaign(pool: str, method: str, seed: int, batches: int = BATCHES) -> Record:
-    data, knowledge = _setting(pool, method.removesuffix(OWN_START), seed)
+    data, knowledge = _setting(pool, method, seed)
 
     def choose(case: Case, step_seed: int) -> Tensor:
         return methods.mmbo(methods.our_model(case, **knowledge), case, Q, step_seed)
 
-    is_informed = method.endswith(OWN_START) and "related" in knowledge
-    rows = (
-        _informed_start(data, knowledge["related"], seed)
-        if is_informed
-        else start(data, method.endswith(OWN_START), seed)
-    )
-    return {"missing": replay(data, rows, choose, seed, batches)}
+    return {"missing": replay(data, start(data, False, seed), choose, seed, batches)}
 
 
 def _pools(method: str) -> list[str]:
@@ -101,16 +89,6 @@ def _setting(pool: str, method: str, seed: int) -> tuple[Pool, dict[str, Any]]:
             "descriptors": {j: torch.tensor(rng.normal(size=real.shape)) for j, real in data.descriptors.items()}
         }
     return data, {"descriptors": data.descriptors} if method == DESCRIPTORS else {}
-
-
-def _informed_start(data: Pool, related: list[tuple[Tensor, Tensor]], seed: int) -> np.ndarray:
-    """The first batch that Ax and tables give."""
-    X, m = data.whole.X.numpy()[:0], data.whole.Y.shape[1]
-    space = SpaceArguments(data.whole.bounds, **data.whole.space).space()
-    objectives = Objectives(list(map(str, range(m))), ["maximize"] * m, [None] * m, np.empty((0, m)), np.empty(0))
-    knowledge = Knowledge(related=[Related("related", inputs.numpy(), Y.numpy()) for inputs, Y in related])
-    proposal = propose(space, objectives, Runs(X, np.empty((0, m)), X, X), None, Plan(START, seed), knowledge)
-    return data.rows_of(torch.from_numpy(proposal.rows))
 
 
 def _baybe(pool: str, method: str, seed: int) -> Record:
@@ -158,7 +136,7 @@ def tables() -> dict[str, str]:
         each = ", ".join(f"{pool} {value:.2f}" for pool, value in (ours.mean(axis=1) / theirs.mean(axis=1)).items())
         return [method, other, ours.size, ratio(ours.to_numpy(), theirs.to_numpy()), each]
 
-    pairs = [(method + how, ALONE + how) for how in ("", OWN_START) for method in (RELATED, SHUFFLED)]
+    pairs = [(RELATED, ALONE), (SHUFFLED, ALONE)]
     pairs += [(method, NOTHING) for method in (KNOWN, DESCRIPTORS, RANDOM)]
     pairs += [(method, f"BayBE, {method}") for method in PEER_SEEDS]
     levels = pd.DataFrame(load("levels"))

@@ -15,7 +15,7 @@ from torch import Tensor
 
 from botorch_mmbo._tensors import as_array
 from botorch_mmbo.acquisition.qehir import qEHIR
-from botorch_mmbo.hypervolume.reference import infer_ref_point
+from botorch_mmbo.hypervolume.reference import below_the_front
 
 
 @acqf_input_constructor(qEHIR)
@@ -48,7 +48,7 @@ def construct_inputs_qEHIR(
         with torch.no_grad():
             mean = model.posterior(X_baseline).mean  # type: ignore[attr-defined]
         Y = mean if objective is None else objective(mean)
-        inferred = Y.new_tensor(infer_ref_point(as_array(Y.flatten(0, -2))))
+        inferred = Y.new_tensor(below_the_front(as_array(Y.flatten(0, -2))))
         ref_point = inferred if ref_point is None else torch.where(ref_point.isnan(), inferred, ref_point)
     return {
         "model": model,

@@ -32,7 +32,7 @@ class PathSource:
             return replace(self, baseline=self.baseline.add(self.sample(X))) if len(X) else self
 
     def draw(self, X: Tensor) -> tuple[Baseline, SampledObjectives]:
-        """SampledObjectives at `n x d` points, and the baseline that goes with them."""
+        """Samples at `n x d` points, and the baseline that goes with them."""
         return self.baseline, self.rough_sample(X)
 
     def value(self, X: Tensor) -> Tensor:

@@ -27,8 +27,9 @@ from torch import Tensor
 from botorch_mmbo._tensors import as_array
 from botorch_mmbo.models.encoding import Encoding
 from botorch_mmbo.models.surrogate import SurrogateModel
-from botorch_mmbo.models.training import UNBOUNDED, OutcomeData, TrainingSet
-from botorch_mmbo.planning.formulas import Lookup
+from botorch_mmbo.models.training import OutcomeData, TrainingSet
+from botorch_mmbo.problem.formulas import Lookup
+from botorch_mmbo.problem.outcomes import UNBOUNDED
 
 # BoTorch and Ax leave an outcome unscaled when its spread is below 1e-8, as it is in some units.
 _SMALLEST_SPREAD = 1e-100

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-import math
 import time
+from collections.abc import Mapping
 from typing import Any, TypeVar
 
 import numpy as np
@@ -18,20 +18,16 @@ from ax.exceptions.core import SearchSpaceExhausted, UserInputError
 from botorch.exceptions import OptimizationWarning
 
 from botorch_mmbo._checks import check_count, check_size
-from botorch_mmbo._notices import warn
+from botorch_mmbo._notices import announcer, warn
 from botorch_mmbo._tensors import check_seed
 from botorch_mmbo.ax.internals import Node, node_name, strategy_of
-from botorch_mmbo.ax.lab import Lab, SharedParameters
-from botorch_mmbo.ax.parameters import as_user_input_error
+from botorch_mmbo.ax.options import OPTIONS, read_options
 from botorch_mmbo.ax.queue import METADATA_KEY, Queue, memo
 from botorch_mmbo.ax.snapshot import Snapshot, digest
-from botorch_mmbo.planning.choice import Plan
 from botorch_mmbo.planning.proposal import Proposal, propose
-from botorch_mmbo.planning.runs import Runs
-from botorch_mmbo.space.blocks import Blocks
-from botorch_mmbo.space.building import check_room
+from botorch_mmbo.problem.problem import Problem
+from botorch_mmbo.problem.runs import Runs
 from botorch_mmbo.space.points import all_fresh
-from botorch_mmbo.space.rules import read_blocks
 from botorch_mmbo.space.space import Space
 
 Pending = dict[str, list[ObservationFeatures]] | None
@@ -40,30 +36,30 @@ _Node = TypeVar("_Node", bound="BatchNode")
 _WORDING = {
     "outside": "{count} measured arms lie outside the search space. They are fitted; new trials stay inside it."
 }
+# Ax shows the log of its own loggers.
+announce = announcer(OptimizationWarning, "ax.botorch_mmbo")
 
 
 class BatchNode(Node):
     """It proposes starting designs. Subclasses bring a model, and say what to record about their points."""
 
-    def __init__(
-        self,
-        batch_size: int,
-        seed: int | None,
-        shared_parameters: SharedParameters,
-        allow_repeats: bool,
-        lab: Lab,
-        **node: Any,
-    ) -> None:
+    # Each option is an attribute.
+    shared_parameters: list[str] | dict[str, dict[str, int]]
+
+    def __init__(self, batch_size: int, seed: int | None, options: Mapping[str, Any], **node: Any) -> None:
         self.batch_size = check_count("batch_size", batch_size)
         check_size("batch_size", self.batch_size, "points in a batch")
         self.seed = None if seed is None else check_seed(seed)
-        self.shared_parameters = _stored_sharing(shared_parameters)
-        self.allow_repeats, self.lab = bool(allow_repeats), lab
+        vars(self).update(read_options(options))
         self._snapshot: Snapshot | None = None
         super().__init__(**node)
 
-    def _propose(self, snapshot: Snapshot, space: Space, runs: Runs, plan: Plan) -> Proposal:
-        return propose(space, snapshot.early_objectives, runs, None, plan, snapshot.knowledge)
+    @property
+    def options(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in OPTIONS}
+
+    def _propose(self, problem: Problem, runs: Runs, q: int, seed: int) -> Proposal:
+        return propose(problem, runs, None, q, seed)
 
     def _annotate(
         self, points: list[TParameterization], later: list[TParameterization]
@@ -72,7 +68,7 @@ class BatchNode(Node):
         return None, {}
 
     def prepare(self, experiment: Experiment, data: Data | None) -> None:
-        self._snapshot = Snapshot.of(experiment, self.lab, data)
+        self._snapshot = Snapshot.of(experiment, self.options, data, with_relative=False)
 
     def new_trial_limit(self, raise_generation_errors: bool = False) -> int:
         """Also ends a request at the last legal point, and with the points that share a setting.
@@ -82,12 +78,13 @@ class BatchNode(Node):
         limits = [super().new_trial_limit(raise_generation_errors)]
         if self.experiment.optimization_config is None:
             return limits[0]
-        snapshot, fixed = Snapshot.of(self.experiment, self.lab), _fixed_values(self.experiment, None)
+        snapshot = Snapshot.of(self.experiment, self.options, with_relative=False)
+        fixed = _fixed_values(self.experiment, None)
         if self.shared_parameters and (waiting := self._queue(self._context(snapshot, fixed)).waiting):
             limits.append(len(waiting))
-        if all(column.values is not None for column in snapshot.parameters.columns):
-            taken = snapshot.with_pending(snapshot.history.pending_arms()).taken(self.allow_repeats)
-            space = snapshot.space_for(fixed, self.shared_parameters).excluding(taken)
+        if self.options["candidates"] or all(one.levels is not None for one in snapshot.parameters.inputs):
+            problem, runs = snapshot.problem_for(fixed, 1), snapshot.with_pending(snapshot.history.pending_arms())
+            space = problem.space.excluding(runs.taken(problem.search.allow_repeats))
             limits.append(_remaining(space, self.batch_size))
         return min((limit for limit in limits if limit >= 0), default=-1)
 
@@ -115,14 +112,12 @@ class BatchNode(Node):
         snapshot, fixed = self._snapshot, _fixed_values(experiment, fixed_features)
         n = self.batch_size if n is None else check_count("n", n)
         check_size("n", n, "points in a batch")
-        context, parameters = self._context(snapshot, fixed), snapshot.parameters
-        queue = self._queue(context)
-        rows = queue.waiting
-        later = []
+        queue = self._queue(context := self._context(snapshot, fixed))
+        rows, later = queue.waiting, []
         if len(rows) < n:
             rows = self._solve(snapshot, fixed, queue, _unattached(experiment, pending_observations), n)
-            later = [parameters.decode(row, fixed) for row in rows[n:]]
-        points = [parameters.decode(row, fixed) for row in rows[:n]]
+            later = snapshot.decode(rows[n:], fixed)
+        points = snapshot.decode(rows[:n], fixed)
         predictions, notes = self._annotate(points, later)
         if self.strategy_runs and _is_of_this_request(self.strategy_runs[-1], experiment, pending_observations):
             memo(self.strategy_runs[-1]).pop("waiting", None)  # it is not stored yet, and the new run holds the rest
@@ -149,21 +144,18 @@ class BatchNode(Node):
                 OptimizationWarning,
             )
         q = max(n, self.batch_size if self.shared_parameters else queue.next_size(self.batch_size))
-        parameters, history = snapshot.parameters, snapshot.history
-        space = snapshot.space_for(fixed, self.shared_parameters)
-        with as_user_input_error():
-            check_room(space, q)
+        problem, history = snapshot.problem_for(fixed, q), snapshot.history
         runs = snapshot.with_pending(history.pending_arms() + queue.handed_out + unattached)
         # Ax replays one random stream on every call, so the progress so far goes into the seed.
         entropy = [check_seed(self.seed), len(history.results), sum(len(run.arms) for run in self.strategy_runs)]
         seed = int(np.random.SeedSequence(entropy).generate_state(1)[0] >> 1)
-        proposal = self._propose(snapshot, space, runs, Plan(q, seed, allow_repeats=self.allow_repeats))
-        for notice in (*parameters.overshoots(), *snapshot.notices.kept, *proposal.notices):
-            if notice.is_doubt and notice.topic != "exhausted":
-                warn(notice.worded(_WORDING).text, OptimizationWarning)
+        proposal = self._propose(problem, runs, q, seed)
+        for notice in (*snapshot.parameters.overshoots(), *proposal.notices):
+            if notice.topic != "exhausted":
+                announce(notice.worded(_WORDING))
         if not len(proposal.rows):
             raise _exhausted(self.strategy_runs, unattached)
-        space.check(parameters.encode(parameters.decode(row, fixed) for row in proposal.rows))
+        problem.space.check(snapshot.parameters.encode(snapshot.decode(proposal.rows, fixed)))
         return proposal.rows.tolist()
 
 
@@ -174,17 +166,6 @@ def node_of(client: Client, kind: type[_Node]) -> _Node:
         if isinstance(node, kind):
             return node
     raise UserInputError("`client` has no batch size. Call `client.set_generation_strategy(mmbo_strategy(...))` first.")
-
-
-def _stored_sharing(given: SharedParameters) -> list[str] | dict[str, dict[str, int]]:
-    """A list, unless that would not say all."""
-    blocks = read_blocks("shared_parameters", given)
-    if all(one == Blocks(1) for one in blocks.values()):
-        return list(blocks)
-    return {
-        name: {key: int(n) for key, n in zip(("settings", "capacity"), one, strict=True) if n < math.inf}
-        for name, one in blocks.items()
-    }
 
 
 def _remaining(space: Space, batch_size: int) -> int:

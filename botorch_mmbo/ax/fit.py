@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from contextlib import nullcontext
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import cast
 
@@ -16,7 +16,6 @@ from ax.adapter.transforms.one_hot import OH_PARAM_INFIX
 from ax.core.data import Data
 from ax.core.observation import ObservationFeatures
 from ax.core.types import TModelPredict, TParameterization
-from ax.exceptions.core import UserInputError
 from ax.generation_strategy.generator_spec import GeneratorSpec
 from ax.generators.torch.botorch_modular.surrogate import SurrogateSpec
 from ax.generators.torch.utils import subset_model
@@ -26,10 +25,9 @@ from torch import Tensor
 from botorch_mmbo.ax.adapter import Planned, StandardizeAnyUnits, adapter_settings
 from botorch_mmbo.ax.internals import fit_afresh
 from botorch_mmbo.ax.snapshot import Snapshot
-from botorch_mmbo.models.training import OutcomeData
 from botorch_mmbo.planning.default_predictor import DefaultPredictor
-from botorch_mmbo.planning.objectives import Objectives
 from botorch_mmbo.planning.predictor import Predictor
+from botorch_mmbo.problem.outcomes import UNBOUNDED, Measured, ValuesOf
 
 
 @dataclass
@@ -38,64 +36,59 @@ class Fit:
 
     snapshot: Snapshot
     spec: GeneratorSpec
-    own: SurrogateSpec | None
-    outcome_bounds: Mapping[str, tuple[float, float]]  # by metric name
     seed: int
     _moments: dict[str, dict[str, tuple[float, float]]] = field(default_factory=dict)
 
+    @property
+    def own(self) -> SurrogateSpec | None:
+        return self.snapshot.options["surrogate_spec"]
+
     @cached_property
-    def objectives(self) -> Objectives:
-        metrics = self.snapshot.history.experiment.metrics
-        if unknown := sorted(self.outcome_bounds.keys() - metrics.keys()):
-            raise UserInputError(f"`outcome_bounds` names `{unknown[0]}`, and the metrics are {list(metrics)}.")
-        bounds = {metrics[name].signature: ends for name, ends in self.outcome_bounds.items()}
-        return replace(self.snapshot.objectives, bounds=bounds)
+    def predictor(self) -> Predictor:
+        return self._adapters_model() if self.own else self.default_predictor
+
+    @cached_property
+    def default_predictor(self) -> DefaultPredictor:
+        return DefaultPredictor.fit(self.snapshot.problem, self.snapshot.runs)
 
     @cached_property
     def adapter(self) -> TorchAdapter:
-        history = self.snapshot.history
-        for name, bounds in self.objectives.bounds.items():
-            rows = history.final[history.final["metric_signature"] == name]
-            if len(rows):
-                names = [f"trial {index}" for index in rows["trial_index"]]
-                OutcomeData(f"`{name}`", rows["mean"].to_numpy(), rows["sem"].to_numpy() ** 2, bounds).check(names)
         # Ax fits a user's own surrogate from torch's generator.
         with manual_seed(self.seed) if self.own else nullcontext():
-            settings = adapter_settings(self.own or self._planned())
-            return fit_afresh(self.spec, history.experiment, data=Data(df=self._with_known_metrics()), **settings)
-
-    def _planned(self) -> Planned:
-        models = {name: self.predictor.model.subset_output([k]) for k, name in enumerate(self.objectives.outcomes)}
-        return Planned(self.objectives.bounds, models, self.snapshot.parameters.from_features)
-
-    def _with_known_metrics(self) -> pd.DataFrame:
-        """Ax models only the metrics that have data."""
-        history, runs, tables = self.snapshot.history, self.snapshot.runs, []
-        known = {self.objectives.outcomes[k]: k for k in self.objectives.formulas}
-        for signature, k in known.items():
-            names = {"metric_name": self.snapshot.metric_names[k], "metric_signature": signature}
-            tables.append(
-                history.results.index.to_frame(index=False).assign(mean=runs.Y[:, k], sem=0.0, **names).dropna()
-            )
-        return pd.concat([history.final[~history.final["metric_signature"].isin(known)], *tables], ignore_index=True)
-
-    @cached_property
-    def surrogate(self) -> Predictor:
-        return self._adapters_model() if self.own else self.predictor
-
-    @cached_property
-    def predictor(self) -> DefaultPredictor:
-        return DefaultPredictor.fit(self.snapshot.space, self.objectives, self.snapshot.runs, self.snapshot.knowledge)
+            settings, data = adapter_settings(self.own or self._planned()), Data(df=self._with_known_metrics())
+            return fit_afresh(self.spec, self.snapshot.history.experiment, data=data, **settings)
 
     @cached_property
     def reference_point(self) -> dict[str, list[float | str]]:
         """By metric name: the value in the user's units, and whether it was "given" or "inferred"."""
-        values = self.objectives.reference_point(self.surrogate.believed(self.snapshot.runs))
-        goals = self.snapshot.history.goals
-        entries = dict(zip(goals.objectives, self.objectives.describe(values), strict=True))
-        objective = goals.config.objective
-        pairs = zip(objective.metric_names, objective.metric_signatures, strict=True)
-        return {name: list(entries[signature]) for name, signature in pairs}
+        entries = self.predictor.believed.describe_reference_point()
+        return {name: list(entries[name]) for name in self.snapshot.history.goals.config.objective.metric_names}
+
+    def _signature(self, name: str) -> str:
+        return self.snapshot.history.experiment.metrics[name].signature
+
+    def _planned(self) -> Planned:
+        """Tracking metrics may have bounds too."""
+        results, bounds = self.snapshot.history.final, {}
+        for name, section in self.snapshot.form.outcomes.items():
+            if section.range != UNBOUNDED:
+                rows = results[results["metric_name"] == name]
+                trials = [f"trial {index}" for index in rows["trial_index"]]
+                Measured(name, range=section.range).check(rows["mean"].to_numpy(), trials)
+                bounds[self._signature(name)] = section.range
+        signatures, whole = map(self._signature, self.snapshot.problem.outcome_names), self.default_predictor.model
+        models = {signature: whole.subset_output([k]) for k, signature in enumerate(signatures)}
+        return Planned(bounds, models, self.snapshot.parameters.from_features)
+
+    def _with_known_metrics(self) -> pd.DataFrame:
+        """Ax models only the metrics that have data."""
+        history, problem = self.snapshot.history, self.snapshot.problem
+        tables = [history.final[~history.final["metric_name"].isin(list(problem.formulas))]]
+        for name in problem.formulas:
+            means = problem.values_in(self.snapshot.runs.Y)(name)
+            columns = {"mean": means, "sem": 0.0, "metric_name": name, "metric_signature": self._signature(name)}
+            tables.append(history.results.index.to_frame(index=False).assign(**columns).dropna())
+        return pd.concat(tables, ignore_index=True)
 
     def predict(self, points: list[TParameterization], later: list[TParameterization]) -> TModelPredict:
         """One call to the model serves a whole batch, however it is handed out."""
@@ -115,10 +108,9 @@ class Fit:
             means, covariances = self.adapter.predict([ObservationFeatures(dict(point)) for point in points])
             moments = {name: np.column_stack([means[name], covariances[name][name]]) for name in means}
         else:
-            posterior = self.surrogate.model.posterior(torch.from_numpy(self.snapshot.parameters.encode(points)))
+            posterior = self.predictor.model.posterior(torch.from_numpy(self.snapshot.parameters.encode(points)))
             pairs = torch.stack([posterior.mean, posterior.variance], dim=-1).numpy()  # type: ignore[attr-defined]
-            metrics = self.snapshot.history.experiment.signature_to_metric
-            moments = {metrics[name].name: pairs[:, k] for k, name in enumerate(self.objectives.outcomes)}
+            moments = {name: pairs[:, k] for k, name in enumerate(self.snapshot.problem.outcome_names)}
         return {name: pairs.tolist() for name, pairs in moments.items()}
 
     def _adapters_model(self) -> Predictor:
@@ -127,23 +119,28 @@ class Fit:
         It drops the observed and pending points that differ from the fixed parameters, and reads
         only the first metric of a constraint on several.
         """
-        metrics, outcomes = self.objectives.outcomes, self.adapter.outcomes
-        is_needed = torch.tensor([[name in metrics for name in outcomes]]).double().to(self.adapter.device)
+        problem, outcomes = self.snapshot.problem, self.adapter.outcomes
+        signatures = {name: self._signature(name) for name in problem.outcome_names}
+        is_needed = torch.tensor([[name in signatures.values() for name in outcomes]]).double().to(self.adapter.device)
         needed = subset_model(self.adapter.botorch_model, is_needed)
         outputs = [outcomes[i] for i in needed.indices.tolist()]
         scaling = cast(StandardizeAnyUnits, self.adapter.transforms[StandardizeAnyUnits.__name__])
 
-        def to_outcome(samples: Tensor, k: int) -> Tensor:
-            return scaling.Ymean[metrics[k]] + scaling.Ystd[metrics[k]] * samples[..., outputs.index(metrics[k])]
+        def values_in(samples: Tensor) -> ValuesOf:
+            def values_of(name: str) -> Tensor:
+                signature = signatures[name]
+                return scaling.Ymean[signature] + scaling.Ystd[signature] * samples[..., outputs.index(signature)]
 
-        return Predictor(needed.model, self._input_map(), to_outcome)
+            return values_of
+
+        return Predictor(problem, self.snapshot.runs, needed.model, self._input_map(), values_in)
 
     def _input_map(self) -> Callable[[Tensor], Tensor]:
         """Ax's model has a column for each level of a category."""
-        parameters = self.snapshot.parameters
-        origins = {name: (j, np.nan) for j, name in enumerate(parameters.names)}
-        for j, column in enumerate(parameters.columns):
-            for level in range(len(column.values or ()) if column.is_categorical else 0):
-                origins[f"{column.parameter.name}{OH_PARAM_INFIX}{level}"] = j, level
+        origins = {}
+        for j, one in enumerate(self.snapshot.parameters.inputs):
+            origins[one.name] = j, np.nan
+            for level in range(len(one.level_names) if one.is_categorical else 0):
+                origins[f"{one.name}{OH_PARAM_INFIX}{level}"] = j, level
         sources, levels = map(torch.tensor, zip(*(origins[name] for name in self.adapter.parameters), strict=True))
         return lambda X: torch.where(levels.isnan(), X[:, sources], X[:, sources] == levels).to(self.adapter.device)

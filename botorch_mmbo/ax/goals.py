@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Collection
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from ax.core.experiment import Experiment
@@ -14,7 +17,6 @@ from numpy import ndarray
 
 from botorch_mmbo._checks import check_size
 from botorch_mmbo.ax.internals import count_terms
-from botorch_mmbo.planning.objectives import Objectives
 
 
 @dataclass(frozen=True)
@@ -51,23 +53,28 @@ class Goals:
         limited = [name for constraint in self.config.outcome_constraints for name in constraint.metric_signatures]
         return list(dict.fromkeys(self.objectives + sorted(limited)))
 
-    def core(self, experiment: Experiment, with_relative: bool = True) -> Objectives:
-        """The same for the planning core. Limits relative to the status quo become numbers, or are left out."""
-        config, metrics = self.config, self.metrics
+    def piece(self, experiment: Experiment, with_relative: bool, known: Collection[str]) -> dict[str, Any]:
+        """As a piece of a problem's form. Bounds relative to the status quo become numbers, or are left out."""
+        config = self.config
         if with_relative and any(constraint.relative for constraint in config.all_constraints):
             config = derelativize_opt_config(config, experiment)
-        given = getattr(config, "objective_thresholds", ())  # a single objective has none
-        thresholds = {limit.metric_signatures[0]: float(limit.bound) for limit in given if not limit.relative}
-        plain = [limit for limit in config.outcome_constraints if not limit.relative]
-        limits = [(1 if limit.op is ComparisonOp.LEQ else -1, limit) for limit in plain]
-        weights = [[sign * dict(limit.metric_weights).get(name, 0.0) for name in metrics] for sign, limit in limits]
-        return Objectives(
-            outcomes=metrics,
-            goals=["maximize" if sign > 0 else "minimize" for sign in self.signs],
-            references=[thresholds.get(name) for name in self.objectives],
-            weights=np.array(weights, dtype=float).reshape(len(limits), len(metrics)),
-            ceilings=np.array([sign * limit.bound for sign, limit in limits], dtype=float),
-        )
+        names = {signature: experiment.signature_to_metric[signature].name for signature in self.metrics}
+        outcomes: dict[str, Any] = {name: {} for name in names.values()}
+        for signature, sign in zip(self.objectives, self.signs, strict=True):
+            outcomes[names[signature]]["goal"] = "maximize" if sign > 0 else "minimize"
+        limits = []
+        for limit in config.outcome_constraints:
+            if not limit.relative and math.isfinite(limit.bound):
+                weights = {names[signature]: float(weight) for signature, weight in limit.metric_weights}
+                limits.append({"sum": weights, "max" if limit.op is ComparisonOp.LEQ else "min": float(limit.bound)})
+        for threshold in getattr(config, "objective_thresholds", ()):  # a single objective has none
+            if threshold.relative:
+                continue
+            name, bound = names[threshold.metric_signatures[0]], float(threshold.bound)
+            outcomes[name]["reference"] = bound
+            if name in known:  # a result past it counts for nothing, and here that is certain before the trial
+                limits.append({"sum": [name], "min" if outcomes[name]["goal"] == "maximize" else "max": bound})
+        return {"outcomes": outcomes, "limits": limits}
 
     def describe(self) -> list[object]:
         """Everything about the goals that a batch depends on, in a form that survives storage."""

@@ -1,12 +1,11 @@
-"""Ax's parameters as columns of numbers, and back."""
+"""Ax's parameters as a problem's inputs, and points as parameterizations."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager, suppress
-from dataclasses import dataclass
-from functools import cached_property, partial
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -21,191 +20,86 @@ from ax.core.parameter import (
 )
 from ax.core.parameter_constraint import ParameterConstraint
 from ax.core.search_space import SearchSpace, SearchSpaceDigest
-from ax.core.types import TParameterization, TParamValue
+from ax.core.types import TParameterization
 from ax.exceptions.core import UnsupportedError, UserInputError
 from numpy import ndarray
-from scipy.special import expit, logit
 from torch import Tensor
 
 from botorch_mmbo._checks import LIMITS, check_size
 from botorch_mmbo._notices import Notice
-from botorch_mmbo.ax.lab import Lab, SharedParameters
-from botorch_mmbo.space.building import Input, build_space, hold
-from botorch_mmbo.space.polytope import Linear
-from botorch_mmbo.space.rules import read_rules
-from botorch_mmbo.space.space import Space
-from botorch_mmbo.space.vocabulary import Term, Vocabulary, is_real
-
-
-@dataclass(frozen=True)
-class Column:
-    """One tunable parameter, on the scale that Ax's model sees. Labels are numbered in order."""
-
-    parameter: RangeParameter | ChoiceParameter
-    values: list[Any] | None  # None if continuous
-
-    @classmethod
-    def of(cls, parameter: RangeParameter | ChoiceParameter) -> Column:
-        if isinstance(parameter, ChoiceParameter):
-            values: list[Any] = list(parameter.values)
-            return cls(parameter, sorted(values) if _has_size(parameter) else values)
-        is_int = parameter.parameter_type is ParameterType.INT
-        if not is_int and parameter.digits is None:
-            return cls(parameter, None)
-        per_unit = 1 if is_int else 10 ** (parameter.digits or 0)
-        first, last = round(parameter.lower * per_unit), round(parameter.upper * per_unit)
-        if not is_int and last - first >= LIMITS["levels"]:
-            return cls(parameter, None)  # finer than the search can tell apart
-        check_size(parameter.name, last - first + 1, "levels")
-        return cls(parameter, (np.arange(first, last + 1) / per_unit).round(parameter.digits or 0).tolist())
-
-    @property
-    def is_categorical(self) -> bool:
-        return isinstance(self.parameter, ChoiceParameter) and not self.parameter.is_ordered
-
-    @property
-    def ends(self) -> tuple[Any, Any]:
-        if isinstance(self.parameter, RangeParameter):
-            return self.parameter.lower, self.parameter.upper
-        assert self.values is not None
-        return self.values[0], self.values[-1]
-
-    def encode(self, value: TParamValue) -> float:
-        """NaN for a value that has no place on the scale."""
-        if isinstance(self.parameter, ChoiceParameter) and not _has_size(self.parameter):
-            return self.parameter.values.index(value) if value in self.parameter.values else math.nan
-        if not isinstance(value, int | float | np.number):
-            return math.nan
-        if self.parameter.log_scale:
-            return math.log10(value) if value > 0 else math.nan
-        return float(logit(value) if getattr(self.parameter, "logit_scale", False) else value)
-
-    def levels(self) -> ndarray:
-        assert self.values is not None
-        if _has_size(self.parameter) and not (
-            self.parameter.log_scale or getattr(self.parameter, "logit_scale", False)
-        ):
-            return np.array(self.values, dtype=float)  # there may be a million
-        return np.array([self.encode(value) for value in self.values], dtype=float)
-
-    def term(self, levels: ndarray | None) -> Term:
-        """How rules, prices and related runs may speak of it. A key of stored data is always text."""
-        parameter, has_size = self.parameter, _has_size(self.parameter)
-        is_choice = isinstance(parameter, ChoiceParameter)
-        by_text = {str(value): value for value in self.values or ()} if is_choice else {}
-        labels = dict(zip(levels.tolist(), by_text, strict=True)) if is_choice and levels is not None else {}
-
-        def encode(value: Any) -> float:
-            with suppress(ValueError):
-                value = (by_text[value] if value in by_text else float(value)) if isinstance(value, str) else value
-            return (
-                -math.inf if has_size and parameter.log_scale and is_real(value) and value <= 0 else self.encode(value)
-            )
-
-        decode = None
-        if has_size and (parameter.log_scale or getattr(parameter, "logit_scale", False)):
-            decode = partial(pow, 10) if parameter.log_scale else torch.sigmoid
-        return Term(f"`{parameter.name}`", encode, self.is_categorical, labels, has_size, decode)
-
-    def value_at(self, number: float) -> TParamValue:
-        """For any row, also that of a past run outside the space."""
-        parameter = self.parameter
-        if isinstance(parameter, ChoiceParameter) and not _has_size(parameter):
-            return parameter.values[int(number)]
-        value = (
-            10**number if parameter.log_scale else expit(number) if getattr(parameter, "logit_scale", False) else number
-        )
-        value = value if value == number else float(f"{value:.14g}")
-        return round(value) if parameter.parameter_type is ParameterType.INT else value
-
-    def decode(self, number: float, levels: ndarray | None) -> TParamValue:
-        parameter = self.parameter
-        if self.values is not None and levels is not None:
-            return parameter.cast(self.values[np.searchsorted(levels, number)])
-        assert isinstance(parameter, RangeParameter)
-        for end in self.ends:
-            if number == self.encode(end):
-                return end
-        value = 10**number if parameter.log_scale else expit(number) if parameter.logit_scale else number
-        return parameter.cast(min(max(float(value), parameter.lower), parameter.upper))
+from botorch_mmbo.problem.inputs import LINEAR, LOG, LOGIT, Category, Grades, Input, Inputs, Levels, Range, Steps
+from botorch_mmbo.problem.rules import BoundedSum, Fixed, Rule
 
 
 class Parameters:
-    """Translates between a search space's parameterizations and the rows of a `Space`."""
+    """Translates between a search space's parameterizations and the points of a problem."""
 
     def __init__(self, search_space: SearchSpace) -> None:
         self.search_space = search_space
         for parameter in search_space.parameters.values():
             _require_support(parameter)
-        tunable = [p for p in search_space.parameters.values() if isinstance(p, RangeParameter | ChoiceParameter)]
-        check_size("search space", len(tunable), "inputs")
-        self.columns = [Column.of(parameter) for parameter in tunable]
-        self.names = [parameter.name for parameter in tunable]
-        self._levels = {j: column.levels() for j, column in enumerate(self.columns) if column.values is not None}
+        everything = search_space.parameters.items()
+        self._tunable = {name: p for name, p in everything if isinstance(p, RangeParameter | ChoiceParameter)}
+        self._constants = {name: p.value for name, p in everything if isinstance(p, FixedParameter)}
+        check_size("search space", len(self._tunable), "inputs")
+        self.inputs = Inputs(list(map(_input, self._tunable.values())))
 
     def encode(self, points: Iterable[TParameterization]) -> ndarray:
         """`n x d`, with NaN where a value has no place."""
-        fallbacks = [(column, column.parameter.name, column.parameter.backfill_value) for column in self.columns]
-        rows = [
-            [
-                column.encode(backfill if point.get(name) is None else point[name])
-                for column, name, backfill in fallbacks
-            ]
-            for point in points
-        ]
-        return np.array(rows, dtype=float).reshape(len(rows), len(self.columns))
+        points, columns = list(points), []
+        for one in self.inputs:
+            backfill = self._tunable[one.name].backfill_value
+            columns.append(one.encode([backfill if p.get(one.name) is None else p[one.name] for p in points]))
+        X = np.column_stack(columns)
+        return np.where(np.isfinite(X), X, np.nan)
+
+    def cast(self, columns: Mapping[str, list[Any]]) -> dict[str, list[Any]]:
+        """The values of the inputs, in the types of their parameters."""
+        return {name: [_cast(self._tunable[name], value) for value in values] for name, values in columns.items()}
+
+    def decode(self, inputs: Inputs, X: ndarray, fixed: TParameterization) -> list[TParameterization]:
+        """Values in `fixed` come back as they were given, which a logarithm would not do."""
+        held = [one.remembering([fixed[one.name]]) if one.name in fixed else one for one in inputs]
+        columns, everything = self.cast(replace(inputs, members=held).decode(X)), self.search_space.parameters
+        points = []
+        for row in zip(*columns.values(), strict=True):
+            values = dict(zip(columns, row, strict=True)) | self._constants
+            values |= {name: p.compute(values) for name, p in everything.items() if isinstance(p, DerivedParameter)}
+            points.append({name: values[name] for name in everything})
+        return points
 
     def from_features(self, digest: SearchSpaceDigest, X: Tensor) -> Tensor:
-        """From the inputs of Ax's models to rows. They differ for unordered numbers, which Ax does not number."""
+        """From the inputs of Ax's models to points. They differ for unordered numbers, which Ax does not number."""
         columns = []
-        for name, column in zip(self.names, self.columns, strict=True):
-            values = X[..., j := digest.feature_names.index(name)]
-            if column.is_categorical and column.parameter.is_numeric:
-                nearest = (values[..., None] - X.new_tensor(sorted(digest.discrete_choices[j]))).abs().argmin(dim=-1)
-                values = X.new_tensor(np.argsort(np.array(column.values)))[nearest]
+        for one in self.inputs:
+            values = X[..., j := digest.feature_names.index(one.name)]
+            if one.is_categorical and self._tunable[one.name].is_numeric:
+                choices = sorted(digest.discrete_choices[j])
+                nearest = (values[..., None] - X.new_tensor(choices)).abs().argmin(dim=-1)
+                values = X.new_tensor(one.encode(choices))[nearest]
             columns.append(values)
         return torch.stack(columns, dim=-1)
 
     def break_a_fixed_value(self, points: Sequence[TParameterization]) -> ndarray:
-        """Which points were run before a parameter was fixed, at another value."""
-        fixed = [(name, p.value) for name, p in self.search_space.parameters.items() if isinstance(p, FixedParameter)]
+        """Which points have another value of a `FixedParameter`, as one does that was run before it was fixed."""
+        fixed = self._constants.items()
         return np.array([any(point.get(name, value) != value for name, value in fixed) for point in points], bool)
 
-    def decode(self, row: Sequence[float], fixed: TParameterization) -> TParameterization:
-        """Values in `fixed` come back as they were given, which a logarithm would not do."""
-        values = {
-            name: column.parameter.cast(fixed[name])
-            if name in fixed and column.values is None
-            else column.decode(row[j], self._levels.get(j))
-            for j, (name, column) in enumerate(zip(self.names, self.columns, strict=True))
-        }
-        everything = self.search_space.parameters
-        values |= {name: p.value for name, p in everything.items() if isinstance(p, FixedParameter)}
-        values |= {name: p.compute(values) for name, p in everything.items() if isinstance(p, DerivedParameter)}
-        return {name: values[name] for name in everything}
+    def rules(self) -> list[Rule]:
+        """Sorted, since storage may change their order, and that must not change a batch."""
+        return [self._bounded_sum(one) for one in sorted(self.search_space.parameter_constraints, key=repr)]
 
-    @cached_property
-    def vocabulary(self) -> Vocabulary:
-        return Vocabulary([column.term(self._levels.get(j)) for j, column in enumerate(self.columns)], self._index)
-
-    def space(self, fixed: TParameterization, shared: SharedParameters, lab: Lab) -> Space:
-        """The legal rows, with nothing taken yet."""
-        inputs = [
-            Input(f"`{name}`", lower, upper, self._levels.get(j), column.is_categorical)
-            for j, (name, column) in enumerate(zip(self.names, self.columns, strict=True))
-            for lower, upper in [map(column.encode, column.ends)]
-        ]
-        constraints = sorted(self.search_space.parameter_constraints, key=lambda c: (c.is_equality, repr(c)))
-        with as_user_input_error():
-            rules = read_rules(self.vocabulary, lab.forbidden, lab.max_nonzero, shared, "shared_parameters")
-            space = build_space(inputs, [self._linear(constraint) for constraint in constraints], rules)
-            return hold(space, self._fixed(fixed), "fixed_parameters")
+    def holding(self, fixed: TParameterization) -> Iterator[Rule]:
+        for name, value in fixed.items():
+            if name not in self._constants or self._constants[name] != value:
+                is_rounded = isinstance(value, float) and _is_finely_rounded(self._tunable.get(name))
+                yield Fixed("`fixed_parameters`", name, self._tunable[name].cast(value) if is_rounded else value)
 
     def describe(self) -> list[object]:
         """Everything about the space that a batch depends on, in a form that survives storage."""
         columns = [
-            (name, column.is_categorical, column.parameter.log_scale, column.parameter.cardinality() == math.inf)
-            for name, column in zip(self.names, self.columns, strict=True)
+            (one.name, one.is_categorical, parameter.log_scale, parameter.cardinality() == math.inf)
+            for one, parameter in zip(self.inputs, self._tunable.values(), strict=True)
         ]
         domains = [
             [getattr(p, key, None) for key in ("values", "value", "lower", "upper", "digits", "logit_scale")]
@@ -220,10 +114,10 @@ class Parameters:
 
     def overshoots(self) -> Iterator[Notice]:
         """Ax expands `step_size` with `np.arange`, which can add a level past the bound, and keeps no bound."""
-        for name, column in zip(self.names, self.columns, strict=True):
-            parameter, values = column.parameter, column.values or []
-            if len(values) < 3 or not isinstance(parameter, ChoiceParameter) or not _has_size(parameter):
+        for name, parameter in self._tunable.items():
+            if not isinstance(parameter, ChoiceParameter) or not _has_amounts(parameter) or len(parameter.values) < 3:
                 continue
+            values: Any = np.sort(np.array(parameter.values)).tolist()
             step, before_last, last = (float(f"{v:.10g}") for v in (values[1] - values[0], *values[-2:]))
             from_steps: Any = (
                 np.arange(values[0], before_last + step, step) if last - values[0] < step * len(values) else []
@@ -234,34 +128,16 @@ class Parameters:
                     "overshot it: list the levels in a ChoiceParameterConfig instead."
                 )
 
-    def _index(self, argument: str, name: str) -> int:
-        if name not in self.names:
-            raise UserInputError(f"`{argument}` names `{name}`, and the tunable parameters are {self.names}.")
-        return self.names.index(name)
-
-    def _fixed(self, fixed: TParameterization) -> dict[int, float]:
-        result = {}
-        for name, value in fixed.items():
-            parameter = self.search_space.parameters.get(name)
-            if isinstance(parameter, FixedParameter) and parameter.value == value:
-                continue
-            j = self._index("fixed_parameters", name)
-            column = self.columns[j]
-            is_rounded = column.values is None and isinstance(value, float)
-            result[j] = column.encode(column.parameter.cast(value) if is_rounded else value)
-        return result
-
-    def _linear(self, constraint: ParameterConstraint) -> Linear:
-        """Ax writes `weights . x <= bound`, and a space `>=`."""
-        for column in (self.columns[self._index(repr(constraint), name)] for name in constraint.constraint_dict):
-            is_rounded = column.values is None and getattr(column.parameter, "digits", None) is not None
-            if is_rounded or getattr(column.parameter, "logit_scale", False):
+    def _bounded_sum(self, constraint: ParameterConstraint) -> BoundedSum:
+        for name in constraint.constraint_dict:
+            parameter = self._tunable.get(name)
+            if _is_finely_rounded(parameter) or getattr(parameter, "logit_scale", False):
                 raise UnsupportedError(
-                    f"{constraint!r} cannot be honoured, because `{column.parameter.name}` has a logit scale or is "
+                    f"{constraint!r} cannot be honoured, because `{name}` has a logit scale or is "
                     f"rounded to more than {LIMITS['levels']:,} values."
                 )
-        weights = np.array([constraint.constraint_dict.get(name, 0.0) for name in self.names], dtype=float)
-        return Linear(repr(constraint), -weights, -float(constraint.bound), constraint.is_equality)
+        bound = {"equals" if constraint.is_equality else "max": float(constraint.bound)}
+        return BoundedSum(constraint.constraint_dict, title=repr(constraint), **bound)
 
 
 @contextmanager
@@ -272,8 +148,38 @@ def as_user_input_error() -> Iterator[None]:
         raise UserInputError(str(error)) from None
 
 
-def _has_size(parameter: RangeParameter | ChoiceParameter) -> bool:
-    return isinstance(parameter, RangeParameter) or (parameter.is_numeric and parameter.is_ordered)
+def _input(parameter: RangeParameter | ChoiceParameter) -> Input:
+    """On the scale that Ax's model sees."""
+    name = parameter.name
+    scale = LOG if parameter.log_scale else LOGIT if getattr(parameter, "logit_scale", False) else LINEAR
+    if isinstance(parameter, ChoiceParameter):
+        values: list[Any] = list(parameter.values)
+        if _has_amounts(parameter):
+            return Levels.of(name, values, scale)
+        return (Grades if parameter.is_ordered else Category)(name, values)
+    digits = 0 if parameter.parameter_type is ParameterType.INT else parameter.digits
+    if digits is None or _is_finely_rounded(parameter):
+        return Range(name, parameter.lower, parameter.upper, scale=scale)
+    first, last = round(parameter.lower * 10**digits), round(parameter.upper * 10**digits)
+    check_size(name, last - first + 1, "levels")
+    steps = (np.arange(first, last + 1) / 10**digits).round(digits)
+    return Steps(name, parameter.lower, parameter.upper, steps, scale=scale)
+
+
+def _is_finely_rounded(parameter: Parameter | None) -> bool:
+    """Whether its `digits` are finer than the search can tell apart."""
+    if not isinstance(parameter, RangeParameter) or parameter.digits is None:
+        return False
+    steps = round((parameter.upper - parameter.lower) * 10**parameter.digits)
+    return parameter.parameter_type is ParameterType.FLOAT and steps >= LIMITS["levels"]
+
+
+def _has_amounts(parameter: ChoiceParameter) -> bool:
+    return parameter.is_numeric and parameter.is_ordered
+
+
+def _cast(parameter: Parameter, value: Any) -> Any:
+    return parameter.cast(round(value) if parameter.parameter_type is ParameterType.INT else value)
 
 
 def _require_support(parameter: Parameter) -> None:

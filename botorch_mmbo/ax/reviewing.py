@@ -3,29 +3,26 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
 from itertools import groupby
 from typing import Any
 
-import numpy as np
 import pandas as pd
 from ax.api.client import Client
 from ax.core.batch_trial import BatchTrial
-from botorch.exceptions import OptimizationWarning
-from numpy import ndarray
 
-from botorch_mmbo._notices import Notices, warn
-from botorch_mmbo.ax.base import node_of
+from botorch_mmbo._notices import Notices
+from botorch_mmbo.ax.base import announce, node_of
 from botorch_mmbo.ax.internals import experiment_of
-from botorch_mmbo.ax.nodes import ModelNode, left_out
-from botorch_mmbo.ax.parameters import Parameters
+from botorch_mmbo.ax.nodes import ModelNode
 from botorch_mmbo.ax.queue import memo
 from botorch_mmbo.ax.snapshot import Snapshot
-from botorch_mmbo.planning.choice import Plan
-from botorch_mmbo.planning.diagnosis import note_inputs
-from botorch_mmbo.reporting.campaign import Campaign, Recipes
+from botorch_mmbo.planning.diagnosis import diagnose
+from botorch_mmbo.problem.problem import runs_to_start
+from botorch_mmbo.problem.table import Table
+from botorch_mmbo.reporting.campaign import Campaign
 from botorch_mmbo.reporting.review import Review
-from botorch_mmbo.space.points import runs_to_start
 
 
 def review(client: Client) -> Review:
@@ -35,55 +32,40 @@ def review(client: Client) -> Review:
     """
     if not isinstance(client, Client):
         raise TypeError(f"`client` must be an Ax Client, not {type(client).__name__}.")
-    experiment, node, notices = experiment_of(client), node_of(client, ModelNode), Notices()
-    snapshot = Snapshot.of(experiment, node.lab)
-    parameters, runs, objectives = snapshot.parameters, snapshot.runs, snapshot.early_objectives
-    space, predictor = snapshot.space_for({}, node.shared_parameters), None
-    if runs.placed.sum() >= runs_to_start(len(parameters.names)):
-        fit = node.fit_to(experiment)
-        objectives, predictor = fit.objectives, fit.predictor
-        notices.add(*left_out(snapshot, runs), *fit.snapshot.notices.kept, *predictor.notices)
-        note_inputs(space, runs, notices)
-    if node.surrogate_spec:
+    experiment, node = experiment_of(client), node_of(client, ModelNode)
+    snapshot, predictor, notices = Snapshot.of(experiment, node.options, with_relative=False), None, Notices(announce)
+    if snapshot.runs.placed.sum() >= runs_to_start(len(snapshot.problem.inputs)):
+        snapshot = replace(snapshot, with_relative=True)
+        # The fit may be older than the latest failed trial.
+        predictor = replace(node.fit_to(experiment).default_predictor, runs=snapshot.runs)
+    problem = snapshot.problem
+    notices.add(*snapshot.left_out(), *diagnose(problem, snapshot.runs, predictor))
+    if node.options["surrogate_spec"]:
         notices.assume("These answers come from botorch_mmbo's default model, not from `surrogate_spec`.")
-    for doubt in notices.doubts:
-        warn(doubt, OptimizationWarning)
-    pending = parameters.encode(arm.parameters for arm in snapshot.history.arms_under_way())
     campaign = Campaign(
+        problem=problem,
+        runs=snapshot.runs,
+        predictor=predictor,
+        batch=snapshot.rows(snapshot.history.arms_under_way()),
+        batch_size=node.batch_size,
+        seed=node.seed or 0,
+        notices=Notices(kept=[*problem.describe(), *notices.kept]),
         title=experiment.name if experiment.has_name else "Ax experiment",
-        inputs=parameters.names,
-        outcomes=snapshot.metric_names,
-        related=[one.name for one in snapshot.knowledge.related],
-        vocabulary=parameters.vocabulary,
-        decode=partial(_decode, parameters),
-        read=partial(_read_recipes, parameters),
-        space=space,
-        objectives=objectives,
-        runs=runs,
+        decode=lambda rows: snapshot.parameters.cast(problem.inputs.decode(rows)),
+        read=partial(_read_recipes, problem.inputs.names),
         run_index=snapshot.history.results.index.get_level_values("trial_index").rename("trial"),
         plates=_plates(snapshot),
-        predictor=predictor,
-        batch=pending[np.isfinite(pending).all(axis=1)],
-        plan=Plan(node.batch_size, node.seed or 0, allow_repeats=node.allow_repeats),
-        notices=notices,
     )
     return Review(campaign, sources=[])
 
 
-def _decode(parameters: Parameters, rows: ndarray) -> dict[str, list[Any]]:
-    return {
-        name: [column.value_at(number) for number in numbers]
-        for name, column, numbers in zip(parameters.names, parameters.columns, rows.T.tolist(), strict=True)
-    }
-
-
-def _read_recipes(parameters: Parameters, table: Any) -> Recipes:
+def _read_recipes(names: list[str], table: Any) -> tuple[pd.DataFrame, Table]:
     is_list = isinstance(table, list | tuple) and all(isinstance(point, Mapping) for point in table)
     if not is_list and not isinstance(table, pd.DataFrame):
         raise TypeError(f"`table` must be a DataFrame or a list of parameterizations, not {type(table).__name__}.")
-    frame = pd.DataFrame(table, columns=parameters.names if is_list and not table else None)
-    columns = [frame[name].astype(object) if name in frame else None for name in parameters.names]
-    return Recipes("`table`", frame, [None if c is None else c.where(c.notna(), None).tolist() for c in columns])
+    frame = pd.DataFrame(table, columns=names if is_list and not table else None)
+    cells = frame.astype(object).where(frame.notna(), None)
+    return frame, Table("`table`", frame.index, {name: cells[name].tolist() for name in names if name in frame})
 
 
 def _plates(snapshot: Snapshot) -> list[int]:

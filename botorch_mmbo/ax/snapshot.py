@@ -1,12 +1,13 @@
-"""An experiment as one request finds it, in the planning core's types."""
+"""An experiment as one request finds it: a `Problem` and its `Runs`."""
 
 from __future__ import annotations
 
 import hashlib
 import json
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from ax.core.arm import Arm
@@ -15,97 +16,132 @@ from ax.core.experiment import Experiment
 from ax.core.types import TParameterization
 from numpy import ndarray
 
-from botorch_mmbo._notices import Notices
+from botorch_mmbo._notices import Notice, listing
 from botorch_mmbo.ax.history import History
-from botorch_mmbo.ax.lab import Lab, SharedParameters
+from botorch_mmbo.ax.options import OPTIONS, pieces_of
 from botorch_mmbo.ax.parameters import Parameters, as_user_input_error
-from botorch_mmbo.planning.knowledge import Knowledge
-from botorch_mmbo.planning.objectives import Objectives
-from botorch_mmbo.planning.runs import Runs
-from botorch_mmbo.space.space import Space
+from botorch_mmbo.problem.form import Form
+from botorch_mmbo.problem.pieces import read_pieces
+from botorch_mmbo.problem.problem import Problem
+from botorch_mmbo.problem.reading import read_problem
+from botorch_mmbo.problem.runs import Runs
+from botorch_mmbo.problem.table import Recipes, Table
+from botorch_mmbo.space.building import check_room
 
 
 @dataclass(frozen=True)
 class Snapshot:
     parameters: Parameters
     history: History
-    lab: Lab
+    options: Mapping[str, Any]
+    with_relative: bool  # whether to keep the bounds that are relative to a baseline, which needs its result
 
     @classmethod
-    def of(cls, experiment: Experiment, lab: Lab, data: Data | None = None) -> Snapshot:
+    def of(
+        cls, experiment: Experiment, options: Mapping[str, Any], data: Data | None = None, with_relative: bool = True
+    ) -> Snapshot:
         history = History.of(experiment, data)
-        return cls(Parameters(experiment.search_space), history, lab)
+        return cls(Parameters(experiment.search_space), history, options, with_relative)
 
     @cached_property
     def digest(self) -> str:
         return digest([self.parameters.describe(), self.history.goals.describe(), self.history.describe()])
 
     @cached_property
-    def objectives(self) -> Objectives:
-        return self._with_the_lab(self.history.goals.core(self.history.experiment))
+    def form(self) -> Form:
+        experiment, pieces = self.history.experiment, pieces_of(self.options)
+        stated = self.history.goals.piece(experiment, self.with_relative, self.options.get("known") or ())
+        objectives = [name for name, section in stated["outcomes"].items() if section]
+        allowed = {"metric": [*experiment.metrics], "objective": objectives}
+        for argument, piece in pieces.items():
+            kind = OPTIONS[argument].names
+            names = allowed.get(kind, list(stated["outcomes"]))
+            for name, section in piece.get("outcomes", {}).items():
+                if name not in names:
+                    raise ValueError(f"`{argument}` names `{name}`, which is no {kind}. Those are {listing(names)}.")
+                if "target" in section and "reference" in stated["outcomes"][name]:
+                    raise ValueError(f"`{name}` has a target, so it cannot have a threshold. Give it a 'reference'.")
+        return read_pieces({"objective": stated} | pieces)
 
     @cached_property
-    def early_objectives(self) -> Objectives:
-        """Less the bounds that are relative to a baseline, which may have no result yet."""
-        return self._with_the_lab(self.history.goals.core(self.history.experiment, with_relative=False))
-
-    def _with_the_lab(self, stated: Objectives) -> Objectives:
+    def problem(self) -> Problem:
+        related, candidates = self.options.get("related") or (), self.options.get("candidates")
+        if candidates:
+            at_fixed_values = np.flatnonzero(~self.parameters.break_a_fixed_value(candidates))
+            candidates = Table.of_records("`candidates`", candidates).at(at_fixed_values)
         with as_user_input_error():
-            return self.lab.objectives(stated, self.history.experiment, self.parameters.vocabulary)
-
-    @cached_property
-    def metric_names(self) -> list[str]:
-        """Of the outcomes, which go by their signatures."""
-        return [self.history.experiment.signature_to_metric[name].name for name in self.history.goals.metrics]
-
-    @cached_property
-    def knowledge(self) -> Knowledge:
-        measured = [None if name in (self.lab.known or ()) else name for name in self.metric_names]
-        with as_user_input_error():
-            return self.lab.knowledge(
-                measured, self.parameters.names, self.parameters.vocabulary, self.space, self.notices
+            problem = read_problem(
+                self.form,
+                self.parameters.inputs,
+                rules=self.parameters.rules(),
+                candidates=candidates,
+                runs=self._reported if candidates else None,
+                descriptors=self.options.get("descriptors"),
+                related=[Table.of_records(f"`related[{i}]`", runs) for i, runs in enumerate(related)],
             )
+            problem.require_something_to_learn()
+        return problem
 
-    @cached_property
-    def notices(self) -> Notices:
-        """Those that reading `knowledge` gave."""
-        return Notices()
-
-    def space_for(self, fixed: TParameterization, shared: SharedParameters) -> Space:
-        space = self.parameters.space(fixed, shared, self.lab)
+    def problem_for(self, fixed: TParameterization, q: int) -> Problem:
+        """With these parameters held. It is an error if that leaves no room for q points."""
+        problem = self.problem.having(*self.parameters.holding(fixed))
         with as_user_input_error():
-            return self.early_objectives.limited(space)
-
-    @cached_property
-    def space(self) -> Space:
-        """With nothing fixed or shared."""
-        return self.space_for({}, ())
+            check_room(problem.space, q)
+        return problem
 
     def with_pending(self, arms: Sequence[Arm]) -> Runs:
-        return replace(self.runs, pending=np.unique(self._rows(arms), axis=0))
+        return replace(self.runs, pending=np.unique(self.rows(arms), axis=0))
 
     @cached_property
     def runs(self) -> Runs:
         """With nothing pending."""
-        history = self.history
-        points = [arm.parameters for arm in history.measured_arms()]
-        X = self.parameters.encode(points)
+        history, X = self.history, self._measured_rows
+        metrics = [history.experiment.metrics[name].signature for name in self.problem.outcome_names]
         runs = Runs(
             X=X,
-            Y=history.results.to_numpy(),
+            Y=history.results[metrics].to_numpy(),
             pending=X[:0],
-            failed=self._rows(history.failed_arms()),
-            withdrawn=self._rows(history.all_arms()),
+            failed=self.rows(history.failed_arms()),
+            withdrawn=self.rows(history.all_arms()),
             names=[f"trial {index} (arm {arm})" for index, arm in history.results.index],
-            variances=history.variances.to_numpy(),
-            outside=self.space.outside(X) | self.parameters.break_a_fixed_value(points),
+            variances=history.variances[metrics].to_numpy(),
+            outside=self.parameters.break_a_fixed_value([arm.parameters for arm in history.measured_arms()]),
         )
-        return self.early_objectives.completed(runs)
+        with as_user_input_error():
+            return self.problem.completed(runs)
 
-    def _rows(self, arms: Sequence[Arm]) -> ndarray:
-        """The rows of those arms that have a place in the space."""
+    def rows(self, arms: Sequence[Arm]) -> ndarray:
+        """Of those arms that have a place in the space."""
         X = self.parameters.encode(arm.parameters for arm in arms)
         return X[np.isfinite(X).all(axis=1)]
+
+    def decode(self, rows: Sequence[Sequence[float]] | ndarray, fixed: TParameterization) -> list[TParameterization]:
+        inputs = self.problem.inputs
+        return self.parameters.decode(inputs, np.reshape(rows, (len(rows), len(inputs))), fixed)
+
+    def left_out(self) -> Iterator[Notice]:
+        if unplaced := int((~self.runs.placed).sum()):
+            yield Notice(f"{unplaced} measured arms are not fitted. {self.unknown_values()}")
+        for index, name in self.history.infinite():
+            yield Notice(f"`{name}` is infinite in trial {index}, so it counts as not measured.")
+        for name in self.history.partly_without_sem:
+            yield Notice(f"Only some results of `{name}` have an SEM, so its noise is learned from the data instead.")
+
+    def unknown_values(self) -> str:
+        names = listing(np.array(self.parameters.inputs.names)[np.isnan(self.runs.X).any(axis=0)])
+        return f"Their values of {names} are missing, or unknown to the search space."
+
+    @cached_property
+    def _measured_rows(self) -> ndarray:
+        return self.parameters.encode(arm.parameters for arm in self.history.measured_arms())
+
+    @property
+    def _reported(self) -> Recipes:
+        is_placed, metrics = np.isfinite(self._measured_rows).all(axis=1), self.history.experiment.signature_to_metric
+        results = self.history.results[is_placed]
+        columns = {metrics[signature].name: results[signature].to_numpy() for signature in results}
+        table = Table("The experiment", results.index.get_level_values("trial_index"), columns, row_noun="trial")
+        return Recipes(table, self._measured_rows[is_placed])
 
 
 def digest(parts: object) -> str:

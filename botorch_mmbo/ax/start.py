@@ -15,8 +15,7 @@ from ax.generation_strategy.transition_criterion import TransitionCriterion
 from botorch_mmbo._checks import check_count
 from botorch_mmbo.ax.base import BatchNode
 from botorch_mmbo.ax.history import History
-from botorch_mmbo.ax.lab import Lab, SharedParameters
-from botorch_mmbo.space.points import runs_to_start
+from botorch_mmbo.problem.problem import runs_to_start
 
 
 class SpaceFillingNode(BatchNode):
@@ -29,9 +28,7 @@ class SpaceFillingNode(BatchNode):
         next_node: str,
         initialization_budget: int | None,
         seed: int | None,
-        shared_parameters: SharedParameters,
-        allow_repeats: bool,
-        **lab: Any,
+        **options: Any,
     ) -> None:
         if initialization_budget is not None:
             initialization_budget = check_count("initialization_budget", initialization_budget)
@@ -39,9 +36,7 @@ class SpaceFillingNode(BatchNode):
         super().__init__(
             batch_size,
             seed,
-            shared_parameters,
-            allow_repeats,
-            Lab.of(**lab),
+            options,
             name="SpaceFilling",
             generator_specs=[GeneratorSpec(Generators.SOBOL)],
             transition_criteria=[_EnoughResults(initialization_budget, next_node)],

@@ -16,14 +16,12 @@ from ax.storage.json_store.registry import CORE_DECODER_REGISTRY, CORE_ENCODER_R
 
 from botorch_mmbo.acquisition.qehir import qEHIR
 from botorch_mmbo.ax.base import BatchNode
-from botorch_mmbo.ax.lab import Lab
 from botorch_mmbo.ax.nodes import DistanceConstraintNode, KrigingBelieverNode, MMBONode
+from botorch_mmbo.ax.options import OPTIONS
 from botorch_mmbo.ax.start import SpaceFillingNode
 
 FORMAT_VERSION = 1
-# A node is stored in the first format that holds it, so that earlier releases can read it where they can.
-_WITH_BOUNDS = 2
-_WITH_LAB = 3  # rules, targets, prior knowledge, or several shared settings
+_LATEST_FORMAT = max(option.format for option in OPTIONS.values())
 
 _COMMON = ("batch_size", "seed", "shared_parameters", "allow_repeats")
 _MODEL = (*_COMMON, "timeout_sec", "surrogate_spec", "name", "transition_criteria", "pausing_criteria")
@@ -36,21 +34,32 @@ _STORED: dict[type[BatchNode], tuple[str, tuple[str, ...]]] = {
 
 
 def check_format(version: object) -> None:
-    if version not in (FORMAT_VERSION, _WITH_BOUNDS, _WITH_LAB):
+    if version not in range(FORMAT_VERSION, _LATEST_FORMAT + 1):
         raise JSONDecodeError(
-            f"This was stored in botorch_mmbo's format {version}, and this release reads up to {_WITH_LAB}. "
+            f"This was stored in botorch_mmbo's format {version}, and this release reads up to {_LATEST_FORMAT}. "
             "Upgrade botorch_mmbo."
         )
 
 
 def _encode(node: BatchNode) -> dict[str, Any]:
     label, arguments = _STORED[type(node)]
-    state = {"__type": label, "format_version": FORMAT_VERSION, "previous_node_name": node.previous_name}
-    if bounds := getattr(node, "outcome_bounds", None):
-        state |= {"format_version": _WITH_BOUNDS, "outcome_bounds": bounds}
-    if node.lab != Lab() or isinstance(node.shared_parameters, dict):
-        state |= {"format_version": _WITH_LAB, "lab": node.lab.stored}
+    state = {"__type": label, "format_version": _format_of(node), "previous_node_name": node.previous_name}
+    further = {name: value for name, value in node.options.items() if name not in arguments and value is not None}
+    if "outcome_bounds" in further:
+        state["outcome_bounds"] = further.pop("outcome_bounds")
+    if further:
+        state["lab"] = json.dumps(further)  # as one text, since Ax reads some keys of a dictionary as instructions
     return state | {argument: getattr(node, argument) for argument in arguments}
+
+
+def _format_of(node: BatchNode) -> int:
+    """The first that holds the node, so that earlier releases can read it where they can."""
+    formats = [OPTIONS[name].format for name, value in node.options.items() if value is not None]
+    if isinstance(node.shared_parameters, dict):
+        formats.append(3)
+    if any(isinstance(target, dict) for target in (node.options["targets"] or {}).values()):
+        formats.append(4)
+    return max(formats)
 
 
 def _decode(
@@ -61,7 +70,8 @@ def _decode(
     **arguments: Any,
 ) -> BatchNode:
     check_format(format_version)
-    node = node_class(**arguments, **json.loads(lab))
+    node = node_class(**arguments)
+    vars(node).update(json.loads(lab))  # unchecked, so that a fault in a rule cannot keep results from loading
     node.previous_name = previous_node_name
     return node
 

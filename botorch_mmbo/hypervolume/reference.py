@@ -15,7 +15,7 @@ def is_optimal(merits: ndarray) -> ndarray:
     return optimal
 
 
-def infer_ref_point(Y: ndarray) -> ndarray:
+def below_the_front(Y: ndarray) -> ndarray:
     """A point worse than the whole front of `n x m` outcomes, by a tenth of the front's extent.
 
     It is also no better than each objective's lower quartile. A front from few runs is short, and a
@@ -34,4 +34,4 @@ def infer_ref_point(Y: ndarray) -> ndarray:
 def infer_from_runs(Y: ndarray, feasible: ndarray) -> ndarray:
     """From the feasible runs, else the complete ones, else the extremes of `Y`, which is NaN where unmeasured."""
     extremes = np.where(np.eye(Y.shape[1]), np.nanmax(Y, axis=0), np.nanmin(Y, axis=0))
-    return infer_ref_point(next(rows for rows in (Y[feasible], Y[np.isfinite(Y).all(axis=1)], extremes) if len(rows)))
+    return below_the_front(next(rows for rows in (Y[feasible], Y[np.isfinite(Y).all(axis=1)], extremes) if len(rows)))

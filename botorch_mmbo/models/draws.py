@@ -16,7 +16,8 @@ from botorch_mmbo.models.chain import Chain, Data
 from botorch_mmbo.models.kernel import ProductKernel
 from botorch_mmbo.models.latent import UNMEASURED, LatentGPs
 from botorch_mmbo.models.suspects import has_company, wild_runs
-from botorch_mmbo.models.training import UNBOUNDED, OutcomeData, Suspect, TrainingSet
+from botorch_mmbo.models.training import OutcomeData, Suspect, TrainingSet
+from botorch_mmbo.problem.outcomes import UNBOUNDED
 
 # Sweeps times runs. A sweep of few runs is cheap, and their posterior is wide.
 _RUN_SWEEPS = 5000
@@ -37,6 +38,11 @@ class Draws(NamedTuple):
     targets: ndarray  # of each run, on the latent scale
     noise: ndarray
     likeness: ndarray  # of each related campaign
+
+    @property
+    def bounds(self) -> tuple[float, float]:
+        """Of the outcome: those that were given, or else zero where the results show it."""
+        return self.warps[0, warp.FLOOR], self.warps[0, warp.CEILING]
 
     def gps(self, runs: TrainingSet) -> LatentGPs:
         weights, rates, bends = self.settings.swapaxes(0, 1).copy()
@@ -66,7 +72,8 @@ def _draw_some(start: int, stop: int, runs: TrainingSet, found: dict[int, tuple[
         wild = wild_runs(U, categorical, outcome.y)
         left_out = [run for run in wild if has_company(run, U, categorical, outcome.y)]
         draws = _draw(runs, outcome._replace(y=np.where(np.isin(np.arange(len(U)), left_out), np.nan, outcome.y)))
-        if left_out and draws.without(is_related).gps(runs).explained() < _PATTERN:
+        every_run = torch.arange(len(runs.U))
+        if left_out and draws.without(is_related).gps(runs).explained(every_run, every_run)[0] < _PATTERN:
             draws, left_out = _draw(runs, outcome), []
         found[k] = draws, [Suspect(k, int(run), run in left_out) for run in wild]
 
@@ -136,12 +143,13 @@ def _own_levels(outcome: OutcomeData, related: list[ndarray]) -> ndarray:
 
 
 def _bounds(U: ndarray, y: ndarray, given: tuple[float, float]) -> tuple[float, float]:
-    """Zero is a bound too, if several recipes give results at or near it, and none crosses it."""
+    """Where no bound is given, zero is one if several recipes give results at or near it, and none crosses it."""
     sizes = np.abs(np.unique(np.column_stack([U, y]), axis=0)[:, -1])
     signs_of_a_bound = (sizes < _NEAR_ZERO * sizes.max(initial=0)).sum() + (sizes == 0).sum()
     if signs_of_a_bound < 4 or not sizes.any():
         return given
-    return max(given[0], 0.0) if y.min() >= 0 else given[0], min(given[1], 0.0) if y.max() <= 0 else given[1]
+    low, high = given
+    return 0.0 if low == -math.inf and y.min() >= 0 else low, 0.0 if high == math.inf and y.max() <= 0 else high
 
 
 def _guess_spread(value: float, bounds: tuple[float, float]) -> float:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 import numpy as np
@@ -33,7 +34,7 @@ class LatentGPs:
 
     def __init__(self, kernel: ProductKernel, variance: Tensor, U: Tensor, targets: Tensor, noise: Tensor) -> None:
         self.kernel, self.variance, self.targets, self.noise = kernel, variance, targets, noise
-        self.train_Z = kernel.scaled(U)
+        self.U, self.train_Z = U, kernel.scaled(U)
         gram = self.prior_covariance(self.train_Z, self.train_Z)
         gram.diagonal(dim1=1, dim2=2).add_(noise)
         self.root = psd_safe_cholesky(gram)
@@ -68,11 +69,21 @@ class LatentGPs:
         diagonal = (noise + 1e-12 * (1 + self.variance)).view(-1, 1, 1, 1) * torch.eye(U.shape[1], dtype=U.dtype)
         return mean.unflatten(1, U.shape[:2]), psd_safe_cholesky(covariance + diagonal)
 
-    def explained(self) -> float:
-        """The share of the targets' variance that is predicted with each run left out in turn."""
-        precision, is_measured = torch.cholesky_inverse(self.root), self.noise < UNMEASURED
-        errors = (precision @ self.targets[..., None])[..., 0] / precision.diagonal(dim1=1, dim2=2)
-        return float(1 - errors[is_measured].square().mean() / self.targets[is_measured].var())
+    def explained(self, rows: Tensor, groups: Tensor, parts: int = 1) -> list[float]:
+        """The share of the variance at these rows that is predicted with each group of them left out in turn.
+
+        There is one for each of some equal parts of the GPs. It is in closed form (Rasmussen and Williams, 5.4.2).
+        """
+        whitened = self._whiten(torch.eye(len(self.U), dtype=torch.float64)[:, rows])
+        precision = whitened.mT @ whitened * (groups[:, None] == groups)
+        errors = torch.linalg.solve(precision, whitened.mT @ self._whitened_targets)[..., 0]
+        chunks = (values.chunk(parts) for values in (errors, self.targets[:, rows], self.noise[:, rows] < UNMEASURED))
+        return [
+            float(1 - error[is_measured].square().mean() / targets[is_measured].var(correction=0))
+            if is_measured.any()
+            else math.nan
+            for error, targets, is_measured in zip(*chunks, strict=True)
+        ]
 
     def _condition(self, Z: Tensor) -> tuple[Tensor, Tensor]:
         whitened = self._whiten(self.prior_covariance(Z, self.train_Z).mT)

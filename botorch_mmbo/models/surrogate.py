@@ -27,6 +27,7 @@ from botorch_mmbo.sampling.gp import ModelWithPaths
 
 # Each draw has a basis of its own. Their errors average out, so together they need this many times one GP's features.
 _FEATURES_IN_ALL = 4
+_MOST_HELD_OUT = 256  # runs, roughly, by which the model is judged
 
 
 class SurrogateModel(ModelWithPaths):
@@ -68,6 +69,17 @@ class SurrogateModel(ModelWithPaths):
         for suspect in self.suspects:
             mask[suspect.run, suspect.outcome] = suspect.is_left_out
         return mask
+
+    def explained(self) -> dict[int, float]:
+        """For each modelled output, the share of its variance that is predicted with each recipe left out in turn.
+
+        It is on the latent scale, and keeps the hyperparameters, so it costs little and is somewhat hopeful.
+        """
+        U, num_related = self._gps.U, len(self.runs.related)
+        own = (~U[:, U.shape[1] - num_related :].any(dim=1)).nonzero()[:, 0]
+        recipes = U[own].unique(dim=0, return_inverse=True)[1]
+        is_held = recipes % -(-len(own) // _MOST_HELD_OUT) == 0
+        return dict(zip(self.draws, self._gps.explained(own[is_held], recipes[is_held], len(self.draws)), strict=True))
 
     def posterior(
         self,

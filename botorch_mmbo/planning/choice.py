@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import time
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -13,9 +14,10 @@ from torch import Tensor
 from botorch_mmbo._notices import Notices
 from botorch_mmbo.acquisition.qehir import qEHIR
 from botorch_mmbo.models.failures import FailureRisk
-from botorch_mmbo.planning.design import starting_design
-from botorch_mmbo.planning.diagnosis import note_hard_start, note_inputs, note_rules, note_short_batch
-from botorch_mmbo.planning.runs import Runs
+from botorch_mmbo.planning.design import spread_design
+from botorch_mmbo.planning.diagnosis import note_hard_start, note_short_batch
+from botorch_mmbo.problem.form import SearchSection
+from botorch_mmbo.problem.runs import Runs
 from botorch_mmbo.search.joint import choose_jointly
 from botorch_mmbo.search.request import Method, Request
 from botorch_mmbo.space.blocks import grouped
@@ -28,9 +30,8 @@ class Plan:
 
     q: int
     seed: int
+    search: SearchSection
     method: Method = choose_jointly
-    allow_repeats: bool = False
-    deadline: float = math.inf
 
 
 def choose(
@@ -42,11 +43,10 @@ def choose(
     notices: Notices,
 ) -> ndarray:
     """Up to q rows of `space`, the most useful first. `to_model` turns such rows into the inputs of `acqf`."""
-    note_inputs(space, runs, notices)
-    space, risk = space.excluding(runs.taken(plan.allow_repeats)), failure_risk(acqf, space, runs, plan.seed)
-    request = Request(
-        acqf, to_model, risk, space, plan.q, runs.observed, runs.pending, plan.seed, plan.deadline, notices
-    )
+    deadline = math.inf if plan.search.timeout_sec is None else time.monotonic() + plan.search.timeout_sec
+    space = space.excluding(runs.taken(plan.search.allow_repeats))
+    risk = failure_risk(acqf, space, runs, plan.seed)
+    request = Request(acqf, to_model, risk, space, plan.q, runs.observed, runs.pending, plan.seed, deadline, notices)
     batch = plan.method(request)
     if len(batch):
         note_hard_start(request.landscape(), batch, notices)
@@ -55,8 +55,8 @@ def choose(
 
 def choose_a_start(space: Space, runs: Runs, plan: Plan, notices: Notices) -> ndarray:
     """The same without a model."""
-    space = space.excluding(runs.taken(plan.allow_repeats))
-    return _checked(space, starting_design(space, plan.q, np.random.default_rng(plan.seed)), plan, notices)
+    space = space.excluding(runs.taken(plan.search.allow_repeats))
+    return _checked(space, spread_design(space, plan.q, np.random.default_rng(plan.seed)), plan, notices)
 
 
 def failure_risk(acqf: qEHIR, space: Space, runs: Runs, seed: int) -> FailureRisk | None:
@@ -65,6 +65,5 @@ def failure_risk(acqf: qEHIR, space: Space, runs: Runs, seed: int) -> FailureRis
 
 def _checked(space: Space, batch: ndarray, plan: Plan, notices: Notices) -> ndarray:
     space.check(batch)
-    note_rules(space, notices)
     note_short_batch(len(batch), plan.q, notices)
     return batch[grouped(space.several, batch)]

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -12,18 +13,17 @@ import torch
 from numpy import ndarray
 
 from botorch_mmbo._checks import check_size
-from botorch_mmbo._notices import Notice, Notices
+from botorch_mmbo._notices import Notice
 from botorch_mmbo.models.encoding import Encoding
 from botorch_mmbo.models.surrogate import SurrogateModel
-from botorch_mmbo.models.training import UNBOUNDED, OutcomeData, Suspect, TrainingSet
-from botorch_mmbo.planning.knowledge import NOTHING, Knowledge
-from botorch_mmbo.planning.objectives import Objectives
+from botorch_mmbo.models.training import OutcomeData, Suspect, TrainingSet
 from botorch_mmbo.planning.predictor import Predictor
-from botorch_mmbo.planning.runs import Runs
-from botorch_mmbo.space.space import Space
+from botorch_mmbo.problem.front import MeasuredFront
+from botorch_mmbo.problem.problem import Problem
+from botorch_mmbo.problem.runs import Runs
 
-# Below this share of the variance explained in cross-validation, a model is no guide.
-_USELESS = 0.1
+# A model whose `explained` is below this is no guide. It matches an R² of about 0.1 with the hyperparameters refitted.
+_USELESS = 0.3
 _FOLDS = 5
 # With more runs than this, a held-out fold has too little say in the hyperparameters to need a refit.
 _MOST_REFITTED = 120
@@ -49,37 +49,60 @@ class DefaultPredictor(Predictor):
     model: SurrogateModel
 
     @classmethod
-    def fit(cls, space: Space, objectives: Objectives, runs: Runs, knowledge: Knowledge = NOTHING) -> DefaultPredictor:
-        placed = runs.placed
-        variances = np.full_like(runs.Y, np.nan) if runs.variances is None else runs.variances
-        outcomes = [
-            OutcomeData(f"`{name}`", runs.Y[placed, k], variances[placed, k], objectives.bounds.get(name, UNBOUNDED))
-            for k, name in enumerate(objectives.outcomes)
-        ]
-        outcomes = [one._replace(formula=objectives.formulas.get(k)) for k, one in enumerate(outcomes)]
-        names = [name for name, is_placed in zip(runs.names, placed, strict=True) if is_placed]
-        model, notices = fit_default_model(space, runs.X[placed], outcomes, knowledge, names, seed=0)
-        is_doubted = np.zeros(runs.Y.shape, dtype=bool)
-        is_doubted[placed] = model.left_out
-        for campaign, found in zip(knowledge.related, model.likeness.tolist(), strict=True):
-            notices.append(_likeness(campaign.name, dict(zip(objectives.outcomes, found, strict=True))))
-        return cls(model, notices=notices, disbelieved=is_doubted)
+    def fit(cls, problem: Problem, runs: Runs, seed: int = 0) -> DefaultPredictor:
+        problem.require_something_to_learn()
+        problem.check_results(runs)
+        X, related = runs.X[runs.placed], problem.knowledge.related
+        points = np.vstack([X, *(one.X for one in related)])
+        check_size("related", len(points), "observations")
+        encoding = Encoding.of(problem.space, points).described(problem.knowledge.descriptors)
+        encoding = replace(encoding, num_related=len(related))
+        training = TrainingSet(X, list(_outcome_data(problem, runs)), encoding, seed, tuple(one.X for one in related))
+        return cls(problem, runs, SurrogateModel.fit(training), lambda rows: rows, problem.values_in)
+
+    @cached_property
+    def believed(self) -> MeasuredFront:
+        Y = self.runs.Y.copy()
+        Y[self.runs.placed] = np.where(self.model.left_out, np.nan, Y[self.runs.placed])
+        return MeasuredFront(self.problem, replace(self.runs, Y=Y))
+
+    def notices(self) -> list[Notice]:
+        return [*self.notices_of_the_fit(), *self._likenesses(), *self._warnings_of_no_pattern()]
+
+    def notices_of_the_fit(self) -> Iterator[Notice]:
+        """What the model has decided by itself: which results are slips, and where zero is a bound."""
+        outcomes, run_names = self.model.runs.outcomes, np.array(self.runs.names)[self.runs.placed]
+        for suspect in self.model.suspects:
+            yield _suspicion(suspect, outcomes[suspect.outcome], run_names[suspect.run])
+        for k, draws in self.model.draws.items():
+            for side, used, given in zip(("below", "above"), draws.bounds, outcomes[k].bounds, strict=True):
+                if used != given:
+                    yield _bound_at_zero(outcomes[k].name, side)
 
     def predict(self, rows: ndarray) -> Predictions:
         return Predictions.of(self.model, rows)
 
-    def validate(self, notices: Notices) -> tuple[Predictions, list[float]]:
+    def validate(self) -> tuple[Predictions, list[float]]:
         """Each run as predicted without it, and the R² of each outcome."""
-        held_out, explained = self._cross_validate(), []
-        for k, outcome in enumerate(self.model.runs.outcomes):
-            is_believed = ~self.model.left_out[:, k]
-            explained.append(_explained(outcome.y[is_believed], held_out.median[is_believed, k]))
-            if np.nanmin(outcome.y) < np.nanmax(outcome.y) and not outcome.formula and not explained[-1] >= _USELESS:
-                notices.doubt(
-                    f"The model predicts next to nothing about {outcome.name} (cross-validated R² "
-                    f"{explained[-1]:.2f}). Do not trust its predictions; for this outcome the batch mostly explores."
+        held_out = self._cross_validate()
+        measured = self.believed.runs.Y[self.runs.placed]
+        return held_out, [_r_squared(*pair) for pair in zip(measured.T, held_out.median.T, strict=True)]
+
+    def _likenesses(self) -> Iterator[Notice]:
+        for campaign, found in zip(self.problem.knowledge.related, self.model.likeness.tolist(), strict=True):
+            pairs = zip(self.problem.outcomes, found, strict=True)
+            parts = ", ".join(f"{value:.2f} in {outcome}" for outcome, value in pairs if not math.isnan(value))
+            text = f"Likeness of {campaign.name} to this campaign: {parts or 'none'}"
+            yield Notice(f"{text} (1 is the same pattern, 0 unrelated).", is_doubt=False, topic="likeness")
+
+    def _warnings_of_no_pattern(self) -> Iterator[Notice]:
+        for k, explained in self.model.explained().items():
+            outcome = self.model.runs.outcomes[k]
+            if explained < _USELESS and np.nanmin(outcome.y) < np.nanmax(outcome.y):
+                yield Notice(
+                    f"The model predicts next to nothing about {outcome.name}. "
+                    "Do not trust its predictions; for this outcome the batch mostly explores."
                 )
-        return held_out, explained
 
     def _cross_validate(self) -> Predictions:
         """Repeats of a run share a fold, or they would vouch for each other."""
@@ -97,29 +120,21 @@ class DefaultPredictor(Predictor):
         return Predictions(*np.where(np.isnan([one.y for one in runs.outcomes]).T, np.nan, found))
 
 
-def fit_default_model(
-    space: Space, X: ndarray, outcomes: list[OutcomeData], knowledge: Knowledge, run_names: Sequence[str], seed: int
-) -> tuple[SurrogateModel, list[Notice]]:
-    """The model, and a notice for each result that looks like a slip."""
-    related = knowledge.related
-    outcomes = [outcome._replace(related=tuple(one.Y[:, k] for one in related)) for k, outcome in enumerate(outcomes)]
-    if all(outcome.formula for outcome in outcomes):
-        raise ValueError("Every outcome is known, so there is nothing to learn from a run.")
-    for outcome in outcomes:
-        outcome.check(run_names)
-    points = np.vstack([X, *(one.X for one in related)])
-    check_size("related", len(points), "observations")
-    encoding = replace(Encoding.of(space, points).described(knowledge.descriptors), num_related=len(related))
-    model = SurrogateModel.fit(TrainingSet(X, outcomes, encoding, seed, tuple(one.X for one in related)))
-    return model, [_suspicion(one, outcomes[one.outcome], run_names[one.run]) for one in model.suspects]
+def _outcome_data(problem: Problem, runs: Runs) -> Iterator[OutcomeData]:
+    variances = np.full_like(runs.Y, np.nan) if runs.variances is None else runs.variances
+    for k, one in enumerate(problem.outcomes):
+        y, related = runs.Y[runs.placed, k], tuple(campaign.Y[:, k] for campaign in problem.knowledge.related)
+        if one.formula is None and np.isnan(np.concatenate([y, *related])).all():
+            raise ValueError(f"No run has a value for {one}, so it cannot be modelled.")
+        yield OutcomeData(str(one), y, variances[runs.placed, k], one.range, related, one.formula)
 
 
-def _likeness(campaign: str, correlations: dict[str, float]) -> Notice:
-    parts = [f"{value:.2f} in `{name}`" for name, value in correlations.items() if not math.isnan(value)]
-    text = (
-        f"Likeness of {campaign} to this campaign: {', '.join(parts) or 'none'} (1 is the same pattern, 0 unrelated)."
+def _bound_at_zero(outcome: str, side: str) -> Notice:
+    return Notice(
+        f"The model takes it that {outcome} cannot go {side} 0, since several results are at or near 0 and none is "
+        f"{side}. To settle that, state its bound, by `range` in a space file or by `outcome_bounds`.",
+        is_doubt=False,
     )
-    return Notice(text, is_doubt=False, topic="likeness")
 
 
 def _suspicion(suspect: Suspect, outcome: OutcomeData, run_name: str) -> Notice:
@@ -134,9 +149,9 @@ def _suspicion(suspect: Suspect, outcome: OutcomeData, run_name: str) -> Notice:
     )
 
 
-def _explained(measured: ndarray, predicted: ndarray) -> float:
+def _r_squared(measured: ndarray, predicted: ndarray) -> float:
     """R²: 1 for perfect predictions, and 0 for always saying the mean."""
-    known = np.isfinite(predicted)
+    known = np.isfinite(measured) & np.isfinite(predicted)
     if not known.any() or not np.ptp(measured[known]):
         return math.nan
     return float(1 - np.square(measured - predicted)[known].mean() / measured[known].var())

@@ -12,7 +12,7 @@ from numpy.random import Generator
 from botorch_mmbo.models.encoding import Encoding
 from botorch_mmbo.models.kernel import ProductKernel
 from botorch_mmbo.space import points
-from botorch_mmbo.space.blocks import admits, at_settings
+from botorch_mmbo.space.blocks import admits
 from botorch_mmbo.space.space import Space
 
 _CANDIDATES = 2000
@@ -24,7 +24,7 @@ _FEW_LEVELS = 5
 _ATTEMPTS = 6
 
 
-def starting_design(space: Space, q: int, rng: Generator) -> ndarray:
+def spread_design(space: Space, q: int, rng: Generator) -> ndarray:
     """Up to q fresh points. The taken ones count as part of the design."""
     if not space.shared.any():
         return _design_in_blocks(space, q, rng)
@@ -53,7 +53,7 @@ def _design_in_blocks(space: Space, q: int, rng: Generator) -> ndarray:
                 settings[j] = values[np.argsort(-counts)[: blocks.settings]]
             if j in space.levels and (is_there := np.isin(rows[:, j], settings[j])).any():
                 rows = rows[is_there]
-        design = max(design, space.fresh(_design(at_settings(space, settings), q, rng)), key=len)
+        design = max(design, space.fresh(_design(space.at_settings(settings), q, rng)), key=len)
         if len(design) == q:
             break
     return points.filled(space, design, q, rng)
@@ -87,9 +87,7 @@ def _design(space: Space, q: int, rng: Generator) -> ndarray:
 
 
 def _balanced_inputs(space: Space) -> ndarray:
-    has_few = np.isin(
-        np.arange(len(space.lower)), [j for j, levels in space.levels.items() if len(levels) <= _FEW_LEVELS]
-    )
+    has_few = space.mask(j for j, levels in space.levels.items() if len(levels) <= _FEW_LEVELS)
     return np.flatnonzero(space.free & (space.categorical | has_few & ~space.polytope.columns))
 
 

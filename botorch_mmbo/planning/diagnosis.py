@@ -8,19 +8,31 @@ import numpy as np
 from numpy import ndarray
 
 from botorch_mmbo._notices import Notice, Notices, listing
-from botorch_mmbo.planning.runs import Runs
+from botorch_mmbo.planning.predictor import Predictor
+from botorch_mmbo.problem.problem import Problem
+from botorch_mmbo.problem.runs import Runs
 from botorch_mmbo.search.landscape import Landscape
-from botorch_mmbo.space.forbidden import Forbidden
-from botorch_mmbo.space.space import Space
 
 
-def note_inputs(space: Space, runs: Runs, notices: Notices) -> None:
-    observed = runs.observed
+def diagnose(problem: Problem, runs: Runs, predictor: Predictor | None) -> list[Notice]:
+    """All that is worth saying before a batch is chosen."""
+    notices = Notices()
+    notices.add(*problem.doubts())
+    if predictor is not None:
+        notices.add(*predictor.notices())
+        results = zip(problem.outcomes, runs.Y.T, strict=True)
+        note_constant_outcomes({str(one): values for one, values in results if one.formula is None}, notices)
+        note_inputs(problem, runs, notices)
+    return notices.kept
+
+
+def note_inputs(problem: Problem, runs: Runs, notices: Notices) -> None:
+    space, observed = problem.space, runs.observed
     is_barred = space.barred(runs.X)
     if count := int(is_barred.sum()):
         names = f" ({listing(np.array(runs.names)[is_barred], quote='')})" if len(runs.names) else ""
         notices.doubt(f"The rules bar {count} of the measured runs{names}. They are fitted, and stay off the front.")
-    if count := int((space.outside(runs.X) | runs.outside)[runs.placed & ~is_barred].sum()):
+    if count := int((problem.outside(runs.X) | runs.outside)[runs.placed & ~is_barred].sum()):
         notices.add(Notice(f"{count} measured runs lie outside the space.", topic="outside", facts={"count": count}))
     if len(observed) < 2:
         return
@@ -28,16 +40,6 @@ def note_inputs(space: Space, runs: Runs, notices: Notices) -> None:
         notices.doubt(
             f"Every run so far has the same value of {space.names[j]}, so the model can only guess at its effect."
         )
-
-
-def note_rules(space: Space, notices: Notices) -> None:
-    """Two values of an input that can take any were probably meant as a range."""
-    for constraint in space.constraints:
-        if not isinstance(constraint, Forbidden) or space.choices is not None:
-            continue
-        for name, rule in zip(constraint.names, constraint.rules, strict=True):
-            if any(len(part.lows) == 2 and part.column not in space.stepped for part in rule):
-                notices.doubt(f"Only the two values themselves count in {name}. For a range, give `min` and `max`.")
 
 
 def note_constant_outcomes(results: Mapping[str, ndarray], notices: Notices) -> None:

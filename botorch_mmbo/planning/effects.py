@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -10,9 +9,9 @@ import torch
 from numpy import ndarray
 
 from botorch_mmbo.models.surrogate import SurrogateModel
+from botorch_mmbo.problem.problem import Problem
 from botorch_mmbo.sampling.sampler import RFFSampler
 from botorch_mmbo.space import points
-from botorch_mmbo.space.space import Space
 
 _STEPS = 2e9  # that the shares may take, within these numbers of pairs
 _FEWEST_PAIRS, _MOST_PAIRS = 128, 4096
@@ -28,10 +27,12 @@ class Curve(NamedTuple):
     high: ndarray
 
 
-def typical_points(space: Space, observed: ndarray) -> ndarray:
+def typical_points(problem: Problem, observed: ndarray) -> ndarray:
     """Spread over the space. With a list of candidates, the runs count as part of it."""
-    X = points.enough(replace(space, taken=space.taken[:0]), _MOST_PAIRS, 1, np.random.default_rng(0))
-    return X if space.choices is None else np.unique(np.vstack([X, observed[space.keeps_every_rule(observed)]]), axis=0)
+    X = points.enough(problem.space, _MOST_PAIRS, 1, np.random.default_rng(0))
+    if problem.space.choices is None:
+        return X
+    return np.unique(np.vstack([X, observed[problem.can_repeat(observed)]]), axis=0)
 
 
 def shares(model: SurrogateModel, X: ndarray) -> ndarray:

@@ -1,57 +1,67 @@
-"""A fitted model, as the planning core sees it."""
+"""Any fitted model, as the planning core sees it."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 import torch
 from botorch.acquisition.multi_objective.objective import GenericMCMultiOutputObjective
 from botorch.models.model import Model
-from numpy import ndarray
 from torch import Tensor
 
 from botorch_mmbo._notices import Notice
 from botorch_mmbo.acquisition.qehir import qEHIR
-from botorch_mmbo.planning.objectives import Objectives, merit
-from botorch_mmbo.planning.runs import Runs
+from botorch_mmbo.problem.front import MeasuredFront
+from botorch_mmbo.problem.outcomes import Limit, ValuesOf
+from botorch_mmbo.problem.problem import Problem
+from botorch_mmbo.problem.runs import Runs
 
 
 @dataclass(frozen=True)
 class Predictor:
+    """A model of a problem's outcomes, and the runs that it was fitted to."""
+
+    problem: Problem
+    runs: Runs
     model: Model
-    # Rows of the space to the model's inputs, and the model's samples to those of one outcome in the user's units.
-    to_model: Callable[[Tensor], Tensor] = lambda rows: rows
-    to_outcome: Callable[[Tensor, int], Tensor] = lambda samples, k: samples[..., k]
-    notices: Sequence[Notice] = ()
-    disbelieved: ndarray | bool = False  # a mask of the results that the model has left out as slips
+    # From points of the space to the model's inputs, and from its samples to the outcomes in the user's units.
+    to_model: Callable[[Tensor], Tensor]
+    values_in: Callable[[Tensor], ValuesOf]
 
-    def believed(self, runs: Runs) -> Runs:
-        return replace(runs, Y=np.where(self.disbelieved, np.nan, runs.Y))
+    @property
+    def believed(self) -> MeasuredFront:
+        """The front of the results that the model has not left out as slips."""
+        return MeasuredFront(self.problem, self.runs)
 
-    def acquisition(self, objectives: Objectives, runs: Runs, reference_point: ndarray, seed: int) -> qEHIR:
+    def notices(self) -> list[Notice]:
+        return []
+
+    def acquisition(self, pending: np.ndarray, seed: int) -> qEHIR:
         """Exact limits are left to the space."""
-        weights, ceilings = objectives.weights[~objectives.is_exact], objectives.ceilings[~objectives.is_exact]
-        spread = np.nanstd(self.believed(runs).Y, axis=0) if len(weights) else np.ones(weights.shape[1])
-        limits = zip(weights.tolist(), ceilings.tolist(), strict=True)
-        baseline, pending = (torch.from_numpy(objectives.meet_exact_limits(X)) for X in (runs.baseline, runs.pending))
+        problem, believed = self.problem, self.believed
+        limits = [limit for limit in problem.limits if not problem.is_exact(limit)]
+        baseline, waiting = (torch.from_numpy(X[problem.may_count(X)]) for X in (self.runs.baseline, pending))
         return qEHIR(
             self.model,
-            torch.from_numpy(objectives.flip(reference_point)),
+            torch.from_numpy(problem.flip(believed.reference_point)),
             self.to_model(baseline),
-            objective=GenericMCMultiOutputObjective(partial(self._merits, objectives)),
-            constraints=[partial(self._excess, *limit) for limit in limits] or None,
-            X_pending=self.to_model(pending),
-            eta=torch.from_numpy(1e-3 * np.abs(weights) @ np.where(spread > 0, spread, 1.0)),
+            objective=GenericMCMultiOutputObjective(self._merits),
+            constraints=[partial(self._excess, limit) for limit in limits] or None,
+            X_pending=self.to_model(waiting),
+            eta=torch.tensor([1e-3 * _spread(limit, believed) for limit in limits], dtype=torch.float64),
             seed=seed,
         )
 
-    def _merits(self, objectives: Objectives, samples: Tensor, X: Tensor | None = None) -> Tensor:
-        columns = [merit(self.to_outcome(samples, k), goal) for k, goal in enumerate(objectives.goals)]
-        return torch.stack(columns).movedim(0, -1)
+    def _merits(self, samples: Tensor, X: Tensor | None = None) -> Tensor:
+        return torch.stack([goal.merit(self.values_in(samples)) for goal in self.problem.goals]).movedim(0, -1)
 
-    def _excess(self, weights: list[float], ceiling: float, samples: Tensor) -> Tensor:
-        terms = [weight * self.to_outcome(samples, k) for k, weight in enumerate(weights) if weight]
-        return sum(terms[1:], terms[0]) - ceiling
+    def _excess(self, limit: Limit, samples: Tensor) -> Tensor:
+        return limit.excess(self.values_in(samples))
+
+
+def _spread(limit: Limit, front: MeasuredFront) -> float:
+    values_of = front.problem.values_in(front.runs.Y)
+    return sum(abs(weight) * (np.nanstd(values_of(name)) or 1.0) for name, weight in limit.weights.items())

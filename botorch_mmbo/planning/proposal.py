@@ -1,4 +1,4 @@
-"""`propose`: from a space, objectives and runs to the next batch."""
+"""`propose`: from a problem and its runs to the next batch."""
 
 from __future__ import annotations
 
@@ -8,14 +8,13 @@ import numpy as np
 from numpy import ndarray
 
 from botorch_mmbo._notices import Notice, Notices
-from botorch_mmbo.planning.choice import Plan, choose
-from botorch_mmbo.planning.diagnosis import note_constant_outcomes
-from botorch_mmbo.planning.knowledge import NOTHING, Knowledge
-from botorch_mmbo.planning.objectives import Objectives
+from botorch_mmbo.planning.choice import Plan, choose, choose_a_start
+from botorch_mmbo.planning.diagnosis import diagnose
 from botorch_mmbo.planning.predictor import Predictor
-from botorch_mmbo.planning.runs import Runs
-from botorch_mmbo.planning.start import first_batch
-from botorch_mmbo.space.space import Space
+from botorch_mmbo.problem.problem import Problem
+from botorch_mmbo.problem.runs import Runs
+from botorch_mmbo.search.joint import choose_jointly
+from botorch_mmbo.search.request import Method
 
 
 @dataclass(frozen=True)
@@ -25,34 +24,24 @@ class Proposal:
 
 
 def propose(
-    space: Space,
-    objectives: Objectives | None,
-    runs: Runs,
-    predictor: Predictor | None,
-    plan: Plan,
-    knowledge: Knowledge = NOTHING,
+    problem: Problem, runs: Runs, predictor: Predictor | None, q: int, seed: int, method: Method = choose_jointly
 ) -> Proposal:
-    """The next batch. With no predictor it is a first batch, which needs no objectives."""
-    notices = Notices()
-    if predictor is None or objectives is None:
-        return Proposal(first_batch(space, objectives, runs, knowledge, plan, notices), notices.kept)
-    notices.add(*predictor.notices)
-    measured = {f"`{name}`": runs.Y[:, k] for k, name in enumerate(objectives.outcomes) if k not in objectives.formulas}
-    note_constant_outcomes(measured, notices)
-    if _has_no_lead(objectives, runs):
-        rows = first_batch(space, objectives, runs, knowledge, plan, notices)
+    """The next batch. With no predictor it is a starting design, which needs no goals."""
+    notices, plan = Notices(), Plan(q, seed, problem.search, method)
+    notices.add(*diagnose(problem, runs, predictor))
+    if predictor is None or _has_no_lead(problem, runs):
+        rows = choose_a_start(problem.space, runs, plan, notices)
     else:
-        reference_point = objectives.reference_point(predictor.believed(runs))
-        acqf = predictor.acquisition(objectives, runs, reference_point, plan.seed)
-        rows = choose(acqf, predictor.to_model, space, runs, plan, notices)
+        rows = choose(predictor.acquisition(runs.pending, seed), predictor.to_model, problem.space, runs, plan, notices)
     return Proposal(rows, notices.kept)
 
 
-def _has_no_lead(objectives: Objectives, runs: Runs) -> bool:
+def _has_no_lead(problem: Problem, runs: Runs) -> bool:
     """Whether something to maximise, such as a yield, has been 0 in every run, and the user has ruled nothing out.
 
     The other objectives would then keep the batch to their own best region, where nothing has worked.
     """
-    is_open = not len(objectives.ceilings) and all(value is None for value in objectives.references)
-    maximised = [k for k, goal in enumerate(objectives.goals) if goal == "maximize"]
-    return is_open and not np.nan_to_num(runs.Y[:, maximised]).any(axis=0).all()
+    if problem.limits or any(goal.reference is not None for goal in problem.goals):
+        return False
+    results = problem.values_in(np.nan_to_num(runs.Y))
+    return any(goal.sign > 0 and not results(goal.outcome).any() for goal in problem.goals)

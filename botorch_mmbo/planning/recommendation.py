@@ -12,14 +12,12 @@ from numpy import ndarray
 from torch import Tensor
 
 from botorch_mmbo.hypervolume.fronts import empty_fronts, objective_span
-from botorch_mmbo.hypervolume.reference import infer_ref_point, is_optimal
+from botorch_mmbo.hypervolume.reference import below_the_front, is_optimal
 from botorch_mmbo.models.failures import FailureRisk
 from botorch_mmbo.planning.default_predictor import DefaultPredictor
-from botorch_mmbo.planning.objectives import Objectives, merit, merits
-from botorch_mmbo.planning.runs import Runs
+from botorch_mmbo.problem.problem import Problem
 from botorch_mmbo.sampling.sampler import RFFSampler
 from botorch_mmbo.space import points
-from botorch_mmbo.space.space import Space
 
 _MOST_ROWS = 20
 _LEAST_GAIN = 1e-3  # of the hypervolume of the rows before it, for a row to be listed
@@ -36,51 +34,47 @@ class Recommendation(NamedTuple):
     has_been_run: ndarray
 
 
-def recommend(
-    space: Space, objectives: Objectives, runs: Runs, predictor: DefaultPredictor, reference_point: ndarray
-) -> Recommendation:
+def recommend(predictor: DefaultPredictor) -> Recommendation:
     """An evolutionary search of the predictions. It starts from the runs, and from points all over the space."""
-    rng, tried = np.random.default_rng(0), runs.observed[space.keeps_every_rule(runs.observed)]
-    space = replace(space, blocks={}).excluding(np.vstack([runs.observed, runs.failed]))
-    judge = _Judge.of(space, objectives, runs, predictor, objectives.flip(reference_point))
+    problem, runs, rng = predictor.problem, predictor.runs, np.random.default_rng(0)
+    tried = runs.observed[problem.can_repeat(runs.observed)]
+    space = replace(problem.space, blocks={}).excluding(np.vstack([runs.observed, runs.failed]))
+    risk = FailureRisk(space, runs.observed, runs.failed, _PATHS, seed=0) if len(runs.failed) else None
+    judge = _Judge(problem, _paths(predictor, _PATHS), risk, problem.flip(predictor.believed.reference_point))
     others = points.enough(space, _POOL, 1, rng) if space.choices is None else space.fresh(space.choices)
     best, pool = tried[:0], np.vstack([tried, others])
     if not len(pool):
-        return Recommendation(pool, np.empty((0, len(objectives.ceilings))), np.zeros(0, dtype=bool))
+        return Recommendation(pool, np.empty((0, len(problem.limits))), np.zeros(0, dtype=bool))
     for start in range(0, len(pool), 4 * _POOL):
         best = judge.best(np.vstack([best, pool[start : start + 4 * _POOL]]), 3 * _MOST_ROWS)
     for _ in range(_ROUNDS if space.choices is None else 0):
         nearby = space.excluding(best).fresh(points.neighbours(space, best, _POOL // 3, rng))
         best = judge.best(np.vstack([best, nearby]), 3 * _MOST_ROWS)
     # No row may look worse than another in every prediction that is shown.
-    best = best[is_optimal(merits(predictor.predict(best).median, objectives.goals))]
+    best = best[is_optimal(problem.merits(predictor.predict(best).median))]
     best = judge.best(best, _MOST_ROWS, _LEAST_GAIN)
-    chances = objectives.meet_limits(_paths(predictor, _PATHS_FOR_CHANCES)(torch.from_numpy(best)).numpy())
+    chances = problem.room(_paths(predictor, _PATHS_FOR_CHANCES)(torch.from_numpy(best)).numpy()) >= 0
     return Recommendation(best, chances.mean(axis=0), (best[:, None] == tried).all(axis=2).any(axis=1))
 
 
 @dataclass(frozen=True)
 class _Judge:
-    objectives: Objectives
+    problem: Problem
     paths: Callable[[Tensor], Tensor]
     risk: FailureRisk | None
     reference_point: ndarray  # as merits
 
-    @classmethod
-    def of(cls, space: Space, objectives: Objectives, runs: Runs, predictor: DefaultPredictor, ref: ndarray) -> _Judge:
-        risk = FailureRisk(space, runs.observed, runs.failed, _PATHS, seed=0) if len(runs.failed) else None
-        return cls(objectives, _paths(predictor, _PATHS), risk, ref)
-
     def best(self, X: ndarray, count: int, least_gain: float = 0.0) -> ndarray:
         samples = self.paths(torch.from_numpy(X)).numpy()
-        is_met = self.objectives.meet_limits(samples).all(axis=-1)
+        room = self.problem.room(samples)
+        is_met = (room >= 0).all(axis=-1)
         if self.risk is not None:
             is_met &= self.risk.excess(torch.from_numpy(X))[..., 0].numpy() < 0
-        sampled = np.stack([merit(samples[..., k], goal) for k, goal in enumerate(self.objectives.goals)], axis=-1)
+        sampled = self.problem.merits(samples)
         scores, chances = sampled.mean(axis=0) - _CAUTION * sampled.std(axis=0), is_met.mean(axis=0)
         is_safe = chances >= _SAFE * chances.max()
         if not chances.any():  # the nearest misses are all that there is to go on
-            excess = (samples @ self.objectives.weights.T - self.objectives.ceilings).mean(axis=0).clip(min=0)
+            excess = (-room.mean(axis=0)).clip(min=0)
             misses = (excess / excess.mean(axis=0).clip(min=1e-300)).sum(axis=1)
             is_safe = misses <= np.quantile(misses, 0.05)
         front = np.flatnonzero(is_optimal(np.where(is_safe[:, None], scores, np.nan)))
@@ -94,7 +88,7 @@ def _paths(predictor: DefaultPredictor, count: int) -> Callable[[Tensor], Tensor
 def _most_hypervolume(Y: ndarray, ref_point: ndarray, count: int, least_gain: float) -> list[int]:
     """Greedily. If no row beats the reference point, a looser one stands in."""
     if not (ref_point < Y).all(axis=1).any():
-        ref_point = infer_ref_point(Y)
+        ref_point = below_the_front(Y)
     values, ref = torch.from_numpy(Y)[None], torch.from_numpy(ref_point)
     fronts, total = empty_fronts(ref, objective_span(values, ref), 1, "auto", num_directions=4096), 0.0
     picks: list[int] = []

@@ -2,23 +2,18 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from botorch_mmbo._notices import count, listing
-from botorch_mmbo.planning.objectives import describe_goal
+from botorch_mmbo.reporting.answers import Answers
 from botorch_mmbo.reporting.columns import for_reading, prediction_names, short
-
-if TYPE_CHECKING:
-    from botorch_mmbo.reporting.review import Review
 
 _WORTH_LITTLE = 0.01  # a gain below this share of the hypervolume
 _NEARLY_ALL = 0.8
 _MOST_INPUTS_NAMED = 12
 
 
-def summary(review: Review) -> list[str]:
+def summary(review: Answers) -> list[str]:
     """For a terminal. It takes no further search."""
     if review.hypervolume is None or review.expected_gain is None:
         return []
@@ -30,40 +25,39 @@ def summary(review: Review) -> list[str]:
     return [f"Reference point: {', '.join(points)}.", f"The hypervolume is {short(now, 4)}.{worth}"]
 
 
-def reference_rows(review: Review) -> list[tuple[str, str, str, str]]:
-    rows, goals = [], review._campaign.objectives.goals
-    for (name, (value, origin)), goal in zip((review.reference_point or {}).items(), goals, strict=True):
+def reference_rows(review: Answers) -> list[tuple[str, str, str, str]]:
+    rows = []
+    for goal, (value, origin) in zip(review._problem.goals, (review.reference_point or {}).values(), strict=True):
         text = f"{value:.15g}" if origin == "given" else f"{value:.6g}"
-        rows.append(
-            (name, describe_goal(goal), text if isinstance(goal, str) else f"within {text} of {goal:g}", origin)
-        )
+        rows.append((goal.outcome, goal.describe(), goal.describe_reference(text), origin))
     return rows
 
 
-def next_steps(review: Review) -> list[str]:
+def next_steps(review: Answers) -> list[str]:
     size = len(review._campaign.batch)
     if review.hypervolume is None:
         start = f"Run the {count(size, 'recipe')} below, and add the results. " if size else ""
         return [f"{start}This is a starting design: there are too few results for a model."]
-    is_constant = review._modelled().is_constant[: len(review._campaign.objectives.goals)]
-    if is_constant.any():
-        names = listing(np.array(review._campaign.outcomes)[np.flatnonzero(is_constant)])
+    problem = review._problem
+    is_constant = problem.values_in(review._modelled().is_constant)
+    if constant := [goal.outcome for goal in problem.goals if is_constant(goal.outcome)]:
+        names = listing(constant)
         start = f"Run the {count(size, 'recipe')} below. " if size else ""
         steps = [f"{start}Every run so far has the same {names}, so what a batch would gain is only a guess."]
-        return steps if is_constant.all() else [*steps, _what_to_scale_up(review)]
+        return steps if len(constant) == len(problem.goals) else [*steps, _what_to_scale_up(review)]
     return [text for text in (_whether_to_go_on(review), _batch_size(review), _what_to_scale_up(review)) if text]
 
 
-def _whether_to_go_on(review: Review) -> str:
+def _whether_to_go_on(review: Answers) -> str:
     campaign, curve, now = review._campaign, review._modelled().gain_curve, review.hypervolume
-    size = min(len(campaign.batch) or campaign.plan.q, len(curve))
+    size = min(len(campaign.batch) or campaign.batch_size, len(curve))
     if not size:
         return "Every recipe has been run or is running, so there is no further batch."
     batch = f"the {count(size, 'recipe')} below" if len(campaign.batch) else f"another {count(size, 'recipe')}"
     if not now:
         return f"Run {batch}. No run so far meets all of your limits and reference values, and these look for one."
-    if len(campaign.objectives.goals) == 1:
-        gain = f"your best `{campaign.outcomes[0]}` by about {short(curve[size - 1], 2)}"
+    if len(campaign.problem.goals) == 1:
+        gain = f"your best `{campaign.problem.goals[0].outcome}` by about {short(curve[size - 1], 2)}"
     else:
         gain = f"your best trade-offs by about {short(100 * curve[size - 1] / now, 2)}%"
     if curve[size - 1] < _WORTH_LITTLE * now:
@@ -71,7 +65,7 @@ def _whether_to_go_on(review: Review) -> str:
     return f"Run {batch}. That should improve {gain}."
 
 
-def _batch_size(review: Review) -> str:
+def _batch_size(review: Answers) -> str:
     curve = review._modelled().gain_curve
     if len(curve) < 2 or not curve[-1] > 0:
         return ""
@@ -81,15 +75,16 @@ def _batch_size(review: Review) -> str:
     return f"{text}, and this one gives {curve[size - 1] / curve[-1]:.0%}." if size not in (0, enough) else f"{text}."
 
 
-def _what_to_scale_up(review: Review) -> str:
+def _what_to_scale_up(review: Answers) -> str:
     campaign, table = review._campaign, review.recommended
     if table is None or table.empty:
         return ""
+    inputs, outcomes = campaign.problem.inputs.names, campaign.problem.outcome_names
     first = for_reading(table, campaign).iloc[0]
-    recipe = ", ".join(f"{name} `{first[name]}`" for name in campaign.inputs)
-    if len(campaign.inputs) > _MOST_INPUTS_NAMED:
+    recipe = ", ".join(f"{name} `{first[name]}`" for name in inputs)
+    if len(inputs) > _MOST_INPUTS_NAMED:
         recipe = "the first of the recommended recipes"
-    results = ", ".join(f"{name} {first.get(prediction_names(name)[0], 'unknown')}" for name in campaign.outcomes)
+    results = ", ".join(f"{name} {first.get(prediction_names(name)[0], 'unknown')}" for name in outcomes)
     kind = "best" if len(table) == 1 else "best balanced"
     chance = review._modelled().recommendation.chances[0].min(initial=1)
     doubt = f" It has only a {chance:.0%} chance of meeting one of your limits." if chance < 0.75 else ""

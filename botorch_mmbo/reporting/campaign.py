@@ -1,48 +1,34 @@
-"""A campaign in the planning core's types, with what it takes to speak of it in the user's terms."""
+"""A campaign as it stands, with what it takes to show it in the terms of one way in."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 from numpy import ndarray
 
 from botorch_mmbo._notices import Notices
-from botorch_mmbo.planning.objectives import Objectives
-from botorch_mmbo.planning.runs import Runs
-from botorch_mmbo.space.space import Space
-from botorch_mmbo.space.vocabulary import Vocabulary
+from botorch_mmbo.problem.problem import Problem
+from botorch_mmbo.problem.runs import Runs
+from botorch_mmbo.problem.table import Table
 
-if TYPE_CHECKING:
-    from botorch_mmbo.planning.choice import Plan
+if TYPE_CHECKING:  # it loads torch
     from botorch_mmbo.planning.default_predictor import DefaultPredictor
-
-
-class Recipes(NamedTuple):
-    """A table that the user asks about."""
-
-    name: str
-    table: pd.DataFrame
-    cells: Sequence[Sequence[object] | None]  # of each input, or None if the table lacks it
 
 
 @dataclass(frozen=True)
 class Campaign:
-    title: str
-    inputs: list[str]
-    outcomes: list[str]  # as the user names them, in the order of `objectives`
-    related: list[str]
-    vocabulary: Vocabulary
-    decode: Callable[[ndarray], dict[str, list[Any]]]  # from rows of the space to a column for each input
-    read: Callable[[Any], Recipes]
-    space: Space
-    objectives: Objectives
+    problem: Problem
     runs: Runs
-    run_index: pd.Index  # how the user finds each measured run
-    plates: Sequence[object]  # of each measured run
     predictor: DefaultPredictor | None  # None until there are enough results
     batch: ndarray
-    plan: Plan
+    batch_size: int
+    seed: int
     notices: Notices
+    title: str
+    decode: Callable[[ndarray], dict[str, list[Any]]]  # from points to a column for each input
+    read: Callable[[Any], tuple[pd.DataFrame, Table]]  # recipes to predict, as they are shown and as they are read
+    run_index: pd.Index  # how the user finds each measured run
+    plates: Sequence[object]  # of each measured run

@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-if TYPE_CHECKING:
-    from botorch_mmbo.reporting.campaign import Campaign
+from botorch_mmbo.problem.problem import Problem
+from botorch_mmbo.reporting.campaign import Campaign
 
 PREDICTIONS = ("predicted", "95% low", "95% high")
 
@@ -18,16 +17,18 @@ def prediction_names(outcome: str) -> list[str]:
     return [f"{outcome} ({part})" for part in PREDICTIONS]
 
 
+def chance_names(problem: Problem) -> list[str]:
+    return [f"chance of {limit.describe()}" for limit in problem.limits]
+
+
 def prediction_columns(campaign: Campaign, rows: np.ndarray) -> dict[str, list[float]]:
     assert campaign.predictor is not None
     predicted, columns = campaign.predictor.predict(rows), {}
-    for k, name in enumerate(campaign.outcomes):
+    for k, outcome in enumerate(campaign.problem.outcomes):
         digits = _digits(campaign.runs.Y[:, k])
-        for label, values in zip(prediction_names(name), predicted, strict=True):
-            is_exact = k in campaign.objectives.formulas
-            columns[label] = [
-                tidy(x) if is_exact else round(x, digits) + 0.0 for x in values[:, k].tolist()
-            ]  # never -0.0
+        for label, values in zip(prediction_names(outcome.name), predicted, strict=True):
+            rounded = [round(x, digits) + 0.0 for x in values[:, k].tolist()]  # never -0.0
+            columns[label] = list(map(tidy, values[:, k])) if outcome.formula else rounded
     return columns
 
 
@@ -46,8 +47,9 @@ def _digits(measured: np.ndarray) -> int:
 
 def for_reading(table: pd.DataFrame, campaign: Campaign) -> pd.DataFrame:
     """As text, without the blank columns, and with each prediction and its interval in one cell."""
-    triples = {names[0]: names for names in map(prediction_names, campaign.outcomes) if names[0] in table}
-    exact = [prediction_names(campaign.outcomes[k])[0] for k in campaign.objectives.formulas]
+    predictions = map(prediction_names, campaign.problem.outcome_names)
+    triples = {names[0]: names for names in predictions if names[0] in table}
+    exact = [prediction_names(name)[0] for name in campaign.problem.formulas]
     shown = {}
     for name in table.columns:
         if name in triples:

@@ -5,12 +5,13 @@ from __future__ import annotations
 from collections.abc import Callable
 
 import numpy as np
-import torch
 from plotly.graph_objects import Figure
 from plotly.subplots import make_subplots
 
 from botorch_mmbo._styling import BLUE, GREY, ORANGE, PALE, plain, styled, wrapped
 from botorch_mmbo.plots import plot_cross_validation, plot_front, plot_progress
+from botorch_mmbo.problem.front import MeasuredFront
+from botorch_mmbo.problem.inputs import LINEAR
 from botorch_mmbo.reporting.findings import Findings
 
 _PANELS_IN_A_ROW = 4
@@ -18,15 +19,16 @@ _PANELS_IN_A_ROW = 4
 
 def front(findings: Findings) -> Figure:
     campaign, predicted = findings.campaign, findings.predictor.predict(findings.campaign.batch)
-    m = len(campaign.objectives.goals)
+    problem = campaign.problem
+    objectives = [problem.outcome_names.index(goal.outcome) for goal in problem.goals]
     return plot_front(
-        campaign.runs.pooled[:, :m],
-        dict(zip(campaign.outcomes, campaign.objectives.goals, strict=False)),
-        feasible=campaign.objectives.feasible(campaign.runs),
+        campaign.runs.pooled[:, objectives],
+        {goal.outcome: goal.aim for goal in problem.goals},
+        feasible=MeasuredFront(problem, campaign.runs).feasible,
         labels=campaign.runs.names,
-        proposed=predicted.median[:, :m],
-        intervals=(predicted.low[:, :m], predicted.high[:, :m]),
-        reference_point=findings.reference_point,
+        proposed=predicted.median[:, objectives],
+        intervals=(predicted.low[:, objectives], predicted.high[:, objectives]),
+        reference_point=findings.predictor.believed.reference_point,
     )
 
 
@@ -40,11 +42,11 @@ def progress(findings: Findings) -> Figure:
 
 def validation(findings: Findings) -> Figure:
     campaign, (held_out, explained) = findings.campaign, findings.validation
-    kept = findings.predictor.model.runs.modelled
+    kept, names = findings.predictor.model.runs.modelled, campaign.problem.outcome_names
     return plot_cross_validation(
         campaign.runs.Y[:, kept],
         held_out.median[:, kept],
-        [campaign.outcomes[k] + ("" if np.isnan(explained[k]) else f": R² {explained[k]:.2f}") for k in kept],
+        [names[k] + ("" if np.isnan(explained[k]) else f": R² {explained[k]:.2f}") for k in kept],
         intervals=(held_out.low[:, kept], held_out.high[:, kept]),
         labels=campaign.runs.names,
     )
@@ -92,10 +94,10 @@ def gains(findings: Findings) -> Figure:
 
 def effects(findings: Findings, only: int | None = None) -> Figure:
     """A block of panels for each outcome, on one scale, so that a flat curve looks flat."""
-    campaign, curves = findings.campaign, findings.curves
+    problem, curves = findings.campaign.problem, findings.curves
     block = -(-len(curves) // _PANELS_IN_A_ROW)
     columns = -(-len(curves) // block)
-    outcomes = range(len(campaign.outcomes)) if only is None else [only]
+    outcomes = range(len(problem.outcomes)) if only is None else [only]
     rows = block * len(outcomes)
     figure = make_subplots(rows, columns, horizontal_spacing=0.05, vertical_spacing=0.5 / rows)
     for number, k in enumerate(outcomes):
@@ -105,17 +107,17 @@ def effects(findings: Findings, only: int | None = None) -> Figure:
             cell = {"row": number * block + place // columns + 1, "col": place % columns + 1}
             _add_curve(figure, findings, j, k, cell)
             share = "" if np.isnan(findings.shares[j, k]) else f" ({findings.shares[j, k]:.0%})"
-            figure.update_xaxes(title={"text": wrapped(campaign.inputs[j], 26, 2) + share, "standoff": 4}, **cell)
-            title = wrapped(campaign.outcomes[k], 20, 3) if cell["col"] == 1 else None
+            figure.update_xaxes(title={"text": wrapped(problem.inputs.names[j], 26, 2) + share, "standoff": 4}, **cell)
+            title = wrapped(problem.outcome_names[k], 20, 3) if cell["col"] == 1 else None
             figure.update_yaxes(title=title, range=[low - (high - low) / 20, high + (high - low) / 20], **cell)
     return styled(figure, 250 * rows).update_layout(showlegend=False, margin_t=15, font_size=11)
 
 
 def _add_curve(figure: Figure, findings: Findings, j: int, k: int, cell: dict[str, int]) -> None:
-    campaign, (values, *bands) = findings.campaign, findings.curves[j]
-    term, (mean, low, high) = campaign.vocabulary.terms[j], (band[:, k] for band in bands)
-    if not term.has_size:
-        labels = [term.labels[value] for value in values]
+    one, (values, *bands) = findings.campaign.problem.inputs.members[j], findings.curves[j]
+    mean, low, high = (band[:, k] for band in bands)
+    if not one.is_amount:
+        labels = [one.level_names[value] for value in values]
         bars = {"array": high - mean, "arrayminus": mean - low, "color": GREY, "thickness": 1.5, "width": 0}
         x = np.arange(len(values))
         figure.add_scatter(
@@ -133,11 +135,11 @@ def _add_curve(figure: Figure, findings: Findings, j: int, k: int, cell: dict[st
             tickvals=x, ticktext=ticks, tickangle=-45 if sum(map(len, ticks)) > 24 else 0, tickfont_size=9, **cell
         )
         return
-    x = values if term.decode is None else term.decode(torch.from_numpy(values)).numpy()
+    x = one.scale.to_amounts(values)
     band = {"fill": "toself", "fillcolor": PALE[BLUE], "line_width": 0, "hoverinfo": "skip", "mode": "lines"}
     figure.add_scatter(x=np.append(x, x[::-1]), y=np.append(low, high[::-1]), **band, **cell)
     figure.add_scatter(x=x, y=mean, mode="lines" if len(x) > 8 else "lines+markers", line_color=BLUE, name="", **cell)
-    figure.update_xaxes(type="linear" if term.decode is None else "log", **cell)
+    figure.update_xaxes(type="linear" if one.scale is LINEAR else "log", **cell)
 
 
 FIGURES: dict[str, Callable[..., Figure]] = {

@@ -14,6 +14,7 @@ from botorch_mmbo.planning import effects
 from botorch_mmbo.planning.default_predictor import DefaultPredictor, Predictions
 from botorch_mmbo.planning.gains import Gains
 from botorch_mmbo.planning.recommendation import Recommendation, recommend
+from botorch_mmbo.problem.front import MeasuredFront
 from botorch_mmbo.reporting.campaign import Campaign
 
 _LARGEST_BATCH = 96  # on the gain curve, unless the batch itself is larger
@@ -24,11 +25,6 @@ _MOST_CURVES = 12
 class Findings:
     campaign: Campaign
     predictor: DefaultPredictor
-
-    @cached_property
-    def reference_point(self) -> ndarray:
-        """In the user's terms."""
-        return self.campaign.objectives.reference_point(self.predictor.believed(self.campaign.runs))
 
     @cached_property
     def progress(self) -> ndarray:
@@ -49,20 +45,19 @@ class Findings:
 
     @cached_property
     def gain_curve(self) -> ndarray:
-        return self._gains.curve(self.campaign.batch, max(_LARGEST_BATCH, self.campaign.plan.q))
+        return self._gains.curve(self.campaign.batch, max(_LARGEST_BATCH, self.campaign.batch_size))
 
     @cached_property
     def validation(self) -> tuple[Predictions, list[float]]:
         """Each measured run as predicted without it, and the R² of each outcome."""
-        held_out, explained = self.predictor.validate(self.campaign.notices)
+        held_out, explained = self.predictor.validate()
         whole = np.full((3, *self.campaign.runs.Y.shape), np.nan)
         whole[:, self.campaign.runs.placed] = held_out
         return Predictions(*whole), explained
 
     @cached_property
     def recommendation(self) -> Recommendation:
-        campaign = self.campaign
-        return recommend(campaign.space, campaign.objectives, campaign.runs, self.predictor, self.reference_point)
+        return recommend(self.predictor)
 
     @cached_property
     def shares(self) -> ndarray:
@@ -78,20 +73,19 @@ class Findings:
     def curves(self) -> dict[int, effects.Curve]:
         """For the inputs that matter most to any outcome, in that order."""
         columns = np.argsort(-np.nan_to_num(self.shares).max(axis=1), kind="stable")[:_MOST_CURVES].tolist()
-        found = effects.curves(self.predictor.model, self._typical_points, columns, self.campaign.space.categorical)
+        categorical = self.campaign.problem.space.categorical
+        found = effects.curves(self.predictor.model, self._typical_points, columns, categorical)
         return dict(zip(columns, found, strict=True))
 
     @cached_property
     def _typical_points(self) -> ndarray:
-        return effects.typical_points(self.campaign.space, self.campaign.runs.observed)
+        return effects.typical_points(self.campaign.problem, self.campaign.runs.observed)
 
     @cached_property
     def _gains(self) -> Gains:
-        campaign = self.campaign
-        return Gains(
-            campaign.space, campaign.objectives, campaign.runs, self.predictor, self.reference_point, campaign.plan
-        )
+        return Gains(self.predictor, self.campaign.seed)
 
     def _hypervolumes(self, order: ndarray) -> ndarray:
-        objectives = self.campaign.objectives
-        return hypervolumes(objectives.standing(self.campaign.runs)[order], objectives.flip(self.reference_point))
+        problem = self.campaign.problem
+        merits = MeasuredFront(problem, self.campaign.runs).merits
+        return hypervolumes(merits[order], problem.flip(self.predictor.believed.reference_point))

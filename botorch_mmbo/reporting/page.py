@@ -3,17 +3,15 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from jinja2 import Environment, PackageLoader
 from plotly.offline import get_plotlyjs
 
 from botorch_mmbo.reporting.advice import next_steps, reference_rows, summary
-from botorch_mmbo.reporting.columns import for_reading
+from botorch_mmbo.reporting.answers import Answers
+from botorch_mmbo.reporting.columns import chance_names, for_reading
 from botorch_mmbo.reporting.figures import FIGURES
-
-if TYPE_CHECKING:
-    from botorch_mmbo.reporting.review import Review
 
 _MOST_FRONT_ROWS = 200
 _MOST_RECOMMENDED = 10
@@ -21,7 +19,7 @@ _MOST_RECOMMENDED = 10
 _TOOLBAR = {"displaylogo": False, "modeBarButtons": [["toImage", "zoom2d", "pan2d", "resetScale2d"]]}
 
 
-def page(review: Review) -> str:
+def page(review: Answers) -> str:
     campaign = review._campaign
     batch = for_reading(review._batch_for_reading(), campaign)
     parts = {"title": campaign.title, "notices": campaign.notices, "steps": next_steps(review), "batch": batch}
@@ -31,26 +29,26 @@ def page(review: Review) -> str:
     return environment.get_template("report.html").render(parts)
 
 
-def _answers(review: Review) -> dict[str, Any]:
-    outcomes, findings = review._campaign.outcomes, review._modelled()
+def _answers(review: Answers) -> dict[str, Any]:
+    problem, findings = review._problem, review._modelled()
+    outcomes = problem.outcome_names
     assert review.recommended is not None and review.effects is not None and review.likeness is not None
     settings = {"full_html": False, "include_plotlyjs": False, "config": _TOOLBAR}
     figures = {name: FIGURES[name](findings) for name in ("front", "gains", "validation")}
     # One for each outcome, so that a printed page can end between them.
     curves = [FIGURES["effects"](findings, k).to_html(div_id=f"effects{k}", **settings) for k in range(len(outcomes))]
-    limits = [f"chance of {limit}" for limit in review._campaign.objectives.describe_limits(outcomes)]
-    chances = {name: review.recommended[name].map("{:.0%}".format) for name in limits}
+    chances = {name: review.recommended[name].map("{:.0%}".format) for name in chance_names(problem)}
     effects = review.effects.iloc[list(findings.curves)]
     return {
         "plotly": get_plotlyjs(),
         "figures": {name: figure.to_html(div_id=name, **settings) for name, figure in figures.items()},
         "curves": curves,
         "worth": summary(review)[-1],
-        "has_one_objective": len(review._campaign.objectives.goals) == 1,
-        "is_grouped": bool(review._campaign.space.several),
+        "has_one_objective": len(problem.goals) == 1,
+        "is_grouped": bool(problem.space.several),
         "recommended": for_reading(review.recommended.assign(**chances), review._campaign)[:_MOST_RECOMMENDED],
         "reference": reference_rows(review),
-        "front": for_reading(review.front.sort_values(outcomes[0])[:_MOST_FRONT_ROWS], review._campaign),
+        "front": for_reading(review.front.sort_values(problem.goals[0].outcome)[:_MOST_FRONT_ROWS], review._campaign),
         "front_size": len(review.front),
         "effects": effects.map(lambda share: "" if math.isnan(share) else f"{share:.0%}"),
         "num_inputs": len(review.effects),

@@ -13,7 +13,7 @@ from numpy import ndarray
 from botorch_mmbo.search.rounds import Search
 from botorch_mmbo.search.selection import Pool
 from botorch_mmbo.space import points
-from botorch_mmbo.space.blocks import admitted, at_settings, settings_of
+from botorch_mmbo.space.blocks import admitted
 
 # The values of each input that has several settings, in the order of `Space.several`.
 Settings = tuple[frozenset[float], ...]
@@ -54,7 +54,7 @@ class _Offer:
     def around(cls, search: Search, batch: ndarray, ideal: ndarray, q: int) -> _Offer:
         space = search.space
         options = {j: _options(search, j, batch, ideal) for j in space.several}
-        there = replace(search, space=replace(at_settings(space, options), blocks={}))
+        there = replace(search, space=replace(space.at_settings(options), blocks={}))
         X, parents = [batch], [np.arange(len(batch))]
         if space.choices is None:
             originals = np.vstack([batch, ideal])
@@ -114,7 +114,7 @@ class _Offer:
         return np.all([np.isin(column, list(values)) for column, values in zip(columns, settings, strict=True)], axis=0)
 
     def _one_swap_from(self, settings: Settings) -> Iterator[Settings]:
-        for i, offered in enumerate(settings_of(self.search.space, self.pool.X).values()):
+        for i, offered in enumerate(np.unique(self.pool.X[:, j]) for j in self.search.space.several):
             swaps = list(product(sorted(settings[i]), sorted(set(offered.tolist()) - settings[i])))
             for pick in self.search.rng.permutation(len(swaps))[:64]:
                 old, new = swaps[pick]

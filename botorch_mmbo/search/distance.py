@@ -10,8 +10,8 @@ from numpy import ndarray
 
 from botorch_mmbo.search.joint import choose_jointly
 from botorch_mmbo.search.request import Request
-from botorch_mmbo.space.constraint import MoveLimits
-from botorch_mmbo.space.space import Space
+from botorch_mmbo.space.grid import MoveLimits
+from botorch_mmbo.space.space import Constraint, Space
 
 
 def choose_at_a_distance(request: Request) -> ndarray:
@@ -21,8 +21,8 @@ def choose_at_a_distance(request: Request) -> ndarray:
         nonlocal radius
         space, centres = single.space, np.vstack([request.pending, batch])
         for trial in (*(radius / 2**halvings for halvings in range(8)), 0.0):
-            balls = [KeepAway(space, centres, trial)] if len(centres) else []
-            point = choose_jointly(replace(single, space=replace(space, constraints=(*space.constraints, *balls))))
+            balls = KeepAway(("the distance between points",), space.free, space, centres, trial)
+            point = choose_jointly(replace(single, space=space.constrained(balls) if len(centres) else space))
             if len(point):
                 radius = trial
                 break
@@ -37,18 +37,12 @@ def choose_at_a_distance(request: Request) -> ndarray:
 
 
 @dataclass(frozen=True)
-class KeepAway:
+class KeepAway(Constraint):
     """A constraint that rules out a ball around each centre."""
 
     space: Space
     centres: ndarray
     radius: float
-    names: tuple[str, ...] = ("the distance between points",)
-    bars_past_runs: bool = False
-
-    @property
-    def columns(self) -> ndarray:
-        return self.space.free
 
     def broken(self, X: ndarray) -> ndarray:
         is_close = np.zeros(len(X), dtype=bool)

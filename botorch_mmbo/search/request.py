@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import math
-import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
@@ -50,9 +48,3 @@ class Request:
 
 # Gives up to q fresh points of the request's space, the most useful first.
 Method = Callable[[Request], ndarray]
-
-
-def deadline_after(timeout_sec: float | None) -> float:
-    if timeout_sec is not None and not timeout_sec >= 0:
-        raise ValueError(f"`timeout_sec` must be None or at least 0, not {timeout_sec!r}.")
-    return math.inf if timeout_sec is None else time.monotonic() + timeout_sec

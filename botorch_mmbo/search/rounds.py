@@ -97,8 +97,7 @@ class Search:
         the pool that has least of it.
         """
         if len(batch) > 1 and not self.is_late():
-            order = Pool(self.landscape, batch).greedy(len(batch))
-            batch = np.vstack([batch[order], np.delete(batch, order, axis=0)])
+            batch = Pool(self.landscape, batch).best_first()
         missing = q - len(batch)
         if not missing or pool is None:
             return batch

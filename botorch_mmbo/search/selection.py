@@ -86,6 +86,11 @@ class Pool:
                 fronts = fronts.add(self._samples(picks[-1:]))
         return picks
 
+    def best_first(self) -> ndarray:
+        """All the points, each adding the most to those before it."""
+        order = self.greedy(len(self.X))
+        return np.vstack([self.X[order], np.delete(self.X, order, axis=0)])
+
     def exchange(self, batch: list[int], q: int, groups: int, rng: Generator, deadline: float) -> list[int]:
         """Fill `batch` up to q. Then drop each of a few groups in turn, refill, and keep the better."""
         if not batch:

@@ -1,1 +1,1 @@
-"""What is legal: inputs, constraints and sharing, and how a model sees a point."""
+"""Which points are legal, as arrays for the search. It loads no torch until it draws points."""

@@ -4,14 +4,10 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import replace
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy import ndarray
-
-if TYPE_CHECKING:
-    from botorch_mmbo.space.space import Space
 
 
 class Blocks(NamedTuple):
@@ -20,7 +16,8 @@ class Blocks(NamedTuple):
 
     def describe(self, name: str) -> str:
         settings = "one setting" if self.settings == 1 else f"at most {self.settings} settings"
-        return f"{settings} of {name}" + (f", with at most {self.capacity:g} runs each" * (self.capacity < math.inf))
+        room = f", with at most {self.capacity:g} runs each" if self.capacity < math.inf else ""
+        return f"{settings} of {name}{room}"
 
     def broken(self, values: ndarray) -> ndarray:
         """Which of a batch's values are one setting too many, or one that is over its capacity."""
@@ -42,22 +39,6 @@ def admitted(blocks: Mapping[int, Blocks], batch: ndarray, X: ndarray) -> ndarra
     while len(X := X[admits(blocks, batch, X)]):
         batch, X = np.vstack([batch, X[:1]]), X[1:]
     return batch
-
-
-def at_settings(space: Space, settings: Mapping[int, ndarray]) -> Space:
-    """The part of the space in which these inputs have these values. They count as categories, so nothing climbs."""
-    levels, lower, upper, choices = dict(space.levels), space.lower.copy(), space.upper.copy(), space.choices
-    for j, values in settings.items():
-        levels[j] = np.unique(values)
-        lower[j], upper[j] = levels[j][[0, -1]]
-        if choices is not None:
-            choices = choices[np.isin(choices[:, j], values)]
-    categorical = space.categorical | np.isin(np.arange(len(lower)), list(settings))
-    return replace(space, levels=levels, lower=lower, upper=upper, categorical=categorical, choices=choices)
-
-
-def settings_of(space: Space, batch: ndarray) -> dict[int, ndarray]:
-    return {j: np.unique(batch[:, j]) for j in space.several}
 
 
 def grouped(blocks: Mapping[int, Blocks], batch: ndarray) -> ndarray:

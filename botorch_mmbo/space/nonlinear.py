@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy import ndarray
 
-from botorch_mmbo.space.constraint import MoveLimits
-from botorch_mmbo.space.space import Space
+from botorch_mmbo.space.grid import MoveLimits
+from botorch_mmbo.space.space import Constraint, Space
 
 _STEPS = 12
 # As shares of each input's range: the step of a finite difference, and how far inside a mended point is aimed.
@@ -17,13 +17,10 @@ _DIFFERENCE, _MARGIN = 1e-4, 1e-6
 
 
 @dataclass(frozen=True)
-class Nonlinear:
+class Nonlinear(Constraint):
     """Each function takes `n x d` points to n values, which must be at least 0."""
 
-    names: tuple[str, ...]
     functions: tuple[Callable[[ndarray], ndarray], ...]
-    columns: ndarray
-    bars_past_runs: bool = False
 
     def broken(self, X: ndarray) -> ndarray:
         is_chosen, result = np.isfinite(X).all(axis=1), np.zeros((len(X), len(self.names)), dtype=bool)
@@ -33,7 +30,7 @@ class Nonlinear:
     def mend(self, X: ndarray, limits: MoveLimits, earlier: Space) -> ndarray:
         """Newton steps on the first broken rule. They grow, since settling takes back a part of each."""
         X, rows, stretch = earlier.settle(X, limits), np.arange(len(X)), 1.0
-        for step in range(_STEPS if earlier.choices is None and self.columns.any() else 0):
+        for step in range(_STEPS if earlier.choices is None else 0):
             values = self._values(X[rows])
             is_left = np.any(values < 0, axis=1)
             if not is_left.any():

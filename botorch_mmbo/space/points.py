@@ -9,14 +9,12 @@ import numpy as np
 from numpy import ndarray
 from numpy.random import Generator
 
-from botorch_mmbo.space.blocks import admitted, at_settings
-from botorch_mmbo.space.forbidden import Forbidden, Part
+from botorch_mmbo.space.blocks import admitted
+from botorch_mmbo.space.exclusions import Exclusions, Part
 from botorch_mmbo.space.space import Space
-from botorch_mmbo.space.sparsity import MaxNonzero
 
 _LISTING_VALUES = 2_000_000
 _PLENTY = 10_000
-_SWAPS = 0.25  # the share of neighbours that exchange two ingredients
 
 
 def sample(space: Space, count: int, rng: Generator) -> ndarray:
@@ -64,7 +62,7 @@ def list_all(space: Space, rng: Generator) -> tuple[ndarray, bool]:
         parents = np.searchsorted(ends, picks, side="right")
         X = X[parents]
         X[:, column] = space.levels[column][stop[parents] - ends[parents] + picks]
-        for rules in space.constraints[1:]:
+        for rules in space.constraints:
             X = X[~rules.broken(np.where(unsettled, np.nan, X)).any(axis=1)]
     if space.continuous.any() and len(X):
         X = X[rng.integers(len(X), size=256)]
@@ -72,7 +70,7 @@ def list_all(space: Space, rng: Generator) -> tuple[ndarray, bool]:
         drawn = (np.where(space.continuous, rng.uniform(space.lower, space.upper, X.shape), X) for _ in range(2))
         X, other = (space.polytope.project(Z, space.lower, space.upper, space.width * space.continuous) for Z in drawn)
         X = X + rng.random((len(X), 1)) * (other - X)
-        if len(space.constraints) > 1:
+        if space.constraints:
             X = space.repair(X, space.width * space.continuous)
     return X[space.legal(X)], bool(complete)
 
@@ -80,7 +78,7 @@ def list_all(space: Space, rng: Generator) -> tuple[ndarray, bool]:
 def all_fresh(space: Space) -> tuple[ndarray | None, ndarray]:
     """Every fresh point, and how many share each one's setting. None if there are too many to list."""
     combinations = math.prod(len(levels) for j, levels in space.levels.items() if space.free[j])
-    is_unconstrained = space.choices is None and not any(constraint.names for constraint in space.constraints)
+    is_unconstrained = space.choices is None and not space.polytope.names and not space.constraints
     is_vast = is_unconstrained and combinations > _PLENTY + len(space.taken)
     if not is_vast and not space.continuous.any():
         X, complete = list_all(space, np.random.default_rng(0))
@@ -113,10 +111,10 @@ def beside(space: Space, batch: ndarray) -> Space | None:
         if len(full) == blocks.settings:
             return None
         if len(used) == blocks.settings:
-            rest = at_settings(rest, {j: used[counts < blocks.capacity]})
+            rest = rest.at_settings({j: used[counts < blocks.capacity]})
         elif len(full):
-            rule = Forbidden((blocks.describe(space.names[j]),), ((Part.of(j, full, full),),), len(space.lower), False)
-            rest = replace(rest, constraints=(*rest.constraints, rule))
+            name = blocks.describe(space.names[j])
+            rest = rest.constrained(Exclusions((name,), space.mask([j]), ((Part.of(j, full, full),),)))
     return rest
 
 
@@ -149,9 +147,7 @@ def neighbours(space: Space, parents: ndarray, count: int, rng: Generator, one_o
             moved[:, j] = levels[(np.searchsorted(levels, X[:, j]) + stride.astype(int)).clip(0, len(levels) - 1)]
     moved = np.where(changed, moved, X)
     for constraint in space.constraints:
-        # A step in one input seldom lifts an unused ingredient past a used one.
-        if isinstance(constraint, MaxNonzero):
-            moved = np.where(rng.random((count, 1)) < _SWAPS, constraint.swapped(X, rng), moved)
+        moved = constraint.vary(X, moved, rng)
     return space.repair(moved.clip(space.lower, space.upper))
 
 
@@ -173,11 +169,6 @@ def spread_values(space: Space, column: int, values: ndarray, count: int, away_f
     unit = np.eye(len(space.lower))[column]
     distinct = np.array(list(dict.fromkeys(values.tolist())))
     return spread(space, np.outer(distinct, unit), count, np.outer(np.unique(away_from), unit))[:, column]
-
-
-def runs_to_start(num_inputs: int) -> int:
-    """How many measured runs it takes before a model chooses."""
-    return min(max(num_inputs + 1, 5), 20)
 
 
 def _some_of(space: Space, X: ndarray, count: int, rng: Generator) -> ndarray:

@@ -4,16 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import scipy  # loads each part on first use
 from numpy import ndarray
 
-from botorch_mmbo.space.constraint import MoveLimits
-
-if TYPE_CHECKING:
-    from botorch_mmbo.space.space import Space
+from botorch_mmbo.space.grid import Grid, MoveLimits
 
 # As fractions of a constraint's range over the box.
 _TOLERANCE = 1e-10
@@ -38,7 +35,6 @@ class Polytope:
     is_equality: ndarray
     tolerance: ndarray
     names: tuple[str, ...]
-    bars_past_runs: bool = False
 
     @classmethod
     def of(cls, linear: Sequence[Linear], lower: ndarray, upper: ndarray, eps: float) -> Polytope:
@@ -64,14 +60,14 @@ class Polytope:
         """`n x constraints`: which constraints each point breaks."""
         return X @ self.A.T - self.b < -self.tolerance
 
-    def mend(self, X: ndarray, limits: MoveLimits, earlier: Space) -> ndarray:
+    def mend(self, X: ndarray, limits: MoveLimits, grid: Grid) -> ndarray:
         """On to the levels too, since rounding afterwards would break a sum."""
-        levels, (lower, upper, give) = earlier.levels, _on_levels(limits, earlier)
-        bound = self.columns & earlier.discrete & earlier.free
+        levels, (lower, upper, give) = grid.levels, _on_levels(limits, grid)
+        bound = self.columns & grid.discrete & grid.free
         if bound.any():
             X = self.project(X, lower, upper, give)
-        X = np.where(earlier.continuous, X, X.clip(lower, upper))
-        unsettled = earlier.free.copy()
+        X = np.where(grid.continuous, X, X.clip(lower, upper))
+        unsettled = grid.free.copy()
         for column in levels:
             unsettled[column] = False
             values = X[:, column]
@@ -79,8 +75,8 @@ class Polytope:
                 start, stop = self.level_range(X, column, levels[column], unsettled, lower, upper)
                 ends = levels[column][np.stack([start, stop - 1]).clip(0, len(levels[column]) - 1)]
                 values = values.clip(*ends).clip(lower[:, column], upper[:, column])
-            X[:, column] = earlier.snap(column, values)
-        return self.project(X, lower, upper, give * earlier.continuous)
+            X[:, column] = grid.snap(column, values)
+        return self.project(X, lower, upper, give * grid.continuous)
 
     def centre(self, lower: ndarray, upper: ndarray) -> ndarray | None:
         """A point of the box well inside the constraints, if there is one."""
@@ -157,11 +153,11 @@ class Polytope:
         return np.searchsorted(levels, low), np.searchsorted(levels, high, side="right")
 
 
-def _on_levels(limits: MoveLimits, space: Space) -> MoveLimits:
+def _on_levels(limits: MoveLimits, grid: Grid) -> MoveLimits:
     """With the ends of discrete inputs drawn in to levels."""
     lower, upper = limits.lower.copy(), limits.upper.copy()
-    for j, levels in space.levels.items():
-        slack = 1e-9 * space.width[j]
+    for j, levels in grid.levels.items():
+        slack = 1e-9 * grid.width[j]
         lower[:, j] = levels[np.searchsorted(levels, lower[:, j] - slack).clip(max=len(levels) - 1)]
         upper[:, j] = levels[(np.searchsorted(levels, upper[:, j] + slack, side="right") - 1).clip(min=0)]
     return MoveLimits(lower, upper, limits.give)

@@ -2,53 +2,66 @@
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self, cast
+from typing import Self
 
 import numpy as np
 import scipy  # loads each part on first use
 from numpy import ndarray
+from numpy.random import Generator
 
 from botorch_mmbo.space.blocks import Blocks
-from botorch_mmbo.space.constraint import Constraint, MoveLimits
+from botorch_mmbo.space.grid import Grid, MoveLimits
 from botorch_mmbo.space.polytope import Polytope
 
 # Points are the same when every continuous input is this close, as a fraction of its range,
 SAME_VALUE = 1e-6
 # and every discrete one is this close, as a fraction of the gap between its levels.
 _SAME_LEVEL = 1e-3
-FLOAT32_ROUNDING = 2e-7
 _TREE_COLUMNS = 6
 
 
 @dataclass(frozen=True)
-class Space:
-    """Arrays are float64, in the units of the bounds. An input is fixed when its bounds are equal."""
+class Constraint(ABC):
+    """Rules of one kind on a single point, other than linear ones."""
 
-    names: tuple[str, ...]
-    ends: ndarray  # 2 x d: the range of each input, before any was fixed
-    lower: ndarray
-    upper: ndarray
-    levels: dict[int, ndarray]  # sorted legal values of each discrete input
-    listed: dict[int, ndarray]  # those of them that the user listed, as against steps and the values of candidates
-    stepped: dict[int, ndarray]  # those of them that the user stated in any way, as against mere rounding
-    categorical: ndarray  # mask of the discrete inputs that have no order
+    names: tuple[str, ...]  # what messages call each rule
+    columns: ndarray  # a mask of the inputs that the rules involve
+
+    bars_past_runs = False  # whether a past run that breaks a rule stays off the front
+
+    @abstractmethod
+    def broken(self, X: ndarray) -> ndarray:
+        """`n x rules`: which rules each point breaks. NaN is a value still to be chosen, and breaks none."""
+
+    @abstractmethod
+    def mend(self, X: ndarray, limits: MoveLimits, earlier: Space) -> ndarray:
+        """Points near `X` that keep the rules, where that can be done.
+
+        `earlier` has only the constraints before this one, and its `settle` brings moved points back within them.
+        """
+
+    def vary(self, parents: ndarray, neighbours: ndarray, rng: Generator) -> ndarray:
+        """The neighbours, with some replaced by moves that these rules call for."""
+        return neighbours
+
+
+@dataclass(frozen=True)
+class Space(Grid):
+    polytope: Polytope
+    constraints: tuple[Constraint, ...]
     blocks: dict[int, Blocks]  # the inputs that take only so many values in a batch
-    constraints: tuple[Constraint, ...]  # the linear ones first
     choices: ndarray | None  # if given, the only legal points
     ruled_out: ndarray  # some of the candidates that were not legal, for messages
     taken: ndarray  # points that must not be returned
-    precision: type[np.floating]  # what the values are returned as
-
-    @property
-    def polytope(self) -> Polytope:
-        return cast(Polytope, self.constraints[0])
 
     @cached_property
     def shared(self) -> ndarray:
         """A mask of the inputs that take one value in a batch."""
-        return np.isin(np.arange(len(self.lower)), [j for j, blocks in self.blocks.items() if blocks.settings == 1])
+        return self.mask(j for j, blocks in self.blocks.items() if blocks.settings == 1)
 
     @cached_property
     def several(self) -> dict[int, Blocks]:
@@ -58,32 +71,31 @@ class Space:
     @cached_property
     def in_blocks(self) -> ndarray:
         """A mask of those. No point can move along one on its own."""
-        return np.isin(np.arange(len(self.lower)), list(self.several))
-
-    @cached_property
-    def width(self) -> ndarray:
-        """The unit of length along each input. It is never zero."""
-        lower, upper = self.ends
-        return np.where(upper > lower, upper - lower, np.where(lower != 0, np.abs(lower), 1.0))
-
-    @cached_property
-    def discrete(self) -> ndarray:
-        return np.isin(np.arange(len(self.lower)), list(self.levels))
-
-    @cached_property
-    def free(self) -> ndarray:
-        return self.lower < self.upper
-
-    @cached_property
-    def continuous(self) -> ndarray:
-        return self.free & ~self.discrete
+        return self.mask(self.several)
 
     @property
     def unconstrained(self) -> ndarray:
         """The continuous inputs that only their bounds hold back."""
-        return (
-            self.continuous & ~self.in_blocks & ~np.any([constraint.columns for constraint in self.constraints], axis=0)
-        )
+        involved = [constraint.columns for constraint in self._with_the_linear]
+        return self.continuous & ~self.in_blocks & ~np.any(involved, axis=0)
+
+    @property
+    def _with_the_linear(self) -> list[Polytope | Constraint]:
+        return [self.polytope, *self.constraints]
+
+    def constrained(self, constraint: Constraint) -> Self:
+        return replace(self, constraints=(*self.constraints, constraint))
+
+    def at_settings(self, settings: Mapping[int, ndarray]) -> Self:
+        """The part in which these inputs have these values. They count as categories, so nothing climbs."""
+        levels = self.levels | {j: np.unique(values) for j, values in settings.items()}
+        lower, upper, choices = self.lower.copy(), self.upper.copy(), self.choices
+        for j in settings:
+            lower[j], upper[j] = levels[j][[0, -1]]
+            if choices is not None:
+                choices = choices[np.isin(choices[:, j], levels[j])]
+        categorical = self.categorical | self.mask(settings)
+        return replace(self, levels=levels, lower=lower, upper=upper, categorical=categorical, choices=choices)
 
     def fix(self, columns: ndarray, point: ndarray) -> Self:
         """The part of the space where the masked `columns` have their values in `point`."""
@@ -102,17 +114,15 @@ class Space:
             X = np.where(np.isfinite(gaps)[:, None], self.choices[nearest % len(self.choices)], X)
         return replace(self, taken=np.vstack([self.taken, X]))
 
-    def snap(self, column: int, values: ndarray) -> ndarray:
-        """The nearest levels."""
-        return _nearest(self.levels[column], values)
-
     def repair(self, X: ndarray, give: ndarray | None = None) -> ndarray:
         """Legal points near `X`, where that can be done; `legal` tells. See `MoveLimits` for `give`."""
         give = (self.width if give is None else give) * self.free
         return self.settle(X, MoveLimits(*(np.broadcast_to(part, X.shape) for part in (self.lower, self.upper, give))))
 
     def settle(self, X: ndarray, limits: MoveLimits) -> ndarray:
-        """The same within a limits for each point. Each constraint in turn builds on those before it."""
+        """The same within limits for each point. Each constraint builds on those before it."""
+        if not self.constraints:
+            return self.polytope.mend(X, limits, self)
         return self.constraints[-1].mend(X, limits, self._earlier)
 
     @cached_property
@@ -121,29 +131,20 @@ class Space:
 
     def legal(self, X: ndarray) -> ndarray:
         """For points whose discrete inputs are on their levels: which are in bounds and feasible."""
-        kept = [~constraint.broken(X) for constraint in self.constraints]
+        kept = [~constraint.broken(X) for constraint in self._with_the_linear]
         return np.all(np.hstack([self.lower <= X, self.upper >= X, *kept]), axis=1)
+
+    def violations(self, X: ndarray) -> dict[str, ndarray]:
+        """For each rule, by name, a mask of the points that break it."""
+        found: dict[str, ndarray] = {}
+        for constraint in self._with_the_linear:
+            for name, broken in zip(constraint.names, constraint.broken(X).T, strict=True):
+                found[name] = broken | found.get(name, False)
+        return found
 
     def holds(self, batch: ndarray) -> bool:
         """Whether the points keep to the blocks, together."""
         return not any(blocks.broken(batch[:, j]).any() for j, blocks in self.blocks.items())
-
-    def outside(self, X: ndarray) -> ndarray:
-        """Which past runs break a range, listed levels, or a rule that bars them. Steps and sums do not count."""
-        slack = FLOAT32_ROUNDING * np.abs(self.ends).max(axis=0)
-        is_outside = ((self.ends[0] - slack > X) | (self.ends[1] + slack < X)).any(axis=1)
-        return is_outside | self._is_off(self.listed, X) | self.barred(X)
-
-    def keeps_every_rule(self, X: ndarray) -> ndarray:
-        """Which past runs could be run again as they are, were it not for a list of candidates."""
-        broken = np.hstack([constraint.broken(X) for constraint in self.constraints]).any(axis=1)
-        return ~(broken | self.outside(X) | self._is_off(self.stepped, X))
-
-    def _is_off(self, levels: dict[int, ndarray], X: ndarray) -> ndarray:
-        is_off, slack = np.zeros(len(X), dtype=bool), FLOAT32_ROUNDING * np.abs(self.ends).max(axis=0)
-        for j, values in levels.items():
-            is_off |= np.abs(_nearest(values, X[:, j]) - X[:, j]) > slack[j]
-        return is_off
 
     def barred(self, X: ndarray) -> ndarray:
         """Which past runs break a rule that keeps them off the front."""
@@ -167,11 +168,6 @@ class Space:
         keep[first[_close_pairs(keys[first])[:, 1]]] = False
         return keep[len(self.taken) :]
 
-    def distances(self, X: ndarray, point: ndarray) -> ndarray:
-        """Euclidean, on the unit cube. Two different categories are 1 apart."""
-        gaps = (X - point) / self.width
-        return np.linalg.norm(np.where(self.categorical, gaps != 0, gaps), axis=-1)
-
     def check(self, X: ndarray) -> None:
         """The last check, on values exactly as the user gets them. A failure is a fault of ours."""
         faults = {
@@ -182,9 +178,7 @@ class Space:
             faults[f"is not on a level of {self.names[j]}"] = ~np.isin(X[:, j], levels)
         for j, blocks in self.blocks.items():
             faults[f"does not keep to {blocks.describe(self.names[j])}"] = blocks.broken(X[:, j])
-        for constraint in self.constraints:
-            for name, broken in zip(constraint.names, constraint.broken(X).T, strict=True):
-                faults[f"breaks {name}"] = broken | faults.get(f"breaks {name}", False)
+        faults |= {f"breaks {name}": broken for name, broken in self.violations(X).items()}
         if self.choices is not None:
             faults["is not a candidate"] = np.array([not (self.choices == x).all(axis=1).any() for x in X])
         if np.isfinite(X).all():
@@ -213,9 +207,3 @@ def _close_pairs(keys: ndarray) -> ndarray:
     means = keys @ (weights / np.abs(weights).sum(axis=0)) if keys.shape[1] > _TREE_COLUMNS else keys
     pairs = scipy.spatial.KDTree(means, balanced_tree=False).query_pairs(1 + 1e-6, p=np.inf, output_type="ndarray")
     return pairs[np.abs(keys[pairs[:, 0]] - keys[pairs[:, 1]]).max(axis=1) <= 1]
-
-
-def _nearest(levels: ndarray, values: ndarray) -> ndarray:
-    above = np.searchsorted(levels, values).clip(max=len(levels) - 1)
-    below = (above - 1).clip(min=0)
-    return levels[np.where(values - levels[below] < levels[above] - values, below, above)]

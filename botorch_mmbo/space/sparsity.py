@@ -7,19 +7,20 @@ from dataclasses import dataclass
 import numpy as np
 from numpy import ndarray
 
-from botorch_mmbo.space.constraint import MoveLimits
-from botorch_mmbo.space.space import FLOAT32_ROUNDING, Space
+from botorch_mmbo.space.grid import FLOAT32_ROUNDING, MoveLimits
+from botorch_mmbo.space.space import Constraint, Space
+
+_SWAPS = 0.25  # the share of neighbours that exchange two ingredients
 
 
 @dataclass(frozen=True)
-class MaxNonzero:
+class Sparsity(Constraint):
     """At most `count` of the masked inputs differ from zero, and each that does is at least `least` in size."""
 
-    names: tuple[str]
-    columns: ndarray
     count: int
-    least: float = 0.0
-    bars_past_runs: bool = True
+    least: float
+
+    bars_past_runs = True
 
     def broken(self, X: ndarray) -> ndarray:
         sizes = np.abs(X[:, self.columns])
@@ -42,18 +43,19 @@ class MaxNonzero:
                 rows = np.setdiff1d(rows, some[earlier.legal(mended[some])])
         return mended
 
-    def swapped(self, X: ndarray, rng: np.random.Generator) -> ndarray:
-        """The points with the amounts of a used ingredient and an unused one exchanged."""
-        keys = np.where(self.columns, rng.random(X.shape) + (X != 0), np.nan)
-        rows, used, unused = np.arange(len(X)), np.nanargmax(keys, axis=1), np.nanargmin(keys, axis=1)
-        result = X.copy()
-        result[rows, used], result[rows, unused] = X[rows, unused], X[rows, used]
-        return result
+    def vary(self, parents: ndarray, neighbours: ndarray, rng: np.random.Generator) -> ndarray:
+        """Some exchange the amounts of a used ingredient and an unused one, which a step in one input seldom does."""
+        is_swapped = rng.random((len(parents), 1)) < _SWAPS
+        keys = np.where(self.columns, rng.random(parents.shape) + (parents != 0), np.nan)
+        used, unused = np.nanargmax(keys, axis=1), np.nanargmin(keys, axis=1)
+        rows, swapped = np.arange(len(parents)), parents.copy()
+        swapped[rows, used], swapped[rows, unused] = parents[rows, unused], parents[rows, used]
+        return np.where(is_swapped, swapped, neighbours)
 
     def _ranked(self, X: ndarray, limits: MoveLimits, space: Space) -> tuple[ndarray, ndarray, ndarray]:
         """The order in which each point's ingredients are kept, and how few and how many it can have."""
         is_stuck = limits.give == 0
-        lacks_zero = np.isin(np.arange(X.shape[1]), [j for j, levels in space.levels.items() if 0 not in levels])
+        lacks_zero = space.mask(j for j, levels in space.levels.items() if 0 not in levels)
         is_needed = self.columns & ((limits.lower > 0) | (limits.upper < 0) | lacks_zero | is_stuck & (X != 0))
         reach = np.maximum(np.abs(limits.lower), np.abs(limits.upper))
         is_possible = is_needed | self.columns & ~is_stuck & (reach > 0) & (reach >= self.least)

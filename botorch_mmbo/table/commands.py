@@ -12,14 +12,14 @@ from botorch_mmbo._notices import Notice, Notices
 from botorch_mmbo.reporting.advice import summary
 from botorch_mmbo.reporting.columns import for_reading
 from botorch_mmbo.reporting.review import REPORT_SUFFIXES
-from botorch_mmbo.table.study.options import Options
+from botorch_mmbo.table.study.arguments import Arguments
 from botorch_mmbo.table.suggestion import Suggestion, suggest_for
 from botorch_mmbo.table.writing.files import BATCH_SUFFIXES, as_csv, write_answer
 from botorch_mmbo.table.writing.template import space_file
 
 
 def suggest(out: Path | None, report: Path | None, **arguments: Any) -> None:
-    options = Options(**arguments)
+    options = Arguments(**arguments)
     if out:
         check_destination(out, options.paths(), BATCH_SUFFIXES)
     if report:
@@ -69,7 +69,7 @@ def _answer(
     **arguments: Any,
 ) -> None:
     """A question about the runs so far. No batch is searched for it."""
-    options = Options(**arguments)
+    options = Arguments(**arguments)
     if out:
         check_destination(out, [*options.paths(), *sources], BATCH_SUFFIXES)
     result = suggest_for(options, Notices(_show), with_batch=False)
@@ -89,7 +89,7 @@ def _print(table: pd.DataFrame, for_a_terminal: str, out: Path | None) -> None:
 
 
 def init(out: Path, **arguments: Any) -> None:
-    options = Options(**arguments)
+    options = Arguments(**arguments)
     check_destination(out, options.paths(), [".toml"])
     if out.exists():
         raise ValueError(f"{out} exists, and may hold your edits. Delete it, or give another --out.")

@@ -16,9 +16,10 @@ from botorch_mmbo.reporting.campaign import Campaign
 from botorch_mmbo.reporting.columns import for_reading, prediction_names
 from botorch_mmbo.reporting.review import Review
 from botorch_mmbo.table.announcing import announce
-from botorch_mmbo.table.engine import campaign_of, with_room
-from botorch_mmbo.table.reading import Source, SpaceSource
-from botorch_mmbo.table.study.options import Names, Options, check_objectives, gather_settings
+from botorch_mmbo.table.campaign import campaign_of, with_room
+from botorch_mmbo.table.reading.sheet import Source
+from botorch_mmbo.table.reading.space_file import SpaceSource
+from botorch_mmbo.table.study.arguments import Arguments, Names, check_objectives, gather_statement
 from botorch_mmbo.table.study.study import Study, make_study, open_tables
 from botorch_mmbo.table.writing.batch import batch_table
 from botorch_mmbo.table.writing.files import BATCH_SUFFIXES, write_batch
@@ -44,6 +45,7 @@ def suggest(
     known: Names = None,
     descriptors: Mapping[str, Source] | None = None,
     related: Source | Sequence[Source] | None = None,
+    timeout_sec: float | None = None,
 ) -> Suggestion:
     """The next batch for a table of runs. Doubts about the table are raised as `TableWarning`s.
 
@@ -64,25 +66,22 @@ def suggest(
         known: Outcomes that follow from the recipe. Their exact values are read from the candidates.
         descriptors: `{input: table}`, with a row of numbers for each level of that input.
         related: The runs of a neighbouring campaign, or a list of such tables.
+        timeout_sec: When the search stops improving its batch. The fit is not counted.
     """
-    return suggest_for(Options(**locals()), Notices(announce))
+    return suggest_for(Arguments(**locals()), Notices(announce))
 
 
-def suggest_for(options: Options, notices: Notices, with_batch: bool = True) -> Suggestion:
+def suggest_for(options: Arguments, notices: Notices, with_batch: bool = True) -> Suggestion:
     """What `suggest` and the command share. Each brings its own listener in `notices`."""
     check_size("batch_size", check_count("batch_size", options.batch_size), "points in a batch")
     if options.seed is not None:
         check_count("seed", options.seed, minimum=0)
-    settings = gather_settings(options)
+    statement = gather_statement(options)
     if options.runs is not None:
-        check_objectives(settings)
-    study = make_study(*open_tables(options, settings, notices), settings, notices)
-    study = with_room(study, options.allow_repeats, notices)
-    result = Suggestion(study, campaign_of(study, options, notices, with_batch), options.paths())
-    if result._findings is not None:
-        notices.progress("Cross-validating...")
-        result._findings.validation  # noqa: B018  (it warns of a model that predicts nothing)
-    return result
+        check_objectives(statement)
+    study = make_study(*open_tables(options, statement, notices), statement, notices)
+    study = with_room(study, notices)
+    return Suggestion(study, campaign_of(study, options, notices, with_batch), options.paths())
 
 
 class Suggestion(Review):
@@ -111,6 +110,6 @@ class Suggestion(Review):
 
     def _batch_for_reading(self) -> pd.DataFrame:
         """Without the columns that were only filled in, and with our own spelling of the predictions."""
-        names = [name for outcome in self._campaign.outcomes for name in prediction_names(outcome)]
+        names = [name for outcome in self._problem.outcome_names for name in prediction_names(outcome)]
         spellings = {self._study.runs.lookup(name): name for name in names}
-        return self.batch.drop(columns=list(self._study.columns.leaders), errors="ignore").rename(columns=spellings)
+        return self.batch.drop(columns=list(self._study.roles.leaders), errors="ignore").rename(columns=spellings)

@@ -95,7 +95,8 @@ def test_all_of_it_holds_after_a_reload_in_mid_batch(kind, tmp_path):
         trials |= client.get_next_trials(4)
         assert_a_legal_batch(trials)
         complete(client, trials, gain)
-    assert client._generation_strategy.current_node.lab == mmbo_strategy(related=related(), **LAB)._nodes[1].lab
+    fresh = mmbo_strategy(related=related(), **LAB)._nodes[1]
+    assert client._generation_strategy.current_node.options == fresh.options
 
 
 def test_a_stored_lab_still_holds():

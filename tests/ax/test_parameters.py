@@ -20,7 +20,7 @@ from botorch.exceptions import OptimizationWarning
 
 from botorch_mmbo import RFFSampler
 from botorch_mmbo.ax import mmbo_strategy
-from botorch_mmbo.ax.parameters import Column, Parameters
+from botorch_mmbo.ax.parameters import Parameters
 from tests.ax.clients import METHODS, as_rows, attach, complete, floats, make_client, measure, random_points, sources
 from tests.helpers import smallest_gap
 from tests.random_spaces import random_space
@@ -130,7 +130,7 @@ def test_case_g_the_start_obeys_the_limit_and_an_impossible_one_is_named():
 def test_case_h_steps_come_back_with_one_decimal():
     levels = [round(8 + 0.1 * i, 1) for i in range(19)]
     parameter = RangeParameter("step", FLOAT, 8, 9.8, digits=1)
-    assert Column.of(parameter).values == levels
+    assert Parameters(SearchSpace([parameter])).inputs.members[0].levels.tolist() == levels
     client = client_for([parameter, RangeParameter("x0", FLOAT, 0, 1)])
     complete(client, client.get_next_trials(8), lambda p: {"gain": p["step"] + p["x0"], "cost": p["x0"] - p["step"]})
     assert [repr(point["step"]) for point in client.get_next_trials(4).values()] == ["9.8"] * 4
@@ -232,8 +232,7 @@ def test_a_constraint_that_cannot_be_honoured_is_named(scale):
 
 
 def test_the_last_check_sees_the_values_as_returned(monkeypatch):
-    decode = Column.decode
-    monkeypatch.setattr(Column, "decode", lambda *args: decode(*args) + 0.01)
+    monkeypatch.setattr(RangeParameter, "cast", lambda self, value: value + 0.01)
     with pytest.raises(RuntimeError, match="breaks ParameterConstraint"):
         make_client(constraints=["x0 + x1 + x2 <= 1", "x0 + x1 + x2 >= 1"]).get_next_trials(4)
 

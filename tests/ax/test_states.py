@@ -14,8 +14,8 @@ from ax.storage.sqa_store.load import load_experiment, load_generation_strategy_
 from botorch.exceptions import OptimizationWarning
 
 from botorch_mmbo.ax import get_reference_point, run_batches
-from botorch_mmbo.ax.lab import Lab
 from botorch_mmbo.ax.snapshot import Snapshot
+from botorch_mmbo.problem.front import MeasuredFront
 from tests.ax.clients import as_rows, attach, floats, make_client, measure, random_points
 from tests.ax.test_storage import database
 
@@ -50,12 +50,12 @@ def test_what_an_arm_with_a_reading_counts_as(status, is_arm_abandoned, role):
     if is_arm_abandoned:
         trial.mark_arm_abandoned(trial.arms[0].name)
     trial._status = status
-    snapshot = Snapshot.of(experiment, Lab())
+    snapshot = Snapshot.of(experiment, {})
     runs = snapshot.with_pending(snapshot.history.pending_arms())
     groups = {"measured": runs.X, "pending": runs.pending, "failed": runs.failed}
     assert ([name for name, X in groups.items() if [0.5, 0.5] in X.tolist()] or ["withdrawn"]) == [role]
     assert [0.5, 0.5] in runs.taken(allow_repeats=False).tolist()
-    assert snapshot.objectives.on_front(runs).tolist()[3:] == [True] * (role == "measured")
+    assert MeasuredFront(snapshot.problem, runs).optimal.tolist()[3:] == [True] * (role == "measured")
     assert (snapshot.history.final["mean"] == 100).any() == (role == "measured")
 
 

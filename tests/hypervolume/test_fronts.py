@@ -8,7 +8,7 @@ import torch
 
 from botorch_mmbo.hypervolume.dominance import pareto_fronts
 from botorch_mmbo.hypervolume.fronts import empty_fronts, hypervolumes, paths_last
-from botorch_mmbo.hypervolume.reference import infer_ref_point
+from botorch_mmbo.hypervolume.reference import below_the_front
 from tests.helpers import rand, tensor, volume
 
 
@@ -119,9 +119,9 @@ def test_a_forked_worker_can_run_threaded_kernels():
 @pytest.mark.parametrize("unit", [1e-12, 1.0, 1e9])
 def test_inferred_reference_is_a_tenth_below_the_front_and_no_better_than_the_lower_quartile(unit):
     Y = unit * np.array([[1, 5], [3, 1], [-50, -50], [2, 0], [1, 0]])
-    np.testing.assert_allclose(infer_ref_point(Y), unit * np.array([0.8, 0]), rtol=1e-12)
+    np.testing.assert_allclose(below_the_front(Y), unit * np.array([0.8, 0]), rtol=1e-12)
     for degenerate in (Y[:1], Y[1:3], 0 * Y):
-        assert (infer_ref_point(degenerate) < degenerate.max(axis=0)).all()
+        assert (below_the_front(degenerate) < degenerate.max(axis=0)).all()
 
 
 @pytest.mark.parametrize(("m", "tolerance"), [(2, 1e-12), (5, 1e-12), (7, 0.02)])

@@ -14,8 +14,8 @@ from botorch.optim import optimize_acqf
 from botorch.sampling import SobolQMCNormalSampler
 
 from botorch_mmbo import RFFSampler, optimize_batch, qEHIR
-from botorch_mmbo._arguments import SpaceArguments
-from botorch_mmbo.planning.design import starting_design
+from botorch_mmbo._arguments import problem_of
+from botorch_mmbo.planning.design import spread_design
 from tests.helpers import acquisition, bowls, fitted, rand, tensor, toy, unit_bounds
 from tests.random_rules import random_rules
 from tests.search.test_spaces import METHODS, arguments, total
@@ -34,7 +34,7 @@ def test_every_batch_keeps_a_random_mix_of_rules(seed):
     kwargs["shared_dims"] = rules.blocks
     kwargs["nonlinear_inequality_constraints"] = [(partial(rules.room_in_ball, ball), True) for ball in rules.balls]
     X = torch.tensor(space.draw(8, rng))
-    start = starting_design(SpaceArguments(bounds, **kwargs).space().excluding(X.numpy()), q, rng)
+    start = spread_design(problem_of(bounds, **kwargs).space.excluding(X.numpy()), q, rng)
     rules.check(start, q, X.numpy())
     assert len(start)
     categories = {j: len(values) for j, values in kwargs["cat_dims"].items()}

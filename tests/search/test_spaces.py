@@ -10,9 +10,9 @@ from botorch.optim import optimize_acqf
 from scipy.optimize import minimize
 
 from botorch_mmbo import RFFSampler, optimize, optimize_batch
-from botorch_mmbo._arguments import SpaceArguments
+from botorch_mmbo._arguments import problem_of
 from botorch_mmbo.baselines import optimize_distance_constrained, optimize_kriging_believer
-from botorch_mmbo.planning.design import starting_design
+from botorch_mmbo.planning.design import spread_design
 from botorch_mmbo.search.landscape import Landscape
 from botorch_mmbo.space import points
 from tests.helpers import acquisition, bowls, rand, smallest_gap, tensor, toy, unit_bounds
@@ -45,7 +45,7 @@ def test_every_batch_in_a_random_space_is_legal(seed):
     bounds, kwargs, q = torch.tensor(space.bounds), arguments(space), int(rng.integers(1, 7))
     X, pending, failed = (torch.tensor(space.draw(n, rng)) for n in (8, rng.integers(3), rng.integers(3)))
     taken = torch.cat([X, pending, failed]).numpy()
-    start = starting_design(SpaceArguments(bounds, **kwargs).space().excluding(taken), q, rng)
+    start = spread_design(problem_of(bounds, **kwargs).space.excluding(taken), q, rng)
     space.check(start, q, taken)
     categories = {j: len(values) for j, values in kwargs["cat_dims"].items()}
     acqf = acquisition(X, torch.tensor(space.outcomes(X.numpy())), bounds, categories, paths=16, X_pending=pending)
@@ -116,7 +116,7 @@ def test_constrained_batches_are_as_good_as_slsqp_makes_them(constraints):
 def test_projection_equals_a_general_solver(seed):
     rng = np.random.default_rng(seed)
     a = rng.normal(size=5)
-    space = SpaceArguments(unit_bounds(5), [(torch.arange(5), torch.tensor(a), a.mean())], [total(5, 1.0)]).space()
+    space = problem_of(unit_bounds(5), [(torch.arange(5), torch.tensor(a), a.mean())], [total(5, 1.0)]).space
     x, give = rng.uniform(-0.5, 1.5, 5), rng.uniform(0.3, 2, 5)
     rules = [{"type": "eq", "fun": lambda z: z.sum() - 1}, {"type": "ineq", "fun": lambda z: z @ a - a.mean()}]
     nearest = minimize(lambda z: (((z - x) / give) ** 2).sum(), x, bounds=[(0, 1)] * 5, constraints=rules, tol=1e-12).x
@@ -125,9 +125,7 @@ def test_projection_equals_a_general_solver(seed):
 
 @pytest.mark.parametrize("equal", [True, False])
 def test_samples_of_a_simplex_are_close_to_uniform(equal):
-    space = SpaceArguments(
-        unit_bounds(6), [] if equal else [total(6, 1, -1.0)], [total(6, 1.0)] if equal else []
-    ).space()
+    space = problem_of(unit_bounds(6), [] if equal else [total(6, 1, -1.0)], [total(6, 1.0)] if equal else []).space
     X, parts = points.sample(space, 2000, np.random.default_rng(0)), 6 if equal else 7
     assert len(X) == 2000
     np.testing.assert_allclose(X.mean(axis=0), 1 / parts, rtol=0.1)
@@ -180,7 +178,7 @@ def test_case_j_candidate_rows_come_back_unchanged(method):
 @pytest.mark.filterwarnings("ignore:.*lie outside `bounds`")
 def test_float32_copies_match_float64_candidates():
     rows = rand(100_000, 4)
-    space = SpaceArguments(unit_bounds(4), choices=rows).space().excluding(rows[:20].float().double().numpy())
+    space = problem_of(unit_bounds(4), choices=rows).space.excluding(rows[:20].float().double().numpy())
     assert space.distinct(rows[:30].numpy()).tolist() == [False] * 20 + [True] * 10
     grid = tensor(list(itertools.product([0.1, 0.4, 0.7], repeat=2)))
     batch, _ = optimize_batch(toy(2), torch.tensor([[0.1, 0.1], [0.7, 0.7]]), 9, choices=grid)
@@ -232,7 +230,7 @@ def test_the_last_check_stops_a_faulty_search(monkeypatch, fault, batch):
 
 
 def test_the_last_check_knows_the_candidates():
-    space = replace(SpaceArguments(unit_bounds(2)).space(), choices=np.eye(2))
+    space = replace(problem_of(unit_bounds(2)).space, choices=np.eye(2))
     with pytest.raises(RuntimeError, match="not a candidate"):
         space.check(np.ones((1, 2)))
 
@@ -244,4 +242,4 @@ def test_the_duplicate_check_agrees_with_comparing_every_pair(d):
     X = np.vstack([X, X + rng.choice([-1, 1], X.shape) * rng.uniform(0.5e-6, 1.5e-6, (100, 1))])
     expected = [not (np.abs(X[:i] - x).max(axis=1) <= 1e-6).any() for i, x in enumerate(X)]
     assert 120 < sum(expected) < 180
-    assert SpaceArguments(unit_bounds(d)).space().distinct(X).tolist() == expected
+    assert problem_of(unit_bounds(d)).space.distinct(X).tolist() == expected

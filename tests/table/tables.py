@@ -8,7 +8,9 @@ import pandas as pd
 from openpyxl import Workbook
 
 from botorch_mmbo._notices import Notices
-from botorch_mmbo.table.study.options import Options, gather_settings
+from botorch_mmbo.table.study.arguments import Arguments, gather_statement
+from botorch_mmbo.table.study.describing import describe
+from botorch_mmbo.table.study.problem import problem_of
 from botorch_mmbo.table.study.study import make_study, open_tables
 
 GOALS = {"maximize": ["yield"], "minimize": ["cost"]}
@@ -71,9 +73,13 @@ def rewritten(path, changes):
 
 def study(table, maximize="yield", minimize="cost", **arguments):
     """The study and its notices."""
-    options, notices = Options(runs=table, maximize=maximize, minimize=minimize, **arguments), Notices()
-    settings = gather_settings(options)
-    return make_study(*open_tables(options, settings, notices), settings, notices), notices
+    given, notices = Arguments(runs=table, maximize=maximize, minimize=minimize, **arguments), Notices()
+    statement = gather_statement(given)
+    found = make_study(*open_tables(given, statement, notices), statement, notices)
+    problem = problem_of(found, given, notices)
+    describe(found, problem, notices)
+    problem.check_results(found.history)
+    return found, notices
 
 
 def inputs_of(table, **options):
@@ -82,4 +88,5 @@ def inputs_of(table, **options):
 
 def meaning(table, **options):
     found, _ = study(table, **options)
-    return [str(one).lower() for one in found.inputs], found.X.tolist(), np.nan_to_num(found.results.Y, nan=-1).tolist()
+    inputs = [one.describe().lower() for one in found.inputs]
+    return inputs, found.X.tolist(), np.nan_to_num(found.results.Y, nan=-1).tolist()

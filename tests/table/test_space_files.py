@@ -5,31 +5,39 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from botorch_mmbo.problem.form import Form, InputSection, OutcomeSection
+from botorch_mmbo.problem.rules import BoundedSum
 from botorch_mmbo.table import read_table, suggest
-from botorch_mmbo.table.reading.settings import Constraint, InputSetting, Outcome, SpaceFile, read_settings
+from botorch_mmbo.table.reading.space_file import read_space_file
 from tests.table.tables import GOALS, runs, with_results
 
 STORED = Path(__file__).parent / "stored" / "v1-space.toml"
 
 
 def test_format_1_opens_whole():
-    assert read_settings(STORED) == SpaceFile(
-        {
-            "base": InputSetting(levels=["KOH", "None", "Cs2CO3", "DBU"]),
-            "temp": InputSetting((40, 120), step=5, shared=True),
-            "time": InputSetting((0.1, 10), log=True),
-            "water (mL)": InputSetting((0, 2)),
-            "oil (mL)": InputSetting(levels=[0, 0.5, 1, 1.5]),
-            "salt": InputSetting((0, 1), step=0.25),
+    assert read_space_file(STORED) == Form(
+        inputs={
+            "base": InputSection(levels=["KOH", "None", "Cs2CO3", "DBU"]),
+            "temp": InputSection((40, 120), step=5, shared=True),
+            "time": InputSection((0.1, 10), log=True),
+            "water (mL)": InputSection((0, 2)),
+            "oil (mL)": InputSection(levels=[0, 0.5, 1, 1.5]),
+            "salt": InputSection((0, 1), step=0.25),
         },
-        {
-            "yield": Outcome("maximize", 20),
-            "cost": Outcome("minimize"),
-            "size": Outcome(300.0, 150),
-            "pH": Outcome(min=5, max=9),
+        outcomes={
+            "yield": OutcomeSection("maximize", reference=20),
+            "cost": OutcomeSection("minimize"),
+            "size": OutcomeSection(target=300, reference=150),
+            "pH": OutcomeSection(min=5, max=9),
         },
-        [Constraint({"water (mL)": 1, "oil (mL)": 1}, 2, 2), Constraint({"salt": 2, "oil (mL)": 1}, 0.5, 2)],
-        ["notes"],
+        rules=Form().rules
+        | {
+            "constraints": [
+                BoundedSum({"water (mL)": 1, "oil (mL)": 1}, equals=2),
+                BoundedSum({"salt": 2, "oil (mL)": 1}, min=0.5, max=2),
+            ]
+        },
+        ignore=["notes"],
     )
 
 
@@ -123,10 +131,10 @@ def test_a_space_file_may_be_utf_16_but_its_code_page_is_not_guessed(tmp_path):
     path, text = tmp_path / "space.toml", 'ignore = ["°C"]'
     for encoding in ("utf-8", "utf-8-sig", "utf-16"):
         path.write_text(text, encoding=encoding)
-        assert read_settings(path).ignore == ["°C"]
+        assert read_space_file(path).ignore == ["°C"]
     path.write_text(text, encoding="cp1252")
     with pytest.raises(ValueError, match="Save it as UTF-8"):
-        read_settings(path)
+        read_space_file(path)
 
 
 @pytest.mark.parametrize(
@@ -134,4 +142,4 @@ def test_a_space_file_may_be_utf_16_but_its_code_page_is_not_guessed(tmp_path):
     [("MAXIMIZE", "maximize"), (" Minimize", "minimize"), ("maximise", "maximize"), ("min", "minimize")],
 )
 def test_a_goal_is_read_however_it_is_spelt(word, goal):
-    assert read_settings({"outcomes": {"y": {"goal": word}}}).outcomes["y"].goal == goal
+    assert read_space_file({"outcomes": {"y": {"goal": word}}}).outcomes["y"].goal == goal

@@ -8,6 +8,8 @@ import pytest
 import torch
 from openpyxl import load_workbook
 
+from botorch_mmbo.problem.front import MeasuredFront
+from botorch_mmbo.problem.reading import read_problem
 from botorch_mmbo.table import TableWarning, read_table, suggest
 from tests.helpers import DATA, needs_data, volume
 from tests.table.tables import GOALS, meaning, runs, save, study, with_results
@@ -229,7 +231,7 @@ def test_lab_tables_are_understood_as_they_are(name):
     arguments, inputs, optimal = LAB_TABLES[name]
     found, _ = study(DATA / name, **{"minimize": None} | arguments)
     assert [one.name for one in found.inputs if "Liquid" not in one.name] == inputs
-    assert found.objectives.on_front(found.history).sum() == optimal
+    assert MeasuredFront(read_problem(found.form, found.inputs), found.history).optimal.sum() == optimal
 
 
 @needs_data

@@ -152,7 +152,7 @@ def _pass_on_bounds(client: Client, stored: Client) -> None:
     mine, theirs = (getattr(strategy_of(one), "nodes_by_name", {}) for one in (client, stored))
     for name in mine.keys() & theirs.keys():
         if isinstance(mine[name], ModelNode) and isinstance(theirs[name], ModelNode):
-            theirs[name].outcome_bounds = mine[name].outcome_bounds
+            vars(theirs[name])["outcome_bounds"] = mine[name].options["outcome_bounds"]
 
 
 def _values(experiment: Experiment) -> dict[tuple[object, ...], tuple[float, float]]:

@@ -31,6 +31,7 @@ from botorch_mmbo.ax.running.ledger import Ledger
 from botorch_mmbo.ax.running.lock import sole_writer
 from botorch_mmbo.ax.snapshot import Snapshot
 from botorch_mmbo.hypervolume.fronts import hypervolumes
+from botorch_mmbo.problem.front import MeasuredFront
 
 # In a trial's run metadata: the number of the batch that it belongs to.
 _BATCH_KEY = "mmbo_batch"
@@ -213,13 +214,13 @@ def _start_batch(client: Client, size: int) -> list[BaseTrial]:
 def _hypervolumes(client: Client, batches: list[list[BaseTrial]]) -> list[float]:
     if not batches:
         return []
-    snapshot = Snapshot.of(experiment_of(client), node_of(client, BatchNode).lab)
+    snapshot = Snapshot.of(experiment_of(client), node_of(client, BatchNode).options)
     indices = snapshot.history.results.index.get_level_values("trial_index")
     counts = [int((indices <= batch[-1].index).sum()) for batch in batches]
     runs = snapshot.runs
     first = next((count for count in counts if np.isfinite(runs.Y[:count]).all(axis=1).any()), None)
     if first is None:
         return [0.0] * len(batches)
-    objectives = snapshot.objectives
-    reference_point = objectives.reference_point(runs.first(first))
-    return hypervolumes(objectives.standing(runs), objectives.flip(reference_point))[counts].tolist()
+    problem = snapshot.problem
+    reference_point = MeasuredFront(problem, runs.first(first)).reference_point
+    return hypervolumes(MeasuredFront(problem, runs).merits, problem.flip(reference_point))[counts].tolist()

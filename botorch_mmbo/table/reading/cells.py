@@ -2,17 +2,12 @@
 
 import math
 import re
-import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass
-from difflib import get_close_matches
 from functools import lru_cache
 from numbers import Real
 
-import numpy as np
-import pandas as pd
-
-from botorch_mmbo._notices import listing
+from botorch_mmbo._text import key_of, text_of
 
 FAILED = frozenset({"failed", "fail", "failure", "error", "crashed", "aborted"})
 RUNNING = frozenset({"running", "in progress", "queued", "started", "submitted"})
@@ -23,9 +18,6 @@ MARKS = FAILED | UNMEASURED
 
 # A spreadsheet runs text that starts like this, unless an apostrophe comes first.
 FORMULA_START = re.compile(r"'*(?:[=@]|[+-].)", re.DOTALL)
-_INVISIBLE = re.compile(
-    "[\x00-\x08\x0e-\x1f\x7f-\x9f\u200b\u200e\u200f\u202a-\u202e\u2060\ud800-\udfff\ufeff\ufffe\uffff]"
-)
 # Only these count as a unit with no space before them, since 3a and 2D are labels.
 _UNITS = (
     "h|hrs?|hours?|mins?|m?s|secs?|d|days?|weeks?|[kmu\u00b5\u03bcn]?g|[mu\u00b5\u03bc][lL]|L|[mu\u00b5\u03bcn]?M|"
@@ -96,28 +88,6 @@ class Notation:
         return ""
 
 
-def text_of(cell: object) -> str:
-    """Without stray spaces or invisible characters. Missing values are empty."""
-    if cell is None or isinstance(cell, str):
-        return _tidy(cell or "")
-    if isinstance(cell, bool | np.bool_):
-        return str(cell).upper()
-    if isinstance(cell, float | np.floating):
-        return "" if math.isnan(cell) else f"{float(str(cell)):.15g}"
-    return "" if cell is pd.NA or cell is pd.NaT else _tidy(str(cell).removesuffix(" 00:00:00"))
-
-
-@lru_cache(maxsize=2**14)
-def _tidy(text: str) -> str:
-    text = re.sub("_x000[9AD]_", " ", text)  # XLSX's escapes for breaks, which pandas leaves in
-    return " ".join(unicodedata.normalize("NFC", _INVISIBLE.sub("", text)).split())
-
-
-def key_of(cell: object) -> str:
-    """Equal for names and labels that differ only in spaces, letter case or the form of a character."""
-    return unicodedata.normalize("NFKC", text_of(cell)).casefold()
-
-
 def number_in(cell: object) -> Number | None:
     if isinstance(cell, Real) and not isinstance(cell, bool):
         return Number(dict.fromkeys(".,", float(text_of(cell)))) if math.isfinite(cell) else None
@@ -143,15 +113,3 @@ def decimal_marks(cells: Iterable[object]) -> set[str]:
     """The decimal marks that some cell leaves no doubt about."""
     numbers = (number_in(cell) for cell in set(cells) if isinstance(cell, str))
     return {mark for number in numbers if number and len(number.readings) == 1 for mark in number.readings}
-
-
-def nearest(name: object, options: Iterable[str]) -> str:
-    """The end of a message about a name that is not among `options`."""
-    options, key = list(options), key_of(name)
-    # "yeild" should also find "Yield (%)", so single words count as well as whole names.
-    spellings = {word: option for option in reversed(options) for word in re.findall(r"[^\W_]{3,}", key_of(option))}
-    spellings |= {key_of(option): option for option in options}
-    if close := get_close_matches(key, spellings):
-        swapped = [word for word in close if sorted(word) == sorted(key)]
-        return f"Did you mean `{spellings[(swapped or close)[0]]}`?"
-    return f"The choices are {listing(options, most=20)}."

@@ -10,7 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from botorch_mmbo._notices import Notices
-from botorch_mmbo.table.reading.cells import FORMULA_START, number_in, text_of
+from botorch_mmbo._text import text_of
+from botorch_mmbo.table.reading.cells import FORMULA_START, number_in
 from botorch_mmbo.table.reading.content import decode, read_bytes
 from botorch_mmbo.table.reading.workbook import workbook_rows
 

@@ -9,7 +9,8 @@ import pandas as pd
 from openpyxl.utils import get_column_letter
 
 from botorch_mmbo._notices import Notices, rows_named
-from botorch_mmbo.table.reading.cells import MARKS, key_of, number_in, text_of
+from botorch_mmbo._text import key_of, text_of
+from botorch_mmbo.table.reading.cells import MARKS, number_in
 from botorch_mmbo.table.reading.files import DELIMITERS, Rows
 
 UNNAMED = "Unnamed: "  # as pandas has it

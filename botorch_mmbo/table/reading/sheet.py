@@ -13,8 +13,9 @@ import pandas as pd
 
 from botorch_mmbo._checks import check_option
 from botorch_mmbo._notices import Notices
+from botorch_mmbo._text import key_of, nearest, text_of
 from botorch_mmbo.table.announcing import announce
-from botorch_mmbo.table.reading.cells import MARKS, Notation, decimal_marks, key_of, nearest, number_in, text_of
+from botorch_mmbo.table.reading.cells import MARKS, Notation, decimal_marks, number_in
 from botorch_mmbo.table.reading.files import ReadOptions, read_rows
 from botorch_mmbo.table.reading.layout import find_table
 

@@ -12,7 +12,7 @@ from openpyxl import load_workbook
 from openpyxl.utils.escape import unescape
 
 from botorch_mmbo._notices import Notices, listing, rows_named
-from botorch_mmbo.table.reading.cells import key_of, nearest
+from botorch_mmbo._text import key_of, nearest
 from botorch_mmbo.table.reading.content import MAX_MEGABYTES
 
 # Drop-down lists and colour scales. openpyxl warns that it would not save them again, which is no matter here.

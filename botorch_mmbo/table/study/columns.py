@@ -7,7 +7,10 @@ import pandas as pd
 
 from botorch_mmbo._checks import check_size
 from botorch_mmbo._notices import Notices, listing, rows_named
-from botorch_mmbo.table.reading import Constraint, InputSetting, Settings, Sheet
+from botorch_mmbo.problem.form import InputSection
+from botorch_mmbo.problem.rules import BoundedSum
+from botorch_mmbo.table.reading.sheet import Sheet
+from botorch_mmbo.table.study.arguments import Statement
 from botorch_mmbo.table.study.identifiers import find_identifiers
 from botorch_mmbo.table.study.relations import ColumnSum, leader_of, linear_relations
 from botorch_mmbo.table.study.results import Results
@@ -28,8 +31,8 @@ _SAMPLE = 20_000
 
 @dataclass(frozen=True)
 class ColumnRoles:
-    inputs: dict[str, InputSetting]
-    mixtures: list[Constraint]
+    inputs: dict[str, InputSection]
+    mixtures: list[BoundedSum]
     left_out: dict[str, str]  # with the reason
     # The columns that a batch can fill in: by the input that settles each, or None for a constant.
     leaders: dict[str, str | None]
@@ -37,13 +40,13 @@ class ColumnRoles:
 
 
 def choose_columns(
-    runs: Sheet, candidates: Sheet | None, results: Results, settings: Settings, notices: Notices
+    runs: Sheet, candidates: Sheet | None, results: Results, statement: Statement, notices: Notices
 ) -> ColumnRoles:
-    choice = _Choice(runs, candidates, settings)
+    choice = _Choice(runs, candidates, statement)
     choice.guess(results)
     sums, dependent = choice.find_sums()
     # A candidate is legal as it stands, and a space file is the whole truth.
-    is_open = candidates is None and not settings.is_from_file and not settings.constraints
+    is_open = candidates is None and not statement.is_from_file and not statement.sums
     mixtures = [one for one in sums if not isinstance(one.total, str) and set(one.parts) <= set(choice.inputs)]
     mixed = {name for one in mixtures for name in one.parts}
     leaders = choice.find_leaders(mixed if is_open else set(), choice.find_recipes(mixed))
@@ -62,8 +65,8 @@ def choose_columns(
             f"No column of {runs.source} looks like an input that varies. Name them with --inputs, or in a space file."
         )
     return ColumnRoles(
-        {name: choice.stated.get(name, InputSetting()) for name in inputs},
-        [Constraint(dict.fromkeys(m.parts, 1.0), float(m.total), float(m.total)) for m in mixtures if is_open],
+        {name: choice.stated.get(name, InputSection()) for name in inputs},
+        [BoundedSum(dict.fromkeys(m.parts, 1.0), equals=float(m.total)) for m in mixtures if is_open],
         {name: choice.roles[name].reason for name in choice.names if name not in inputs},
         {name: leaders.get(name) for name in (*leaders, *choice.constants) if name not in inputs},
         {name: one.parts for name, one in totals.items() if name not in inputs},
@@ -73,14 +76,14 @@ def choose_columns(
 class _Choice:
     """The role of each column that is no outcome. Each step below refines `roles`."""
 
-    def __init__(self, runs: Sheet, candidates: Sheet | None, settings: Settings) -> None:
-        self.runs, self.candidates, self.settings = runs, candidates, settings
+    def __init__(self, runs: Sheet, candidates: Sheet | None, statement: Statement) -> None:
+        self.runs, self.candidates, self.statement = runs, candidates, statement
         offered = candidates or runs
-        self.outcomes = [runs.find(name, "An objective or outcome") for name in settings.outcomes]
+        self.outcomes = [runs.find(name, "An objective or outcome") for name in statement.outcomes]
         # Beside a list of inputs, a name to ignore that has left the table does no harm.
-        asked = [name for name in settings.ignore if runs.lookup(name) or not settings.inputs]
+        asked = [name for name in statement.ignore if runs.lookup(name) or not statement.inputs]
         self.ignored = [runs.lookup(name) or offered.find(name, "`ignore`") for name in asked]
-        self.stated = {offered.find(runs.find(n, "An input"), "An input"): x for n, x in settings.inputs.items()}
+        self.stated = {offered.find(runs.find(n, "An input"), "An input"): x for n, x in statement.inputs.items()}
         if both := [name for name in self.stated if name in self.outcomes + self.ignored]:
             rival = "ignored" if both[0] in self.ignored else "an outcome"
             raise ValueError(f"`{both[0]}` is an input, and also {rival}.")
@@ -104,7 +107,7 @@ class _Choice:
         guessed = self.inputs
         self.roles |= {name: Role(False, "as asked") for name in self.ignored if name in self.roles}
         if self.stated:
-            unlisted = Role(False, "not among the inputs given", in_doubt=self.settings.is_from_file)
+            unlisted = Role(False, "not among the inputs given", in_doubt=self.statement.is_from_file)
             self.roles |= dict.fromkeys(self.inputs, unlisted) | dict.fromkeys(self.stated, Role(True))
         check_size(self.runs.source.strip("`"), len(self.inputs), "inputs")
         # What the user left out is still evidence, so a space file from `mmbo init` changes no finding.
@@ -157,7 +160,7 @@ class _Choice:
 
     def announce(self, leaders: dict[str, str], totals: dict[str, ColumnSum], notices: Notices) -> None:
         causes = {name: f"`{leader}`" for name, leader in leaders.items()}
-        causes |= {name: str(one) for name, one in totals.items() if not self.settings.constraints}
+        causes |= {name: str(one) for name, one in totals.items() if not self.statement.sums}
         for name in (name for name in causes if name in self.stated and self.candidates is None):
             notices.doubt(f"`{name}` has always followed from {causes[name]}, but as an input it is varied on its own.")
         groups = defaultdict(list)

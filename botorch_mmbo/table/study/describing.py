@@ -2,69 +2,59 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from botorch_mmbo._notices import Notices, count, listing, rows_named
-from botorch_mmbo.planning.objectives import describe_goal
-from botorch_mmbo.table.reading import text_of
+from botorch_mmbo.problem.inputs import Input
+from botorch_mmbo.problem.problem import Problem
+from botorch_mmbo.table.study.inputs import InputColumn
+from botorch_mmbo.table.study.study import Study
 
-if TYPE_CHECKING:
-    from botorch_mmbo.table.study.study import Study
 
-
-def describe(study: Study, notices: Notices) -> None:
-    for j in range(len(study.inputs)):
-        _describe_input(study, j, notices)
-    for constraint in study.constraints:
-        origin = " (it holds in every row)" if constraint in study.columns.mixtures else ""
-        notices.assume(f"Constraint: {constraint}{origin}.")
-    if study.goals:
-        notices.assume("Objectives: " + ", ".join(f"`{n}` ({describe_goal(g)})" for n, g in study.goals.items()) + ".")
-    numeric = [*(one.name for one in study.inputs if one.labels is None), *study.outcomes]
+def describe(study: Study, problem: Problem, notices: Notices) -> None:
+    for column, one, coordinates in zip(study.columns, problem.inputs, study.X.T, strict=True):
+        _describe_input(study, column, one, notices)
+        if not column.has_labels:
+            _doubt_values(study, column, one, coordinates, notices)
+    for mixture in study.roles.mixtures:
+        notices.assume(f"Constraint: {mixture} (it holds in every row).")
+    notices.add(*problem.describe())
+    numeric = [*(one.name for one in study.columns if not one.has_labels), *problem.outcome_names]
     if percentages := [name for name in numeric if study.runs.unit(name)[1].strip() == "%"]:
         notices.assume(f"Read {listing(percentages)} in percent: 45% is 45, also in targets, limits and references.")
     _describe_rows(study, notices)
 
 
-def _describe_input(study: Study, j: int, notices: Notices) -> None:
-    one, values = study.inputs[j], study.X[:, j]
-    stated = study.columns.inputs[one.name]
+def _describe_input(study: Study, column: InputColumn, one: Input, notices: Notices) -> None:
+    stated = study.roles.inputs[one.name]
     if stated.range or stated.levels:
-        notices.assume(f"Input `{one.name}`: {one}.")
-    elif study.choices is not None:
-        notices.assume(f"Input `{one.name}`: {count(len(set(study.choices[:, j])), 'value')} among the candidates.")
+        notices.assume(f"Input {one}: {one.describe()}.")
+    elif study.candidates is not None:
+        values = set(study.candidates.values(one.name))
+        notices.assume(f"Input {one}: {count(len(values), 'value')} among the candidates.")
     else:
-        notices.assume(f"Input `{one.name}`: {one} (from the table).")
-    if one.labels is not None:
-        return
-    if one.unit[1][:1].isalpha():
-        notices.assume(f"Read `{one.name}` as numbers in {one.unit[1]}. For labels, list them in a space file.")
-    far = _far_from_the_measured(np.log10(values) if stated.log else values, ~study.results.unmeasured)
+        notices.assume(f"Input {one}: {one.describe()} (from the table).")
+    if column.unit[1][:1].isalpha():
+        notices.assume(f"Read {one} as numbers in {column.unit[1]}. For labels, list them in a space file.")
+
+
+def _doubt_values(study: Study, column: InputColumn, one: Input, coordinates: np.ndarray, notices: Notices) -> None:
+    stated, index, values = study.roles.inputs[one.name], study.runs.cells.index, np.array(one.decode(coordinates))
     if stated.range or stated.levels:
-        _doubt_outside(study, j, notices)
-    elif far.any():
+        if (outside := ~one.contains(coordinates)).any():
+            notices.doubt(
+                f"{one} lies outside its {'levels' if stated.levels else 'range'} in "
+                f"{rows_named(index[outside])}. Those results are fitted, and stay off the front."
+            )
+    elif (far := _far_from_the_measured(coordinates, ~study.results.unmeasured)).any():
         notices.doubt(
-            f"`{one.name}` lies far outside the measured runs in {rows_named(study.runs.cells.index[far])}, with no "
+            f"{one} lies far outside the measured runs in {rows_named(index[far])}, with no "
             "result. Such a row counts as a run, and widens the range of the batch. If it is none, delete it."
         )
-    elif one.setting.range and study.choices is None and (row := _outlier(values)) is not None:
+    elif column.section.range and study.candidates is None and (row := _outlier(values)) is not None:
         notices.doubt(
             f"{study.runs.where(row, one.name)}: {values[row]:g} lies far from the other values, and "
             "stretches the range of the batch. If it is a slip, correct it."
-        )
-
-
-def _doubt_outside(study: Study, j: int, notices: Notices) -> None:
-    one, values = study.inputs[j], study.X[:, j]
-    outside = (values < one.ends[0]) | (values > one.ends[1])
-    if one.setting.levels:
-        outside = ~np.isin(values, [float(text_of(level)) for level in one.setting.levels])
-    if outside.any():
-        notices.doubt(
-            f"`{one.name}` lies outside its {'levels' if one.setting.levels else 'range'} in "
-            f"{rows_named(study.runs.cells.index[outside])}. Those results are fitted, and stay off the front."
         )
 
 
@@ -92,9 +82,7 @@ def _describe_rows(study: Study, notices: Notices) -> None:
     }
     counts = [f"{rows.sum():,} {word} ({rows_named(index[rows])})" for word, rows in groups.items() if rows.any()]
     notices.assume("; ".join([f"Runs: {results.complete.sum():,} measured", *counts]) + ".")
-    if study.candidates is not None:
-        notices.assume(f"Candidates: {count(len(study.candidates.cells), 'row')} of {study.candidates.source}.")
-    elif results.running.sum() > max(100, 3 * results.measured.sum()):
+    if study.candidates is None and results.running.sum() > max(100, 3 * results.measured.sum()):
         notices.doubt(
             f"{results.running.sum():,} unmeasured rows count as running. "
             f"If they are a list to choose from, add --candidates {study.runs.source}"

@@ -1,29 +1,23 @@
-"""One input: its legal values, as they will be written, and its cells as numbers."""
+"""The column of one input: its legal values, as they will be written, and how its cells are read."""
 
 import math
 import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
-from decimal import Decimal
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
-from botorch_mmbo._checks import check_size
+from botorch_mmbo._checks import is_number
 from botorch_mmbo._notices import Notices, listing, rows_named
-from botorch_mmbo.space.vocabulary import Term
-from botorch_mmbo.table.reading import (
-    Constraint,
-    InputSetting,
-    Sheet,
-    is_number,
-    key_of,
-    nearest,
-    number_in,
-    text_of,
-    whole_if_possible,
-)
+from botorch_mmbo._text import key_of, nearest, text_of
+from botorch_mmbo.problem.form import InputSection, as_written
+from botorch_mmbo.problem.inputs import Category, Input, Range
+from botorch_mmbo.problem.rules import BoundedSum
+from botorch_mmbo.problem.table import Table
+from botorch_mmbo.table.reading.cells import number_in
+from botorch_mmbo.table.reading.sheet import Sheet, whole_if_possible
 from botorch_mmbo.table.study.relations import last_digit
 
 MAX_LABELS = 1000
@@ -32,104 +26,74 @@ _NO_VALUE = "Fill it in, also where cells are merged, or leave the column out wi
 
 
 @dataclass(frozen=True)
-class Input:
-    """Values are in the user's units. Those of a category are positions in `labels`."""
-
+class InputColumn:
     name: str
-    setting: InputSetting  # has a range or levels
-    labels: list[object] | None = None  # the legal ones, then others that were run
+    section: InputSection  # has a range or levels
+    unlisted: list[object] | None = None  # for a category, the labels that were run and are not legal
     unit: tuple[str, str] = ("", "")
     rounding: float | None = None  # the step of a range that states none; None leaves it unrounded
 
     @property
-    def legal(self) -> np.ndarray | None:
-        """Every value that may be proposed, or None if any in the range may."""
-        setting = self.setting
-        if setting.levels is not None:
-            return np.unique(setting.levels).astype(float) if self.labels is None else np.arange(len(setting.levels))
-        low, high = self.ends
-        if setting.step:
-            steps = int((_exact(high) - _exact(low)) / _exact(setting.step))
-            check_size(self.name, steps + 1, "levels")
-            return np.array([float(_exact(low) + k * _exact(setting.step)) for k in range(steps + 1)])
-        if setting.log and low < high:
-            digits = 2 + max(1, math.ceil(-math.log10(math.log10(high / low))))
-            values = [float(f"{value:.{digits}g}") for value in np.geomspace(low, high, 600)]
-            return np.unique(np.clip([low, *values, high], low, high))
-        if self.rounding is None:
-            return None
-        step = _exact(self.rounding)
-        values = [float(k * step) for k in range(math.ceil(_exact(low) / step), math.floor(_exact(high) / step) + 1)]
-        return np.array(values or [low])
+    def has_labels(self) -> bool:
+        return self.unlisted is not None
 
     @property
     def ends(self) -> tuple[float, float]:
-        given = self.setting.levels or self.setting.range or ()
-        values = given if self.labels is None else range(len(given))
-        return float(min(values)), float(max(values))
+        """Of a column of numbers."""
+        given = self.section.levels or self.section.range or ()
+        return float(min(given)), float(max(given))
 
-    def encode(self, sheet: Sheet) -> np.ndarray:
-        if self.labels is None:
-            values = _numbers(sheet, self.name)
-            if self.setting.log and (values <= 0).any():
-                raise ValueError(f"{sheet.where(values.argmin(), self.name)}: a log scale needs values above 0.")
+    def input(self) -> Input:
+        section = self.section
+        if self.unlisted is not None:
+            labels = section.levels or []
+            return Category(self.name, labels, self.unlisted, read=_label_reader(labels, self.unlisted))
+        stated = replace(section.input(self.name), read=_amount_in)
+        if not stated.is_continuous:
+            return stated
+        step = None if section.log else self.rounding
+        return replace(cast(Range, stated), values=self._round_values(), step=step)
+
+    def write(self, values: list[Any], decimal: str) -> list[object]:
+        """As the table would have them."""
+        if self.has_labels:
             return values
-        # The listed labels go first, so that an unlisted one cannot take a cell from them.
-        listed = sheet.each(self.name, _finder(self.setting.levels or []), float)
-        return np.where(listed >= 0, listed, sheet.each(self.name, _finder(self.labels), float))
-
-    def decode(self, values: np.ndarray, decimal: str) -> list[object]:
-        if self.labels is not None:
-            return [self.labels[int(value)] for value in values]
         if any(self.unit):
             return [self.unit[0] + text_of(value).replace(".", decimal) + self.unit[1] for value in values]
-        return [x if isinstance(x, int) else float(text_of(x)) for x in whole_if_possible(values).tolist()]
+        return [x if isinstance(x, int) else float(text_of(x)) for x in whole_if_possible(np.array(values)).tolist()]
 
-    def __str__(self) -> str:
-        setting = self.setting
-        if setting.levels is not None:
-            text = f"one of {listing(map(text_of, setting.levels), most=12, quote='')}"
-        else:
-            step = setting.step or (None if setting.log else self.rounding)
-            text = " to ".join(f"{end:.6g}" for end in self.ends) + (f" in steps of {step:g}" if step else "")
-        return text + ", on a log scale" * setting.log + self._sharing
-
-    @property
-    def _sharing(self) -> str:
-        count, capacity = self.setting.shared, self.setting.capacity
-        text = (
-            ", the same for the whole batch"
-            if count == 1
-            else f", at most {count} settings in a batch"
-            if count
-            else ""
-        )
-        return text + (f", at most {capacity} runs at each" if capacity else "")
-
-    @property
-    def term(self) -> Term:
-        """How rules, prices and other tables may speak of it."""
-        name, log = f"`{self.name}`", self.setting.log
-        if self.labels is not None:
-            find, labels = _finder(self.labels), {float(i): text_of(label) for i, label in enumerate(self.labels)}
-            return Term(name, lambda label: math.nan if (i := find(label)) < 0 else i, True, labels, has_size=False)
-
-        def encode(cell: object) -> float:
-            value = number.value() if (number := number_in(cell)) else math.nan
-            return value if not log or math.isnan(value) else math.log10(value) if value > 0 else -math.inf
-
-        levels = {encode(level): text_of(level) for level in self.setting.levels or ()}
-        return Term(name, encode, labels=levels, decode=(lambda logs: 10**logs) if log else None)
-
-    def opened(self) -> "Input":
+    def opened(self) -> "InputColumn":
         """With the whole range of its numeric levels."""
-        return _ranged(self.having(levels=None, range=self.ends), self.setting.levels or [])
+        return _ranged(self.having(levels=None, range=self.ends), self.section.levels or [])
 
-    def having(self, **settings: Any) -> "Input":
-        return replace(self, setting=replace(self.setting, **settings))
+    def having(self, **keys: Any) -> "InputColumn":
+        return replace(self, section=replace(self.section, **keys))
+
+    def _round_values(self) -> np.ndarray | None:
+        low, high = self.ends
+        if self.rounding is None:
+            return None
+        if self.section.log and low < high:
+            digits = 2 + max(1, math.ceil(-math.log10(math.log10(high / low))))
+            values = [float(f"{value:.{digits}g}") for value in np.geomspace(low, high, 600)]
+            return np.unique(np.clip([low, *values, high], low, high))
+        step = as_written(self.rounding)
+        multiples = range(math.ceil(as_written(low) / step), math.floor(as_written(high) / step) + 1)
+        return np.array([float(k * step) for k in multiples] or [low])
 
 
-def make_input(name: str, stated: InputSetting, is_described: bool, sheets: Sequence[Sheet], notices: Notices) -> Input:
+def table_of(sheet: Sheet, columns: Sequence[InputColumn], outcomes: Iterable[str] = ()) -> Table:
+    """The cells of those inputs and outcomes that the sheet has."""
+    cells = {}
+    for name, has_labels in [*((one.name, one.has_labels) for one in columns), *((name, False) for name in outcomes)]:
+        if (found := sheet.lookup(name)) is not None:
+            cells[name] = sheet.each(found, _label_in) if has_labels else sheet.numbers(found)
+    return Table(sheet.source, sheet.cells.index, cells)
+
+
+def read_column(
+    name: str, stated: InputSection, is_described: bool, sheets: Sequence[Sheet], notices: Notices
+) -> InputColumn:
     """What the space file leaves open comes from the sheets, which all have rows and this column."""
     if not sheets and stated.range is None and stated.levels is None:
         raise ValueError(f"The input `{name}` needs a `range` or `levels` in the space file, since no row has a value.")
@@ -146,50 +110,68 @@ def make_input(name: str, stated: InputSetting, is_described: bool, sheets: Sequ
     if not is_numeric:
         return _category(name, stated, sheets, notices)
     seen = np.concatenate([[], *(_numbers(sheet, name) for sheet in sheets)])
-    values, setting = np.unique(seen).tolist(), stated
+    values, section = np.unique(seen).tolist(), stated
     if stated.range is None and stated.levels is None:
         has_levels = len(values) <= min(_MOST_INFERRED_LEVELS, len(seen) / 3) and not has_size
-        setting = replace(stated, levels=values) if has_levels else replace(stated, range=(values[0], values[-1]))
-    made = Input(name, setting, unit=next((sheet.unit(name) for sheet in sheets if any(sheet.unit(name))), ("", "")))
-    if setting.log and made.ends[0] <= 0:
-        raise ValueError(f"The input `{name}` is on a log scale, so its values must be above 0, not {made.ends[0]:g}.")
-    return made if setting.levels else _ranged(made, [] if stated.range else values)
+        section = replace(stated, levels=values) if has_levels else replace(stated, range=(values[0], values[-1]))
+    unit = next((sheet.unit(name) for sheet in sheets if any(sheet.unit(name))), ("", ""))
+    made = InputColumn(name, section, unit=unit)
+    return made if section.levels else _ranged(made, [] if stated.range else values)
 
 
-def _ranged(made: Input, seen: Sequence[float]) -> Input:
+def _ranged(made: InputColumn, seen: Sequence[float]) -> InputColumn:
     """From 100 to 1,000 round steps, and no more digits than the table has, or fewer than a stated end has."""
     low, high = made.ends
     rounding = 10.0 ** math.ceil(math.log10((high - low or abs(low) or 1) / 1000) - 1e-9)
     if not seen:
         return replace(made, rounding=max(min(rounding, last_digit([low, high])), rounding / 100))
-    if last_digit(seen) > rounding and not (made.setting.step or made.setting.log):
-        return replace(made, setting=replace(made.setting, step=last_digit(seen)), rounding=rounding)
+    if last_digit(seen) > rounding and not (made.section.step or made.section.log):
+        return replace(made.having(step=last_digit(seen)), rounding=rounding)
     return replace(made, rounding=rounding)
 
 
-def fit_to_equalities(inputs: list[Input], constraints: Sequence[Constraint]) -> list[Input]:
+def fit_to_equalities(columns: list[InputColumn], equalities: Sequence[BoundedSum]) -> list[InputColumn]:
     """Round the terms of each equality so that it can hold as written, or else leave one unrounded."""
-    by_name = {one.name: one for one in inputs}
-    for constraint in (constraint for constraint in constraints if constraint.min == constraint.max):
-        terms = [by_name[name] for name in constraint.weights]
-        loose = [one for one in terms if one.rounding and not one.setting.step]
-        stated = [constraint.min, *(x for one in terms if one not in loose for x in _stated_numbers(one))]
+    by_name = {one.name: one for one in columns}
+    for rule in equalities:
+        terms = [by_name[name] for name in rule.sum if not by_name[name].has_labels]
+        loose = [one for one in terms if one.rounding and not one.section.step]
+        stated = [rule.total or 0, *(x for one in terms if one not in loose for x in _stated_numbers(one))]
         rounding = min([last_digit(stated), *(one.rounding or 1 for one in loose)])
-        is_plain = all(abs(weight) == 1 for weight in constraint.weights.values())
+        is_plain = all(abs(weight) == 1 for weight in rule.sum.values())
         if is_plain and all(np.ptp(one.ends) / rounding <= 1e5 for one in loose):
             by_name |= {one.name: replace(one, rounding=rounding) for one in loose}
         elif loose:
-            widest = max(loose, key=lambda one: abs(constraint.weights[one.name]) * np.ptp(one.ends))
+            widest = max(loose, key=lambda one: abs(rule.sum[one.name]) * np.ptp(one.ends))
             by_name[widest.name] = replace(widest, rounding=None)
     return list(by_name.values())
 
 
-def _stated_numbers(one: Input) -> list[float]:
-    return one.setting.levels or [one.ends[0], one.setting.step or 0]
+def _stated_numbers(one: InputColumn) -> list[float]:
+    return one.section.levels or [one.ends[0], one.section.step or 0]
 
 
-def _exact(value: float) -> Decimal:
-    return Decimal(f"{value:.15g}")
+def _amount_in(cell: object) -> float | None:
+    return number.value() if (number := number_in(cell)) else None
+
+
+def _label_in(cell: object) -> object:
+    """None for a blank."""
+    if not (text := text_of(cell)):
+        return None
+    return text if isinstance(cell, str) else cell
+
+
+def _label_reader(legal: list[object], unlisted: list[object]) -> Callable[[object], str | None]:
+    """The legal labels go first, so that an unlisted one cannot take a cell from them."""
+    labels = legal + unlisted
+    among_legal, among_all = _finder(legal), _finder(labels)
+
+    def read(cell: object) -> str | None:
+        position = among_legal(cell) if among_legal(cell) >= 0 else among_all(cell)
+        return None if position < 0 else str(labels[position])
+
+    return read
 
 
 def _numbers(sheet: Sheet, name: str) -> np.ndarray:
@@ -235,7 +217,7 @@ def _labels(sheet: Sheet, name: str) -> list[str]:
     return texts
 
 
-def _category(name: str, stated: InputSetting, sheets: Sequence[Sheet], notices: Notices) -> Input:
+def _category(name: str, stated: InputSection, sheets: Sequence[Sheet], notices: Notices) -> InputColumn:
     spellings = Counter(text for sheet in sheets for text in _labels(sheet, name))
     if max(len(spellings), len(stated.levels or ())) > MAX_LABELS:
         raise ValueError(f"The input `{name}` has over {MAX_LABELS:,} labels, the limit. Describe them by numbers.")
@@ -255,10 +237,10 @@ def _category(name: str, stated: InputSetting, sheets: Sequence[Sheet], notices:
             notices.doubt(f"In `{name}`, {listing(alike)} are taken to be different levels. If not, spell them alike.")
         if any(sheet.has_mixed_units(name) for sheet in sheets):
             notices.doubt(f"`{name}` is taken as labels with no order. If it holds amounts, give them all one unit.")
-        return Input(name, replace(stated, levels=others), others)
+        return InputColumn(name, replace(stated, levels=others), unlisted=[])
     for sheet in sheets:
         _doubt_unlisted(name, legal, sheet, notices)
-    return Input(name, replace(stated, levels=legal), legal + others)
+    return InputColumn(name, replace(stated, levels=legal), unlisted=others)
 
 
 def _doubt_unlisted(name: str, legal: list[object], sheet: Sheet, notices: Notices) -> None:

@@ -1,12 +1,13 @@
 """Reading the result columns: the numbers, and which runs failed or have none yet."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from botorch_mmbo._notices import Notices, listing, rows_named
-from botorch_mmbo.table.reading import AWAITED, FAILED, MARKS, RUNNING, Outcome, Sheet
+from botorch_mmbo.table.reading.cells import AWAITED, FAILED, MARKS, RUNNING
+from botorch_mmbo.table.reading.sheet import Sheet
 
 _ADVICE = (
     "Write a number, such as 0, if it was too small to measure, PENDING if it is not measured yet, "
@@ -64,14 +65,3 @@ def read_results(runs: Sheet, outcomes: Sequence[str], is_own_list: bool, notice
     Y[failed | (marked(RUNNING) & np.isnan(Y).any(axis=1))] = np.nan
     # In a list of candidates, PENDING means that the run has not been started.
     return Results(Y, failed, marked(RUNNING if is_own_list else AWAITED))
-
-
-def check_ranges(runs: Sheet, outcomes: Mapping[str, Outcome], results: Results) -> None:
-    bounded = {runs.find(name, "An outcome"): x.range for name, x in outcomes.items() if np.isfinite(x.range).any()}
-    for name, (low, high) in bounded.items():
-        values = runs.numbers(name, _ADVICE)
-        if (outside := results.measured & ((values < low) | (values > high))).any():
-            raise ValueError(
-                f"{runs.where(outside.argmax(), name)}: {values[outside][0]:g} is outside the outcome's range, "
-                f"{low:g} to {high:g}. Correct it, or widen `range` in the space file."
-            )

@@ -8,8 +8,11 @@ import numpy as np
 import pandas as pd
 
 from botorch_mmbo._notices import Notices, listing
+from botorch_mmbo._text import key_of
 from botorch_mmbo.reporting.columns import PREDICTIONS
-from botorch_mmbo.table.reading import MARKS, UNNAMED, Sheet, key_of
+from botorch_mmbo.table.reading.cells import MARKS
+from botorch_mmbo.table.reading.layout import UNNAMED
+from botorch_mmbo.table.reading.sheet import Sheet
 from botorch_mmbo.table.study.results import Results
 
 # A name made only of these words is bookkeeping. So is one that ends in a word of the second set.

@@ -5,7 +5,9 @@ from collections.abc import Collection
 import numpy as np
 
 from botorch_mmbo._notices import Notices, listing, rows_named
-from botorch_mmbo.table.reading import FAILED, RUNNING, Sheet, key_of
+from botorch_mmbo._text import key_of
+from botorch_mmbo.table.reading.cells import FAILED, RUNNING
+from botorch_mmbo.table.reading.sheet import Sheet
 
 _BOUNDS = {f"{end} {noun}" for end in ("lower", "upper") for noun in ("bound", "limit")}
 _LIMITS = _BOUNDS | {"min", "max", "minimum", "maximum", "step", "step size", "stepsize", "increment"}

@@ -13,7 +13,11 @@ from openpyxl.styles import Font
 
 from botorch_mmbo._files import write_atomically
 from botorch_mmbo._notices import Notices
-from botorch_mmbo.table.reading import FORMULA_START, UNNAMED, ReadOptions, number_in, open_sheet, text_of
+from botorch_mmbo._text import text_of
+from botorch_mmbo.table.reading.cells import FORMULA_START, number_in
+from botorch_mmbo.table.reading.files import ReadOptions
+from botorch_mmbo.table.reading.layout import UNNAMED
+from botorch_mmbo.table.reading.sheet import open_sheet
 from botorch_mmbo.table.study.roles import is_prediction
 from botorch_mmbo.table.study.study import Study
 from botorch_mmbo.table.writing.batch import percent_columns

@@ -6,9 +6,13 @@ from typing import Any
 import tomlkit
 
 from botorch_mmbo._notices import Notices
-from botorch_mmbo.table.reading import FORMAT_VERSION, UNNAMED, Outcome, text_of
-from botorch_mmbo.table.study.inputs import Input
-from botorch_mmbo.table.study.options import Options, gather_settings
+from botorch_mmbo._text import text_of
+from botorch_mmbo.problem.form import FORMAT_VERSION, OutcomeSection
+from botorch_mmbo.table.reading.layout import UNNAMED
+from botorch_mmbo.table.study.arguments import Arguments, gather_statement
+from botorch_mmbo.table.study.describing import describe
+from botorch_mmbo.table.study.inputs import InputColumn
+from botorch_mmbo.table.study.problem import problem_of
 from botorch_mmbo.table.study.roles import guess_outcomes, is_prediction
 from botorch_mmbo.table.study.study import make_study, open_tables
 
@@ -47,29 +51,34 @@ ignore = {ignore}
 #   [[max_nonzero]]
 #   inputs = ["resin", "filler", "fibre"]
 #   count = 2
+# A limit on a sum of outcomes:
+#   [[limits]]
+#   sum = ["dimer", "trimer"]
+#   max = 2
 {constraints}"""
 
 
-def space_file(options: Options, notices: Notices) -> str:
-    settings = gather_settings(options)
-    runs, candidates = open_tables(options, settings, notices)
-    if not settings.outcomes:
-        guessed = guess_outcomes(runs, [*settings.inputs, *settings.ignore], notices)
-        settings = replace(settings, outcomes=dict.fromkeys(guessed, Outcome()))
-    study = make_study(runs, candidates, settings, notices)
+def space_file(options: Arguments, notices: Notices) -> str:
+    statement = gather_statement(options)
+    runs, candidates = open_tables(options, statement, notices)
+    if not statement.outcomes:
+        guessed = guess_outcomes(runs, [*statement.inputs, *statement.ignore], notices)
+        statement = replace(statement, outcomes=dict.fromkeys(guessed, OutcomeSection()))
+    study = make_study(runs, candidates, statement, notices)
+    describe(study, problem_of(study, options, notices), notices)
     ignore = tomlkit.array()
-    for name, reason in study.columns.left_out.items():
+    for name, reason in study.roles.left_out.items():
         if not is_prediction(name) and UNNAMED not in name:
             ignore.add_line(name, comment=reason)
     ignore.add_line(indent="")
     # A table can only show a sum that is constant.
-    sums = [{"sum": list(one.weights), "equals": _plain(one.min)} for one in study.constraints]
+    sums = [{"sum": list(one.sum), "equals": _plain(one.total)} for one in study.roles.mixtures]
     return _PAGE.format(
         source=text_of(runs.source),
         version=FORMAT_VERSION,
         ignore=ignore.as_string(),
-        inputs=tomlkit.dumps({"inputs": {one.name: _input(one) for one in study.inputs}}),
-        outcomes=tomlkit.dumps({"outcomes": {name: _outcome(one) for name, one in study.outcomes.items()}}),
+        inputs=tomlkit.dumps({"inputs": {one.name: _input(one) for one in study.columns}}),
+        outcomes=tomlkit.dumps({"outcomes": {name: _outcome(one) for name, one in study.form.used_outcomes.items()}}),
         constraints="\n" + tomlkit.dumps({"constraints": sums}) if sums else "",
     )
 
@@ -86,15 +95,16 @@ def _section(**settings: object) -> Any:
     return tomlkit.item({key: v if isinstance(v, list) else _plain(v) for key, v in settings.items() if v is not None})
 
 
-def _input(one: Input) -> Any:
-    ends = list(map(_plain, one.ends))
-    if one.setting.levels is None:
-        return _section(range=ends, step=one.setting.step)
-    section = _section(levels=list(map(_plain, one.setting.levels)))
-    return section if one.labels else section.add(tomlkit.comment(f"or, for any value between them: range = {ends}"))
+def _input(one: InputColumn) -> Any:
+    levels = one.section.levels
+    if levels is None:
+        return _section(range=list(map(_plain, one.ends)), step=one.section.step)
+    section = _section(levels=list(map(_plain, levels)))
+    if not one.has_labels:
+        section.add(tomlkit.comment(f"or, for any value between them: range = {list(map(_plain, one.ends))}"))
+    return section
 
 
-def _outcome(outcome: Outcome) -> Any:
-    key = "goal" if isinstance(outcome.goal, str) else "target"
-    section = _section(**{key: outcome.goal}, reference=outcome.reference)
-    return section.add(tomlkit.comment('goal = "maximize"')) if outcome.goal is None else section
+def _outcome(outcome: OutcomeSection) -> Any:
+    section = _section(goal=outcome.goal, target=outcome.target, reference=outcome.reference)
+    return section.add(tomlkit.comment('goal = "maximize"')) if outcome.aim is None else section

@@ -13,7 +13,7 @@ from numpy import ndarray
 @dataclass(frozen=True)
 class Runs:
     X: ndarray  # the measured runs; NaN for a value that has no place in the space
-    Y: ndarray  # their outcomes, in the order of `Objectives.outcomes`; NaN where not measured
+    Y: ndarray  # their outcomes, in the order of `Problem.outcomes`; NaN where not measured
     pending: ndarray
     failed: ndarray
     withdrawn: ndarray | None = None  # tried, but neither measured nor failed nor under way

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy import ndarray
 
-from botorch_mmbo.space.constraint import MoveLimits
-from botorch_mmbo.space.space import FLOAT32_ROUNDING, SAME_VALUE, Space
+from botorch_mmbo.space.grid import FLOAT32_ROUNDING, MoveLimits
+from botorch_mmbo.space.space import SAME_VALUE, Constraint, Space
 
 _TRIES = 4
 
@@ -45,17 +45,12 @@ class Part(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Forbidden:
+class Exclusions(Constraint):
     """A point breaks a rule when it matches every part of it."""
 
-    names: tuple[str, ...]
     rules: tuple[tuple[Part, ...], ...]
-    num_inputs: int
-    bars_past_runs: bool = True
 
-    @property
-    def columns(self) -> ndarray:
-        return np.isin(np.arange(self.num_inputs), [part.column for rule in self.rules for part in rule])
+    bars_past_runs = True
 
     def broken(self, X: ndarray) -> ndarray:
         matches = [np.all([part.holds(X[:, part.column]) for part in rule], axis=0) for rule in self.rules]

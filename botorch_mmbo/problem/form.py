@@ -1,0 +1,183 @@
+"""A problem as plain data, in the form of a space file. All three ways in state theirs through `read_form`."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from decimal import Decimal
+from typing import Annotated, Any
+
+import numpy as np
+from annotated_types import Ge, Gt, MinLen, Predicate
+from pydantic import AfterValidator, BeforeValidator, Field, StrictBool, StrictFloat
+
+from botorch_mmbo._checks import as_list, check_size, is_number
+from botorch_mmbo._text import nearest, text_of
+from botorch_mmbo.problem.goals import Goal, goal_of
+from botorch_mmbo.problem.inputs import LINEAR, LOG, Category, Input, Levels, Range, Steps
+from botorch_mmbo.problem.outcomes import UNBOUNDED
+from botorch_mmbo.problem.rules import LISTED_RULES, Rule, Shared
+from botorch_mmbo.problem.sections import Bounds, Count, Number, Section, Weights
+from botorch_mmbo.space.blocks import Blocks
+
+FORMAT_VERSION = 1
+
+
+def _spelt_out(direction: str) -> str:
+    return direction.strip().lower()[:3] + "imize"
+
+
+def _with_open_ends(ends: Any) -> Any:
+    """None stands for an open end, since JSON has no infinity."""
+    if not isinstance(ends, list | tuple) or len(ends) != 2:
+        return ends
+    return [open_end if end is None else end for end, open_end in zip(ends, UNBOUNDED, strict=True)]
+
+
+_Direction = Annotated[str, Field(pattern=r"(?i)^\s*(max|min)(imi[sz]e|imum)?\s*$"), AfterValidator(_spelt_out)]
+_Range = Annotated[tuple[Number, Number], Predicate(lambda ends: ends[0] <= ends[1])]
+_Ends = Annotated[tuple[StrictFloat, StrictFloat], Predicate(lambda ends: ends[0] < ends[1])]
+_Level = Annotated[Any, Predicate(lambda x: is_number(x) or (isinstance(x, str | bool) and text_of(x) != ""))]
+
+
+@dataclass(frozen=True)
+class InputSection(Section):
+    """With neither a range nor levels, those come from the way in: a table's column, or Ax's parameter."""
+
+    range: Annotated[_Range | None, "[lowest, highest]"] = None
+    step: Annotated[Annotated[Number, Gt(0)] | None, "a number above 0"] = None
+    log: Annotated[StrictBool, "true or false"] = False
+    levels: Annotated[Annotated[list[_Level], MinLen(1)] | None, "a list of numbers or of labels"] = None
+    shared: Annotated[StrictBool | Count, "true, false, or the number of settings in a batch"] = False
+    capacity: Annotated[Count | None, "a whole number above 0"] = None  # the most runs at each setting
+
+    def __post_init__(self) -> None:
+        self.refuse_both("levels", "range", "step")
+        if self.capacity and not self.shared:
+            raise ValueError("`capacity` needs `shared`, the number of settings in a batch")
+
+    def input(self, name: str) -> Input:
+        scale = LOG if self.log else LINEAR
+        if self.levels is not None:
+            is_numeric = all(map(is_number, self.levels))
+            return Levels.of(name, self.levels, scale) if is_numeric else Category(name, self.levels)
+        if self.range is None:
+            raise ValueError(f"The input `{name}` needs a `range` or `levels`.")
+        if self.step is None:
+            return Range(name, *self.range, scale=scale)
+        low, high, step = map(as_written, (*self.range, self.step))
+        check_size(name, size := int((high - low) / step) + 1, "levels")
+        return Steps(name, *self.range, np.array([float(low + k * step) for k in range(size)]), self.step, scale)
+
+    def rules(self, name: str) -> list[Rule]:
+        return [Shared(name, Blocks(int(self.shared), self.capacity or math.inf))] if self.shared else []
+
+
+@dataclass(frozen=True)
+class OutcomeSection(Bounds):
+    """One with no goal is only held within its limits."""
+
+    goal: Annotated[_Direction | None, '"maximize" or "minimize"'] = None
+    target: Annotated[Number | None, "a number"] = None
+    reference: Annotated[Number | None, "a number"] = None
+    range: Annotated[_Ends, BeforeValidator(_with_open_ends), "[lowest, highest]; either may be infinite"] = UNBOUNDED
+    known: Annotated[StrictBool, "true or false"] = False  # whether the candidates give its exact value
+    prices: Annotated[dict[str, Any] | None, "a section of rates and prices, as in [outcomes.cost.prices]"] = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self.refuse_both("goal", "target")
+
+    @property
+    def aim(self) -> str | float | None:
+        return self.goal or self.target
+
+    @property
+    def is_measured(self) -> bool:
+        return not self.known and self.prices is None
+
+    def goals(self, name: str) -> list[Goal]:
+        if self.aim is None and self.reference is not None:
+            raise ValueError(f"`{name}` has a reference value, but is not an objective.")
+        return [] if self.aim is None else [goal_of(name, self.aim, self.reference)]
+
+
+@dataclass(frozen=True)
+class LimitSection(Bounds):
+    sum: Annotated[Weights, 'a list of outcomes, as in ["a", "b"], or their weights, as in {a = 2, b = -1}']
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.min is None and self.max is None:
+            raise ValueError("it needs `min`, `max` or both")
+        if not any(self.sum.values()):
+            raise ValueError("every weight in `sum` is 0")
+
+
+@dataclass(frozen=True)
+class SearchSection(Section):
+    allow_repeats: Annotated[StrictBool, "true or false"] = False
+    timeout_sec: Annotated[Annotated[StrictFloat, Ge(0)] | None, "a number of seconds, at least 0"] = None
+
+
+@dataclass(frozen=True)
+class Form(Section):
+    """What the user stated. The way in may still have to fill in the inputs."""
+
+    format: Annotated[Count, "a version number"] = FORMAT_VERSION
+    ignore: Annotated[list[str], 'a list of names, as in ["a", "b"]'] = field(default_factory=list)
+    inputs: Mapping[str, InputSection] = field(default_factory=dict)
+    outcomes: Mapping[str, OutcomeSection] = field(default_factory=dict)
+    limits: list[LimitSection] = field(default_factory=list)
+    rules: Mapping[str, list[Any]] = field(default_factory=lambda: {key: [] for key in LISTED_RULES})
+    search: SearchSection = field(default_factory=SearchSection)
+
+    @classmethod
+    def hint(cls, unknown_key: str) -> str:
+        return nearest(unknown_key, ["format", "ignore", *_PARTS])
+
+    @property
+    def used_outcomes(self) -> dict[str, OutcomeSection]:
+        """The objectives and then the limited outcomes, or all of them if there is no objective yet."""
+        objectives = {name: one for name, one in self.outcomes.items() if one.aim is not None}
+        summed = {name for limit in self.limits for name in limit.sum}
+        limited = {name: one for name, one in self.outcomes.items() if name in summed or any(one.ceilings())}
+        return objectives | (limited if objectives else dict(self.outcomes))
+
+
+_PARTS = ("inputs", "outcomes", "limits", "search", *LISTED_RULES)
+
+
+def read_form(data: Mapping[str, Any], source: str) -> Form:
+    """`source` is the file or the argument that errors name."""
+    if is_number(data.get("format")) and data["format"] > FORMAT_VERSION:
+        raise ValueError(f"{source} has format {data['format']}, from a later release. Upgrade botorch_mmbo.")
+
+    def named(key: str, kind: Any, example: str) -> dict[str, Any]:
+        sections = data.get(key, {})
+        if not isinstance(sections, Mapping) or not all(isinstance(name, str) for name in sections):
+            raise ValueError(f"{source}: `{key}` must be sections, as in [{key}.{example}], not {sections!r}.")
+        return {name: kind.read(one, f"{source}, {key[:-1]} `{name}`") for name, one in sections.items()}
+
+    def listed(key: str, kind: Any) -> list[Any]:
+        if (sections := as_list(data.get(key, []))) is None:
+            raise ValueError(f"{source}: `{key}` must be a list of rules. In a file, each starts with [[{key}]].")
+        check_size(key, len(sections), "rules")
+        return [kind.read(one, f"{source}, {key.removesuffix('s')} {i}") for i, one in enumerate(sections, start=1)]
+
+    top = Form.read({key: value for key, value in data.items() if key not in _PARTS}, source)
+    limits, outcomes = listed("limits", LimitSection), named("outcomes", OutcomeSection, "yield")
+    summed = {name: OutcomeSection() for limit in limits for name in limit.sum if name not in outcomes}
+    return Form(
+        ignore=top.ignore,
+        inputs=named("inputs", InputSection, "temperature"),
+        outcomes=outcomes | summed,
+        limits=limits,
+        rules={key: listed(key, kind) for key, kind in LISTED_RULES.items()},
+        search=SearchSection.read(data.get("search", {}), f"{source}, [search]"),
+    )
+
+
+def as_written(value: float) -> Decimal:
+    return Decimal(f"{value:.15g}")

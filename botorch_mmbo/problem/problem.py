@@ -1,0 +1,145 @@
+"""`Problem`: all that the user states. The arrays that the search works on are derived here."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+from numpy import ndarray
+
+from botorch_mmbo._checks import check_size
+from botorch_mmbo._notices import Notice, listing
+from botorch_mmbo.problem.form import SearchSection
+from botorch_mmbo.problem.formulas import Formula, values_at
+from botorch_mmbo.problem.goals import Goal
+from botorch_mmbo.problem.inputs import Inputs
+from botorch_mmbo.problem.knowledge import Knowledge
+from botorch_mmbo.problem.outcomes import Limit, Outcome, ValuesOf
+from botorch_mmbo.problem.rules import NonNegative, Rule
+from botorch_mmbo.problem.runs import Runs
+from botorch_mmbo.space.building import SpaceBuilder
+from botorch_mmbo.space.space import Space
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Points have a coordinate for each input, and results a value for each outcome. All else goes by name."""
+
+    inputs: Inputs
+    rules: Sequence[Rule] = ()
+    outcomes: Sequence[Outcome] = ()
+    goals: Sequence[Goal] = ()
+    limits: Sequence[Limit] = ()
+    knowledge: Knowledge = field(default_factory=Knowledge)
+    search: SearchSection = field(default_factory=SearchSection)
+    notices: Sequence[Notice] = ()  # that reading it gave
+
+    def __post_init__(self) -> None:
+        check_size("objectives", len(self.goals), "objectives")
+
+    def having(self, *rules: Rule) -> Problem:
+        return replace(self, rules=(*self.rules, *rules)) if rules else self
+
+    @cached_property
+    def space(self) -> Space:
+        """With nothing taken. There is no sense in running a point that is sure to break a limit, so none is legal."""
+        builder = SpaceBuilder(self.inputs.grid())
+        for rule in self.rules:
+            rule.restrict(builder, self.inputs)
+        for limit in filter(self.is_exact, self.limits):
+            name = f"the limit on {listing(limit.weights)}"
+            NonNegative(name, partial(self._room, limit)).restrict(builder, self.inputs)
+        return builder.build()
+
+    @cached_property
+    def outcome_names(self) -> list[str]:
+        return [outcome.name for outcome in self.outcomes]
+
+    @cached_property
+    def formulas(self) -> dict[str, Formula]:
+        """Of the outcomes that follow from the recipe."""
+        return {outcome.name: outcome.formula for outcome in self.outcomes if outcome.formula is not None}
+
+    def values_in(self, Y: Any) -> ValuesOf:
+        """For `... x outcomes` results, in an array or a tensor."""
+        return lambda name: Y[..., self.outcome_names.index(name)]
+
+    def merits(self, Y: ndarray) -> ndarray:
+        """`... x outcomes` results to `... x goals` merits."""
+        return np.stack([goal.merit(self.values_in(Y)) for goal in self.goals], axis=-1)
+
+    def flip(self, reference_point: ndarray) -> ndarray:
+        """From the user's terms to merits, or back."""
+        return reference_point * np.array([goal.sign for goal in self.goals])
+
+    def room(self, Y: ndarray) -> ndarray:
+        """`... x outcomes` results to `... x limits` values, which are at least 0 where a limit is met."""
+        rooms = [limit.room(self.values_in(Y)) for limit in self.limits]
+        return np.stack(rooms, axis=-1) if rooms else Y[..., :0]
+
+    def is_exact(self, limit: Limit) -> bool:
+        return all(name in self.formulas for name in limit.weights)
+
+    def may_count(self, X: ndarray) -> ndarray:
+        """A mask of the points whose known outcomes have values, and meet the limits that concern only those."""
+        has_values = [np.isfinite(values_at(formula, X)) for formula in self.formulas.values()]
+        are_met = [self._room(limit, X) >= 0 for limit in filter(self.is_exact, self.limits)]
+        return np.all([np.ones(len(X), dtype=bool), *has_values, *are_met], axis=0)
+
+    def outside(self, X: ndarray) -> ndarray:
+        """Which past runs break a range, listed levels, or a rule that bars them. Steps and sums do not count."""
+        is_inside = [one.contains(column) for one, column in zip(self.inputs, X.T, strict=True)]
+        return ~np.all(is_inside, axis=0) | self.space.barred(X)
+
+    def can_repeat(self, X: ndarray) -> ndarray:
+        """Which past runs could be run again as they are, were it not for a list of candidates."""
+        is_legal = [one.can_repeat(column) for one, column in zip(self.inputs, X.T, strict=True)]
+        return np.all([*is_legal, *(~broken for broken in self.space.violations(X).values())], axis=0)
+
+    def completed(self, runs: Runs) -> Runs:
+        """With the known outcomes worked out, and with the runs that lie outside marked."""
+        Y = runs.Y.copy()
+        for name, formula in self.formulas.items():
+            values = self.values_in(Y)(name)
+            values[:] = np.nan
+            values[runs.placed] = values_at(formula, runs.X[runs.placed])
+        return replace(runs, Y=Y, outside=runs.outside | self.outside(runs.X))
+
+    def check_results(self, runs: Runs) -> None:
+        for outcome, values in zip(self.outcomes, runs.Y.T, strict=True):
+            outcome.check(values, runs.names)
+
+    def require_something_to_learn(self) -> None:
+        if len(self.formulas) == len(self.outcomes):
+            raise ValueError("Every outcome is known, so there is nothing to learn from a run.")
+
+    def unmeasured(self, runs: Runs) -> list[Outcome]:
+        """The outcomes to be modelled that no run has a value for."""
+        pairs = zip(self.outcomes, runs.Y.T, strict=True)
+        return [outcome for outcome, values in pairs if outcome.formula is None and np.isnan(values).all()]
+
+    def describe(self) -> list[Notice]:
+        """How it was understood, apart from the inputs, whose origin only the way in knows."""
+        texts = [f"The batch keeps to {rule.describe(self.inputs)}." for rule in self.rules]
+        if self.goals:
+            texts.append(f"Objectives: {', '.join(f'`{one.outcome}` ({one.describe()})' for one in self.goals)}.")
+        if self.limits:
+            texts.append(f"A run counts only if {listing((one.describe() for one in self.limits), 64)}.")
+        texts += [text for outcome in self.outcomes for text in outcome.describe()]
+        return [Notice(text, is_doubt=False) for text in texts]
+
+    def doubts(self) -> list[Notice]:
+        """With all that reading it assumed."""
+        texts = [text for rule in self.rules for text in rule.doubts(self.inputs, self.space)]
+        return [*self.notices, *map(Notice, texts)]
+
+    def _room(self, limit: Limit, X: ndarray) -> ndarray:
+        return limit.room(lambda name: values_at(self.formulas[name], X))
+
+
+def runs_to_start(num_inputs: int) -> int:
+    """How many measured runs it takes before a model chooses."""
+    return min(max(num_inputs + 1, 5), 20)

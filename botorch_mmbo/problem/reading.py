@@ -1,0 +1,79 @@
+"""`read_problem`: from a form, the inputs and any tables to a `Problem`. Every way in ends here."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from botorch_mmbo._checks import check_size
+from botorch_mmbo._notices import Notice, rows_named
+from botorch_mmbo.problem.form import Form, OutcomeSection
+from botorch_mmbo.problem.formulas import Lookup, PriceList
+from botorch_mmbo.problem.inputs import Inputs
+from botorch_mmbo.problem.knowledge import read_knowledge
+from botorch_mmbo.problem.outcomes import Known, Limit, Measured, Outcome
+from botorch_mmbo.problem.problem import Problem
+from botorch_mmbo.problem.rules import Candidates, Rule
+from botorch_mmbo.problem.table import Recipes, Table
+
+
+def read_problem(
+    form: Form,
+    inputs: Inputs,
+    *,
+    rules: Sequence[Rule] = (),
+    candidates: Table | None = None,
+    runs: Recipes | None = None,
+    descriptors: Mapping[str, Mapping[object, object]] | None = None,
+    related: Sequence[Table] = (),
+) -> Problem:
+    """`rules` are those that plain data cannot hold. `runs` has the known outcomes that the candidates lack."""
+    rules = [*rules, *(rule for listed in form.rules.values() for rule in listed)]
+    rules += [rule for name, section in form.inputs.items() for rule in section.rules(name)]
+    offered, outcomes, notices = None, [], list[Notice]()
+    if candidates is not None:
+        check_size("candidates", len(candidates.rows), "candidates")
+        offered = Recipes(candidates, inputs.encode(candidates))
+        inputs = replace(inputs, members=[one.remembering(candidates.columns[one.name]) for one in inputs])
+        rules.append(Candidates(candidates.name, offered.X))
+        notices += _candidates_outside(inputs, offered)
+    for name, section in form.used_outcomes.items():
+        outcome, doubts = _outcome(name, section, inputs, offered, runs)
+        outcomes.append(outcome)
+        notices += doubts
+    knowledge, assumed = read_knowledge(descriptors or {}, related, inputs, outcomes)
+    goals = [goal for name, section in form.outcomes.items() for goal in section.goals(name)]
+    return Problem(inputs, rules, outcomes, goals, _limits(form), knowledge, form.search, notices + assumed)
+
+
+def _candidates_outside(inputs: Inputs, candidates: Recipes) -> Iterator[Notice]:
+    table = candidates.table
+    for one, coordinates in zip(inputs, candidates.X.T, strict=True):
+        if len(outside := np.flatnonzero(~one.can_repeat(coordinates))):
+            rows = rows_named(table.rows[i] for i in outside.tolist())
+            yield Notice(f"Not proposed: {rows} of {table.name}, since {one} must be {one.describe()}.", is_doubt=False)
+
+
+def _outcome(
+    name: str, section: OutcomeSection, inputs: Inputs, candidates: Recipes | None, runs: Recipes | None
+) -> tuple[Outcome, list[Notice]]:
+    if section.is_measured:
+        return Measured(name, range=section.range), []
+    if section.prices is not None:
+        return Known(name, "its price list", formula=PriceList.read(name, section.prices, inputs)), []
+    if candidates is None or name not in candidates.table.columns:
+        raise ValueError(f"`{name}` is known, so it needs a column in the candidates, or a price list.")
+    lookup, doubts = Lookup.read(name, candidates, runs)
+    return Known(name, "the candidates", formula=lookup), doubts
+
+
+def _limits(form: Form) -> list[Limit]:
+    """Those on one outcome, and then those on sums, whose terms go in the order of the outcomes."""
+    used = form.used_outcomes
+    limits = [Limit({name: sign}, most) for name, section in used.items() for sign, most in section.ceilings()]
+    for section in form.limits:
+        weights = {name: section.sum[name] for name in used if section.sum.get(name)}
+        limits += [Limit({name: sign * w for name, w in weights.items()}, most) for sign, most in section.ceilings()]
+    return limits

@@ -1,0 +1,147 @@
+"""The answers that a campaign's results give, as tables and figures."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from botorch_mmbo._checks import check_size
+from botorch_mmbo.problem.front import MeasuredFront
+from botorch_mmbo.reporting.campaign import Campaign
+from botorch_mmbo.reporting.columns import chance_names, prediction_columns, tidy
+from botorch_mmbo.reporting.recipes import notes
+
+if TYPE_CHECKING:
+    from plotly.graph_objects import Figure
+
+    from botorch_mmbo.reporting.findings import Findings
+
+
+class Answers:
+    """Each answer is worked out when it is first asked for.
+
+    Until there are enough results for a model, those that need one are None, and the methods raise.
+    """
+
+    def __init__(self, campaign: Campaign) -> None:
+        from botorch_mmbo.reporting.findings import Findings  # only now, since torch takes seconds to load
+
+        self._campaign, self._problem = campaign, campaign.problem
+        self._findings = None if campaign.predictor is None else Findings(campaign, campaign.predictor)
+
+    @cached_property
+    def batch(self) -> pd.DataFrame:
+        """The runs to do next. Each outcome has its prediction, and an interval that a measurement should fall in."""
+        return self._with_predictions(self._campaign.batch)
+
+    @cached_property
+    def front(self) -> pd.DataFrame:
+        """The measured runs that meet the limits, and that no other such run beats in every objective."""
+        campaign = self._campaign
+        on_front = MeasuredFront(self._problem, campaign.runs).optimal
+        values_of = self._problem.values_in(campaign.runs.pooled[on_front])
+        results = {name: list(map(tidy, values_of(name))) for name in self._problem.outcome_names}
+        return pd.DataFrame(campaign.decode(campaign.runs.X[on_front]) | results, index=campaign.run_index[on_front])
+
+    @cached_property
+    def hypervolume(self) -> float | None:
+        """Of that front."""
+        return None if self._findings is None else float(self._findings.progress[-1])
+
+    @cached_property
+    def expected_gain(self) -> float | None:
+        """What the batch should add to it, beyond what other runs under way will."""
+        return None if self._findings is None else self._findings.expected_gain
+
+    @cached_property
+    def reference_point(self) -> dict[str, tuple[float, str]] | None:
+        """For each objective, the value used, and "given" or "inferred"."""
+        return None if self._findings is None else self._findings.predictor.believed.describe_reference_point()
+
+    @cached_property
+    def notices(self) -> list[str]:
+        """The doubts, and then everything that was assumed."""
+        return self._campaign.notices.doubts + self._campaign.notices.assumptions
+
+    @cached_property
+    def recommended(self) -> pd.DataFrame | None:
+        """The best trade-offs by the model, the best balanced first. Each keeps every rule of the space."""
+        if self._findings is None:
+            return None
+        rows, chances, has_been_run = self._findings.recommendation
+        columns = dict(zip(chance_names(self._problem), chances.T.round(2), strict=True))
+        return self._with_predictions(rows).assign(**columns, **{"already run": has_been_run})
+
+    @cached_property
+    def effects(self) -> pd.DataFrame | None:
+        """Each input's share of each outcome's variation over the space. A column adds up to 1."""
+        if self._findings is None:
+            return None
+        return pd.DataFrame(
+            self._findings.shares, pd.Index(self._problem.inputs.names, name="input"), self._problem.outcome_names
+        )
+
+    @cached_property
+    def gain_curve(self) -> pd.DataFrame | None:
+        """The expected gain in hypervolume, by the number of runs in the next batch."""
+        if self._findings is None:
+            return None
+        gains = self._findings.gain_curve
+        return pd.DataFrame({"expected gain": gains}, index=pd.RangeIndex(1, len(gains) + 1, name="runs"))
+
+    @cached_property
+    def progress(self) -> pd.DataFrame | None:
+        """The number of runs and the hypervolume after each plate."""
+        return None if self._findings is None else self._findings.plates
+
+    @cached_property
+    def likeness(self) -> pd.DataFrame | None:
+        """The correlation of each related campaign with ours, for each outcome that both measure."""
+        if self._findings is None:
+            return None
+        campaigns = pd.Index([one.name.strip("`") for one in self._problem.knowledge.related], name="campaign")
+        return pd.DataFrame(self._findings.predictor.model.likeness.numpy(), campaigns, self._problem.outcome_names)
+
+    def predict(self, table: Any) -> pd.DataFrame:
+        """The table, with predictions for its recipes, and a note on each that lies outside the runs so far."""
+        self._modelled()
+        shown, recipes = self._campaign.read(table)
+        check_size("table", len(shown), "candidates")
+        rows = self._problem.inputs.encode(recipes)
+        added = prediction_columns(self._campaign, rows) | {"prediction note": notes(self._campaign, recipes, rows)}
+        return shown.drop(columns=list(added), errors="ignore").assign(**added)
+
+    def plot_front(self) -> Figure:
+        return self._figure("front")
+
+    def plot_progress(self) -> Figure:
+        return self._figure("progress")
+
+    def plot_cross_validation(self) -> Figure:
+        return self._figure("validation")
+
+    def plot_effects(self) -> Figure:
+        return self._figure("effects")
+
+    def plot_gain_curve(self) -> Figure:
+        return self._figure("gains")
+
+    def _batch_for_reading(self) -> pd.DataFrame:
+        return self.batch
+
+    def _with_predictions(self, rows: np.ndarray) -> pd.DataFrame:
+        predictions = {} if self._findings is None else prediction_columns(self._campaign, rows)
+        return pd.DataFrame(self._campaign.decode(rows) | predictions)
+
+    def _figure(self, name: str) -> Figure:
+        from botorch_mmbo.reporting.figures import FIGURES
+
+        return FIGURES[name](self._modelled())
+
+    def _modelled(self) -> Findings:
+        if self._findings is None:
+            raise ValueError("This is a starting design, so there is no model yet. It takes more results.")
+        return self._findings
