@@ -1,17 +1,61 @@
+import copy
+import gc
 import logging
+import os
+import sys
+from numbers import Integral
 
+import numpy as np
 import pytest
 import torch
+from torch.quasirandom import SobolEngine
 
-from tests.helpers import search_lightly
+# A seed does not fix a search across processors, so a sound test passes with MMBO_SEED_SHIFT=1, 2, 3, ...
+# The factor keeps the seeds of one shift apart from those of the next.
+SHIFT = 1009 * int(os.environ.get("MMBO_SEED_SHIFT", 0))
+
+
+def _shift_seeds():
+    """Of the search, the fit, the paths and all Sobol points. The tests' own data stay as they are."""
+    default_rng, start_sobol = np.random.default_rng, SobolEngine.__init__
+
+    def shifted_rng(seed=None):
+        is_ours = sys._getframe(1).f_globals["__name__"].startswith("botorch_mmbo")
+        return default_rng(seed + SHIFT if is_ours and isinstance(seed, Integral) else seed)
+
+    def shifted_sobol(engine, dimension, scramble=False, seed=None):
+        start_sobol(engine, dimension, scramble, None if seed is None else seed + SHIFT)
+
+    def shifted_paths(self, model):
+        other = copy.copy(self)
+        other.seed += SHIFT
+        return draw_paths(other, model)
+
+    np.random.default_rng, SobolEngine.__init__ = shifted_rng, shifted_sobol
+    from botorch_mmbo import RFFSampler  # only now, since modules import `default_rng` by name
+
+    draw_paths, RFFSampler.draw_paths = RFFSampler.draw_paths, shifted_paths
+
+
+if SHIFT:
+    _shift_seeds()
+
+# Imports make millions of objects that last, and Python would search them for garbage again and again.
+gc.set_threshold(100_000)
+
+
+def pytest_collection_finish():
+    gc.freeze()
 
 
 @pytest.fixture(autouse=True)
 def _repeatable():
-    torch.manual_seed(0)
+    torch.manual_seed(SHIFT)
     logging.getLogger("ax").setLevel(logging.WARNING)
 
 
 @pytest.fixture
 def little_effort(monkeypatch):
+    from tests.helpers import search_lightly  # it imports the package, which must follow the shift
+
     search_lightly(monkeypatch)
