@@ -4,14 +4,23 @@ READY := $(VENV)/.ready
 # BoTorch looks for ninja on the PATH.
 export PATH := $(abspath $(VENV))/bin:$(PATH)
 
-.PHONY: demo test test-oldest lint check-install tutorials benchmark campaigns
+.PHONY: demo test test-slow test-oldest lint check-install tutorials benchmark campaigns
 
 demo: $(READY)
 	$(VENV)/bin/python examples/vehicle_safety.py
 
-test: $(READY)
-	OMP_NUM_THREADS=1 $(VENV)/bin/pytest -n auto --maxprocesses 4
+# The padding keeps glibc from handing back memory that the next tensor needs, which saves 5% of the time.
+PYTEST := OMP_NUM_THREADS=1 MALLOC_TOP_PAD_=268435456 $(VENV)/bin/pytest -n auto --maxprocesses 4
 
+# MMBO_SEED_SHIFT=1, 2, ... runs them on other seeds.
+test: $(READY)
+	$(PYTEST) -m "not slow"
+
+# Clusters, kills, new processes, benchmarks, and the examples in the docs.
+test-slow: $(READY)
+	$(PYTEST) -m slow
+
+# Both kinds of test.
 test-oldest: $(READY)
 	$(VENV)/bin/python .ci/check_oldest.py $(VENV)-oldest -n auto --maxprocesses 4
 

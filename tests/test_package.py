@@ -22,6 +22,7 @@ def run(code):
     subprocess.run([sys.executable, "-c", code], cwd=ROOT, check=True)
 
 
+@pytest.mark.slow
 def test_importing_loads_neither_ax_nor_plotly_and_leaves_global_state_alone():
     run(
         "import sys, warnings, botorch, numba, torch\n"
@@ -36,6 +37,7 @@ def test_importing_loads_neither_ax_nor_plotly_and_leaves_global_state_alone():
     )
 
 
+@pytest.mark.slow
 def test_the_ax_layer_imports_without_axclient():
     run("import sys; sys.modules['ax.service.ax_client'] = None; import botorch_mmbo.ax")
 
@@ -54,6 +56,7 @@ def beside_examples(tmp_path, monkeypatch):
     shutil.copytree(ROOT / "examples", "examples")
 
 
+@pytest.mark.slow
 @pages_with("python")
 @pytest.mark.filterwarnings("ignore:Every run so far has the same value of `oven`")
 @pytest.mark.usefixtures("little_effort")
@@ -61,6 +64,7 @@ def test_examples_in_the_docs_run(page, beside_examples):
     exec(compile("\n".join(blocks(page, "python")), page.name, "exec"), {"__name__": "example"})
 
 
+@pytest.mark.slow
 @pages_with("console")
 @pytest.mark.usefixtures("little_effort")
 def test_commands_in_the_docs_run(page, beside_examples):
@@ -103,6 +107,7 @@ def test_the_reference_has_every_public_name_and_argument(suffix):
         assert not named - set(re.findall(r"\w+", entries[name])), name
 
 
+@pytest.mark.slow
 def test_the_demo(tmp_path, capsys):
     runpy.run_path(ROOT / "examples" / "vehicle_safety.py")["main"](tmp_path / "demo.html", 3)
     volumes = [float(text) for text in re.findall(r"hypervolume ([\d.]+)", capsys.readouterr().out)]

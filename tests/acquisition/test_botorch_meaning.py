@@ -152,5 +152,6 @@ threading.Thread(target=search).start()
 """
 
 
+@pytest.mark.slow
 def test_a_search_can_outlive_the_main_thread():
     assert subprocess.run([sys.executable, "-c", LATE_SEARCH], cwd=ROOT, capture_output=True, text=True).stdout == "3\n"

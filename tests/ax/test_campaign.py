@@ -64,6 +64,7 @@ def test_a_whole_batch_failing_stops_the_run_and_does_not_count(tmp_path):
     assert statuses(client) == ["FAILED"] * 4 + ["COMPLETED"] * 4
 
 
+@pytest.mark.slow
 def test_a_broken_executor_fails_no_trial():
     client = make_client(2)
     with ProcessPoolExecutor(1, get_context("spawn"), os._exit, (1,)) as pool, pytest.raises(BrokenExecutor):
@@ -101,6 +102,7 @@ def script(folder, hang_after):
     return client
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("blow", [signal.SIGKILL, signal.SIGINT])
 def test_a_killed_run_loses_nothing(blow, tmp_path):
     with forked(script, tmp_path, 6) as process:

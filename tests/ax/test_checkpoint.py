@@ -53,6 +53,7 @@ def hang(marker, point):
     time.sleep(300)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("pool", [False, True])
 def test_a_second_writer_is_told_who_holds_the_checkpoint_and_starts_once_that_is_killed(pool, path, tmp_path):
     """A pool's forked worker outlives the kill, and must not keep the lock."""
@@ -125,6 +126,7 @@ def test_a_journal_cut_at_any_byte_gives_every_whole_line(journal):
         assert Journal(journal).read() == entries[: content[: size + 1].count(b"\n")]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("whole_lines", "results"), [(0, 0), (3, 1)])
 def test_results_that_follow_a_torn_line_survive_the_next_kill(whole_lines, results, path, journal):
     lines = journal.read_bytes().splitlines(keepends=True)
@@ -136,6 +138,7 @@ def test_results_that_follow_a_torn_line_survive_the_next_kill(whole_lines, resu
     assert statuses(client) == ["COMPLETED"] * 8
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("owner", "name", "call"),
     [(Client, "complete_trial", 2), (Path, "replace", 1), (Path, "replace", 2), (Journal, "restart", 2)],
@@ -160,6 +163,7 @@ def test_a_kill_while_reporting_or_saving_repeats_nothing(owner, name, call, pat
     assert statuses(Client.load_from_json_file(path)) == ["COMPLETED"] * 4
 
 
+@pytest.mark.slow
 def test_results_reach_the_journal_while_the_main_thread_is_busy(path):
     def script():
         def die_when_all_are_in(*_):
@@ -217,6 +221,7 @@ def test_a_result_that_cannot_be_written_stops_the_run_and_stays_in_the_client(p
     assert statuses(client) == ["COMPLETED"]
 
 
+@pytest.mark.slow
 def test_deleting_the_checkpoint_starts_afresh(path, journal):
     path.unlink()
     run_until_killed(run_batches, quick_client(), die, 1, checkpoint=path)

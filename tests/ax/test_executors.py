@@ -12,13 +12,10 @@ from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future,
 from functools import partial
 from types import SimpleNamespace
 
-import dask
 import pytest
 import submitit
 from ax.api.client import Client
 from botorch.exceptions import OptimizationWarning
-from distributed import Client as Dask
-from distributed import LocalCluster
 
 from botorch_mmbo.ax import run_batches
 from botorch_mmbo.ax.running import jobs
@@ -31,11 +28,14 @@ ONE_ABANDONED = ["COMPLETED", "ABANDONED", "COMPLETED", "COMPLETED"]
 
 @pytest.fixture(scope="module")
 def cluster():
+    import dask  # only now, since it takes seconds
+    import distributed
+
     options = {"dashboard_address": None, "host": "127.0.0.1", "silence_logs": logging.CRITICAL}
     with (
         dask.config.set({"distributed.scheduler.allowed-failures": 0, "distributed.worker.profile.enabled": False}),
-        LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster,
-        Dask(cluster) as client,
+        distributed.LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster,
+        distributed.Client(cluster) as client,
     ):
         yield client
 
@@ -45,7 +45,10 @@ def slurm(tmp_path, monkeypatch):
     """submitit's local executor, without its wait of 15 s for a lost job's output."""
     monkeypatch.setattr(submitit.Job, "_results_timeout_s", 0)
     monkeypatch.setenv("PYTHONPATH", str(ROOT))
-    return submitit.AutoExecutor(tmp_path, cluster="local")
+    # It cancels by SIGINT. A shell's background job ignores that, and so would every process that it starts.
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield submitit.AutoExecutor(tmp_path, cluster="local")
+    signal.signal(signal.SIGINT, before)
 
 
 def remote_function(odd_point=None, act=None):
@@ -61,6 +64,7 @@ def measure_but(odd_point, act, point):
     return act() if point == odd_point else measure(point)
 
 
+@pytest.mark.slow
 def test_on_a_dask_cluster(cluster):
     client, alone = make_client(2), make_client(2)
     run_batches(client, remote_function(), 3, cluster.get_executor())
@@ -69,11 +73,12 @@ def test_on_a_dask_cluster(cluster):
     assert arms(client) == arms(alone)
 
 
+@pytest.mark.slow
 def test_through_submitit_a_cancelled_job_is_submitted_again(slurm, tmp_path):
     submitted, started = [], tmp_path / "started"
 
     def until_cancelled():
-        signal.signal(signal.SIGINT, signal.SIG_DFL)  # a shell's background job inherits one that is ignored
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
         started.touch()
         time.sleep(60)
 
@@ -92,6 +97,7 @@ def test_through_submitit_a_cancelled_job_is_submitted_again(slurm, tmp_path):
     assert len(submitted) == 3
 
 
+@pytest.mark.slow
 def test_through_submitit_an_error_fails_a_trial_and_the_schedulers_time_limit_does_not(slurm):
     good, bad, late = first_points(3)
 
@@ -138,6 +144,7 @@ def test_a_lambda_on_a_process_pool_costs_no_trial_and_no_try():
     assert statuses(client) == ["COMPLETED"] * 4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["dask", "submitit"])
 def test_a_function_that_cannot_be_pickled_fails_no_trial(kind, request):
     client, lock = quick_client(), threading.Lock()
@@ -165,6 +172,7 @@ def test_an_error_or_result_that_cannot_be_pickled_fails_only_its_trial(act, rea
     assert reason in client._experiment.trials[1].status_reason
 
 
+@pytest.mark.slow
 def test_dasks_killed_worker_is_tried_again_and_then_abandoned(cluster, tmp_path):
     client, log = quick_client(), tmp_path / "log"
 
@@ -179,6 +187,7 @@ def test_dasks_killed_worker_is_tried_again_and_then_abandoned(cluster, tmp_path
     assert log.read_text() == "xx"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("max_tries", [1, 2])
 def test_a_point_that_breaks_a_process_pool_is_abandoned_and_no_other(max_tries, tmp_path):
     def rerun():
@@ -204,6 +213,7 @@ def wait_or_die(points, marker, point):
     return measure_but(points[1], die, point)
 
 
+@pytest.mark.slow
 def test_a_pool_that_never_works_uses_up_no_trial():
     client = quick_client()
     for _ in range(4):
@@ -212,6 +222,7 @@ def test_a_pool_that_never_works_uses_up_no_trial():
     assert statuses(client) == ["RUNNING"] * 4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("threads", [False, True])
 def test_a_point_that_kills_the_script_is_abandoned(threads, tmp_path):
     evaluate, path = partial(measure_but, first_points()[1], die), tmp_path / "run.json"
@@ -276,7 +287,9 @@ def test_jobs_that_were_taken_finish_when_a_later_one_is_refused():
     assert statuses(client) == ["COMPLETED"] * 2 + ["RUNNING"] * 2
 
 
-@pytest.mark.parametrize("kind", ["here", "processes", "dask", "submitit"])
+@pytest.mark.parametrize(
+    "kind", ["here", *(pytest.param(kind, marks=pytest.mark.slow) for kind in ("processes", "dask", "submitit"))]
+)
 def test_a_point_that_never_returns_fails_at_its_time_limit(kind, request):
     """On the pool's one worker the second trial waits for longer than the limit, which must not count."""
     client, hang = quick_client(batch_size=2), partial(time.sleep, 3600)

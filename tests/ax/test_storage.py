@@ -82,6 +82,7 @@ def resume_all(folder):
     (Path(folder) / "resumed").write_text(json.dumps(rests))
 
 
+@pytest.mark.slow
 def test_loading_at_any_moment_in_a_new_process_changes_nothing(tmp_path):
     expected = {}
     for method in METHODS:
@@ -93,7 +94,8 @@ def test_loading_at_any_moment_in_a_new_process_changes_nothing(tmp_path):
                 shutil.copy(tmp_path / f"{method}.db", tmp_path / f"{method}-{moment}.db")
             handed += play(client, [step])
         expected |= {f"{method}-{moment}.{kind}": handed[moment:] for moment in moments for kind in ("json", "db")}
-    code = f"from tests.ax.test_storage import resume_all; resume_all({str(tmp_path)!r})"
+    # The first import gives the new process this one's seeds.
+    code = f"import tests.conftest; from tests.ax.test_storage import resume_all; resume_all({str(tmp_path)!r})"
     subprocess.run([sys.executable, "-W", "ignore", "-c", code], cwd=ROOT, check=True)
     assert json.loads((tmp_path / "resumed").read_text()) == expected
 
