@@ -1,8 +1,11 @@
 """Small fitted problems, and oracles that share no code with the package."""
 
+import os
+import re
 import warnings
+from copy import deepcopy
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 
 import moocore
@@ -16,9 +19,10 @@ from torch.nn.functional import one_hot
 
 from botorch_mmbo import RFFSampler, qEHIR
 from botorch_mmbo.acquisition import qehir
+from botorch_mmbo.models import draws
 from botorch_mmbo.models.fitting import fit_model
 from botorch_mmbo.planning import design
-from botorch_mmbo.search import joint, shared
+from botorch_mmbo.search import blocks, joint, shared
 from botorch_mmbo.search.effort import Effort
 
 ROOT = Path(__file__).parents[1]
@@ -66,15 +70,23 @@ def fitted(X, Y, bounds=None, categories=None, **kwargs):
     return model
 
 
-def acquisition(X, Y, bounds=None, categories=None, ref_point=None, paths=64, seed=0, **kwargs):
+def acquisition(X, Y, bounds=None, categories=None, **kwargs):
+    return _acquisition_on(fitted(X, Y, bounds, categories), X, Y, **kwargs)
+
+
+def _acquisition_on(model, X, Y, ref_point=None, paths=64, seed=0, **kwargs):
     ref_point = Y.amin(dim=0) - 0.1 * Y.std(dim=0) if ref_point is None else ref_point
-    sampler = RFFSampler(torch.Size([paths]), seed=seed)
-    return qEHIR(fitted(X, Y, bounds, categories), ref_point, X, sampler, **kwargs)
+    return qEHIR(model, ref_point, X, RFFSampler(torch.Size([paths]), seed=seed), **kwargs)
+
+
+@cache
+def _toy_fit(d, n, m, seed):
+    X = rand(n, d, seed=seed)
+    return fitted(X, bowls(X, m)), X, bowls(X, m)
 
 
 def toy(d=3, n=12, m=2, seed=0, **kwargs):
-    X = rand(n, d, seed=seed)
-    return acquisition(X, bowls(X, m), seed=seed, **kwargs)
+    return _acquisition_on(*deepcopy(_toy_fit(d, n, m, seed)), seed=seed, **kwargs)
 
 
 def volume(Y, ref):
@@ -88,10 +100,31 @@ def smallest_gap(X, others=None):
     return torch.pdist(X, p=torch.inf).min()
 
 
-def search_lightly(patch):
-    """For tests of what is legal, or of how batches are handed out. Others check how good the search is."""
-    effort = Effort(pool=128, scouts=6, steps=4, hop_options=4, neighbours=32, reserve=32, rounds=2, groups=2, evals=8)
+def search_lightly(patch, every_stage=False):
+    """For tests of what is legal, or of how batches are handed out. Others check how good search and fit are."""
+    effort = Effort(
+        pool=128, scouts=6, steps=2, hop_options=4, neighbours=32, reserve=32, rounds=1 + every_stage, groups=2, evals=4
+    )
     patch.setattr(joint, "default_effort", lambda q, *_: replace(effort, pool=128 + 4 * q, last_evals=0))
     patch.setattr(qehir, "default_sampler", lambda model, m, seed: RFFSampler(torch.Size([64]), 256, seed))
     patch.setattr(shared, "_SETTINGS_SCREENED", 6)
+    patch.setattr(shared, "_SETTINGS_SOLVED", 2)
     patch.setattr(design, "_CANDIDATES", 200)
+    patch.setattr(draws, "_RUN_SWEEPS", 0)  # which leaves as few sweeps as a large table gets
+    if not every_stage:
+        patch.setattr(blocks._Offer, "_one_swap_from", lambda offer, settings: ())
+
+
+def random_cases(*seeds, first=0):
+    """These seeds, or as many in a row as MMBO_RANDOM_SPACES asks for."""
+    count = int(os.environ.get("MMBO_RANDOM_SPACES", 0))
+    return pytest.mark.parametrize("seed", range(first, first + count) or seeds)
+
+
+def assert_fills_in(write, page, folder):
+    """From a copy without the generated parts, so that writing nothing does not pass."""
+    text = page.read_text()
+    emptied, count = re.subn(r"(<!-- (.+?) -->\n).*?(<!-- /\2 -->)", r"\1\3", text, flags=re.DOTALL)
+    (folder / page.name).write_text(emptied)
+    write(folder)
+    assert count and (folder / page.name).read_text() == text

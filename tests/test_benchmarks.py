@@ -1,19 +1,18 @@
-import shutil
-
 import pytest
 import torch
 
 from benchmarks import methods, records, report
 from benchmarks.problems import score, synthetic
 from botorch_mmbo import RFFSampler, qEHIR
+from tests.helpers import assert_fills_in
 
 
+@pytest.mark.slow
 def test_the_page_shows_the_stored_results(tmp_path):
-    shutil.copy(report.DOCS / "performance.md", tmp_path)
-    report.write(tmp_path)
-    assert (tmp_path / "performance.md").read_text() == (report.DOCS / "performance.md").read_text()
+    assert_fills_in(report.write, report.DOCS / "performance.md", tmp_path)
 
 
+@pytest.mark.slow
 def test_the_independent_score_agrees_with_the_acquisition_function():
     case = synthetic("dtlz2", 4, 3, 15, seed=0)
     model = case.fit()

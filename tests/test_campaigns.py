@@ -1,10 +1,9 @@
 """Tiny versions of the campaigns and the paper's experiments, which keep their scripts working."""
 
-import shutil
-
 import numpy as np
 import pandas as pd
 import pytest
+import torch
 from scipy import stats
 
 from benchmarks import records
@@ -12,7 +11,7 @@ from benchmarks.campaigns import gradients, on_pools, one_objective, plan, repor
 from benchmarks.campaigns.statistics import margin
 from benchmarks.campaigns.tasks import TASKS
 from benchmarks.spaces import GRIDS
-from tests.helpers import needs_data, rand, tensor, volume
+from tests.helpers import assert_fills_in, needs_data, rand, smallest_gap, tensor, volume
 
 
 @pytest.fixture
@@ -26,6 +25,7 @@ def perform(tmp_path, monkeypatch):
     return curve
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("study", plan.POLICIES)
 def test_every_contestant_runs_from_the_same_start(perform, study):
     curves = np.array([perform(study, "ZDT3", method, q=1) for method in plan.POLICIES[study]])
@@ -33,17 +33,22 @@ def test_every_contestant_runs_from_the_same_start(perform, study):
     assert (curves[:, 0] == curves[0, 0]).all() and curves[:, 1].max() > curves[0, 0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("problem", [pytest.param(name, marks=[needs_data] * (name in GRIDS)) for name in TASKS])
 @pytest.mark.usefixtures("little_effort")
-def test_every_problem_runs(perform, problem):
-    start, end = perform("campaigns", problem, "MMBO", q=4)
-    assert 0 <= start <= end < np.inf
+def test_every_problem_gets_new_points_and_is_scored_by_its_feasible_runs(perform, problem, monkeypatch):
+    task, policy, batches = TASKS[problem](), plan.RIVALS["MMBO"], []
+    monkeypatch.setitem(plan.RIVALS, "MMBO", lambda *args: batches.append(policy(*args)) or batches[-1])
+    curve = perform("campaigns", problem, "MMBO", q=4)
+    X, m = torch.cat([task.start(0), *batches]), len(task.ref_point)
+    assert len(X) == 3 * task.d + 4 and smallest_gap(X) > 1e-6
+    expected = [volume(Y[(Y[:, m:] <= 0).all(dim=1), :m], task.ref_point) for Y in map(task.outcomes, (X[:-4], X))]
+    assert curve == pytest.approx(expected, rel=1e-5)
 
 
+@pytest.mark.slow
 def test_the_page_shows_the_stored_results(tmp_path):
-    shutil.copy(report.DOCS / "results.md", tmp_path)
-    report.write(tmp_path)
-    assert (tmp_path / "results.md").read_text() == (report.DOCS / "results.md").read_text()
+    assert_fills_in(report.write, report.DOCS / "results.md", tmp_path)
 
 
 def test_every_planned_run_is_stored_once():
@@ -58,6 +63,7 @@ def test_every_planned_campaign_on_the_pools_is_stored_once():
     assert sorted((run["pool"], run["method"], run["seed"]) for run in records.load("pools")) == sorted(on_pools.runs())
 
 
+@pytest.mark.slow
 @needs_data
 def test_campaigns_on_a_pool_share_their_start_unless_it_is_ours():
     curves = {method: on_pools.campaign("snw", method, 0, batches=1)["missing"] for method in on_pools.METHODS}
@@ -88,11 +94,16 @@ def test_the_reference_area_agrees_with_moocore():
 
 @pytest.mark.parametrize("form", ["qEHIR", "qEHI, loose reference"])
 def test_the_gradient_points_where_that_of_the_exact_posterior_does(form):
-    assert gradients.accuracy(form, d=3, q=4, batches=5)["angle"] < 0.3
+    # It is 0.001 to 0.006 over seeds.
+    assert gradients.accuracy(form, d=3, q=4, batches=5)["angle"] < 0.02
 
 
-def test_the_cost_experiment_runs():
-    assert gradients.cost(d=3, q=2, batches=1).keys() == {"analytic_seconds", "numerical_seconds"}
+def test_the_cost_experiment_times_two_ways_to_the_same_gradient(monkeypatch):
+    found = []
+    monkeypatch.setattr(gradients.timeit, "repeat", lambda call, **_: found.append(call()) or [9, len(found)])
+    assert gradients.cost(d=3, q=2, batches=1) == {"analytic_seconds": 1, "numerical_seconds": 2}
+    analytic, numerical = found
+    assert 0 < (analytic - numerical).norm() < 0.01 * analytic.norm()
 
 
 @needs_data
@@ -102,6 +113,7 @@ def test_every_planned_campaign_with_knowledge_or_one_objective_is_stored_once(n
     assert len(stored) == len(set(stored)) and set(study.runs()) <= set(stored)
 
 
+@pytest.mark.slow
 @needs_data
 def test_knowledge_changes_a_campaign_but_not_its_random_start():
     methods = with_knowledge.ALONE, with_knowledge.RELATED, with_knowledge.RELATED + with_knowledge.OWN_START

@@ -14,6 +14,8 @@ from botorch_mmbo.cli import main
 from botorch_mmbo.table import read_table
 from tests.table.tables import FLAGS, meaning, runs, save, study, with_results
 
+pytestmark = pytest.mark.usefixtures("little_effort")
+
 QUICK = [*FLAGS, "--batch-size", 2]
 
 
@@ -47,7 +49,6 @@ def test_help_and_bad_input_need_no_torch(tmp_path):
     assert "suggest" in run.stdout and "Did you mean `yield`?" in run.stderr
 
 
-@pytest.mark.usefixtures("little_effort")
 def test_a_pipe_gets_csv_and_a_terminal_a_table(mmbo, monkeypatch):
     out, err = mmbo("suggest", "runs.csv", *QUICK)
     assert parsed(out).shape == (2, 11)
@@ -57,7 +58,6 @@ def test_a_pipe_gets_csv_and_a_terminal_a_table(mmbo, monkeypatch):
     assert "," not in out and out.count(" to ") == 4
 
 
-@pytest.mark.usefixtures("little_effort")
 def test_appending_the_batch_is_the_whole_loop_with_or_without_its_header(mmbo, tmp_path):
     volumes, headed = [], save(tmp_path / "headed.csv", runs())
     references = ["--reference", "yield=50", "--reference", "cost=10"]

@@ -3,6 +3,8 @@
 import numpy as np
 from ax.api.client import Client
 from ax.api.configs import RangeParameterConfig
+from ax.core.data import Data
+from ax.core.evaluations_to_data import raw_evaluations_to_data
 
 from botorch_mmbo.ax import mmbo_strategy
 
@@ -24,13 +26,27 @@ def random_points(n, d, seed=0):
 
 
 def attach(client, points, evaluate=measure):
-    for point in points:
-        client.complete_trial(client.attach_trial(point), evaluate(point))
+    complete(client, {client.attach_trial(point): point for point in points}, evaluate)
 
 
 def complete(client, trials, evaluate=measure):
+    if len(trials) > 4 and isinstance(client, Client) and not client._storage_config:
+        _complete_at_once(client, {index: evaluate(point) for index, point in trials.items()})
+        return
     for index, point in trials.items():
         client.complete_trial(index, evaluate(point))
+
+
+def _complete_at_once(client, results):
+    """As `complete_trial` would for each, but with one table for all, which is many times quicker."""
+    experiment, tables = client._experiment, []
+    for index, result in results.items():
+        if new := [name for name in result if name not in experiment.metrics]:
+            client.configure_tracking_metrics(new)
+        trial, signatures = experiment.trials[index], {name: experiment.metrics[name].signature for name in result}
+        tables.append(raw_evaluations_to_data({trial.arm.name: [(np.nan, result)]}, signatures, index))
+        trial.mark_completed()
+    experiment.attach_data(Data.from_multiple_data(tables))
 
 
 def make_client(

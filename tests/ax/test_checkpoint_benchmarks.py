@@ -1,14 +1,11 @@
-import shutil
-
 import pandas as pd
 
 from benchmarks import checkpoints
+from tests.helpers import assert_fills_in
 
 
 def test_the_page_shows_the_stored_results(tmp_path):
-    shutil.copy(checkpoints.DOCS / "campaigns.md", tmp_path)
-    checkpoints.write(tmp_path)
-    assert (tmp_path / "campaigns.md").read_text() == (checkpoints.DOCS / "campaigns.md").read_text()
+    assert_fills_in(checkpoints.write, checkpoints.DOCS / "campaigns.md", tmp_path)
 
 
 def test_the_tally_notices_lost_and_repeated_results():

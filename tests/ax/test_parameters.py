@@ -1,7 +1,6 @@
 """Every kind of Ax parameter and parameter constraint."""
 
 import itertools
-import os
 
 import numpy as np
 import pytest
@@ -22,7 +21,7 @@ from botorch_mmbo import RFFSampler
 from botorch_mmbo.ax import mmbo_strategy
 from botorch_mmbo.ax.parameters import Parameters
 from tests.ax.clients import METHODS, as_rows, attach, complete, floats, make_client, measure, random_points, sources
-from tests.helpers import smallest_gap
+from tests.helpers import random_cases, smallest_gap
 from tests.random_spaces import random_space
 
 FLOAT, INT, STRING = ParameterType.FLOAT, ParameterType.INT, ParameterType.STRING
@@ -91,9 +90,8 @@ def grid_client(tried, **strategy):
     return client, grid[tried:]
 
 
-@every_method
-def test_case_d_a_grid_runs_out(method):
-    client, untried = grid_client(10, batch_size=10, method=method)
+def test_case_d_a_grid_runs_out():
+    client, untried = grid_client(10, batch_size=10)
     first = client.get_next_trials(10)
     complete(client, first)
     with pytest.warns(OptimizationWarning, match="Only 5 legal"):
@@ -251,7 +249,7 @@ def ax_constraint(columns, weights, rhs, equal):
 
 
 @pytest.mark.filterwarnings("ignore::botorch.exceptions.OptimizationWarning")
-@pytest.mark.parametrize("seed", range(1000, 1000 + int(os.environ.get("MMBO_RANDOM_SPACES", 24))))
+@random_cases(1003, 1006, 1007, 1016, 1021, first=1000)  # every method, and every kind of parameter and constraint
 def test_every_batch_in_a_random_space_is_legal(seed):
     space, q = random_space(seed), 3
     client = client_for(

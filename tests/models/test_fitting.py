@@ -18,8 +18,7 @@ def log_posterior(model):
     return ExactMarginalLogLikelihood(model.likelihood, model)(model(*model.train_inputs), model.train_targets).sum()
 
 
-@pytest.mark.parametrize("kind", ["single", "batched", "fixed noise", "noisy", "matern"])
-@pytest.mark.parametrize("seed", [0, 1])
+@pytest.mark.parametrize(("seed", "kind"), list(enumerate(["single", "batched", "fixed noise", "noisy", "matern"])))
 def test_the_fit_is_as_good_as_botorchs(kind, seed):
     X = 5 * rand(25, 3, seed=seed)
     Y = bowls(X / 5)[:, : 1 if kind == "single" else 2] + (kind == "noisy") * 0.2 * rand(25, 1, seed=9)

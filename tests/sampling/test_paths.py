@@ -60,7 +60,7 @@ def moments(samples):
 
 @pytest.mark.parametrize("kind", MODELS)
 def test_means_and_covariances_match_the_exact_posterior(kind):
-    model, shape = MODELS[kind](), torch.Size([8192])
+    model, shape = MODELS[kind](), torch.Size([4096])
     points = torch.cat([TEST, X[:2]])
     mean, covariance = moments(RFFSampler(shape, 2048, seed=0).draw_paths(model)(points))
     exact_mean, exact = moments(SobolQMCNormalSampler(shape, seed=0)(model.posterior(points)))

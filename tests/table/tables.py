@@ -1,6 +1,7 @@
 """Small tables, and ways to see what was read from them without fitting a model."""
 
 import csv
+from functools import cache
 from zipfile import ZipFile
 
 import numpy as np
@@ -90,3 +91,8 @@ def meaning(table, **options):
     found, _ = study(table, **options)
     inputs = [one.describe().lower() for one in found.inputs]
     return inputs, found.X.tolist(), np.nan_to_num(found.results.Y, nan=-1).tolist()
+
+
+@cache
+def usual_meaning():
+    return meaning(runs())

@@ -8,7 +8,7 @@ from openpyxl import load_workbook
 from botorch_mmbo.table import read_table
 from botorch_mmbo.table.reading import files
 from botorch_mmbo.table.reading.content import MAX_MEGABYTES
-from tests.table.tables import meaning, rewritten, rows_of, runs, save, study
+from tests.table.tables import meaning, rewritten, rows_of, runs, save, study, usual_meaning
 
 CLEAN = runs()
 HEADER, *BODY = rows_of(CLEAN)
@@ -53,7 +53,7 @@ LAYOUTS = {
 @pytest.mark.parametrize("layout", LAYOUTS)
 @pytest.mark.parametrize(("name", "delimiter"), [("a.csv", ","), ("a.csv", ";"), ("a.tsv", "\t"), ("a.xlsx", None)])
 def test_layouts_give_the_clean_result(tmp_path, layout, name, delimiter):
-    assert meaning(save(tmp_path / name, LAYOUTS[layout], delimiter)) == meaning(CLEAN)
+    assert meaning(save(tmp_path / name, LAYOUTS[layout], delimiter)) == usual_meaning()
 
 
 @pytest.mark.parametrize(
@@ -79,14 +79,14 @@ def test_a_few_signs_in_a_short_file_are_not_taken_for_another_script(tmp_path, 
 
 def test_a_byte_that_the_guessed_code_page_lacks_stops_nothing(tmp_path):
     path = save(tmp_path / "a.csv", CLEAN.assign(notes="šťáva"), encoding="cp1250")
-    assert meaning(path) == meaning(CLEAN)
+    assert meaning(path) == usual_meaning()
     assert "--encoding" in study(path)[1].doubts[0]
 
 
 def test_a_drop_down_list_in_a_workbook_brings_no_warning(tmp_path, recwarn):
     extension = b'<extLst><ext uri="{CCE6A557-97BC-4b89-ADB6-D9C93CAAB3DF}"/></extLst></worksheet>'
     path = rewritten(save(tmp_path / "a.xlsx", CLEAN), {b"</worksheet>": extension})
-    assert meaning(path) == meaning(CLEAN) and not recwarn
+    assert meaning(path) == usual_meaning() and not recwarn
 
 
 def test_a_stated_encoding_is_used(tmp_path):
@@ -112,7 +112,7 @@ def test_a_percentage_in_a_workbook_reads_as_it_shows(tmp_path):
     for cell in book.active["D"]:
         cell.number_format = "0.0%"
     book.save(tmp_path / "a.xlsx")
-    assert meaning(tmp_path / "a.xlsx") == meaning(CLEAN)
+    assert meaning(tmp_path / "a.xlsx") == usual_meaning()
 
 
 @pytest.mark.parametrize(
@@ -179,7 +179,7 @@ def test_the_sheet_with_the_objectives_is_chosen(tmp_path):
     book = load_workbook(save(tmp_path / "a.xlsx", CLEAN))
     book.create_sheet("Stock", 0).append(["reagent", "grams"])
     book.save(tmp_path / "a.xlsx")
-    assert meaning(tmp_path / "a.xlsx") == meaning(CLEAN)
+    assert meaning(tmp_path / "a.xlsx") == usual_meaning()
     book.copy_worksheet(book["Sheet"])["D2"] = 1
     book.save(tmp_path / "a.xlsx")
     with pytest.raises(ValueError, match="--sheet"):

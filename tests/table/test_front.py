@@ -6,7 +6,6 @@ import pytest
 
 from botorch_mmbo.table import suggest
 
-pytestmark = pytest.mark.usefixtures("little_effort")
 COLUMNS = ["base", "temp", "yield", "cost"]
 ROWS = [["A", 20, 79, 5], ["B", 30, 60, 5], ["A", 40, 30, 2], ["B", 50, 40, 4], ["A", 60, 20, 6], ["B", 70, 10, 7]]
 GOALS = {"maximize": "yield", "minimize": "cost", "batch_size": 2, "reference_point": {"yield": 0, "cost": 10}}

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tests.table.tables import changed, meaning, rows_of, runs, save, study
+from tests.table.tables import changed, meaning, rows_of, runs, save, study, usual_meaning
 
 HEADER, *BODY = rows_of(runs())
 
@@ -23,14 +23,14 @@ def test_rows_of_limits_under_the_header_are_not_runs(tmp_path, name, words, has
     ]
     header, *body = rows_of(runs().reset_index(names="run")) if has_ids else (HEADER, *BODY)
     path = save(tmp_path / name, [header, *limits, *body])
-    assert meaning(path) == meaning(runs())
+    assert meaning(path) == usual_meaning()
     (doubt,) = study(path)[1].doubts
     assert "Skipped rows 2, 3, 4" in doubt and "space file" in doubt
 
 
 def test_limits_are_not_runs_in_a_dataframe_nor_with_results():
     limits = pd.DataFrame([["min", 30, 0.5, 0, 0], ["max", 130, 5, 100, 20]], columns=HEADER)
-    assert meaning(pd.concat([limits, runs()], ignore_index=True)) == meaning(runs())
+    assert meaning(pd.concat([limits, runs()], ignore_index=True)) == usual_meaning()
 
 
 @pytest.mark.parametrize("levels", [["min", "max"] * 10, ["low"] * 19 + ["high"], ["low"] * 18 + ["max", "mid"]])

@@ -62,7 +62,8 @@ def test_two_threads_get_their_own_notices_and_leave_the_process_alone(tmp_path,
         pd.testing.assert_frame_equal(result.batch[INPUTS], usual.batch[INPUTS])
 
 
-def test_the_figures_agree_with_moocore_and_with_running_the_batch():
+def test_the_figures_agree_with_moocore_and_with_running_the_batch(monkeypatch):
+    monkeypatch.undo()  # with the search and the fit that users get
     table, reference = runs(40), {"yield": 50, "cost": 10}
     result = suggest(table, **GOALS, reference_point=reference)
 
@@ -104,7 +105,6 @@ def test_a_failure_may_be_marked_as_a_result_or_as_a_status():
     assert study(first)[0].results.failed.tolist() == study(second)[0].results.failed.tolist() == failed.tolist()
 
 
-@pytest.mark.usefixtures("little_effort")
 def test_failed_runs_are_avoided_and_are_not_zeros():
     table, failed = with_failures("yield")
     result = suggest(table, **GOALS)
@@ -235,8 +235,9 @@ def test_lab_tables_are_understood_as_they_are(name):
 
 
 @needs_data
-@pytest.mark.parametrize("name", list(LAB_TABLES)[1:])  # the first is slow to fit; a small full grid stands in
-@pytest.mark.usefixtures("little_effort")
+@pytest.mark.parametrize(
+    "name", list(LAB_TABLES)[1:-1]
+)  # a small full grid stands in for the first, and Ax has the last
 def test_lab_tables_give_a_batch(name):
     arguments, inputs, optimal = LAB_TABLES[name]
     result, table = suggest(DATA / name, **arguments, batch_size=4), read_table(DATA / name)
@@ -258,7 +259,9 @@ def test_a_grid_that_has_been_run_in_full_opens_between_its_levels():
     assert any("Every combination" in text for text in result.notices)
 
 
-def test_intervals_scale_with_the_units():
-    usual, tiny = (suggest(runs().eval(f"cost = cost * {unit}"), **GOALS, batch_size=2).batch for unit in (1, 1e-9))
-    widths = [(batch["cost (95% high)"] - batch["cost (95% low)"]).mean() for batch in (usual, tiny)]
-    assert widths[1] == pytest.approx(1e-9 * widths[0], rel=0.5, abs=0)
+def test_intervals_scale_with_the_units(usual):
+    tiny = suggest(runs().eval("cost = cost * 1e-9"), **GOALS, batch_size=1)
+    # At the same recipes, and far from the runs, where rounding is a small part of the width.
+    recipes = pd.DataFrame({"base": "KOH", "temp": [10, 150], "time": [8, 6]})
+    ends = [result.predict(recipes)[["cost (95% low)", "cost (95% high)"]].to_numpy() for result in (usual, tiny)]
+    np.testing.assert_allclose(np.diff(ends[1]), 1e-9 * np.diff(ends[0]), rtol=0.1)

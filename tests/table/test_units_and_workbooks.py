@@ -5,7 +5,7 @@ import pytest
 from openpyxl import load_workbook
 
 from botorch_mmbo.table import read_table, suggest
-from tests.table.tables import GOALS, barely_begun, changed, meaning, rewritten, runs, save, study
+from tests.table.tables import GOALS, barely_begun, changed, meaning, rewritten, runs, save, study, usual_meaning
 
 
 def timed(*cells):
@@ -62,11 +62,11 @@ def test_only_a_true_percent_sign_in_a_format_scales_the_number(tmp_path, number
 
 @pytest.mark.parametrize("label", ["KOH_x000D_", "KOH_x000d_\n", "_x0009_KOH", "K_x004F_H"])
 def test_an_escaped_character_in_a_workbook_makes_no_level_of_its_own(tmp_path, label):
-    assert meaning(save(tmp_path / "a.xlsx", changed("base", 3, label))) == meaning(runs())
+    assert meaning(save(tmp_path / "a.xlsx", changed("base", 3, label))) == usual_meaning()
 
 
 def test_an_escaped_line_break_that_pandas_left_in_makes_no_level_of_its_own():
-    assert meaning(changed("base", 3, "KOH_x000D_\n")) == meaning(runs())
+    assert meaning(changed("base", 3, "KOH_x000D_\n")) == usual_meaning()
 
 
 def with_formulas(path, results, needs_calculating):
