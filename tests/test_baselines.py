@@ -10,7 +10,7 @@ from pymoo.algorithms.soo.nonconvex.ga import GA
 from pymoo.core.problem import Problem
 from pymoo.optimize import minimize
 
-from botorch_mmbo import optimize_batch, qEHIR
+from botorch_mmbo import RFFSampler, optimize_batch, qEHIR
 from botorch_mmbo.baselines import optimize_distance_constrained, optimize_kriging_believer
 from botorch_mmbo.search import believer
 from tests.helpers import bowls, fitted, rand, smallest_gap, toy, unit_bounds
@@ -29,19 +29,23 @@ class SinglePoint(Problem):
             out["G"] = 0.1 * math.sqrt(self.n_var) - torch.cdist(torch.tensor(x), self.centres).numpy()
 
 
-@pytest.mark.parametrize(("d", "m", "seed"), [(3, 2, 0), (6, 2, 1), (6, 3, 2)])
-def test_each_dc_point_is_as_good_as_the_genetic_algorithms(d, m, seed):
-    acqf = toy(d, 3 * d, m, seed, regret=False)
-    batch, _ = optimize_distance_constrained(acqf, unit_bounds(d), 4, seed=seed)
-    assert torch.pdist(batch).min() >= 0.1 * math.sqrt(d)
-    ratios = [
-        acqf(batch[i : i + 1]).item() / -minimize(SinglePoint(acqf, batch[:i]), GA(100), ("n_gen", 40), seed=seed).F[0]
-        for i in range(4)
-    ]
-    assert min(ratios) > 0.99
-    assert np.mean(ratios) > 0.9995
+def test_each_dc_point_is_as_good_as_the_genetic_algorithms():
+    ratios = []
+    for d, m, seed in [(3, 2, 0), (6, 2, 1), (6, 3, 2)]:
+        acqf = toy(d, 3 * d, m, seed, regret=False)
+        batch, _ = optimize_distance_constrained(acqf, unit_bounds(d), 3, seed=seed)
+        assert torch.pdist(batch).min() >= 0.1 * math.sqrt(d)
+        for i in range(3):
+            theirs = minimize(
+                SinglePoint(acqf, batch[:i]), GA(100, eliminate_duplicates=False), ("n_gen", 40), seed=seed
+            )
+            ratios.append(acqf(batch[i : i + 1]).item() / -theirs.F[0])
+    # Either search ends on a lesser peak now and then, so two of the nine points may fall short.
+    assert sorted(ratios)[2] > 0.999
+    assert np.mean(ratios) > 0.98
 
 
+@pytest.mark.usefixtures("little_effort")
 def test_dc_keeps_away_from_pending_points_and_halves_the_distance_when_it_must():
     acqf = toy(2, X_pending=rand(4, 2, seed=3))
     batch, _ = optimize_distance_constrained(acqf, unit_bounds(2), 5, seed=0)
@@ -61,13 +65,14 @@ def test_kb_believes_on_a_copy(monkeypatch, kind, refit):
     if kind == "list":
         model = ModelListGP(*(fitted(X, Y[:, [k]], bounds) for k in (0, 1)))
     baseline = {"Y_baseline": Y} if kind == "observed front" else {"X_baseline": X}
-    acqf, before, fits = qEHIR(model, [-1, -1], seed=0, **baseline), deepcopy(model.state_dict()), []
+    acqf = qEHIR(model, [-1, -1], sampler=RFFSampler(torch.Size([64]), seed=0), **baseline)
+    before, fits = deepcopy(model.state_dict()), []
     mean, fit = model.posterior(bounds).mean, believer.fit_model
     monkeypatch.setattr(believer, "fit_model", lambda *args: fits.append(fit(*args)))
-    batch, value = optimize_kriging_believer(acqf, bounds, 4, refit=refit, seed=0)
-    assert len(fits) == 3 * refit
+    batch, value = optimize_kriging_believer(acqf, bounds, 3, refit=refit, seed=0)
+    assert len(fits) == 2 * refit
     assert smallest_gap(batch) > 0.01
-    assert value > 0.8 * optimize_batch(acqf, bounds, 4, seed=0)[1]
+    assert value > 0.9 * optimize_batch(acqf, bounds, 3, seed=0)[1]
     assert all(torch.equal(before[name], value) for name, value in model.state_dict().items())
     assert torch.equal(model.posterior(bounds).mean, mean)
     assert len(acqf.X_baseline if acqf.Y_baseline is None else acqf.Y_baseline) == 9

@@ -40,7 +40,7 @@ def test_observed_front_agrees_with_qehvi(sampler, m):
     Y, ref = bowls(X, m), tensor([-0.8] * m)
     model = SingleTaskGP(X, Y)
     theirs = qEHVI(model, ref, FastNondominatedPartitioning(ref, Y), sobol(4096))(BATCHES)
-    ours = qEHIR(model, ref, sampler=sampler(), Y_baseline=Y, regret=False)(BATCHES)
+    ours = qEHIR(model, ref, sampler=sampler(4096), Y_baseline=Y, regret=False)(BATCHES)
     torch.testing.assert_close(ours, theirs, rtol=0.04, atol=0)
 
 
@@ -55,8 +55,8 @@ def test_per_path_fronts_agree_with_qnehvi(sampler, extra):
         objective = WeightedMCMultiOutputObjective(tensor([-1, 1]), outcomes=[0, 2])
         kwargs = {"objective": objective, "constraints": [lambda samples: samples[..., 1]], "eta": 1e-6}
     model = SingleTaskGP(X, outputs, torch.full_like(outputs, 0.002))
-    theirs = qNEHVI(model, REF, X, sobol(), **kwargs)(BATCHES)
-    ours = qEHIR(model, REF, X, sampler(), regret=False, **kwargs)(BATCHES)
+    theirs = qNEHVI(model, REF, X, sobol(2048), **kwargs)(BATCHES)
+    ours = qEHIR(model, REF, X, sampler(4096), regret=False, **kwargs)(BATCHES)
     torch.testing.assert_close(ours, theirs, rtol=0.04, atol=3e-4)
 
 
@@ -110,17 +110,18 @@ OTHER_MODELS = {
 
 
 @pytest.mark.filterwarnings("ignore")
-@pytest.mark.parametrize("sampler", [sobol, joint])
+@pytest.mark.usefixtures("little_effort")
 @pytest.mark.parametrize("kind", OTHER_MODELS)
-def test_other_models_agree_with_qnehvi_and_get_a_batch(kind, sampler):
-    model = OTHER_MODELS[kind]().eval()
-    theirs = qNEHVI(model, REF, X, sobol(512), cache_root=False)(BATCHES[:2])
-    ours = qEHIR(model, REF, X, sampler(512), regret=False)(BATCHES[:2])
-    torch.testing.assert_close(ours, theirs, rtol=0.1, atol=0)
-    acqf = qEHIR(model, REF, X, None if sampler is sobol else joint(128), seed=0)
-    batch, value = optimize_batch(acqf, unit_bounds(2), 3, seed=0)
-    assert smallest_gap(batch) > 1e-6
-    assert value > acqf(BATCHES).max()
+def test_other_models_agree_with_qnehvi_and_get_a_batch(kind):
+    model, count = OTHER_MODELS[kind]().eval(), 1024 if kind == "ensemble" else 2048  # each member gets as many
+    theirs = qNEHVI(model, REF, X, sobol(count), cache_root=False)(BATCHES[:2])
+    for judging, searching in ((sobol(4 * count), None), (joint(count), joint(64))):
+        ours = qEHIR(model, REF, X, judging, regret=False)(BATCHES[:2])
+        torch.testing.assert_close(ours, theirs, rtol=0.1, atol=0)
+        acqf = qEHIR(model, REF, X, searching, seed=0)
+        batch, value = optimize_batch(acqf, unit_bounds(2), 3, seed=0)
+        assert smallest_gap(batch) > 1e-6
+        assert value > acqf(BATCHES).max()
 
 
 def test_a_deterministic_model_gives_the_plain_improvement():
@@ -177,8 +178,7 @@ def test_a_refitted_model_or_a_pickled_copy_is_not_stale():
 
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
-@pytest.mark.parametrize("sequential", [False, True])
-@pytest.mark.parametrize("sampler", [None, sobol(32), joint(32)])
+@pytest.mark.parametrize(("sampler", "sequential"), [(None, False), (sobol(32), True), (joint(32), True)])
 def test_a_qlognehvi_script_runs_with_the_name_swapped(sequential, sampler):
     model = fitted(X, Y)
     acqf = qEHIR(model=model, ref_point=REF, X_baseline=X, prune_baseline=True, cache_root=False, sampler=sampler)

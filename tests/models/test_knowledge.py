@@ -56,8 +56,8 @@ def test_every_search_takes_a_known_output_with_or_without_a_gradient(function):
     acqf = qEHIR(model, [-2, -4], X, seed=0)
     for method in (optimize_batch, optimize_kriging_believer):
         batch, value = method(acqf, BOUNDS, 2, seed=0)
-        assert value > 0.5
-    assert qLogNoisyExpectedHypervolumeImprovement(model, [-2, -4], X, cache_root=False)(batch).exp() > 0.4
+        assert value > 4
+    assert qLogNoisyExpectedHypervolumeImprovement(model, [-2, -4], X, cache_root=False)(batch).exp() > 4
 
 
 def test_the_likelihood_with_a_related_campaign_is_scipys_density_of_the_two_task_model():
@@ -91,8 +91,14 @@ def test_each_related_campaign_counts_for_as_much_as_it_is_alike():
     alone, helped, misled = (
         fit_surrogate(X, Y, BOUNDS, related=r, seed=0) for r in (None, [alike, shuffled], [shuffled])
     )
-    assert helped.likeness[0, 0] > 0.8 > -0.8 > helped.likeness[0, 1]
-    assert abs(helped.likeness[1, 0]) < 0.4 and helped.likeness[1, 1].isnan()
+    assert helped.likeness[0, 0] > 0.9 > -0.7 > helped.likeness[0, 1]
+    # One shuffle may resemble ten runs by chance, so three are averaged.
+    chance = [helped.likeness[1, 0]]
+    for step in (7, 19):
+        related = [(others, wave(others)), (others.roll(step, dims=0), wave(others))]
+        chance.append(fit_surrogate(X, wave(X), BOUNDS, related=related, seed=0).likeness[1, 0])
+    assert abs(np.mean(chance)) < 0.4
+    assert helped.likeness[1, 1].isnan()
     assert error(helped, new, wave(new)) < 0.6 * error(alone, new, wave(new))
     assert error(misled, new, wave(new)) < 1.15 * error(alone, new, wave(new))
     assert torch.equal(helped.train_X, X)
@@ -116,7 +122,7 @@ def test_related_runs_alone_make_a_model_and_may_be_proposed_again():
     model = fit_surrogate(others[:0], wave(others)[:0], BOUNDS, related=[(others, wave(others))], seed=0)
     assert np.corrcoef(model.posterior(others).mean[:, 0], wave(others)[:, 0])[0, 1] > 0.8
     batch, _ = optimize_batch(qEHIR(model, [-1], others[:0], seed=0), None, 3, choices=others, seed=0)
-    assert wave(batch).mean() > wave(others).mean()
+    assert wave(batch).max() > wave(others).quantile(0.9)
 
 
 def test_descriptors_predict_levels_that_were_never_run_and_useless_ones_are_ignored():

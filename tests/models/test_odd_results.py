@@ -36,6 +36,7 @@ def test_a_slip_is_named_and_costs_little(slip):
     assert true_gain(bowls, X, batch, ref) > 0.85 * true_gain(bowls, X, batch_for(X, bowls(X), ref), ref)
 
 
+@pytest.mark.usefixtures("little_effort")
 def test_a_slip_in_a_table_is_named_and_promises_nothing_and_with_a_range_it_is_an_error():
     table = pd.read_csv(ROOT / "examples" / "simulated_coupling.csv")
     row = table.index[table["yield"] == 96.6][0]
@@ -82,6 +83,7 @@ def test_six_orders_of_magnitude_do_about_as_well_as_their_logarithms():
     assert gains[0] > 0.85 * gains[1]
 
 
+@pytest.mark.slow
 def test_a_pile_of_zeros_among_millions_is_found():
     task = TASKS["Defects"]()
     ours, blind = ([campaign(task, RIVALS[name], 6, 12, seed)[-1] for seed in (0, 1)] for name in ("MMBO", "Sobol"))
@@ -93,10 +95,11 @@ def arylation():
     return table, [name for name in table if name not in ("yield", "cost")]
 
 
+@pytest.mark.slow
 @needs_data
 def test_intervals_hold_on_the_first_plates():
     (table, inputs), held = arylation(), []
-    for seed in range(2):
+    for seed in range(6):  # the runs of one plate miss together
         done = table[:0]
         for plate in range(3):
             batch = suggest(done, "yield", "cost", 24, inputs, table[inputs], seed).batch

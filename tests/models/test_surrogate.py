@@ -95,8 +95,8 @@ def test_paths_have_the_mean_and_the_covariance_of_the_exact_posterior(n):
         points(5, seed=1),
     )
     at[1] = at[0] + tensor([0.05, 0, 0])
-    exact = SobolQMCNormalSampler(torch.Size([8192]), seed=0)(model.posterior(at))
-    paths = torch.cat([RFFSampler(torch.Size([2048]), seed=seed).draw_paths(model)(at) for seed in range(8)])
+    exact = SobolQMCNormalSampler(torch.Size([32768]), seed=0)(model.posterior(at))
+    paths = torch.cat([RFFSampler(torch.Size([2048]), seed=seed).draw_paths(model)(at) for seed in range(16)])
     scale = exact.std(dim=0)
     assert ((paths.mean(dim=0) - exact.mean(dim=0)) / scale).abs().max() < 0.05
     assert ((model.posterior(at).mean - exact.mean(dim=0)) / scale).abs().max() < 0.05
@@ -120,7 +120,8 @@ def test_gradients_match_finite_differences(model, source):
 @pytest.mark.filterwarnings("ignore:Optimization failed")
 @pytest.mark.parametrize("kind", ["qLogNEHVI", "qLogNEI", "LogEI", "weighted LogEI"])
 def test_botorchs_own_acquisition_functions_find_the_optimum(kind):
-    X = rand(15, 2)
+    # A grid leaves no corner in doubt, where the best point to try might rightly be.
+    X = torch.cartesian_prod(*[tensor([0, 1 / 3, 2 / 3, 1])] * 2)
     model, both = fit_surrogate(X, bowls(X), unit_bounds(2), seed=0), ScalarizedPosteriorTransform(tensor([1, 1]))
     sampler = SobolQMCNormalSampler(torch.Size([32]), seed=0)
     acqf, best = {
@@ -129,7 +130,7 @@ def test_botorchs_own_acquisition_functions_find_the_optimum(kind):
         "LogEI": lambda: (LogExpectedImprovement(model.subset_output([0]), bowls(X)[:, 0].max()), [0.2, 0.8]),
         "weighted LogEI": lambda: (LogExpectedImprovement(model, bowls(X).sum(dim=1).max(), both), [0.5, 0.5]),
     }[kind]()
-    point, _ = optimize_acqf(acqf, unit_bounds(2), 1, 2, 32, options={"maxiter": 10})
+    point, _ = optimize_acqf(acqf, unit_bounds(2), 1, 2, 64, options={"maxiter": 10})
     assert (point - tensor(best)).abs().max() < 0.15
 
 
@@ -183,11 +184,16 @@ def test_a_missing_result_counts_as_a_run_that_was_not_made():
 
 
 def test_replicates_teach_the_noise_and_given_variances_replace_it():
-    X, noise = rand(10, 2).repeat(4, 1), 0.1 * torch.randn(40, 1).double()
-    for variances, expected in ((None, 0.1), (torch.full_like(noise, 0.09), 0.3)):
+    X = rand(10, 2).repeat(4, 1)
+    noise = tensor(np.random.default_rng(0).normal(0, 0.1, (40, 1)))
+    for variances, expected in ((None, noise.std().item()), (torch.full_like(noise, 0.09), 0.3)):
         model = fit_surrogate(X, X[:, :1] + noise, unit_bounds(2), Yvar=variances, seed=0)
-        added = model.posterior(X, observation_noise=True).variance - model.posterior(X).variance
-        assert added.mean().sqrt().item() == pytest.approx(expected, rel=0.3)
+        # By quantiles, since one draw with a steep warp can make a variance many times larger.
+        noisy, exact = (
+            model.posterior(X, observation_noise=flag).quantile(tensor([0.16, 0.84])).diff(dim=0) / 2
+            for flag in (True, False)
+        )
+        assert (noisy**2 - exact**2).median().sqrt().item() == pytest.approx(expected, rel=0.3)
 
 
 def test_it_learns_which_inputs_matter_and_a_category_is_one_input():
@@ -198,14 +204,15 @@ def test_it_learns_which_inputs_matter_and_a_category_is_one_input():
     assert (model.posterior(never_run).mean - (6 * never_run[:, :1]).sin()).abs().max() < 0.1
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_a_weak_input_can_be_best_in_the_middle(seed):
-    X = rand(24, 6, seed=seed)
-    Y = 4 * X[:, :1].square() - (X[:, 1:] - 0.5).square().sum(dim=1, keepdim=True)
-    shifts = 0.5 * torch.eye(6).double()[1:]
+def test_a_weak_input_can_be_best_in_the_middle():
+    shifts, drops = 0.5 * torch.eye(6).double()[1:], []
     at = 0.5 + torch.cat([0 * shifts[:1], shifts, -shifts])
-    centre, *sides = fit_surrogate(X, Y, unit_bounds(6), seed=0).posterior(at).mean
-    assert centre > max(sides)
+    for X in (rand(24, 6, seed=seed) for seed in range(3)):
+        Y = 4 * X[:, :1].square() - (X[:, 1:] - 0.5).square().sum(dim=1, keepdim=True)
+        means = fit_surrogate(X, Y, unit_bounds(6), seed=0).posterior(at).mean.flatten()
+        drops.append(means[0] - means[1:])
+    # Each side truly lies 0.25 lower. One fit may miss one side, and a model that sees only slopes misses half.
+    assert torch.stack(drops).mean(dim=0).min() > 0.04
 
 
 def test_a_ripple_is_not_taken_for_noise():

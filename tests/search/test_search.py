@@ -144,7 +144,7 @@ def test_a_timeout_stops_the_search_with_a_legal_batch(monkeypatch):
     monkeypatch.setattr(polish.Landscape, "slope", one_second_each)
     mixture = [(torch.arange(4), torch.ones(4), 1.0)]
     batch, value = optimize_batch(acqf, unit_bounds(4), 6, equality_constraints=mixture, seed=0, timeout_sec=2.5)
-    assert len(slopes) <= 4
+    assert 3 <= len(slopes) <= 4
     assert value > 0
     torch.testing.assert_close(batch.sum(dim=1), torch.ones(6).double())
 

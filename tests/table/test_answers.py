@@ -13,8 +13,6 @@ from botorch_mmbo.table import suggest
 from tests.helpers import volume
 from tests.table.tables import GOALS, runs
 
-pytestmark = pytest.mark.usefixtures("little_effort")
-
 BOX = {"inputs": {name: {"range": [0, 1]} for name in "abc"}}
 
 
@@ -53,7 +51,8 @@ def test_recommended_recipes_say_their_chance_of_meeting_each_limit_and_whether_
     table[["f", "g"]] = truth(table) + rng.normal(0, 0.02, (40, 2))
     space = {"outcomes": {"f": {"goal": "maximize"}, "g": {"min": 0.6}}}
     best = suggest(table, batch_size=1, space=space | BOX).recommended
-    assert 0.7 < best["chance of g >= 0.6"].item() < 1 and 0.58 < truth(best)[0, 1] < 0.66
+    # The aim is 0.8, judged on 128 paths, which leaves an error of 0.04. Without caution it is 0.5 or less.
+    assert 0.63 < best["chance of g >= 0.6"].item() < 1 and 0.58 < truth(best)[0, 1] < 0.66
     listed = suggest(table, batch_size=1, space=space, candidates=pd.DataFrame([[0.0, 0, 1]], columns=list("abc")))
     assert listed.recommended["already run"].tolist() == [True]
 
@@ -78,8 +77,10 @@ def test_predictions_keep_the_order_of_the_table_and_note_what_is_new(usual):
 def test_the_gain_curve_rises_ever_more_slowly_and_passes_through_the_batch():
     result = suggest(runs().assign(plate=["A"] * 12 + ["B"] * 8), **GOALS, batch_size=6)
     curve = result.gain_curve["expected gain"]
-    assert list(curve.index) == list(range(1, 97)) and curve.is_monotonic_increasing
-    assert curve[6] == pytest.approx(result.expected_gain) and curve[96] - curve[48] < curve[6]
+    assert list(curve.index) == list(range(1, 97))
+    first, second, third = np.diff([0, curve[2], curve[4], curve[6]])
+    assert first > max(second, third) and min(second, third, curve[96] - curve[6]) > 0
+    assert curve[6] == pytest.approx(result.expected_gain) and curve[96] - curve[48] < 0.05 * curve[6]
     (low, _), (high, _) = result.reference_point.values()
     expected = [volume(runs()[["yield", "cost"]][:n].to_numpy() * [1, -1], [low, -high]) for n in (12, 20)]
     assert result.progress.to_dict("list") == {"runs": [12, 20], "hypervolume": pytest.approx(expected)}

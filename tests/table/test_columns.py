@@ -25,7 +25,7 @@ def test_bookkeeping_is_left_out_by_name():
 def test_a_doubtful_role_is_announced_and_can_be_settled(column, doubt):
     table = runs().assign(extra=column)
     found, notices = study(table)
-    assert "extra" in found.columns.left_out and doubt in notices.doubts[0]
+    assert "extra" in found.roles.left_out and doubt in notices.doubts[0]
     assert not study(table, ignore="extra")[1].doubts
 
 
@@ -57,8 +57,8 @@ def test_assumed_ranges_and_levels():
     table = runs().assign(time=[1, 2, 4, 8] * 5)
     base, temp, time = study(table)[0].inputs
     assert base.labels == ["Cs2CO3", "KOH", "None"]
-    assert temp.legal.tolist() == list(range(table["temp"].min(), table["temp"].max() + 1))
-    assert time.legal.tolist() == [1, 2, 4, 8]
+    assert temp.levels.tolist() == list(range(table["temp"].min(), table["temp"].max() + 1))
+    assert time.levels.tolist() == [1, 2, 4, 8]
 
 
 @pytest.mark.parametrize(("name", "value"), [("time", "30 min"), ("temp", "353 K"), ("yield", "45 mg")])
@@ -86,12 +86,12 @@ def test_likely_slips_get_a_warning(table, doubt):
 def test_replicate_numbers_are_no_input_and_codes_keep_their_zeros():
     table = runs().assign(Replicate=[1, 2] * 10, base=["001", "002", "010", "002"] * 5)
     assert inputs_of(table) == ["base", "temp", "time"]
-    assert study(table)[0].inputs[0].labels == ["001", "002", "010"]
+    assert study(table)[0].inputs.members[0].labels == ["001", "002", "010"]
 
 
 def test_a_mixture_of_few_rows_keeps_its_sum_and_the_chemist_is_no_input():
     parts = {"a": [10, 20, 50, 30], "b": [60, 15, 25, 30], "c": [30, 65, 25, 40]}
     table = pd.DataFrame({"Chemist": ["Kim", "Jo"] * 2, "temp": [20, 50, 30, 45], **parts, "yield": 5.0, "cost": 2.0})
     batch = suggest(table, **GOALS).batch
-    assert batch[list(parts)].sum(axis=1).tolist() == [100] * 8
+    assert batch[list(parts)].sum(axis=1).tolist() == pytest.approx([100] * 8, abs=1e-9)
     assert batch["Chemist"].isna().all()

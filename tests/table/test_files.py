@@ -67,7 +67,7 @@ def test_layouts_give_the_clean_result(tmp_path, layout, name, delimiter):
 def test_encodings(tmp_path, encoding, label):
     path = save(tmp_path / "a.csv", CLEAN.replace("KOH", label), encoding=encoding)
     found, notices = study(path)
-    assert label in found.inputs[0].labels
+    assert label in found.inputs.members[0].labels
     assert any("--encoding" in text for text in notices.doubts) == encoding.startswith("cp")
 
 
@@ -91,7 +91,7 @@ def test_a_drop_down_list_in_a_workbook_brings_no_warning(tmp_path, recwarn):
 
 def test_a_stated_encoding_is_used(tmp_path):
     path = save(tmp_path / "a.csv", CLEAN.replace("KOH", "ług"), encoding="cp1250")
-    assert "ług" in study(path, encoding="cp1250")[0].inputs[0].labels
+    assert "ług" in study(path, encoding="cp1250")[0].inputs.members[0].labels
 
 
 @pytest.mark.parametrize("name", ["a.csv", "a.xlsx"])

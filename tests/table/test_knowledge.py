@@ -10,14 +10,12 @@ import pytest
 from botorch_mmbo.cli import main
 from botorch_mmbo.table import read_table, suggest
 
-pytestmark = pytest.mark.usefixtures("little_effort")
-
 SIZES = {"L1": 0.1, "L2": 0.9, "L3": 0.3, "L4": 0.7, "L5": 0.5, "L6": 0.8}
 PRICES = {"L1": 1.0, "L2": 9.0, "L3": 2.5, "L4": 4.0, "L5": 0.1, "L6": 7.0}
 GOALS = {"maximize": "yield", "minimize": "cost", "batch_size": 4}
 PRICE_LIST = """
 [outcomes.cost]
-max = 9
+max = 4
 [outcomes.cost.prices]
 constant = 2
 heat = 0.01
@@ -53,7 +51,7 @@ def test_a_price_list_is_exact_needs_no_column_and_its_limit_is_never_broken():
     for table in (result.batch, result.recommended, result.predict(grid())):
         for part in ("predicted", "95% low", "95% high"):
             np.testing.assert_allclose(table[f"cost ({part})"], cost(table))
-    assert max(result.batch["cost"].max(), result.recommended["cost (predicted)"].max()) <= 9
+    assert max(result.batch["cost"].max(), result.recommended["cost (predicted)"].max()) <= 4
     pasted = suggest(pd.concat([runs(), result.batch], ignore_index=True), **GOALS, space=space)
     assert any("14 measured; 4 running" in notice for notice in pasted.notices)
     assert (
@@ -108,10 +106,11 @@ def test_a_related_campaign_shapes_the_first_plate(shared):
             "loading": {"range": [0.5, 2]},
         }
     }
-    plain, shaped = (suggest(None, "yield", "cost", 8, space=space, related=one).batch for one in (None, [related()]))
+    other = related().replace({"LIGAND": {"other": "L1"}})
+    plain, shaped = (suggest(None, "yield", "cost", 8, space=space, related=one).batch for one in (None, [other]))
     assert len(shaped) == 8 and shaped["heat"].nunique() <= (shared or 8)
-    # With shared settings, the plain design may be lucky in its heat.
-    assert true_yield(shaped).mean() > (1.05 if shared else 1.2) * true_yield(plain).mean()
+    # A plain design tries every ligand, and L1 never yields more than 15.
+    assert true_yield(plain).min() <= 15 < true_yield(shaped).min()
 
 
 def descriptors():

@@ -67,7 +67,7 @@ def test_where_a_label_could_be_either_the_other_reading_is_named_and_can_be_cho
 
 def test_named_recipes_can_be_chosen_among():
     found, notices = study(recipes("Recipe Name"), inputs=["Recipe Name", "age"])
-    assert found.columns.leaders == dict.fromkeys(INGREDIENTS, "Recipe Name") and not notices.doubts
+    assert found.roles.leaders == dict.fromkeys(INGREDIENTS, "Recipe Name") and not notices.doubts
 
 
 @pytest.mark.parametrize("column", ["Ligand name", "ligand_id", "solvent"])
@@ -90,7 +90,7 @@ def test_an_id_for_each_plate_is_left_out(column, is_in_doubt, plates):
 
 def test_an_id_that_is_varied_like_an_input_stays_one_with_a_warning():
     found, notices = study(runs().rename(columns={"base": "donor_id"}))
-    assert found.inputs[0].name == "donor_id" and "Using `donor_id`" in notices.doubts[0]
+    assert found.inputs.members[0].name == "donor_id" and "Using `donor_id`" in notices.doubts[0]
 
 
 def with_total(order=("a", "b", "c", "total")):
@@ -106,7 +106,7 @@ def test_a_total_is_no_input_despite_rounding_and_a_typo_whose_row_is_named(orde
     table.loc[17, column] *= factor
     found, notices = study(table)
     assert [one.name for one in found.inputs] == ["a", "b", "c"]
-    assert found.columns.totals == {"total": ["a", "b", "c"]}
+    assert found.roles.totals == {"total": ["a", "b", "c"]}
     assert any("is `total`, except in row 17 " in text for text in notices.doubts)
 
 
@@ -121,7 +121,7 @@ def test_a_total_with_gaps_is_still_a_total_and_rounding_is_no_slip():
     table = with_total()
     table.loc[40:, "total"] = None
     found, notices = study(table)
-    assert list(found.columns.totals) == ["total"] and not notices.doubts
+    assert list(found.roles.totals) == ["total"] and not notices.doubts
 
 
 def test_a_total_that_is_named_as_an_input_is_one_with_a_warning():
@@ -134,7 +134,7 @@ def test_a_mixture_keeps_its_sum_beside_a_total_that_varies_by_rounding(has_typo
     table = pd.DataFrame(100 * np.random.default_rng(0).dirichlet([2, 2, 2], 50), columns=list("abc")).round(1)
     table.loc[9, "a"] += 20 * has_typo
     found, notices = study(measured(table.eval("total = a + b + c").round(1)))
-    assert [str(one) for one in found.constraints] == ["`a` + `b` + `c` = 100"]
+    assert [str(one) for one in found.roles.mixtures] == ["`a` + `b` + `c` = 100"]
     assert [one.name for one in found.inputs] == ["a", "b", "c"]
     assert any("is 100, except in row 9 " in text for text in notices.doubts) == has_typo
 
@@ -145,7 +145,7 @@ def test_independent_columns_show_no_sum_and_no_name(n):
         rng = np.random.default_rng(seed)
         columns = {f"x{j}": rng.integers(0, levels, n) for j, levels in enumerate([2, 2, 3, 3, 5, 50])}
         found, _ = study(measured(pd.DataFrame(columns).assign(kind=rng.choice(list("ABCDEF"), n))))
-        assert not found.constraints and not found.columns.totals and "kind" in found.columns.inputs
+        assert not found.roles.mixtures and not found.roles.totals and "kind" in found.roles.inputs
 
 
 @pytest.mark.parametrize("gaps", [slice(0, None, 3), slice(0, None, 4), slice(14, None)], ids=str)
@@ -164,7 +164,7 @@ def test_catalogue_numbers_with_gaps_follow_their_label(column, codes, gap, gaps
     table.iloc[gaps, 0] = gap
     found, notices = study(table)
     assert {one.name for one in found.inputs} == set(PLAIN)
-    assert found.columns.leaders == {column: "base"} and not notices.doubts
+    assert found.roles.leaders == {column: "base"} and not notices.doubts
 
 
 def test_a_batch_gets_the_catalogue_number_of_each_label():
@@ -181,5 +181,5 @@ POOLS = json.loads((DATA / "pools" / "index.json").read_text()) if DATA.is_dir()
 @pytest.mark.parametrize("pool", POOLS, ids=lambda pool: pool["name"])
 def test_no_true_input_of_a_real_table_is_taken_for_a_name_or_a_total(pool):
     found, notices = study(DATA / "pools" / pool["file"], pool["maximize"], pool["minimize"])
-    assert set(pool["inputs"]) <= {*found.columns.inputs, *found.columns.leaders} and not found.columns.totals
+    assert set(pool["inputs"]) <= {*found.roles.inputs, *found.roles.leaders} and not found.roles.totals
     assert not any(words in text for text in notices.doubts for words in ("a name", "an ID", "except in", "Skipped"))

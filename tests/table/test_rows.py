@@ -71,7 +71,7 @@ def test_a_status_that_was_not_updated_loses_no_result():
 def test_runs_with_unlisted_labels_are_read_with_codes_past_the_listed_and_named():
     table = runs().assign(base=["KOH"] * 14 + ["DBU", "dbu", "TEA", "NaH", "LDA", "KOH"])
     found, notices = study(table, space={"inputs": {"base": {"levels": ["KOH", "None"]}, "temp": {}, "time": {}}})
-    assert found.inputs[0].legal.tolist() == [0, 1]
+    assert found.inputs.members[0].levels.tolist() == [0, 1]
     assert found.X[14:, 0].tolist() == [2, 2, 5, 4, 3, 0]
     assert any("rows 14, 15, 16, 17, 18" in text and "listed level of `base`" in text for text in notices.doubts)
 
@@ -89,7 +89,7 @@ def test_a_result_outside_the_outcomes_range_is_an_error(ends, value):
     with pytest.raises(ValueError, match=f"row 7, column `yield`: {value} is outside"):
         study(changed("yield", 7, value), space=space)
     found, _ = study(runs(), space=space)
-    assert found.outcomes["yield"].range == tuple(ends) and found.outcomes["cost"].range == (-np.inf, np.inf)
+    assert found.form.outcomes["yield"].range == tuple(ends) and found.form.outcomes["cost"].range == (-np.inf, np.inf)
 
 
 def test_the_range_holds_its_ends_and_does_not_judge_a_failed_run():

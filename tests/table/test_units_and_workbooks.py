@@ -19,15 +19,15 @@ def listing_times(levels):
 @pytest.mark.parametrize("unit", ["h", "min", "mM", "µL", "mg/mL", "mol%", "eq"])
 def test_numbers_with_a_unit_and_no_space_have_an_order(unit):
     found, notices = study(timed(f"4{unit}", f"16{unit}", f"0.5{unit}"))
-    assert found.inputs[2].legal.tolist() == [0.5, 4, 16]
-    assert found.inputs[2].decode(found.X[:2, 2], ".") == [f"4{unit}", f"16{unit}"]
+    assert found.inputs.members[2].levels.tolist() == [0.5, 4, 16]
+    assert found.columns[2].write(found.X[:2, 2], ".") == [f"4{unit}", f"16{unit}"]
     assert any(f"numbers in {unit}" in text and "space file" in text for text in notices.assumptions)
 
 
 @pytest.mark.parametrize("levels", [["4h", "8h", "16h"], ["4 h", "30 min", "1 d"], ["5 %", "10.0%", "5%"]])
 def test_labels_that_a_space_file_lists_stay_labels(levels):
     found, notices = study(timed(*levels), space=listing_times(levels))
-    assert found.inputs[2].labels == levels and found.X[:3, 2].tolist() == [0, 1, 2] and not notices.doubts
+    assert found.inputs.members[2].labels == levels and found.X[:3, 2].tolist() == [0, 1, 2] and not notices.doubts
 
 
 def test_listed_labels_are_found_again_after_read_table_has_dropped_their_unit(tmp_path):
@@ -41,7 +41,7 @@ def test_listed_labels_are_found_again_after_read_table_has_dropped_their_unit(t
 )
 def test_compound_numbers_and_mixed_units_are_labels(labels, is_in_doubt):
     found, notices = study(timed(*labels))
-    assert found.inputs[2].labels == labels and bool(notices.doubts) == is_in_doubt
+    assert found.inputs.members[2].labels == labels and bool(notices.doubts) == is_in_doubt
 
 
 def test_a_header_may_name_its_columns_by_times(tmp_path):
