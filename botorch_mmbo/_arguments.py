@@ -73,7 +73,7 @@ def problem_of(
         check_size("choices", len(choices), "candidates")
         rules.append(Candidates("`choices`", as_array(check_matrix("choices", choices, len(inputs)))))
     given = {name: plain(name, value) for name, value in others.items() if value is not None}
-    form = read_pieces({name: _PIECES.get(name, as_rules)(name, value) for name, value in given.items()})
+    form = read_pieces({name: _PIECES.get(name, as_rules)(name, value) for name, value in given.items()}, inputs)
     return read_problem(form, inputs, rules=rules)
 
 

@@ -61,7 +61,7 @@ class Snapshot:
                     raise ValueError(f"`{argument}` names `{name}`, which is no {kind}. Those are {listing(names)}.")
                 if "target" in section and "reference" in stated["outcomes"][name]:
                     raise ValueError(f"`{name}` has a target, so it cannot have a threshold. Give it a 'reference'.")
-        return read_pieces({"objective": stated} | pieces)
+        return read_pieces({"objective": stated} | pieces, self.parameters.inputs)
 
     @cached_property
     def problem(self) -> Problem:

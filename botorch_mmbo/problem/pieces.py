@@ -8,16 +8,20 @@ from typing import Any
 
 from botorch_mmbo._checks import as_list, check_mapping
 from botorch_mmbo.problem.form import Form, read_form
+from botorch_mmbo.problem.inputs import Inputs
 
 # From an argument's name and its plain value, to a part of a space file.
 Piece = Callable[[str, Any], dict[str, Any]]
 
 
-def read_pieces(pieces: Mapping[str, dict[str, Any]]) -> Form:
+def read_pieces(pieces: Mapping[str, dict[str, Any]], inputs: Inputs | None = None) -> Form:
     """Each piece goes by the argument that it came from, and is read alone first, so that an error names that."""
     whole: dict[str, Any] = {}
     for argument, piece in pieces.items():
-        read_form(piece, f"`{argument}`")
+        form = read_form(piece, f"`{argument}`")
+        if inputs is not None:
+            for name in form.inputs:
+                inputs.find(f"`{argument}`", name)
         whole = _merged(whole, piece)
     return read_form(whole, "The arguments")
 

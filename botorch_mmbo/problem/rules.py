@@ -206,7 +206,7 @@ class NonNegative(Rule):
 def _plain_amount(asker: str, name: str, inputs: Inputs) -> Input:
     one = inputs.find(asker, name)
     if not one.is_amount or one.scale is not LINEAR:
-        raise ValueError(f"{asker} names {one}, which has labels or a log scale.")
+        raise ValueError(f"{asker} names {one}, whose values are categories or on a log scale.")
     return one
 
 

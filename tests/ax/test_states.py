@@ -116,7 +116,7 @@ def test_widening_the_bounds_lets_a_checkpointed_campaign_go_on(tmp_path):
         client = make_client(2, initialization_budget=4, outcome_bounds={"gain": (0, ceiling)})
         return run_batches(client, measure, 2, checkpoint=tmp_path / "run.json", progress=False)
 
-    with pytest.raises(ValueError, match="widen the bounds"):
+    with pytest.raises(ValueError, match="widen the outcome"):
         run(9.0)
     assert len(run(10.0)) == 2
 

@@ -45,7 +45,7 @@ def test_a_slip_in_a_table_is_named_and_promises_nothing_and_with_a_range_it_is_
         result = suggest(table, "yield", "cost", batch_size=4)
     assert any(f"`yield` is 966 in row {row}" in str(warning.message) for warning in caught)
     assert result.batch["yield (predicted)"].max() < 130
-    with pytest.raises(ValueError, match=rf"[Rr]ow {row}\b.*966"):
+    with pytest.raises(ValueError, match=f"`yield` is 966 in row {row}, outside"):
         suggest(table, "yield", "cost", space={"outcomes": {"yield": {"range": [0, 100]}}})
 
 

@@ -251,7 +251,7 @@ def test_bounds_hold_for_predictions_and_samples():
         ("`Yvar` must have shape n x 2", {"Yvar": Y[:, :1]}),
         ("`cat_dims` must map", {"cat_dims": [2]}),
         ("`outcome_bounds` names output 2", {"outcome_bounds": {2: (0, 1)}}),
-        ("`outcome_bounds` must give output 0 two numbers", {"outcome_bounds": {0: (1, 0)}}),
+        ("`outcome_bounds`, outcome `0`: `range` must be", {"outcome_bounds": {0: (1, 0)}}),
         ("`outcome_bounds` must map", {"outcome_bounds": [(0, 1)]}),
         ("output 1 is -.* in row 0 of `Y`, outside its bounds of 0 to inf", {"outcome_bounds": {1: (0, math.inf)}}),
         ("5,001 observations; the limit is 5,000", {"X": points(5001)}),

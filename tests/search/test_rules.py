@@ -174,7 +174,7 @@ GRID = {"discrete_dims": {0: [0, 0.5, 1], 1: [0, 1], 2: [0, 1]}}
         ("`min` above `max`", {"forbidden": [{1: {"min": 1, "max": 0}}]}),
         ("must be a list of rules", {"forbidden": {1: [0]}}),
         (r"must be \(inputs, k\)", {"max_nonzero": ([0, 1], 1)}),
-        (r"shared_dims\[0\]", {"shared_dims": {0: 0}}),
+        ("`shared_dims`, input `0`", {"shared_dims": {0: 0}}),
         ("between the points", {"nonlinear_inequality_constraints": [(torch.sum, False)]}),
         ("not True or False", {"nonlinear_inequality_constraints": [(lambda x: x[0] > 0.5, True)]}),
     ],

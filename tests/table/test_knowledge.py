@@ -97,20 +97,11 @@ def test_a_related_campaign_informs_the_model_and_nothing_else():
     assert "other" not in set(helped.batch["ligand"])
 
 
-@pytest.mark.parametrize("shared", [False, True, 2])
-def test_a_related_campaign_shapes_the_first_plate(shared):
-    space = {
-        "inputs": {
-            "ligand": {"levels": list(SIZES)},
-            "heat": {"range": [20, 110], "shared": shared},
-            "loading": {"range": [0.5, 2]},
-        }
-    }
+def test_a_related_campaign_does_not_narrow_the_first_plate():
+    space = {"inputs": {"ligand": {"levels": list(SIZES)}, "heat": {"range": [20, 110]}, "loading": {"range": [1, 2]}}}
     other = related().replace({"LIGAND": {"other": "L1"}})
-    plain, shaped = (suggest(None, "yield", "cost", 8, space=space, related=one).batch for one in (None, [other]))
-    assert len(shaped) == 8 and shaped["heat"].nunique() <= (shared or 8)
-    # A plain design tries every ligand, and L1 never yields more than 15.
-    assert true_yield(plain).min() <= 15 < true_yield(shaped).min()
+    alone, beside = (suggest(None, "yield", "cost", 8, space=space, related=one).batch for one in (None, [other]))
+    pd.testing.assert_frame_equal(alone, beside)
 
 
 def descriptors():
@@ -171,9 +162,9 @@ def priced(prices):
     ("message", "arguments"),
     [
         ("`known` names `cots`.*Did you mean `cost`", {"known": "cots"}),
-        ("needs a column in the candidates, or `prices`", {"known": "cost"}),
+        ("needs a column in the candidates, or a price list", {"known": "cost"}),
         (
-            "`known` names `cost`, which is not a column of `candidates`",
+            "`cost` is known, so it needs a column in the candidates",
             {"known": "cost", "candidates": grid().drop(columns="cost")},
         ),
         (
@@ -195,7 +186,7 @@ def priced(prices):
         ),
         (r"`related\[1\]` has no result", {"related": [related(), grid()], **priced({"heat": 1})}),
         (
-            "`related`, row 2: None is no value of `heat`",
+            "`related`, row 2, column `heat`: it is blank",
             {"related": related().assign(HEAT=lambda t: t["HEAT"].mask(t.index == 2)), **priced({"heat": 1})},
         ),
     ],

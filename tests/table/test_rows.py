@@ -86,7 +86,7 @@ def test_a_number_between_the_listed_levels_is_named_and_one_off_a_step_is_not()
 @pytest.mark.parametrize(("ends", "value"), [([0, 100], 966), ([0, math.inf], -3), ([-math.inf, 100], 100.5)])
 def test_a_result_outside_the_outcomes_range_is_an_error(ends, value):
     space = {"outcomes": {"yield": {"range": ends}}}
-    with pytest.raises(ValueError, match=f"row 7, column `yield`: {value} is outside"):
+    with pytest.raises(ValueError, match=f"`yield` is {value} in row 7, outside"):
         study(changed("yield", 7, value), space=space)
     found, _ = study(runs(), space=space)
     assert found.form.outcomes["yield"].range == tuple(ends) and found.form.outcomes["cost"].range == (-np.inf, np.inf)
