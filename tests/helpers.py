@@ -22,7 +22,7 @@ from botorch_mmbo.acquisition import qehir
 from botorch_mmbo.models import draws
 from botorch_mmbo.models.fitting import fit_model
 from botorch_mmbo.planning import design
-from botorch_mmbo.search import blocks, joint, shared
+from botorch_mmbo.search import blocks, joint
 from botorch_mmbo.search.effort import Effort
 
 ROOT = Path(__file__).parents[1]
@@ -107,12 +107,10 @@ def search_lightly(patch, every_stage=False):
     )
     patch.setattr(joint, "default_effort", lambda q, *_: replace(effort, pool=128 + 4 * q, last_evals=0))
     patch.setattr(qehir, "default_sampler", lambda model, m, seed: RFFSampler(torch.Size([64]), 256, seed))
-    patch.setattr(shared, "_SETTINGS_SCREENED", 6)
-    patch.setattr(shared, "_SETTINGS_SOLVED", 2)
     patch.setattr(design, "_CANDIDATES", 200)
     patch.setattr(draws, "_RUN_SWEEPS", 0)  # which leaves as few sweeps as a large table gets
     if not every_stage:
-        patch.setattr(blocks._Offer, "_one_swap_from", lambda offer, settings: ())
+        patch.setattr(blocks._SettingSearch, "_one_swap_from", lambda offer, settings: ())
 
 
 def random_cases(*seeds, first=0):

@@ -66,4 +66,4 @@ def failure_risk(acqf: qEHIR, space: Space, runs: Runs, seed: int) -> FailureRis
 def _checked(space: Space, batch: ndarray, plan: Plan, notices: Notices) -> ndarray:
     space.check(batch)
     note_short_batch(len(batch), plan.q, notices)
-    return batch[grouped(space.several, batch)]
+    return batch[grouped(space.blocks, batch)]

@@ -25,34 +25,27 @@ _ATTEMPTS = 6
 
 
 def spread_design(space: Space, q: int, rng: Generator) -> ndarray:
-    """Up to q fresh points. The taken ones count as part of the design."""
-    if not space.shared.any():
-        return _design_in_blocks(space, q, rng)
+    """Up to q fresh points. The taken ones count as part of the design.
+
+    Settings of blocks are far from each other and from those tried. If they hold too few points, the roomiest are used.
+    """
     space = points.with_room_for(space, q)
-    design = space.taken[:0]
-    for setting in points.spread(space, points.enough(space, 16, 1, rng), 16, space.taken):
-        design = max(design, _design_in_blocks(space.fix(space.shared, setting), q, rng), key=len)
-        if len(design) == q:
-            break
-    return design
-
-
-def _design_in_blocks(space: Space, q: int, rng: Generator) -> ndarray:
-    """The settings are far from each other and from those tried. If they hold too few points, the roomiest are used."""
-    if not space.several or not len(X := points.enough(space, _CANDIDATES, q, rng)):
+    if not space.blocks or not len(X := points.enough(space, _CANDIDATES, q, rng)):
         return _design(space, q, rng)
     design = X[:0]
     for attempt in range(_ATTEMPTS):
         settings, rows = {}, rng.permutation(X)
-        for j, blocks in space.several.items():
+        for j, blocks in sorted(space.blocks.items(), key=lambda item: -item[1].settings):
             if attempt < _ATTEMPTS - 1:
                 tried = np.empty(0) if attempt else space.taken[:, j]
-                settings[j] = points.spread_values(space, j, rows[:, j], blocks.settings, tried)
+                # The very end of a range would leave the rest of a mixture no room.
+                offered = rows[: None if j in space.levels else 16 * blocks.settings, j]
+                settings[j] = points.spread_values(space, j, offered, blocks.settings, tried)
             else:
                 values, counts = np.unique(rows[:, j], return_counts=True)
                 settings[j] = values[np.argsort(-counts)[: blocks.settings]]
-            if j in space.levels and (is_there := np.isin(rows[:, j], settings[j])).any():
-                rows = rows[is_there]
+            if j in space.levels or attempt:
+                rows = rows[np.isin(rows[:, j], settings[j])] if len(settings[j]) else rows
         design = max(design, space.fresh(_design(space.at_settings(settings), q, rng)), key=len)
         if len(design) == q:
             break
@@ -72,8 +65,8 @@ def _design(space: Space, q: int, rng: Generator) -> ndarray:
     priority = np.where(space.categorical[balanced], 10, 1)
     picks: list[int] = []
     for step in range(known + q):
-        if step >= known and space.several:
-            is_left &= admits(space.several, rows[picks[known:]], rows)
+        if step >= known and space.blocks:
+            is_left &= admits(space.blocks, rows[picks[known:]], rows)
             if not is_left.any():
                 break
         # With nothing known, a first point at random lets seeds differ.

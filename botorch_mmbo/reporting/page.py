@@ -45,7 +45,7 @@ def _answers(review: Answers) -> dict[str, Any]:
         "curves": curves,
         "worth": summary(review)[-1],
         "has_one_objective": len(problem.goals) == 1,
-        "is_grouped": bool(problem.space.several),
+        "is_grouped": any(blocks.settings > 1 for blocks in problem.space.blocks.values()),
         "recommended": for_reading(review.recommended.assign(**chances), review._campaign)[:_MOST_RECOMMENDED],
         "reference": reference_rows(review),
         "front": for_reading(review.front.sort_values(problem.goals[0].outcome)[:_MOST_FRONT_ROWS], review._campaign),

@@ -15,8 +15,8 @@ from botorch_mmbo.search.selection import Pool
 from botorch_mmbo.space import points
 from botorch_mmbo.space.blocks import admitted
 
-# The values of each input that has several settings, in the order of `Space.several`.
-Settings = tuple[frozenset[float], ...]
+# The values of each input that is in blocks, in the order of `Space.blocks`.
+_SettingValues = tuple[frozenset[float], ...]
 
 _OPTIONS = 6  # values of an input that are weighed in one round, beyond the number of its settings
 _COPIES = 1024  # of points, at those values
@@ -26,23 +26,22 @@ _SHIFTS = (0.1, 0.03, 0.01)  # of a setting, as shares of its range
 def search_in_blocks(search: Search, q: int) -> ndarray:
     """Solve as if each point had its own setting. Then in turn choose settings for such points, and polish them."""
     space = search.space
-    if not space.several:
+    if not space.blocks:
         return search.from_greedy(q)
-    free = replace(search, space=replace(space, blocks={j: space.blocks[j] for j in space.blocks if space.shared[j]}))
-    ideal = free.from_greedy(q)
+    ideal = replace(search, space=replace(space, blocks={})).from_greedy(q)
     if space.holds(ideal):
         return ideal
     batch = ideal[:0]
     for _ in range(3 if q <= 32 else 2):
-        offer = _Offer.around(search, batch, ideal, q)
-        batch = search.better(batch, _polished(search, offer.best_batch()))
+        settings = _SettingSearch.around(search, batch, ideal, q)
+        batch = search.better(batch, _polished(search, settings.best_batch()))
         if search.is_late():
             break
     return search.complete(batch, len(batch), None)
 
 
 @dataclass(frozen=True)
-class _Offer:
+class _SettingSearch:
     """A pool in which each input takes a few more values than it may in a batch."""
 
     search: Search
@@ -51,9 +50,9 @@ class _Offer:
     parents: ndarray  # the point that each is a copy of
 
     @classmethod
-    def around(cls, search: Search, batch: ndarray, ideal: ndarray, q: int) -> _Offer:
+    def around(cls, search: Search, batch: ndarray, ideal: ndarray, q: int) -> _SettingSearch:
         space = search.space
-        options = {j: _options(search, j, batch, ideal) for j in space.several}
+        options = {j: _options(search, j, batch, ideal) for j in space.blocks}
         there = replace(search, space=replace(space.at_settings(options), blocks={}))
         X, parents = [batch], [np.arange(len(batch))]
         if space.choices is None:
@@ -64,19 +63,18 @@ class _Offer:
             copies[:, list(options)] = settings[picks % len(settings)]
             X.append(space.repair(copies, space.width * ~space.in_blocks))
             parents.append(picks // len(settings))
-        if (others := there.first_pool(q, 512 if q <= 32 else 2 * q)) is not None:
-            X.append(others.X)
-            parents.append(2 * q + np.arange(len(others.X)))
+        X.append(others := there.first_points(q, 512 if q <= 32 else 2 * q))
+        parents.append(2 * q + np.arange(len(others)))
         rows, origins = np.vstack(X).astype(space.precision).astype(float), np.concatenate(parents)
         kept = np.flatnonzero(space.legal(rows))
         kept = kept[space.distinct(rows[kept])]
-        return cls(search, q, Pool(search.landscape, rows[kept], space.several), origins[kept])
+        return cls(search, q, Pool(search.landscape, rows[kept], space.blocks), origins[kept])
 
     def best_batch(self) -> ndarray:
         """Best-first search: of the settings that differ in one value from good ones, the likeliest are tried."""
         first = self._padded(self.pool.greedy(self.q))
         tried = {first: self._solve(first)}
-        queue: list[tuple[float, float, float, int, Settings]] = []
+        queue: list[tuple[float, float, float, int, _SettingValues]] = []
         latest = first
         for _ in range(max(400 // self.q, 6)):
             (room, value), _rows = tried[latest]
@@ -91,7 +89,7 @@ class _Offer:
         best = max(tried, key=lambda settings: tried[settings][0])
         return self._filled(best, tried[best][1])
 
-    def _solve(self, settings: Settings) -> tuple[tuple[float, float], list[int]]:
+    def _solve(self, settings: _SettingValues) -> tuple[tuple[float, float], list[int]]:
         """How many points fit and their value, and the rows of those that add something."""
         search, is_open = self.search, self._is_at(settings)
         pool, room = self.pool.among(is_open), float(self.q)
@@ -99,34 +97,34 @@ class _Offer:
         # With a capacity, two points may have to trade places, which takes dropping several at once.
         for groups in (self.q, 2, 2, 3) if rows and self.q <= 12 else ():
             rows = pool.exchange(rows, self.q, groups, search.rng, search.deadline)
-        for j, blocks in search.space.several.items():
+        for j, blocks in search.space.blocks.items():
             room = min(room, np.unique(pool.X[is_open, j], return_counts=True)[1].clip(max=blocks.capacity).sum())
         return (room, pool.value(rows)), rows
 
-    def _promise(self, settings: Settings) -> float:
+    def _promise(self, settings: _SettingValues) -> float:
         """A quick guess at the value: the sum over the originals of what their best copy adds alone."""
         best = np.zeros(self.parents.max() + 1)
         np.maximum.at(best, self.parents, self.pool.gains * self._is_at(settings))
         return float(best.sum())
 
-    def _is_at(self, settings: Settings) -> ndarray:
-        columns = self.pool.X[:, list(self.search.space.several)].T
+    def _is_at(self, settings: _SettingValues) -> ndarray:
+        columns = self.pool.X[:, list(self.search.space.blocks)].T
         return np.all([np.isin(column, list(values)) for column, values in zip(columns, settings, strict=True)], axis=0)
 
-    def _one_swap_from(self, settings: Settings) -> Iterator[Settings]:
-        for i, offered in enumerate(np.unique(self.pool.X[:, j]) for j in self.search.space.several):
+    def _one_swap_from(self, settings: _SettingValues) -> Iterator[_SettingValues]:
+        for i, offered in enumerate(np.unique(self.pool.X[:, j]) for j in self.search.space.blocks):
             swaps = list(product(sorted(settings[i]), sorted(set(offered.tolist()) - settings[i])))
             for pick in self.search.rng.permutation(len(swaps))[:64]:
                 old, new = swaps[pick]
                 yield (*settings[:i], settings[i] - {old} | {new}, *settings[i + 1 :])
 
-    def _padded(self, rows: list[int]) -> Settings:
+    def _padded(self, rows: list[int]) -> _SettingValues:
         """The settings of these rows, and as many others as may be used."""
         X = np.vstack([self.pool.X[rows], self.pool.X])
-        several = self.search.space.several.items()
-        return tuple(frozenset(list(dict.fromkeys(X[:, j].tolist()))[: blocks.settings]) for j, blocks in several)
+        blocks = self.search.space.blocks.items()
+        return tuple(frozenset(list(dict.fromkeys(X[:, j].tolist()))[: one.settings]) for j, one in blocks)
 
-    def _filled(self, settings: Settings, rows: list[int]) -> ndarray:
+    def _filled(self, settings: _SettingValues, rows: list[int]) -> ndarray:
         """Where too few points improve on any path, the others go by least regret."""
         space, batch = self.search.space, self.pool.X[rows]
         others = np.setdiff1d(np.flatnonzero(self._is_at(settings)), rows)
@@ -134,13 +132,13 @@ class _Offer:
             others = others[np.lexsort([-self.pool.gains[others], self.pool.regrets(others)])]
             closest = points.spread(space, self.pool.X[others[: 4 * self.q]], self.q, batch)
             rest = space.excluding(batch).fresh(np.vstack([closest, self.pool.X[others]]))
-            batch = admitted(space.several, batch, rest)[: self.q]
+            batch = admitted(space.blocks, batch, rest)[: self.q]
         return points.filled(space, batch, self.q, self.search.rng)
 
 
 def _options(search: Search, j: int, batch: ndarray, ideal: ndarray) -> ndarray:
     """The batch's settings, the centres of the ideal points' values, and some as unlike those as can be."""
-    space, count = search.space, search.space.several[j].settings
+    space, count = search.space, search.space.blocks[j].settings
     if space.categorical[j]:
         values, uses = np.unique(ideal[:, j], return_counts=True)
         centres = values[np.argsort(-uses, kind="stable")[: count + _OPTIONS // 2]]
@@ -158,7 +156,9 @@ def _polished(search: Search, batch: ndarray) -> ndarray:
     if space.choices is not None or not len(batch):
         return batch
     value = search.landscape.value(batch)
-    for j, share, sign in product(np.flatnonzero(space.in_blocks & ~space.categorical), _SHIFTS, (1, -1)):
+    for j, share, sign in product(
+        np.flatnonzero(space.in_blocks & ~space.categorical & ~space.unconstrained), _SHIFTS, (1, -1)
+    ):
         for setting in np.unique(batch[:, j]) if not search.is_late() else ():
             moved, rows = batch.copy(), batch[:, j] == setting
             moved[rows, j] = np.clip(setting + sign * share * space.width[j], space.lower[j], space.upper[j])

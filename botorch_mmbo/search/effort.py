@@ -27,7 +27,7 @@ class Effort:
 
 def is_plain(landscape: Landscape, space: Space) -> bool:
     """Whether the search is of a box, on a GP with one stationary kernel, with no constraints of any kind."""
-    is_a_box = space.choices is None and (space.unconstrained == space.free).all() and not space.shared.any()
+    is_a_box = space.choices is None and (space.unconstrained == space.free).all() and not space.blocks
     return bool(is_a_box) and landscape.is_fused(space.lower[None])
 
 

@@ -72,16 +72,19 @@ def climbable(space: Space) -> ndarray:
     # Rounding to coarse levels would undo each step's projection on to the constraints.
     coarse = np.zeros_like(space.free)
     coarse[[j for j, levels in space.levels.items() if len(levels) < 100]] = True
-    return space.free & ~space.shared & ~space.in_blocks & ~space.categorical & ~(coarse & space.polytope.columns)
+    return space.free & ~space.in_blocks & ~space.categorical & ~(coarse & space.polytope.columns)
 
 
 def _quasi_newton(
     landscape: Landscape, space: Space, X: ndarray, columns: ndarray, evals: int, deadline: float
 ) -> ndarray:
-    """Joint L-BFGS over the masked `columns`. A shared input is one variable for all points."""
+    """Joint L-BFGS over the masked `columns`. Each setting of an input in blocks is one variable."""
     lower, upper = space.lower[columns], space.upper[columns]
     cells = np.arange(len(X) * len(lower)).reshape(len(X), -1)
-    _, first, variable = np.unique(np.where(space.shared[columns], cells[0], cells), True, True)
+    for k, j in enumerate(np.flatnonzero(columns)):
+        if j in space.blocks:
+            cells[:, k] = cells[(X[:, j, None] == X[:, j]).argmax(axis=1), k]
+    _, first, variable = np.unique(cells, return_index=True, return_inverse=True)
     variable = variable.reshape(cells.shape)
     # The first step of L-BFGS is the gradient itself, so each point's share is scaled to about 1.
     side, scale = 10.0, None

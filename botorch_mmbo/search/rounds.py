@@ -35,9 +35,9 @@ class Search:
         In each round scouts climb to what the batch leaves uncovered, the batch is refilled from
         them and from a pool, and all of it is polished.
         """
-        first = self.first_pool(q, self.effort.pool)
-        if first is None:
-            return self.observed[:0]
+        if not len(X := self.first_points(q, self.effort.pool)):
+            return X
+        first = Pool(self.landscape, X)
         start = first.greedy(max(q, self.effort.scouts // 2))
         scouts, reserve = self._shortlist(first, first.gains, start)
         batch, value = first.X[:0], 0.0
@@ -65,14 +65,17 @@ class Search:
 
     def from_random(self, q: int) -> ndarray:
         """The paper's search, for comparison: a random batch and one joint ascent."""
-        if self.space.several:
+        if self.space.blocks:
             start = points.filled(self.space, self.observed[:0], q, self.rng)
             return self.better(start, self.polish(start, 200))
         batch = self.polish(points.enough(self.space, q, q, self.rng)[:q], 200)
-        return batch if len(batch) == q else self.complete(batch, q, self.first_pool(q, 4 * q))
+        if len(batch) == q or not len(X := self.first_points(q, 4 * q)):
+            return batch
+        return self.complete(batch, q, Pool(self.landscape, X))
 
     def polish(self, batch: ndarray, evals: int) -> ndarray:
-        return self.space.fresh(polish(self.landscape, self.space, batch, evals, self.deadline))
+        moved = self.space.fresh(polish(self.landscape, self.space, batch, evals, self.deadline))
+        return moved if self.space.holds(moved) else batch  # two full blocks may have met at a bound
 
     def better(self, old: ndarray, new: ndarray) -> ndarray:
         """The fuller batch, or else the more valuable."""
@@ -80,15 +83,12 @@ class Search:
             return max(old, new, key=len)
         return new if self.landscape.value(new) > self.landscape.value(old) else old
 
-    def first_pool(self, q: int, size: int) -> Pool | None:
-        """Points spread over the space and points near the best runs; None if no point is left."""
+    def first_points(self, q: int, size: int) -> ndarray:
+        """Spread over the space, and near the best runs."""
         if self.space.choices is not None:
-            X = self._screen_choices(q, size)
-        else:
-            X = points.enough(self.space, size // 2, q, self.rng)
-            near_front = self._neighbours(self._pareto_designs(), size // 2)
-            X = self.space.fresh(np.vstack([X, near_front]))
-        return Pool(self.landscape, X) if len(X) else None
+            return self._screen_choices(q, size)
+        X = points.enough(self.space, size // 2, q, self.rng)
+        return self.space.fresh(np.vstack([X, self._neighbours(self._pareto_designs(), size // 2)]))
 
     def complete(self, batch: ndarray, q: int, pool: Pool | None) -> ndarray:
         """Order the batch, and fill it up when too few points improve on any path.

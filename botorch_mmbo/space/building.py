@@ -74,7 +74,8 @@ def check_room(space: Space, q: int) -> None:
                 f"A batch of {q} does not fit in {blocks.describe(space.names[j])}. "
                 f"There is room for {settings * blocks.capacity:g}."
             )
-    if not space.constraints and not space.several:
+    in_a_few = {j: blocks for j, blocks in space.blocks.items() if blocks.settings > 1}  # one setting may come up short
+    if not space.constraints and not in_a_few:
         return
     X, _ = all_fresh(replace(space, taken=space.taken[:0]))
     if X is None:
@@ -82,7 +83,7 @@ def check_room(space: Space, q: int) -> None:
     limits = {}
     if names := _rules_broken(space, _without_rules(space)):
         limits[listing(names, quote="")] = len(X)
-    for j, blocks in space.several.items():
+    for j, blocks in in_a_few.items():
         sizes = np.sort(np.unique(X[:, j], return_counts=True)[1]).clip(max=blocks.capacity)[-blocks.settings :]
         if sizes.sum() < len(X):
             limits[blocks.describe(space.names[j])] = int(sizes.sum())

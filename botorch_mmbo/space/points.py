@@ -102,10 +102,7 @@ def with_room_for(space: Space, q: int) -> Space:
 def beside(space: Space, batch: ndarray) -> Space | None:
     """The points that could join the batch, as a space with no blocks. None if its settings are full."""
     rest = replace(space.excluding(batch), blocks={})
-    if not len(batch):
-        return rest
-    rest = rest.fix(space.shared, batch[0])
-    for j, blocks in space.several.items():
+    for j, blocks in space.blocks.items():
         used, counts = np.unique(batch[:, j], return_counts=True)
         full = used[counts >= blocks.capacity]
         if len(full) == blocks.settings:

@@ -64,20 +64,15 @@ class Space(Grid):
         return self.mask(j for j, blocks in self.blocks.items() if blocks.settings == 1)
 
     @cached_property
-    def several(self) -> dict[int, Blocks]:
-        """The blocks of those that take more."""
-        return {j: blocks for j, blocks in self.blocks.items() if blocks.settings > 1}
-
-    @cached_property
     def in_blocks(self) -> ndarray:
-        """A mask of those. No point can move along one on its own."""
-        return self.mask(self.several)
+        """A mask of those that take one or a few. No point can move along one on its own."""
+        return self.mask(self.blocks)
 
     @property
     def unconstrained(self) -> ndarray:
         """The continuous inputs that only their bounds hold back."""
         involved = [constraint.columns for constraint in self._with_the_linear]
-        return self.continuous & ~self.in_blocks & ~np.any(involved, axis=0)
+        return self.continuous & ~np.any(involved, axis=0)
 
     @property
     def _with_the_linear(self) -> list[Polytope | Constraint]:
