@@ -11,11 +11,11 @@ import torch
 from botorch.models import SingleTaskGP
 
 from benchmarks.problems import Case, score, synthetic
+from benchmarks.quick_fit import fit_model
 from benchmarks.records import Record, measure_once, timed
 from botorch_mmbo import RFFSampler, optimize_batch, qEHIR
 from botorch_mmbo.acquisition import qehir
 from botorch_mmbo.hypervolume.fronts import NUM_DIRECTIONS, empty_fronts
-from botorch_mmbo.models.fitting import fit_model
 from botorch_mmbo.sampling.sampler import default_sampler
 from botorch_mmbo.search import joint
 from botorch_mmbo.search.effort import Effort, default_effort

@@ -24,8 +24,8 @@ from gpytorch.priors import LogNormalPrior
 from torch import Tensor
 
 from benchmarks.problems import Case, sobol_sampler
+from benchmarks.quick_fit import QuickGP, fit_model
 from botorch_mmbo import fit_surrogate, optimize_batch, qEHIR
-from botorch_mmbo.models.fitting import fit_model
 
 RESTARTS = {"num_restarts": 10, "raw_samples": 512}
 SAMPLES = 128
@@ -84,9 +84,8 @@ def paper_model(case: Case) -> SingleTaskGP:
     outputs = torch.Size(case.Y.shape[1:])
     kernel = get_covar_module_with_dim_scaled_prior(case.X.shape[1], outputs)
     at_least = GreaterThan(1e-2, transform=None, initial_value=1.0)
-    model = SingleTaskGP(
-        case.X, case.Y, covar_module=ScaleKernel(kernel, LogNormalPrior(1, 1), at_least, batch_shape=outputs)
-    )
+    scaled = ScaleKernel(kernel, LogNormalPrior(1, 1), at_least, batch_shape=outputs)
+    model = QuickGP(case.X, case.Y, covar_module=scaled)
     fit_model(model)
     return model
 

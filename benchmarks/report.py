@@ -89,19 +89,11 @@ def tables() -> dict[str, str]:
                 ),
             ),
             "plate": table(
-                [
-                    "m",
-                    "Search, s",
-                    "BoTorch's fit, s",
-                    "Our fit, s",
-                    "Our log posterior less BoTorch's (worst)",
-                    "Peak, MB",
-                ],
+                ["m", "Search, s", "BoTorch's fit, s", "Peak, MB"],
                 (
                     [
                         run["m"],
-                        *(short(np.median(run[f"{part}_seconds"])) for part in ("search", "botorch_fit", "our_fit")),
-                        f"{np.median(run['log_posterior_gain']):+.3f} ({min(run['log_posterior_gain']):+.3f})",
+                        *(short(np.median(run[f"{part}_seconds"])) for part in ("search", "botorch_fit")),
                         f"{run['peak_mb']:.0f}",
                     ]
                     for run in load("plate")

@@ -9,14 +9,12 @@ from multiprocessing import get_context
 from pathlib import Path
 from statistics import median
 
-import torch
 from botorch.models import SingleTaskGP
-from gpytorch.mlls import ExactMarginalLogLikelihood
 
 from benchmarks.methods import mmbo
 from benchmarks.problems import Case, synthetic
+from benchmarks.quick_fit import fit_model
 from benchmarks.records import Record, measure_once, timed
-from botorch_mmbo.models.fitting import fit_model
 
 BASE = {"q": 10, "n": 100, "d": 10}
 GROWTH = {"q": (10, 30, 100, 384), "n": (100, 300, 1000), "d": (10, 30, 100)}
@@ -26,14 +24,6 @@ def megabytes(field: str) -> float:
     """Linux only."""
     line = next(line for line in Path("/proc/self/status").read_text().splitlines() if line.startswith(field))
     return int(line.split()[1]) / 1024
-
-
-def _log_posterior(model: SingleTaskGP) -> float:
-    model.train()
-    with torch.no_grad():
-        value = ExactMarginalLogLikelihood(model.likelihood, model)(model(*model.train_inputs), model.train_targets)
-    model.eval()
-    return float(value.mean())
 
 
 def _warm_up(m: int) -> None:
@@ -47,14 +37,8 @@ def plate(m: int, seeds: int = 5) -> Record:
     for seed in range(seeds):
         case = synthetic("dtlz2", 10, m, 96, seed)
         model, fit = timed(case.fit, seed)
-        ours = case.unfitted()
         runs.append(
-            {
-                "botorch_fit_seconds": fit,
-                "our_fit_seconds": timed(partial(fit_model, ours), seed)[1],
-                "log_posterior_gain": _log_posterior(ours) - _log_posterior(model),
-                "search_seconds": timed(partial(mmbo, model, case, 96, seed), seed)[1],
-            }
+            {"botorch_fit_seconds": fit, "search_seconds": timed(partial(mmbo, model, case, 96, seed), seed)[1]}
         )
     return {key: [run[key] for run in runs] for key in runs[0]} | {"peak_mb": megabytes("VmHWM")}
 

@@ -4,21 +4,13 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from botorch_mmbo.acquisition.penalty import RegretPenaltyObjective
-    from botorch_mmbo.acquisition.qehir import qEHIR
-    from botorch_mmbo.fit import fit_surrogate, infer_ref_point
-    from botorch_mmbo.optimize import optimize_batch, starting_design
-    from botorch_mmbo.sampling.sampler import RFFSampler
-
-__all__ = [
-    "RFFSampler",
-    "RegretPenaltyObjective",
-    "fit_surrogate",
-    "infer_ref_point",
-    "optimize_batch",
-    "qEHIR",
-    "starting_design",
-]
+    from botorch_mmbo.acquisition.penalty import RegretPenaltyObjective as RegretPenaltyObjective
+    from botorch_mmbo.acquisition.qehir import qEHIR as qEHIR
+    from botorch_mmbo.fit import fit_surrogate as fit_surrogate
+    from botorch_mmbo.fit import infer_ref_point as infer_ref_point
+    from botorch_mmbo.optimize import optimize_batch as optimize_batch
+    from botorch_mmbo.optimize import starting_design as starting_design
+    from botorch_mmbo.sampling.sampler import RFFSampler as RFFSampler
 
 # Loaded on first use, so that the command can give help and refuse bad input without waiting for torch.
 _HOMES = {
@@ -30,6 +22,7 @@ _HOMES = {
     "qEHIR": "acquisition.qehir",
     "starting_design": "optimize",
 }
+__all__ = list(_HOMES)
 
 if not TYPE_CHECKING:  # or a type checker would accept any name
 

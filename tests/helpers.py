@@ -17,10 +17,10 @@ from botorch.models.transforms.input import ChainedInputTransform, Normalize, Nu
 from botorch.sampling import SobolQMCNormalSampler
 from torch.nn.functional import one_hot
 
+from benchmarks.quick_fit import fit_model
 from botorch_mmbo import RFFSampler, qEHIR
 from botorch_mmbo.acquisition import qehir
 from botorch_mmbo.models import draws
-from botorch_mmbo.models.fitting import fit_model
 from botorch_mmbo.planning import design
 from botorch_mmbo.search import blocks, joint
 from botorch_mmbo.search.effort import Effort

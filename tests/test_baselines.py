@@ -67,10 +67,10 @@ def test_kb_believes_on_a_copy(monkeypatch, kind, refit):
     baseline = {"Y_baseline": Y} if kind == "observed front" else {"X_baseline": X}
     acqf = qEHIR(model, [-1, -1], sampler=RFFSampler(torch.Size([64]), seed=0), **baseline)
     before, fits = deepcopy(model.state_dict()), []
-    mean, fit = model.posterior(bounds).mean, believer.fit_model
-    monkeypatch.setattr(believer, "fit_model", lambda *args: fits.append(fit(*args)))
+    mean, fit = model.posterior(bounds).mean, believer.fit_gpytorch_mll
+    monkeypatch.setattr(believer, "fit_gpytorch_mll", lambda *args: fits.append(fit(*args)))
     batch, value = optimize_kriging_believer(acqf, bounds, 3, refit=refit, seed=0)
-    assert len(fits) == 2 * refit
+    assert len(fits) == 2 * refit * (2 if kind == "list" else 1)
     assert smallest_gap(batch) > 0.01
     assert value > 0.9 * optimize_batch(acqf, bounds, 3, seed=0)[1]
     assert all(torch.equal(before[name], value) for name, value in model.state_dict().items())

@@ -11,12 +11,12 @@ from numpy import ndarray
 from torch import Tensor
 
 from botorch_mmbo._checks import check_option
+from botorch_mmbo._pullback import Pullback, with_pullback
 from botorch_mmbo._tensors import as_array, check_finite, check_matrix, check_ref_point
 from botorch_mmbo.hypervolume.dominance import always_dominated, pareto_fronts
 from botorch_mmbo.hypervolume.fronts import ESTIMATORS, Fronts, empty_fronts, objective_span
 from botorch_mmbo.hypervolume.regret import default_limit_points, regret, staircase_regret
 from botorch_mmbo.hypervolume.staircase import FAR
-from botorch_mmbo.sampling.pullback import Pullback, with_pullback
 
 # Regret is a large volume that only has to point the way, so few directions will do.
 _NUM_DIRECTIONS = 32

@@ -5,15 +5,14 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import torch
 from numpy import ndarray
 from torch import Tensor
-from torch.autograd.function import once_differentiable
 
 from botorch_mmbo._compiled import jit, over_paths
+from botorch_mmbo._pullback import Pullback, with_pullback
 from botorch_mmbo._tensors import as_array
 from botorch_mmbo.hypervolume import rays, splitting, staircase, sweeps
 from botorch_mmbo.hypervolume.dominance import pareto_fronts
@@ -41,9 +40,11 @@ class Fronts(ABC):
 
     def improvement(self, Y: Tensor) -> Tensor:
         """The paper's HVI: `paths x B x q x m` batches to `paths x B` volumes, differentiable."""
-        if Y.requires_grad and torch.is_grad_enabled():
-            return _Improvement.apply(Y, self)
-        return torch.from_numpy(self.volumes(as_array(Y), with_gradient=False)[0]).to(Y)
+        return with_pullback(self._improvement_and_pullback, Y)
+
+    def _improvement_and_pullback(self, Y: Tensor) -> tuple[Tensor, Pullback]:
+        values, gradients = map(torch.from_numpy, self.volumes(as_array(Y), with_gradient=Y.requires_grad))
+        return values.to(Y), lambda upstream: gradients.to(Y) * upstream[..., None, None]
 
     def volumes(self, Y: ndarray, with_gradient: bool) -> tuple[ndarray, ndarray]:
         """`improvement` on arrays, and its gradient in the shape of `Y` if that is wanted."""
@@ -80,19 +81,6 @@ class Fronts(ABC):
         scaled = np.subtract(array.transpose(3, 0, 1, 2), self.ref_point[:, None, None, None], order="C")
         scaled *= 1 / self.span[:, None, None, None]
         return scaled
-
-
-class _Improvement(torch.autograd.Function):
-    @staticmethod
-    def forward(ctx: Any, Y: Tensor, fronts: Fronts) -> Tensor:
-        values, gradients = fronts.volumes(as_array(Y), with_gradient=True)
-        ctx.save_for_backward(torch.from_numpy(gradients).to(Y))
-        return torch.from_numpy(values).to(Y)
-
-    @staticmethod
-    @once_differentiable
-    def backward(ctx: Any, upstream: Tensor) -> tuple[Tensor, None]:
-        return ctx.saved_tensors[0] * upstream[..., None, None], None
 
 
 @dataclass(frozen=True)

@@ -17,9 +17,9 @@ from numpy import ndarray
 from torch import Tensor
 
 from botorch_mmbo._compiled import jit, over_paths
+from botorch_mmbo._pullback import Pullback
 from botorch_mmbo._tensors import as_array
 from botorch_mmbo.sampling.features import matern
-from botorch_mmbo.sampling.pullback import Pullback
 
 # Points are taken this many at a time, which keeps their features in cache.
 _CHUNK = 64

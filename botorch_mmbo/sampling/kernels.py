@@ -11,9 +11,9 @@ from itertools import accumulate, pairwise
 import torch
 from torch import Generator, Tensor
 
+from botorch_mmbo._pullback import Pullback
 from botorch_mmbo.sampling.features import draw_spectrum, matern
-from botorch_mmbo.sampling.pullback import Pullback
-from botorch_mmbo.sampling.waves import Category, Waves
+from botorch_mmbo.sampling.waves import TriedLevels, Waves
 
 
 class Kernel(ABC):
@@ -81,13 +81,13 @@ class Categorical(Kernel):
         size, device = (len(self._costs), count), self._costs.device
         boost = (1 - 1 / tail_power) / (1 + len(self._columns) / 2)
         shares = self._costs.new_ones(size)
-        signs: dict[Category, Tensor] = {}
+        signs: dict[TriedLevels, Tensor] = {}
         for j, column in enumerate(self._columns.tolist()):
             chance = -torch.expm1(-self._costs[:, j, None])
             drawn_chance = chance + (1 - chance) * boost
             is_on = (torch.randperm(count, generator=generator).to(shares) + 0.5) / count < drawn_chance
             shares = shares * torch.where(is_on, chance / drawn_chance, 1 / (1 - boost))
-            category = Category(column, tuple(self._runs[..., j].unique().tolist()))
+            category = TriedLevels(column, tuple(self._runs[..., j].unique().tolist()))
             flips = torch.randint(2, (category.num_rows, count), generator=generator, dtype=torch.float32).to(device)
             signs[category] = signs.get(category, 1) * (1 - 2 * flips * is_on[:, None])
         frequencies = shares.new_zeros(len(shares), self._width, count)

@@ -9,10 +9,10 @@ from functools import partial
 import torch
 from torch import Generator, Tensor
 
+from botorch_mmbo._pullback import Pullback, with_pullback
 from botorch_mmbo.sampling.fused import VARIANCE_FLOOR, FusedPaths
 from botorch_mmbo.sampling.kernels import Scaled, Stationary
 from botorch_mmbo.sampling.prior import PriorPaths
-from botorch_mmbo.sampling.pullback import Pullback, with_pullback
 from botorch_mmbo.sampling.reading import PlainGP
 from botorch_mmbo.sampling.update import KernelUpdate
 

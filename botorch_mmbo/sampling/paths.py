@@ -17,10 +17,10 @@ from numpy import ndarray
 from torch import Generator, Tensor
 
 from botorch_mmbo._checks import check_size
+from botorch_mmbo._pullback import with_pullback
 from botorch_mmbo.sampling.fused import ArrayPullback, FusedPaths
 from botorch_mmbo.sampling.gp import ModelWithPaths, is_deterministic, require_paths, submodels
 from botorch_mmbo.sampling.pairs import PathPairs
-from botorch_mmbo.sampling.pullback import with_pullback
 from botorch_mmbo.sampling.reading import read_gp
 from botorch_mmbo.sampling.tasks import TaskColumn
 

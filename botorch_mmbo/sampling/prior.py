@@ -5,8 +5,8 @@ from __future__ import annotations
 import torch
 from torch import Generator, Tensor
 
+from botorch_mmbo._pullback import Pullback
 from botorch_mmbo.sampling.features import TAIL_POWER, fourier_features
-from botorch_mmbo.sampling.pullback import Pullback
 from botorch_mmbo.sampling.reading import PlainGP
 
 # Each term of a sum gets a whole basis, up to this many. More terms than that share them.

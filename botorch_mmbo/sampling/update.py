@@ -6,7 +6,7 @@ import torch
 from linear_operator.utils.cholesky import psd_safe_cholesky
 from torch import Generator, Tensor
 
-from botorch_mmbo.sampling.pullback import Pullback
+from botorch_mmbo._pullback import Pullback
 from botorch_mmbo.sampling.reading import PlainGP
 
 

@@ -13,7 +13,7 @@ _UNTRIED_ROWS = 127
 _HASH_FACTOR = 1009
 
 
-class Category(NamedTuple):
+class TriedLevels(NamedTuple):
     """An unordered input, and the sorted levels that the runs have tried."""
 
     column: int
@@ -38,7 +38,7 @@ class Waves:
 
     frequencies: Tensor  # G x d x F
     shares: Tensor  # G x F
-    signs: dict[Category, Tensor]  # G x rows x F. A point's sign is the product over the categories.
+    signs: dict[TriedLevels, Tensor]  # G x rows x F. A point's sign is the product over the categories.
 
     def beside(self, other: Waves) -> Waves:
         """The waves of the sum of two kernels."""
@@ -59,7 +59,7 @@ class Waves:
             {key: self._table(key) * other._table(key)[..., order] for key in self.signs | other.signs},
         )
 
-    def _table(self, category: Category) -> Tensor:
+    def _table(self, category: TriedLevels) -> Tensor:
         if category in self.signs:
             return self.signs[category]
         return self.shares.new_ones(len(self.shares), category.num_rows, self.shares.shape[-1], dtype=torch.float32)

@@ -8,13 +8,15 @@ from typing import cast
 
 import torch
 from botorch.exceptions import UnsupportedError
+from botorch.fit import fit_gpytorch_mll
 from botorch.models import SingleTaskGP
 from botorch.models.model import Model
+from botorch.utils.sampling import manual_seed
 from gpytorch.likelihoods import FixedNoiseGaussianLikelihood
+from gpytorch.mlls import ExactMarginalLogLikelihood
 from numpy import ndarray
 from torch import Tensor
 
-from botorch_mmbo.models.fitting import fit_model
 from botorch_mmbo.models.surrogate import SurrogateModel
 from botorch_mmbo.sampling.gp import submodels
 from botorch_mmbo.search.joint import choose_jointly
@@ -58,7 +60,9 @@ def _believing(model: Model, X: Tensor, refit: bool, seed: int) -> tuple[Model, 
     centre = torch.cat([_median(cast(SingleTaskGP, gp), X) for gp in submodels(model)], dim=-1)
     model = _believe(model, X)
     if refit:
-        fit_model(model, seed)
+        with manual_seed(seed):  # a failed fit restarts from random values
+            for gp in submodels(model):
+                fit_gpytorch_mll(ExactMarginalLogLikelihood(gp.likelihood, gp))
     return model, centre
 
 

@@ -47,8 +47,10 @@ class SpaceBuilder:
             ruled_out=no_points,
             taken=no_points,
         )
-        point = np.array([self.fixed.get(j, np.nan) for j in range(len(grid.names))])
-        space = space.fix(grid.mask(self.fixed), point)
+        lower, upper = grid.lower.copy(), grid.upper.copy()
+        for j, value in self.fixed.items():
+            lower[j] = upper[j] = value
+        space = replace(space, lower=lower, upper=upper)
         space.polytope.require_a_point(space.lower, space.upper)
         return _with_a_point(space) if self.candidates is None else _restricted(space, *self.candidates)
 

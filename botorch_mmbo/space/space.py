@@ -92,14 +92,6 @@ class Space(Grid):
         categorical = self.categorical | self.mask(settings)
         return replace(self, levels=levels, lower=lower, upper=upper, categorical=categorical, choices=choices)
 
-    def fix(self, columns: ndarray, point: ndarray) -> Self:
-        """The part of the space where the masked `columns` have their values in `point`."""
-        lower, upper = np.where(columns, point, self.lower), np.where(columns, point, self.upper)
-        choices = self.choices
-        if choices is not None:
-            choices = choices[(choices[:, columns] == point[columns]).all(axis=1)]
-        return replace(self, lower=lower, upper=upper, choices=choices)
-
     def excluding(self, X: ndarray) -> Self:
         if self.choices is not None and len(self.choices) and len(X):
             # A long list has levels closer than the rounding of a float32 copy of its row.

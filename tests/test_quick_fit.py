@@ -8,8 +8,8 @@ from gpytorch.kernels import MaternKernel
 from gpytorch.mlls import ExactMarginalLogLikelihood
 from scipy.optimize import check_grad
 
-from botorch_mmbo.models.evidence import Loss
-from botorch_mmbo.models.fitting import fit_model
+from benchmarks.evidence import Loss
+from benchmarks.quick_fit import fit_model
 from tests.helpers import bowls, rand
 
 

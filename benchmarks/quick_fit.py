@@ -1,4 +1,4 @@
-"""Fitting BoTorch's default GP quickly, for KB's refits and for the risk of failure."""
+"""Fitting BoTorch's default GP quickly, for benchmarks and tests that need thousands of fits."""
 
 from __future__ import annotations
 
@@ -23,8 +23,8 @@ from gpytorch.priors import LogNormalPrior
 from numpy import ndarray
 from torch import Tensor
 
+from benchmarks.evidence import Loss
 from botorch_mmbo._lbfgs import minimize
-from botorch_mmbo.models.evidence import Loss
 from botorch_mmbo.sampling.gp import submodels, why_no_paths
 from botorch_mmbo.sampling.reading import read_gp
 
@@ -43,6 +43,13 @@ def fit_model(model: Model, seed: int = 0) -> None:
         else:
             with manual_seed(seed):  # a failed fit restarts from random values
                 fit_gpytorch_mll(ExactMarginalLogLikelihood(gp.likelihood, gp))
+
+
+class QuickGP(SingleTaskGP):
+    """`fit_gpytorch_mll` gives it the quick fit, and so do KB's refits."""
+
+    def custom_fit(self, **_: Any) -> None:
+        _fit_default(self)
 
 
 @dataclass(frozen=True)
