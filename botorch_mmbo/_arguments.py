@@ -1,7 +1,5 @@
 """From BoTorch's optimiser arguments to a `Problem`. Each input goes by its index, as text."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial

@@ -3,8 +3,6 @@
 A fault of the function comes back as a value. So whatever a job raises is the executor's fault.
 """
 
-from __future__ import annotations
-
 import contextvars
 import ctypes
 import math
@@ -14,7 +12,7 @@ import uuid
 from collections.abc import Callable, Mapping
 from concurrent.futures import BrokenExecutor, CancelledError, Future
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Self
 
 Evaluate = Callable[[dict[str, Any]], Mapping[str, Any]]
 Metrics = dict[str, float | tuple[float, float]]
@@ -33,13 +31,13 @@ class Evaluation:
     error: BaseException | None = None
 
     @classmethod
-    def of_error(cls, error: Exception) -> Evaluation:
+    def of_error(cls, error: Exception) -> Self:
         return cls(failure=f"{type(error).__name__}: {error}", error=error)
 
-    def __reduce__(self) -> tuple[type[Evaluation], tuple[object, ...]]:
+    def __reduce__(self) -> tuple[type[Self], tuple[object, ...]]:
         """The error travels as text, since one that cannot be unpickled breaks a process pool."""
         error = None if self.error is None else RuntimeError("".join(traceback.format_exception(self.error)))
-        return Evaluation, (self.metrics, self.failure, self.infinite, error)
+        return type(self), (self.metrics, self.failure, self.infinite, error)
 
 
 @dataclass(frozen=True, eq=False, repr=False)

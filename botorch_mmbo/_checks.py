@@ -1,7 +1,5 @@
 """Argument checks and size limits, shared by every layer."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from numbers import Integral, Real
 from typing import Any, TypeVar, cast

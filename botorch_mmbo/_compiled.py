@@ -1,7 +1,5 @@
 """Compiling kernels with numba, and sharing their paths among threads."""
 
-from __future__ import annotations
-
 import logging
 import os
 from collections.abc import Callable

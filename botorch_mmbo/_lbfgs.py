@@ -4,8 +4,6 @@ SciPy's L-BFGS-B wakes OpenBLAS's threads, which then spin and starve torch's. T
 to change the thread count of the whole process.
 """
 
-from __future__ import annotations
-
 import math
 import time
 from collections.abc import Callable

@@ -1,13 +1,12 @@
 """What the user should know, as data. Only an entry point turns a notice into a warning or into text."""
 
-from __future__ import annotations
-
 import logging
 import sys
 import traceback
 import warnings
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from typing import Self
 
 # Calls reach us through these packages too, so a warning should point past them.
 _NOT_THE_USERS = {"botorch_mmbo", "ax", "contextlib", "functools"}
@@ -25,7 +24,7 @@ class Notice:
     topic: str = ""
     facts: Mapping[str, object] = field(default_factory=dict)
 
-    def worded(self, templates: Mapping[str, str]) -> Notice:
+    def worded(self, templates: Mapping[str, str]) -> Self:
         return replace(self, text=templates[self.topic].format(**self.facts)) if self.topic in templates else self
 
 

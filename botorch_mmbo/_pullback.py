@@ -1,7 +1,5 @@
 """Functions that bring their own derivative. Autograd would find the same, but its overhead swamps a small batch."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from typing import Any
 

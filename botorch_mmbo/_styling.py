@@ -1,7 +1,5 @@
 """What all our figures share: colours, margins, and users' text that stays text."""
 
-from __future__ import annotations
-
 import html
 import textwrap
 

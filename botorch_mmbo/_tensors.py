@@ -1,7 +1,5 @@
 """Tensors as arguments: checking them, and reading them as arrays."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from typing import Any
 

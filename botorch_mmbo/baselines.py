@@ -1,7 +1,5 @@
 """The paper's two greedy heuristics, for comparison with the joint search."""
 
-from __future__ import annotations
-
 from functools import partial
 from typing import Unpack
 

@@ -1,7 +1,5 @@
 """What results say, from BoTorch-style arguments: the default model, and a reference point."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace

@@ -1,7 +1,5 @@
 """`optimize_batch` and `starting_design`: the way from BoTorch's arguments to the planning core."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Mapping
 from functools import partial
 from typing import Any, TypedDict, Unpack

@@ -1,7 +1,5 @@
 """Plotly figures from arrays, in the user's own units and signs."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -87,15 +85,11 @@ def plot_front(
         [] if isinstance(goal, str) else [(goal, "Target")] for goal in goals.values()
     ]
     if reference_point is not None:
-        for k, (value, goal) in enumerate(
-            zip(_array("reference_point", reference_point, m), goals.values(), strict=True)
-        ):
-            guides[k] += [
-                (x, "Reference") for x in ([value] if isinstance(goal, str) else [goal - value, goal + value])
-            ]
-    titles = [
-        f"{wrapped(goal.outcome, 18 if m > _MOST_FOR_PAIRS else 34, 3)} ({goal.describe()})" for goal in typed_goals
-    ]
+        values = _array("reference_point", reference_point, m)
+        for marks, value, goal in zip(guides, values, goals.values(), strict=True):
+            marks += [(x, "Reference") for x in ([value] if isinstance(goal, str) else [goal - value, goal + value])]
+    width = 18 if m > _MOST_FOR_PAIRS else 34
+    titles = [f"{wrapped(goal.outcome, width, 3)} ({goal.describe()})" for goal in typed_goals]
     if m == 1:
         groups = [_beside_run_numbers(group, rows) for group, rows in zip(groups, places, strict=False)]
         titles, guides = ["run", *titles], [[], *guides]
@@ -270,16 +264,14 @@ def _ends(intervals: tuple[ArrayLike, ArrayLike] | None, Y: ndarray) -> tuple[nd
 def _labels(labels: Sequence[str] | None, count: int) -> ndarray:
     if labels is not None and len(labels) != count:
         raise ValueError(f"`labels` has {len(labels)} names for {count} runs.")
-    return np.array(
-        [f"run {i + 1}" for i in range(count)] if labels is None else list(map(plain, labels)), dtype=object
-    )
+    names = [f"run {i + 1}" for i in range(count)] if labels is None else list(map(plain, labels))
+    return np.array(names, dtype=object)
 
 
 def _array(name: str, values: ArrayLike, *shape: int | None) -> ndarray:
     array = np.asarray(values, dtype=float)
-    if array.ndim != len(shape) or any(
-        size not in (None, actual) for size, actual in zip(shape, array.shape, strict=True)
-    ):
+    sizes_fit = all(size in (None, actual) for size, actual in zip(shape, array.shape, strict=False))
+    if array.ndim != len(shape) or not sizes_fit:
         expected = " x ".join("n" if size is None else str(size) for size in shape)
         raise ValueError(f"`{name}` must have shape {expected}, not {array.shape}.")
     return array

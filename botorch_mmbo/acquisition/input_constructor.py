@@ -1,7 +1,5 @@
 """Lets Ax's modular generator, and anything else that uses BoTorch's registry, build a `qEHIR`."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Hashable
 from typing import Any
 

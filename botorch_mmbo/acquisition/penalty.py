@@ -1,7 +1,5 @@
 """The paper's gated regret, as a BoTorch objective."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

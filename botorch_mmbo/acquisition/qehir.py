@@ -1,11 +1,9 @@
 """`qEHIR`, the paper's acquisition function."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from copy import copy
 from functools import cache, partial
-from typing import Any, cast
+from typing import Any, Self, cast
 
 import torch
 from botorch.acquisition.multi_objective.base import MultiObjectiveMCAcquisitionFunction
@@ -158,7 +156,7 @@ class qEHIR(MultiObjectiveMCAcquisitionFunction):
             self.set_X_pending(self.X_pending)
         return self._source
 
-    def _replace(self, model: Model, X_baseline: Tensor | None, Y_baseline: Tensor | None) -> qEHIR:
+    def _replace(self, model: Model, X_baseline: Tensor | None, Y_baseline: Tensor | None) -> Self:
         """A copy with another model and baseline, and nothing pending."""
         other = copy(self)
         other._modules, other._buffers = dict(self._modules), dict(self._buffers)
@@ -190,14 +188,11 @@ class qEHIR(MultiObjectiveMCAcquisitionFunction):
         baseline = Baseline.of(*self._read_baseline(sample))
         if type(paths) is not Paths:
             return PathSource(sample, sample, baseline)
-        keeps_outputs = type(self.objective) is IdentityMCMultiOutputObjective and not hasattr(
-            self.objective, "outcomes"
-        )
-        is_bare = keeps_outputs and not self.constraints
+        is_identity = type(self.objective) is IdentityMCMultiOutputObjective
+        is_bare = is_identity and not hasattr(self.objective, "outcomes") and not self.constraints
         # A user's objective or constraint may count on BoTorch's layout of samples.
-        rough = (
-            paths.roughly if is_bare or isinstance(self.model, ModelWithPaths) else partial(_contiguous, paths.roughly)
-        )
+        takes_any_layout = is_bare or isinstance(self.model, ModelWithPaths)
+        rough = paths.roughly if takes_any_layout else partial(_contiguous, paths.roughly)
         on_arrays = paths.on_arrays if is_bare and paths.is_fused else None
         return PathSource(sample, partial(self._sample, rough), baseline, on_arrays)
 

@@ -1,7 +1,5 @@
 """Applying an objective to samples, with a shortcut for the multivariate value at risk."""
 
-from __future__ import annotations
-
 import math
 
 import torch

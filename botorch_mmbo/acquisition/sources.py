@@ -1,9 +1,8 @@
 """Where samples come from: fixed paths, or for other models a joint draw from the posterior."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Self
 
 import torch
 from numpy import ndarray
@@ -26,7 +25,7 @@ class PathSource:
     # `rough_sample` with its derivative and without torch, where the objectives are the outputs of fused paths.
     on_arrays: Callable[[ndarray], tuple[ndarray, ArrayPullback]] | None = None
 
-    def given(self, X: Tensor) -> PathSource:
+    def given(self, X: Tensor) -> Self:
         """The same source with `n x d` more points on its fronts."""
         with torch.no_grad():
             return replace(self, baseline=self.baseline.add(self.sample(X))) if len(X) else self
@@ -48,7 +47,7 @@ class PosteriorSource:
     observed: Baseline  # holds Y_baseline, if that was given
     X_known: Tensor | None
 
-    def given(self, X: Tensor) -> PosteriorSource:
+    def given(self, X: Tensor) -> Self:
         return replace(self, X_known=X if self.X_known is None else torch.cat([self.X_known, X]))
 
     def draw(self, X: Tensor) -> tuple[Baseline, SampledObjectives]:

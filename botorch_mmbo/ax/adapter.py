@@ -1,11 +1,9 @@
 """The models behind Ax's adapter, and the transforms on the way to them."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import torch
@@ -56,7 +54,7 @@ class Planned:
     models: Mapping[str, Model]  # of the objectives and the constrained metrics, on the rows of the space
     to_rows: Callable[[SearchSpaceDigest, Tensor], Tensor]  # from the inputs of Ax's models
 
-    def __deepcopy__(self, memo: object) -> Planned:
+    def __deepcopy__(self, memo: object) -> Self:
         return self
 
 

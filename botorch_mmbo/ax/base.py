@@ -1,7 +1,5 @@
 """What all our nodes share: handing out a batch point by point, never twice and never stale."""
 
-from __future__ import annotations
-
 import time
 from collections.abc import Mapping
 from typing import Any, TypeVar

@@ -1,7 +1,5 @@
 """The models of one snapshot: a `Predictor` for the planning core, and an adapter for Ax."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from contextlib import nullcontext
 from dataclasses import dataclass, field

@@ -1,11 +1,9 @@
 """What an experiment optimises, in the user's units."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Collection
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from ax.core.experiment import Experiment
@@ -26,7 +24,7 @@ class Goals:
     config: OptimizationConfig
 
     @classmethod
-    def of(cls, experiment: Experiment) -> Goals:
+    def of(cls, experiment: Experiment) -> Self:
         config = experiment.optimization_config
         if config is None:
             raise UnsupportedError("Set the objectives, with `configure_optimization`, before asking for trials.")

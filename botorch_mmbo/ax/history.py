@@ -1,10 +1,9 @@
 """What an experiment has run and measured."""
 
-from __future__ import annotations
-
 import json
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -31,7 +30,7 @@ class History:
     raw_data: Data
 
     @classmethod
-    def of(cls, experiment: Experiment, data: Data | None = None) -> History:
+    def of(cls, experiment: Experiment, data: Data | None = None) -> Self:
         return cls(experiment, Goals.of(experiment), experiment.lookup_data() if data is None else data)
 
     @cached_property

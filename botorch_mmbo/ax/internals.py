@@ -1,7 +1,5 @@
 """Every use of Ax's private names. Read their source again before raising the upper bound on Ax's version."""
 
-from __future__ import annotations
-
 from collections import OrderedDict
 from collections.abc import Sequence
 from copy import copy

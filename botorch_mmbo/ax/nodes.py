@@ -1,7 +1,5 @@
 """The three model-based nodes. They differ only in how they choose points."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, ClassVar, Unpack

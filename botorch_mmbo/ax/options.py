@@ -1,7 +1,5 @@
 """The options of our nodes, each declared once: its type, its meaning, and its place in a problem's form."""
 
-from __future__ import annotations
-
 import inspect
 import textwrap
 from collections.abc import Callable, Mapping, Sequence

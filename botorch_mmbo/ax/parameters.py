@@ -1,7 +1,5 @@
 """Ax's parameters as a problem's inputs, and points as parameterizations."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager

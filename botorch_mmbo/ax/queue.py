@@ -1,10 +1,8 @@
 """Ax asks for one point at a time, so a solved batch waits in its generator run's metadata."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from itertools import takewhile
-from typing import Any
+from typing import Any, Self
 
 from ax.core.arm import Arm
 from ax.core.generator_run import GeneratorRun
@@ -25,7 +23,7 @@ class Queue:
     last_round: int  # how many were handed out in the context before
 
     @classmethod
-    def read(cls, runs: list[GeneratorRun], context: str) -> Queue:
+    def read(cls, runs: list[GeneratorRun], context: str) -> Self:
         current = _latest(runs, context)
         earlier = runs[: len(runs) - len(current)]
         waiting: list[list[float]] = []

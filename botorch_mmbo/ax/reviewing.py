@@ -1,7 +1,5 @@
 """`review`: the answers and the report, for an Ax client."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial

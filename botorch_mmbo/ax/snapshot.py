@@ -1,13 +1,11 @@
 """An experiment as one request finds it: a `Problem` and its `Runs`."""
 
-from __future__ import annotations
-
 import hashlib
 import json
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from ax.core.arm import Arm
@@ -39,7 +37,7 @@ class Snapshot:
     @classmethod
     def of(
         cls, experiment: Experiment, options: Mapping[str, Any], data: Data | None = None, with_relative: bool = True
-    ) -> Snapshot:
+    ) -> Self:
         history = History.of(experiment, data)
         return cls(Parameters(experiment.search_space), history, options, with_relative)
 

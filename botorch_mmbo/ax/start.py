@@ -1,7 +1,5 @@
 """The space-filling start."""
 
-from __future__ import annotations
-
 from typing import Any
 
 from ax.adapter.registry import Generators

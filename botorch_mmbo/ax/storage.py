@@ -4,8 +4,6 @@ A node is stored as the arguments that rebuild it. The format version also cover
 keeps in its generator runs' metadata. Each version has a sample in tests/ax/stored.
 """
 
-from __future__ import annotations
-
 import json
 from functools import partial
 from typing import Any

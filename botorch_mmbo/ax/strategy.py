@@ -1,7 +1,5 @@
 """The ready-made generation strategy."""
 
-from __future__ import annotations
-
 from typing import Unpack
 
 from ax.api.client import Client

@@ -4,8 +4,6 @@ Fronts are stored as `points` (paths x n x m, sorted by falling last objective, 
 and `counts` (paths).
 """
 
-from __future__ import annotations
-
 import numpy as np
 from numpy import ndarray
 

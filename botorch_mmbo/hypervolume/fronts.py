@@ -1,10 +1,9 @@
 """One front for each sample path, behind two questions: what would these points add, and add them."""
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 import torch
@@ -68,7 +67,7 @@ class Fronts(ABC):
         return gains * (self.span.prod() / num_paths)
 
     @abstractmethod
-    def add(self, Y: Tensor) -> Fronts:
+    def add(self, Y: Tensor) -> Self:
         """The fronts with `paths x n x m` more points."""
 
     @abstractmethod
@@ -88,7 +87,7 @@ class ExactFronts(Fronts):
     points: ndarray
     counts: ndarray
 
-    def add(self, Y: Tensor) -> ExactFronts:
+    def add(self, Y: Tensor) -> Self:
         merged = np.concatenate([self.points, self._scaled(as_array(Y)[:, None])[:, :, 0].transpose(1, 2, 0)], axis=1)
         return type(self)(self.ref_point, self.span, *pareto_fronts(merged, floor=0, known=self.points.shape[1]))
 
@@ -152,7 +151,7 @@ class BestValues(Fronts):
 
     best: ndarray  # of each path, as kernels see it
 
-    def add(self, Y: Tensor) -> BestValues:
+    def add(self, Y: Tensor) -> Self:
         return replace(self, best=np.maximum(self.best, self._scaled(Y[:, None])[0, :, 0].max(axis=1, initial=0)))
 
     def mean_gains(self, samples: ndarray, rows: ndarray) -> ndarray:
@@ -170,7 +169,7 @@ class DirectionFronts(Fronts):
     weights: ndarray
     reach: ndarray
 
-    def add(self, Y: Tensor) -> DirectionFronts:
+    def add(self, Y: Tensor) -> Self:
         grown = replace(self, reach=self.reach.copy())
         grown._improve(self._scaled(Y[:, None]), np.zeros((len(Y), 1)), _NO_GRADIENT, keep=True)
         return grown

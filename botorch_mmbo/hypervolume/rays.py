@@ -4,8 +4,6 @@ HV = c_m E[max_i min_k (y_ik / direction_k)^m] over the positive unit sphere. Po
 are raised to the power m beforehand, which leaves float32 products, minima and maxima.
 """
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Measured fronts, and a reference point for them. It loads no torch."""
 
-from __future__ import annotations
-
 import numpy as np
 from numpy import ndarray
 

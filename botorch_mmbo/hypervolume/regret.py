@@ -1,7 +1,5 @@
 """The paper's regret, HVR, and its limit points."""
 
-from __future__ import annotations
-
 import numpy as np
 import torch
 from numpy import ndarray

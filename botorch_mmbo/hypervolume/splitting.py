@@ -4,8 +4,6 @@ A point's box is split around the rival that covers most of it, until only uncov
 left. Their volumes are its gain, and their sides on its surface are the gradient.
 """
 
-from __future__ import annotations
-
 import numpy as np
 from numpy import ndarray
 

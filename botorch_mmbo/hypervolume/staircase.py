@@ -3,8 +3,6 @@
 The paths lie along the last axis of every array here, so one vector instruction serves several of them.
 """
 
-from __future__ import annotations
-
 import numpy as np
 from numpy import ndarray
 

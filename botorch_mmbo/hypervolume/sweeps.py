@@ -1,11 +1,9 @@
 """Exact hypervolume for two and three objectives, with the reference at the origin.
 
 A sweep down the last objective gives the volume and every point's exposed faces, whose areas are
-the gradient (Emmerich and Deutz). The same sweep cuts the undominated region into at most
+the gradient (Emmerich and Deutz). With three, the same sweep cuts the undominated region into at most
 2n + 1 boxes, against which single points are scored without sorting.
 """
-
-from __future__ import annotations
 
 import numpy as np
 from numpy import ndarray
@@ -16,9 +14,9 @@ _FAR = 1e100
 
 
 @jit
-def _sweep_2d(points: ndarray, n: int, faces: ndarray, boxes: ndarray) -> tuple[float, int]:
-    """Volume and box count of `points[:n]`, sorted by falling y. Fills `faces` and `boxes`."""
-    volume, reach, previous, count = 0.0, 0.0, n, 0
+def _sweep_2d(points: ndarray, n: int, faces: ndarray) -> float:
+    """The volume of `points[:n]`, sorted by falling y. Fills `faces`."""
+    volume, reach, previous = 0.0, 0.0, n
     for i in range(n):
         x, y = points[i, 0], points[i, 1]
         if x <= reach:
@@ -26,18 +24,15 @@ def _sweep_2d(points: ndarray, n: int, faces: ndarray, boxes: ndarray) -> tuple[
         volume += (x - reach) * y
         faces[i, 0], faces[i, 1] = y, x - reach
         faces[previous, 0] -= y
-        # A slab of unit depth, so that one routine scores boxes of both kinds.
-        boxes[0, count], boxes[1, count] = reach, x
-        boxes[2, count], boxes[3, count], boxes[4, count] = 0.0, 1.0, y
-        reach, previous, count = x, i, count + 1
-    return volume, count
+        reach, previous = x, i
+    return volume
 
 
 @jit
 def _sweep_3d(
     points: ndarray, n: int, faces: ndarray, boxes: ndarray, stairs: ndarray, owner: ndarray
 ) -> tuple[float, int]:
-    """As `_sweep_2d`, keeping the (x, y) staircase of the points above the sweep plane.
+    """As `_sweep_2d`, and it also fills and counts `boxes`. It keeps the (x, y) staircase above the sweep plane.
 
     A change to the staircase at height z lasts down to zero, so it adds its size times z.
     """
@@ -105,7 +100,7 @@ def _sort_positive(batch: ndarray, order: ndarray) -> int:
 def decompose(
     start: int, stop: int, fronts: ndarray, counts: ndarray, volumes: ndarray, boxes: ndarray, sizes: ndarray
 ) -> None:
-    """Each front's volume, and the boxes (x0, x1] x (y0, y1] x (z0, inf) that it leaves free."""
+    """Each front's volume, and for three objectives the boxes (x0, x1] x (y0, y1] x (z0, inf) that it leaves free."""
     _, n, m = fronts.shape
     points, faces = np.empty((n + 1, m)), np.zeros((n + 2, m))
     stairs, owner = np.empty((n + 3, 2)), np.empty(n + 3, np.int64)
@@ -116,7 +111,7 @@ def decompose(
                 points[i, k] = fronts[p, i, k]
             points[n, k] = _FAR if k < m - 1 else 0.0  # has no volume, and closes the last boxes
         if m == 2:
-            volumes[p], sizes[p] = _sweep_2d(points, n + 1, faces, boxes[p])
+            volumes[p] = _sweep_2d(points, n, faces)
         else:
             volumes[p], sizes[p] = _sweep_3d(points, n + 1, faces, boxes[p], stairs, owner)
 
@@ -157,7 +152,7 @@ def batch_improvement(
                     place[new] = i
                     new += 1
             if m == 2:
-                volume, _ = _sweep_2d(points, n, faces, boxes)
+                volume = _sweep_2d(points, n, faces)
             else:
                 volume, _ = _sweep_3d(points, n, faces, boxes, stairs, owner)
             for i in range(size):
@@ -172,12 +167,10 @@ def batch_improvement(
 def point_improvement(
     start: int, stop: int, boxes: ndarray, sizes: ndarray, batches: ndarray, values: ndarray, gradients: ndarray
 ) -> None:
-    """`batch_improvement` for q = 1: the point's overlap with the free boxes."""
-    m = len(batches)
+    """`batch_improvement` for one point of three objectives: its overlap with the free boxes."""
     for p in range(start, stop):
         for b in range(batches.shape[2]):
-            x, z = batches[0, p, b, 0], batches[m - 1, p, b, 0]
-            y = batches[1, p, b, 0] if m == 3 else 1.0
+            x, y, z = batches[0, p, b, 0], batches[1, p, b, 0], batches[2, p, b, 0]
             if min(x, y, z) <= 0:
                 continue
             volume = 0.0
@@ -197,4 +190,4 @@ def point_improvement(
                 face_y += width * height if (depth > 0) & (y <= boxes[p, 3, j]) else 0.0
                 face_z += width * depth if height > 0 else 0.0
             gradients[0, p, b, 0], gradients[1, p, b, 0] = face_x, face_y
-            gradients[m - 1, p, b, 0] = face_z
+            gradients[2, p, b, 0] = face_z

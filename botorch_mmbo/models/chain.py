@@ -4,8 +4,6 @@ The sampler is elliptical slice sampling (Murray, Adams and MacKay, 2010), a few
 state at a time. A sweep costs about `inputs * runs * block size ** 2`.
 """
 
-from __future__ import annotations
-
 import math
 from typing import NamedTuple
 

@@ -1,9 +1,7 @@
 """From one outcome's results to draws of all that the default model is unsure of."""
 
-from __future__ import annotations
-
 import math
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 import torch
@@ -51,7 +49,7 @@ class Draws(NamedTuple):
         parts = self.variances[:, 0], runs.U[order], self.targets[:, order], self.noise[:, order]
         return LatentGPs(kernel, *map(torch.from_numpy, parts))
 
-    def without(self, rows: ndarray) -> Draws:
+    def without(self, rows: ndarray) -> Self:
         """With the masked rows of `TrainingSet.U` left out."""
         return self._replace(noise=np.where(rows, UNMEASURED, self.noise))
 

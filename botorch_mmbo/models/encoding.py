@@ -1,11 +1,9 @@
 """From points to the columns that the default model's kernel sees."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 import torch
@@ -35,7 +33,7 @@ class Traits(NamedTuple):
     shares: ndarray
 
     @classmethod
-    def of(cls, descriptors: ndarray) -> Traits:
+    def of(cls, descriptors: ndarray) -> Self:
         """From a row of numbers for each level, in any scales. A NaN counts as the mean of its column."""
         is_given = np.isfinite(descriptors)
         known = np.ma.masked_invalid(descriptors)
@@ -62,7 +60,7 @@ class Encoding:
     num_related: int = 0
 
     @classmethod
-    def over(cls, X: ndarray, ends: ndarray, categories: Mapping[int, ndarray]) -> Encoding:
+    def over(cls, X: ndarray, ends: ndarray, categories: Mapping[int, ndarray]) -> Self:
         """For points within the `2 x d` ends, and for the runs `X`, which may lie outside them."""
         rows = np.vstack([X, ends])
         width = np.ptp(rows, axis=0)
@@ -70,10 +68,10 @@ class Encoding:
         return cls(rows.min(axis=0), np.where(width > 0, width, 1.0), levels)
 
     @classmethod
-    def of(cls, space: Space, X: ndarray) -> Encoding:
+    def of(cls, space: Space, X: ndarray) -> Self:
         return cls.over(X, space.ends, {j: space.levels[j] for j in np.flatnonzero(space.categorical).tolist()})
 
-    def described(self, descriptors: Mapping[int, Mapping[float, ndarray]]) -> Encoding:
+    def described(self, descriptors: Mapping[int, Mapping[float, ndarray]]) -> Self:
         """With the traits of some categories, from the descriptors of each of their levels."""
         traits = {}
         for j, rows in sorted(descriptors.items()):

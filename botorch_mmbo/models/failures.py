@@ -1,7 +1,5 @@
 """The chance that a run succeeds, learned from which runs did."""
 
-from __future__ import annotations
-
 import numpy as np
 from numpy import ndarray
 from torch import Tensor

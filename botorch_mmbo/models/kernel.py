@@ -5,8 +5,6 @@ Matérn 5/2, and for a category it is "same level or not". Small weights give a 
 then pairs, and so on (Duvenaud, Nickisch and Rasmussen, 2011).
 """
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 from typing import Any

@@ -1,7 +1,5 @@
 """Several GPs with the product kernel, on the same runs: their exact posterior, and their sample paths."""
 
-from __future__ import annotations
-
 import math
 from typing import Any
 
@@ -56,9 +54,8 @@ class LatentGPs:
         """Those means alone, at a cost that is linear in the runs."""
         weights = torch.cholesky_solve(self.targets[..., None], self.root)
         chunks = U.split(max(_CHUNK_VALUES // self.targets.numel(), 256))
-        return torch.cat([self.prior_covariance(self.kernel.scaled(u), self.train_Z) @ weights for u in chunks], 1)[
-            ..., 0
-        ]
+        parts = [self.prior_covariance(self.kernel.scaled(chunk), self.train_Z) @ weights for chunk in chunks]
+        return torch.cat(parts, dim=1)[..., 0]
 
     def joint(self, U: Tensor, noise: Tensor) -> tuple[Tensor, Tensor]:
         """`B x q x d` points to the `G x B x q` means, and the `G x B x q x q` roots of the covariances."""

@@ -1,7 +1,5 @@
 """The default model's posterior: an equal mixture of warped Gaussians, one for each draw of the hyperparameters."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property

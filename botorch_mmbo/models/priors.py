@@ -6,8 +6,6 @@ So a plain outcome is learned from few runs, and an odd one can still be followe
 variance among the runs is about 1.
 """
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

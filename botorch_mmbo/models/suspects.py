@@ -1,7 +1,5 @@
 """Finding results that look like slips of the pen, without a model."""
 
-from __future__ import annotations
-
 import numpy as np
 from numpy import ndarray
 

@@ -1,11 +1,9 @@
 """What the default model is fitted to."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 import torch
@@ -56,7 +54,7 @@ class TrainingSet:
         """Of each row of `U`."""
         return np.repeat([*range(1, len(self.related) + 1), 0], [len(X) for X in (*self.related, self.X)])
 
-    def extended(self, X: ndarray, Y: ndarray) -> TrainingSet:
+    def extended(self, X: ndarray, Y: ndarray) -> Self:
         outcomes = [
             one._replace(
                 y=np.append(one.y, y), known_noise=np.append(one.known_noise, [one.known_noise.mean()] * len(y))

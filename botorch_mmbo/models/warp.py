@@ -5,8 +5,6 @@ side of the centre. A power of 1 changes nothing, 0 is a logarithm, and above 1 
 One warp is a row of numbers, which these constants index.
 """
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

@@ -1,7 +1,5 @@
 """From an acquisition function to a checked batch. This is where all three ways in meet."""
 
-from __future__ import annotations
-
 import math
 import time
 from collections.abc import Callable

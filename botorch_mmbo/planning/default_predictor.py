@@ -1,12 +1,10 @@
 """The default model of some runs: its predictions, and how well it predicts runs that it has not seen."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 import torch
@@ -37,7 +35,7 @@ class Predictions(NamedTuple):
     high: ndarray
 
     @classmethod
-    def of(cls, model: SurrogateModel, rows: ndarray) -> Predictions:
+    def of(cls, model: SurrogateModel, rows: ndarray) -> Self:
         if not len(rows):
             return cls(*np.empty((3, 0, model.num_outputs)))
         posterior = model.posterior(torch.from_numpy(rows), observation_noise=True)
@@ -49,7 +47,7 @@ class DefaultPredictor(Predictor):
     model: SurrogateModel
 
     @classmethod
-    def fit(cls, problem: Problem, runs: Runs, seed: int = 0) -> DefaultPredictor:
+    def fit(cls, problem: Problem, runs: Runs, seed: int = 0) -> Self:
         problem.require_something_to_learn()
         problem.check_results(runs)
         X, related = runs.X[runs.placed], problem.knowledge.related

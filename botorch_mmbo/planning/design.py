@@ -1,7 +1,5 @@
 """A batch for when there are too few results for a model: levels balanced, and the space covered."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

@@ -1,7 +1,5 @@
 """What the user should know about the runs and the batch."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 
 import numpy as np

@@ -1,7 +1,5 @@
 """How much each input matters to each outcome, and in what way, by the model."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

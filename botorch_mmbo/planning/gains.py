@@ -1,7 +1,5 @@
 """What a batch should add to the hypervolume, and what a smaller or a larger one would."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 from functools import cached_property
 

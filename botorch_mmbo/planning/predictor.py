@@ -1,7 +1,5 @@
 """Any fitted model, as the planning core sees it."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial

@@ -1,7 +1,5 @@
 """`propose`: from a problem and its runs to the next batch."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

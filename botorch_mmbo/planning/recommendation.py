@@ -1,7 +1,5 @@
 """The best trade-offs by the model. A measured front favours lucky noise, and holds only what has been run."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple

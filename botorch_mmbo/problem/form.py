@@ -1,7 +1,5 @@
 """A problem as plain data, in the form of a space file. All three ways in state theirs through `read_form`."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field

@@ -1,7 +1,5 @@
 """The measured front of some runs, and its reference point."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import cached_property
 

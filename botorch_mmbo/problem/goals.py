@@ -1,7 +1,5 @@
 """The kinds of goal. Each turns outcomes into a merit, of which more is better. No other place flips a sign."""
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import Any, ClassVar

@@ -1,7 +1,5 @@
 """The kinds of input. Each turns the user's values into the coordinates that the search works on, and back."""
 
-from __future__ import annotations
-
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Iterator, Sequence
@@ -198,7 +196,7 @@ class Levels(Steps):
     contains = Input.contains
 
     @classmethod
-    def of(cls, name: str, values: Sequence[float], scale: Scale = LINEAR) -> Levels:
+    def of(cls, name: str, values: Sequence[float], scale: Scale = LINEAR) -> Self:
         return cls(name, min(values), max(values), np.unique(values).astype(float), scale=scale)
 
     @cached_property

@@ -1,7 +1,5 @@
 """Descriptors and related campaigns, and reading them from plain data."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field

@@ -1,7 +1,5 @@
 """The kinds of outcome, and limits on them."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass

@@ -1,7 +1,5 @@
 """Keyword arguments as pieces of a problem's form. Ax and BoTorch spell them alike."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Mapping
 from typing import Any

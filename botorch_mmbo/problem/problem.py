@@ -1,11 +1,9 @@
 """`Problem`: all that the user states. The arrays that the search works on are derived here."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy import ndarray
@@ -40,7 +38,7 @@ class Problem:
     def __post_init__(self) -> None:
         check_size("objectives", len(self.goals), "objectives")
 
-    def having(self, *rules: Rule) -> Problem:
+    def having(self, *rules: Rule) -> Self:
         return replace(self, rules=(*self.rules, *rules)) if rules else self
 
     @cached_property

@@ -1,7 +1,5 @@
 """`read_problem`: from a form, the inputs and any tables to a `Problem`. Every way in ends here."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 

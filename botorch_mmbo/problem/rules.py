@@ -1,7 +1,5 @@
 """The kinds of rule. Each says in words what it asks, and restricts the space to match."""
 
-from __future__ import annotations
-
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping

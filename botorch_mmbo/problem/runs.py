@@ -1,10 +1,9 @@
 """What has been run, as rows of a `Space`."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 from numpy import ndarray
@@ -51,7 +50,7 @@ class Runs:
         """Each recipe that may be on the front, once."""
         return np.unique(self.X[self.eligible], axis=0)
 
-    def first(self, count: int) -> Runs:
+    def first(self, count: int) -> Self:
         """The results as they stood after so many runs."""
         return replace(self, Y=np.where(np.arange(len(self.Y))[:, None] < count, self.Y, np.nan))
 

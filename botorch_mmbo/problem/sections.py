@@ -4,8 +4,6 @@ A field is a key of the section if its annotation ends with a text, which says i
 Checks that concern two keys go in the class's `__post_init__`.
 """
 
-from __future__ import annotations
-
 import math
 from collections import Counter
 from collections.abc import Iterator, Mapping

@@ -1,10 +1,8 @@
 """Rows of plain cells, as each way in hands over candidates, related runs and recipes to predict."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy import ndarray
@@ -20,11 +18,11 @@ class Table:
     row_noun: str = "row"
 
     @classmethod
-    def of_records(cls, name: str, records: Sequence[Mapping[str, Any]]) -> Table:
+    def of_records(cls, name: str, records: Sequence[Mapping[str, Any]]) -> Self:
         names = dict.fromkeys(column for record in records for column in record)
         return cls(name, range(len(records)), {column: [one.get(column) for one in records] for column in names})
 
-    def at(self, positions: ndarray) -> Table:
+    def at(self, positions: ndarray) -> Self:
         columns = {name: [cells[i] for i in positions] for name, cells in self.columns.items()}
         return replace(self, rows=[self.rows[i] for i in positions], columns=columns)
 

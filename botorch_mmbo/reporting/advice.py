@@ -1,7 +1,5 @@
 """A review in sentences: what to do next, and why. Names stand between backticks."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from botorch_mmbo._notices import count, listing

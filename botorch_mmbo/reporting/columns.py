@@ -1,7 +1,5 @@
 """The columns of predictions, and short texts for numbers."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

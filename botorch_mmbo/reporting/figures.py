@@ -1,7 +1,5 @@
 """The figures of a review."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 
 import numpy as np
@@ -83,12 +81,9 @@ def gains(findings: Findings) -> Figure:
             row=1,
             col=2,
         )
-    for column, (x, y) in enumerate(
-        [("runs, plate by plate", "hypervolume"), ("runs in the batch", "expected gain")], 1
-    ):
-        figure.update_xaxes(title=x, rangemode="tozero", col=column).update_yaxes(
-            title=y, rangemode="tozero", col=column
-        )
+    figure.update_xaxes(title="runs, plate by plate", col=1).update_yaxes(title="hypervolume", col=1)
+    figure.update_xaxes(title="runs in the batch", col=2).update_yaxes(title="expected gain", col=2)
+    figure.update_xaxes(rangemode="tozero").update_yaxes(rangemode="tozero")
     return styled(figure, 360).update_layout(showlegend=False).update_annotations(font_size=14)
 
 

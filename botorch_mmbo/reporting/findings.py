@@ -1,7 +1,5 @@
 """The numbers behind a review. Each is worked out when it is first asked for."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import cached_property
 

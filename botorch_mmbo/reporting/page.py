@@ -1,7 +1,5 @@
 """A review as one HTML page."""
 
-from __future__ import annotations
-
 import math
 from typing import Any
 

@@ -1,7 +1,5 @@
 """Recipes that the user asks about: where they leave the data behind."""
 
-from __future__ import annotations
-
 import numpy as np
 from numpy import ndarray
 

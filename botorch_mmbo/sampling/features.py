@@ -1,7 +1,5 @@
 """Stationary kernels and their random Fourier features, on inputs divided by the length scales."""
 
-from __future__ import annotations
-
 import math
 
 import torch

@@ -4,8 +4,6 @@ It sums the same prior and update as `PathPairs`. There a small batch costs some
 overhead is most of the time. Here compiled loops do everything between the matrix products.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -79,9 +77,8 @@ class FusedPaths:
     def on_tensors(self, X: Tensor) -> tuple[Tensor, Pullback]:
         """`N x d` points to `paths x N x G` values."""
         values, pull_back = self(as_array(X), X.requires_grad)
-        return torch.from_numpy(values.T).to(X), lambda upstream: torch.from_numpy(pull_back(as_array(upstream).T)).to(
-            X
-        )
+        outcomes = torch.from_numpy(values.T).to(X)
+        return outcomes, lambda upstream: torch.from_numpy(pull_back(as_array(upstream).T)).to(X)
 
 
 @cache

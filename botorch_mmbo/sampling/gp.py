@@ -1,7 +1,5 @@
 """Which models have sample paths, what they were fitted to, and whether they have changed."""
 
-from __future__ import annotations
-
 from abc import abstractmethod
 from collections.abc import Callable
 from typing import cast

@@ -1,7 +1,5 @@
 """One small class for each kind of kernel. Each holds G settings of its hyperparameters, and knows the n runs."""
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, replace

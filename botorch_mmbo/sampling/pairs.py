@@ -1,7 +1,5 @@
 """Posterior sample paths by Matheron's rule: a Fourier prior path plus an exact kernel update."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 from functools import partial
@@ -88,9 +86,8 @@ class PathPairs:
         update, pull_update = self._update(centred)
         columns = update.unflatten(2, (tasks, 1, -1))
         mean, explained = columns[..., :1], columns[..., 1 + count :]
-        deviations, pull_match = self._match(
-            columns[..., 1 : 1 + count] + prior.view(gps, size, tasks, 1, count), explained
-        )
+        unmatched = columns[..., 1 : 1 + count] + prior.view(gps, size, tasks, 1, count)
+        deviations, pull_match = self._match(unmatched, explained)
         values = torch.addcmul(torch.addcmul(self._offset, self._scale, mean), self._signed_scale, deviations)
 
         def pull_back(upstream: Tensor) -> Tensor:
@@ -114,8 +111,7 @@ class PathPairs:
 
         def pull_back(upstream: Tensor) -> tuple[Tensor, Tensor]:
             by_log = -factor * (upstream * deviations).sum(dim=-1, keepdim=True)
-            return torch.addcmul(factor * upstream, deviations, by_log / (self._count * drawn)), explained * (
-                by_log / exact
-            )
+            by_deviations = torch.addcmul(factor * upstream, deviations, by_log / (self._count * drawn))
+            return by_deviations, explained * (by_log / exact)
 
         return factor * deviations, pull_back

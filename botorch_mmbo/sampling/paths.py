@@ -1,7 +1,5 @@
 """The sample paths of a whole model: those of each of its parts, with their transforms."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from copy import deepcopy
 from typing import Any, NamedTuple

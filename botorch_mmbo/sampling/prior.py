@@ -1,7 +1,5 @@
 """Paths of a GP's prior: random weights on the paper's Fourier basis."""
 
-from __future__ import annotations
-
 import torch
 from torch import Generator, Tensor
 

@@ -1,7 +1,5 @@
 """Reading one of BoTorch's exact GPs as plain tensors, or saying why that cannot be done."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass

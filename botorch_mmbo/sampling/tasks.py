@@ -1,8 +1,7 @@
 """The column of a `MultiTaskGP`'s inputs that names the task. A caller may give it or leave it out."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
+from typing import Self
 
 import torch
 from botorch.models import MultiTaskGP
@@ -16,7 +15,7 @@ class TaskColumn:
     output_tasks: list[int]  # the model's outputs where the column is left out
 
     @classmethod
-    def of(cls, model: MultiTaskGP) -> TaskColumn:
+    def of(cls, model: MultiTaskGP) -> Self:
         return cls(model._task_feature, sorted(model._expected_task_values), list(model._output_tasks))
 
     def insert(self, X: Tensor) -> Tensor:

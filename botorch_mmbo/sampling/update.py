@@ -1,7 +1,5 @@
 """Matheron's rule: the exact kernel update that turns paths of the prior into paths of the posterior."""
 
-from __future__ import annotations
-
 import torch
 from linear_operator.utils.cholesky import psd_safe_cholesky
 from torch import Generator, Tensor

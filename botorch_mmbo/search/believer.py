@@ -1,7 +1,5 @@
 """KB, the paper's Algorithm 3: the best single point, whose posterior mean then counts as data."""
 
-from __future__ import annotations
-
 from copy import deepcopy
 from dataclasses import replace
 from typing import cast

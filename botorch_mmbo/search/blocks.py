@@ -1,11 +1,10 @@
 """Choosing a few settings of some inputs, and which points get each."""
 
-from __future__ import annotations
-
 import heapq
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import islice, product
+from typing import Self
 
 import numpy as np
 from numpy import ndarray
@@ -50,7 +49,7 @@ class _SettingSearch:
     parents: ndarray  # the point that each is a copy of
 
     @classmethod
-    def around(cls, search: Search, batch: ndarray, ideal: ndarray, q: int) -> _SettingSearch:
+    def around(cls, search: Search, batch: ndarray, ideal: ndarray, q: int) -> Self:
         space = search.space
         options = {j: _options(search, j, batch, ideal) for j in space.blocks}
         there = replace(search, space=replace(space.at_settings(options), blocks={}))
@@ -156,9 +155,8 @@ def _polished(search: Search, batch: ndarray) -> ndarray:
     if space.choices is not None or not len(batch):
         return batch
     value = search.landscape.value(batch)
-    for j, share, sign in product(
-        np.flatnonzero(space.in_blocks & ~space.categorical & ~space.unconstrained), _SHIFTS, (1, -1)
-    ):
+    past_the_gradient = np.flatnonzero(space.in_blocks & ~space.categorical & ~space.unconstrained)
+    for j, share, sign in product(past_the_gradient, _SHIFTS, (1, -1)):
         for setting in np.unique(batch[:, j]) if not search.is_late() else ():
             moved, rows = batch.copy(), batch[:, j] == setting
             moved[rows, j] = np.clip(setting + sign * share * space.width[j], space.lower[j], space.upper[j])

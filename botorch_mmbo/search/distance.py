@@ -1,7 +1,5 @@
 """DC, the paper's Algorithm 2: the best single point that keeps its distance, q times."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass, replace
 

@@ -1,7 +1,5 @@
 """How hard the search works. `benchmarks/defaults.py` measures what each number buys."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 from botorch_mmbo.search.landscape import Landscape
@@ -70,5 +68,5 @@ def _effort_in_a_plain_box(q: int, m: int, d: int) -> Effort:
         last_evals=min(max(d, 14), 25),
         stride=0.2,
         worth_a_round=0.01,
-        worth_a_swap=0.03 / max(d, 1) if m == 2 else 0.0,  # with more inputs, a pool misses more,
+        worth_a_swap=0.03 / max(d, 1) if m == 2 else 0.0,  # with more inputs, a pool misses more
     )

@@ -1,7 +1,5 @@
 """MMBO, the paper's method: all q points are chosen together."""
 
-from __future__ import annotations
-
 import numpy as np
 from numpy import ndarray
 

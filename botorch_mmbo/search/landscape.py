@@ -1,9 +1,8 @@
 """The acquisition function as the search sees it: float64 points of a `Space` in, values out."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 import torch
@@ -33,7 +32,7 @@ class Landscape:
         points = torch.from_numpy(X[:1].copy())
         return self.to_model(points) is points
 
-    def given(self, X: ndarray) -> Landscape:
+    def given(self, X: ndarray) -> Self:
         """The landscape with `X` pending."""
         return replace(self, source=self.source.given(self.to_model(torch.tensor(X))))
 
@@ -79,8 +78,7 @@ class Landscape:
         baseline, outcomes = self.source.draw(self.to_model(X))
         if self.risk is None:
             return baseline, outcomes
-        failing = (
-            self.risk.excess(X).to(outcomes.objectives).repeat_interleave(outcomes.objectives.shape[1] // len(X), dim=1)
-        )
+        rows_per_point = outcomes.objectives.shape[1] // len(X)
+        failing = self.risk.excess(X).to(outcomes.objectives).repeat_interleave(rows_per_point, dim=1)
         excess = failing if outcomes.excess is None else torch.cat([outcomes.excess, failing], dim=-1)
         return baseline, SampledObjectives(outcomes.objectives, excess)

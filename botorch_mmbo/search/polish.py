@@ -1,7 +1,5 @@
 """Moving points uphill."""
 
-from __future__ import annotations
-
 import time
 
 import numpy as np
@@ -59,9 +57,8 @@ def climb(
         reached = np.where(stepped, target.clip(space.lower, space.upper), X)
         move = np.sign(np.round((reached - position) / space.width, 12))
         turned = move * last_move < 0
-        strides = np.where(turned, strides * 0.4, np.where(move * last_move > 0, strides * 1.4, strides)).clip(
-            1e-6, 0.5
-        )
+        growth = np.where(turned, 0.4, np.where(move * last_move > 0, 1.4, 1.0))
+        strides = (strides * growth).clip(1e-6, 0.5)
         position, last_move = reached, np.where(turned, 0, move)
     return best
 

@@ -1,7 +1,5 @@
 """The joint search: pool, greedy start, joint polish, swaps."""
 
-from __future__ import annotations
-
 import time
 from dataclasses import dataclass
 
@@ -119,9 +117,8 @@ class Search:
         for _ in range(min(hopping.sum(), _HOPS)):
             if self.is_late():
                 break
-            X = np.vstack(
-                [scouts, points.neighbours(space, scouts, self.effort.hop_options * count, self.rng, hopping)]
-            )
+            hops = points.neighbours(space, scouts, self.effort.hop_options * count, self.rng, hopping)
+            X = np.vstack([scouts, hops])
             gains = np.where(space.legal(X), Pool(landscape, X).gains, -1)
             scouts = X[gains.reshape(-1, count).argmax(axis=0) * count + np.arange(count)]
         return climb(landscape, space, scouts, self.effort.steps // 2, self.deadline)

@@ -1,10 +1,9 @@
 """Choosing among points whose samples have been drawn: lazy greedy, and exchanges."""
 
-from __future__ import annotations
-
 import time
 from collections.abc import Mapping
 from copy import copy
+from typing import Self
 
 import numpy as np
 import torch
@@ -39,7 +38,7 @@ class Pool:
         batch = self._Y.take(rows, axis=1).reshape(m, 1, -1, num_paths)
         return float((fronts or self.fronts).mean_gains(batch, np.arange(1))[0])
 
-    def among(self, is_open: ndarray) -> Pool:
+    def among(self, is_open: ndarray) -> Self:
         """The pool with only the masked points left to pick."""
         pool = copy(self)
         pool.gains = self.gains * is_open

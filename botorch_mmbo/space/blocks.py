@@ -1,7 +1,5 @@
 """Inputs that may take only a few settings in one batch, such as the temperatures of three heating blocks."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping
 from typing import NamedTuple

@@ -1,7 +1,5 @@
 """Building a `Space` from rules. Errors use the names that the caller gives, which are the user's own."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 

@@ -1,9 +1,7 @@
 """Combinations of values that no point may have."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy import ndarray
@@ -22,7 +20,7 @@ class Part(NamedTuple):
     highs: ndarray
 
     @classmethod
-    def of(cls, column: int, lows: ndarray, highs: ndarray) -> Part:
+    def of(cls, column: int, lows: ndarray, highs: ndarray) -> Self:
         """With room for rounding, so that 0.1 + 0.2 and a float32 of 0.3 both count as 0.3."""
         return cls(column, lows - FLOAT32_ROUNDING * np.abs(lows), highs + FLOAT32_ROUNDING * np.abs(highs))
 

@@ -1,7 +1,5 @@
 """Constraints that are any function of one point."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -44,9 +42,8 @@ class Nonlinear(Constraint):
             push = slopes * limits.give**2
             rate = (push * slopes).sum(axis=1)
             shortfall = _MARGIN * np.abs(slopes) @ earlier.width - value
-            X[rows] = earlier.settle(
-                X[rows] + push * (stretch * shortfall / np.where(rate > 0, rate, 1))[:, None], limits
-            )
+            length = stretch * shortfall / np.where(rate > 0, rate, 1)
+            X[rows] = earlier.settle(X[rows] + push * length[:, None], limits)
             stretch *= 1.6 if step > 1 else 1
         return X
 

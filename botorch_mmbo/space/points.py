@@ -1,7 +1,5 @@
 """Making legal points: spread over the space, near given ones, or all that there are."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import replace
 

@@ -1,10 +1,8 @@
 """Linear constraints on one point."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 import scipy  # loads each part on first use
@@ -37,7 +35,7 @@ class Polytope:
     names: tuple[str, ...]
 
     @classmethod
-    def of(cls, linear: Sequence[Linear], lower: ndarray, upper: ndarray, eps: float) -> Polytope:
+    def of(cls, linear: Sequence[Linear], lower: ndarray, upper: ndarray, eps: float) -> Self:
         """For points within these bounds, whose numbers have the precision `eps`."""
         rows = [*linear, *(Linear(name, -a, -b, True) for name, a, b, is_equality in linear if is_equality)]
         A = np.array([row.weights for row in rows]).reshape(len(rows), len(lower))

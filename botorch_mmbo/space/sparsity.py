@@ -1,7 +1,5 @@
 """At most so many ingredients of a mixture."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

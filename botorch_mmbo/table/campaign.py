@@ -1,7 +1,5 @@
 """From a study to its model and its next batch."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from functools import partial
 from typing import Any

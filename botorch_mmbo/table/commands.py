@@ -14,7 +14,7 @@ from botorch_mmbo.reporting.columns import for_reading
 from botorch_mmbo.reporting.review import REPORT_SUFFIXES
 from botorch_mmbo.table.study.arguments import Arguments
 from botorch_mmbo.table.suggestion import Suggestion, suggest_for
-from botorch_mmbo.table.writing.files import BATCH_SUFFIXES, as_csv, write_answer
+from botorch_mmbo.table.writing.files import BATCH_SUFFIXES, as_csv, write_table
 from botorch_mmbo.table.writing.template import space_file
 
 
@@ -76,7 +76,7 @@ def _answer(
     table = cast(pd.DataFrame, ask(result))
     _print(table, for_reading(table, result._campaign).to_string(index=False), out)
     if out:
-        write_answer(table, mark, out, result._study)
+        write_table(table, out, result._study, mark)
         _say(f"Wrote {out}")
 
 

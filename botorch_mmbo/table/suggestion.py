@@ -22,7 +22,7 @@ from botorch_mmbo.table.reading.space_file import SpaceSource
 from botorch_mmbo.table.study.arguments import Arguments, Names, check_objectives, gather_statement
 from botorch_mmbo.table.study.study import Study, make_study, open_tables
 from botorch_mmbo.table.writing.batch import batch_table
-from botorch_mmbo.table.writing.files import BATCH_SUFFIXES, write_batch
+from botorch_mmbo.table.writing.files import BATCH_SUFFIXES, write_table
 
 
 def suggest(
@@ -106,7 +106,7 @@ class Suggestion(Review):
     def write_batch(self, path: str | os.PathLike[str]) -> None:
         """As CSV, TSV or XLSX, by the file's ending. It replaces no file but a batch without results."""
         check_destination(Path(path), self._sources, BATCH_SUFFIXES)
-        write_batch(self.batch, Path(path), self._study)
+        write_table(self.batch, Path(path), self._study)
 
     def _batch_for_reading(self) -> pd.DataFrame:
         """Without the columns that were only filled in, and with our own spelling of the predictions."""

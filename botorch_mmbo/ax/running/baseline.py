@@ -1,7 +1,5 @@
 """The baseline (Ax's status quo), which relative bounds need before any batch is planned."""
 
-from __future__ import annotations
-
 from typing import Any, cast
 
 from ax.api.client import Client

@@ -1,14 +1,12 @@
 """A campaign's file: a `Client` snapshot with one more entry, which Ax ignores."""
 
-from __future__ import annotations
-
 import json
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any, cast
+from typing import Any, Self, cast
 
 import numpy as np
 from ax.api.client import Client
@@ -54,7 +52,7 @@ class Checkpoint:
     first_batch: int  # the number of the first batch that counts towards `num_batches`
 
     @classmethod
-    def open(cls, path: Path, client: Client, first_batch: int) -> Checkpoint:
+    def open(cls, path: Path, client: Client, first_batch: int) -> Self:
         """Bring `client` up to the file and its journal, if they exist. Neither is ever left with fewer results."""
         journal = Journal(beside(path, ".journal"))
         if not path.exists():

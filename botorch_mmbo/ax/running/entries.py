@@ -1,8 +1,6 @@
 """What can happen to a running trial, in a form that can be written down first and told to Ax afterwards."""
 
-from __future__ import annotations
-
-from typing import Literal
+from typing import Literal, Self
 
 from ax.api.client import Client
 from ax.core.base_trial import BaseTrial
@@ -24,7 +22,7 @@ class Tries(BaseModel):
     alone: bool = False  # no other trial can have caused the latest loss
 
     @classmethod
-    def of(cls, trial: BaseTrial) -> Tries:
+    def of(cls, trial: BaseTrial) -> Self:
         return cls(**trial.run_metadata.get(_TRIES_KEY, {}))
 
 
@@ -39,7 +37,7 @@ class Entry(BaseModel):
     tries: Tries = Tries()
 
     @classmethod
-    def about(cls, trial: BaseTrial, **what: object) -> Entry:
+    def about(cls, trial: BaseTrial, **what: object) -> Self:
         return cls.model_validate({"trial": trial.index, "arm": trial.arms[0].signature, **what})
 
     def belongs_to(self, client: Client) -> bool:

@@ -1,7 +1,5 @@
 """Bringing running trials to an end: which to try together, when to try again, and when to give up."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from concurrent.futures import BrokenExecutor, Executor, ThreadPoolExecutor
 from contextlib import closing

@@ -1,7 +1,5 @@
 """Submitting jobs to an executor, and hearing of each as it ends."""
 
-from __future__ import annotations
-
 import time
 from collections.abc import Callable, Generator, Mapping
 from concurrent.futures import Executor, Future, ThreadPoolExecutor

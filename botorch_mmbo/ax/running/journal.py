@@ -3,8 +3,6 @@
 Each version of the format has a sample in tests/ax/stored.
 """
 
-from __future__ import annotations
-
 import json
 import os
 from contextlib import suppress

@@ -1,7 +1,5 @@
 """The way of a result: into the journal at once, then to Ax, and with its batch into the checkpoint."""
 
-from __future__ import annotations
-
 import threading
 from collections import deque
 

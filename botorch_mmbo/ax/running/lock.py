@@ -1,7 +1,5 @@
 """One writer to a checkpoint at a time."""
 
-from __future__ import annotations
-
 import os
 import platform
 import sys

@@ -1,7 +1,5 @@
 """`run_batches`, the paper's Algorithm 1."""
 
-from __future__ import annotations
-
 import os
 from collections import defaultdict
 from concurrent.futures import Executor

@@ -1,7 +1,5 @@
 """Telling the user how the table was understood, and which rows look like slips."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from botorch_mmbo._notices import Notices, count, listing, rows_named

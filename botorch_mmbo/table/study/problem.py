@@ -1,7 +1,5 @@
 """A study as a `Problem`, with the tables of what the lab knows already."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

@@ -81,12 +81,9 @@ def _is_same(runs: Source | None, candidates: Source) -> bool:
 def make_study(runs: Sheet, candidates: Sheet | None, statement: Statement, notices: Notices) -> Study:
     is_own_list = candidates is runs
     # A header alone need not have every column yet, and a known outcome needs none.
-    optional = (
-        [*statement.inputs, *statement.outcomes] if runs.cells.empty else statement.outcomes.keys() - statement.measured
-    )
-    if missing := [
-        name for name in (*statement.inputs, *statement.outcomes) if name in optional and not runs.lookup(name)
-    ]:
+    named = [*statement.inputs, *statement.outcomes]
+    optional = named if runs.cells.empty else [name for name in statement.outcomes if name not in statement.measured]
+    if missing := [name for name in optional if not runs.lookup(name)]:
         runs = runs.with_columns(runs.names + [(candidates and candidates.lookup(name)) or name for name in missing])
     form = _as_the_table_spells_it(statement, runs)
     measured = [name for name, outcome in form.used_outcomes.items() if outcome.is_measured]

@@ -1,7 +1,5 @@
 """A batch as rows that line up with the user's table."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

@@ -43,16 +43,11 @@ def _is_unused_batch(path: Path, batch: pd.DataFrame, needed: str | None = None)
     return all(name in filled or is_prediction(name) or not any(old.texts(name)) for name in old.names)
 
 
-def write_batch(batch: pd.DataFrame, path: Path, study: Study) -> None:
-    if path.exists() and not _is_unused_batch(path, batch):
-        raise ValueError(f"{path} holds results, or something other than a batch. Move it, or choose another name.")
-    _write(batch, path, study)
-
-
-def write_answer(table: pd.DataFrame, mark: str, path: Path, study: Study) -> None:
-    """`mark` is a column that only this kind of answer has."""
+def write_table(table: pd.DataFrame, path: Path, study: Study, mark: str | None = None) -> None:
+    """A batch, or else an answer, in which case `mark` is a column that only this kind of answer has."""
     if path.exists() and not _is_unused_batch(path, table, needed=mark):
-        raise ValueError(f"{path} holds something other than an earlier answer. Move it, or choose another name.")
+        content = "something other than an earlier answer" if mark else "results, or something other than a batch"
+        raise ValueError(f"{path} holds {content}. Move it, or choose another name.")
     _write(table, path, study)
 
 
