@@ -13,6 +13,7 @@ from torch import Tensor
 
 from botorch_mmbo._checks import check_size, is_number
 from botorch_mmbo._tensors import as_array, check_finite, check_matrix
+from botorch_mmbo.problem.form import SearchSection
 from botorch_mmbo.problem.inputs import Category, Input, Inputs, Range, Steps
 from botorch_mmbo.problem.pieces import (
     Piece,
@@ -39,8 +40,8 @@ NonlinearConstraints = Sequence[tuple[Callable[[Tensor], Tensor], bool]]
 _PIECES: dict[str, Piece] = {
     "shared_dims": as_sharing,
     "max_nonzero": as_max_nonzero,
+    **dict.fromkeys(SearchSection.__annotations__, as_search_option),
     "allow_repeats": lambda argument, value: as_search_option(argument, bool(value)),
-    "timeout_sec": as_search_option,
 }
 
 
