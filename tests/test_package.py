@@ -1,3 +1,5 @@
+import ast
+import doctest
 import importlib
 import inspect
 import re
@@ -7,6 +9,7 @@ import shutil
 import subprocess
 import sys
 import tomllib
+from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -16,6 +19,8 @@ from botorch_mmbo.table import suggest
 from tests.helpers import ROOT
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PACKAGE = ROOT / "botorch_mmbo"
+SOURCES = {path.relative_to(PACKAGE): path.read_text() for path in sorted(PACKAGE.rglob("*.py"))}
 
 
 def run(code):
@@ -117,5 +122,18 @@ def test_the_demo(tmp_path, capsys):
 
 def test_one_module_holds_every_use_of_axs_private_names():
     private = re.compile(r"(?<!self)(?<!botorch_mmbo)\._[a-z]")
-    users = [path.name for path in (ROOT / "botorch_mmbo" / "ax").glob("*.py") if private.search(path.read_text())]
-    assert users == ["internals.py"]
+    users = [path for path, text in SOURCES.items() if path.is_relative_to("ax") and private.search(text)]
+    assert users == [Path("ax/internals.py")]
+
+
+def test_no_two_classes_share_a_name():
+    nodes = (node for text in SOURCES.values() for node in ast.walk(ast.parse(text)))
+    counts = Counter(node.name for node in nodes if isinstance(node, ast.ClassDef))
+    assert "Problem" in counts and not [name for name, count in counts.items() if count > 1]
+
+
+def test_examples_in_docstrings_give_what_they_show():
+    paths = [path.with_suffix("") for path, text in SOURCES.items() if ">>> " in text]
+    names = [".".join([PACKAGE.name, *path.parts]).removesuffix(".__init__") for path in paths]
+    results = [doctest.testmod(importlib.import_module(name), verbose=False) for name in names]
+    assert results and all(result.attempted and not result.failed for result in results)

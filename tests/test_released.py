@@ -9,8 +9,9 @@ import re
 from pkgutil import resolve_name
 
 import pytest
+import torch
 
-from botorch_mmbo import fit_surrogate
+from botorch_mmbo import RFFSampler, fit_surrogate
 from botorch_mmbo.ax import review
 from botorch_mmbo.cli import main
 from botorch_mmbo.table import suggest
@@ -71,3 +72,11 @@ def test_every_released_flag_is_still_offered(name, then, capsys):
     # Only where a line starts with them, since the examples in the help name flags too.
     offered = re.findall(r"^  (?:(-\w), )?(--[\w-]+)", capsys.readouterr().out, re.MULTILINE)
     assert set(then) <= {flag for pair in offered for flag in pair}
+
+
+def test_a_model_that_was_saved_by_the_release_predicts_as_it_did():
+    saved = torch.load(ROOT / "tests" / "stored" / "model-3640e23.pt", weights_only=False)
+    posterior = saved["model"].posterior(saved["X"])
+    torch.testing.assert_close(posterior.mean, saved["mean"])
+    paths = RFFSampler(torch.Size([1024]), seed=0).draw_paths(saved["model"])(saved["X"])
+    assert ((paths.mean(dim=0) - saved["mean"]).abs() <= 0.3 * posterior.variance.sqrt() + 1e-9).all()
