@@ -4,6 +4,7 @@ import logging
 import os
 import sys
 from numbers import Integral
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -59,3 +60,19 @@ def little_effort(monkeypatch):
     from tests.helpers import search_lightly  # it imports the package, which must follow the shift
 
     search_lightly(monkeypatch)
+
+
+@pytest.fixture
+def time_limits(monkeypatch):
+    """The deadline of each search, from a clock that reads 0 as it starts."""
+    from botorch_mmbo.planning import choice
+
+    deadlines, make = [], choice.Request
+
+    def record(*args):
+        deadlines.append((request := make(*args)).deadline)
+        return request
+
+    monkeypatch.setattr(choice, "time", SimpleNamespace(monotonic=lambda: 0))
+    monkeypatch.setattr(choice, "Request", record)
+    return deadlines

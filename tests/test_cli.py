@@ -95,6 +95,11 @@ def test_the_reference_point_is_shown_in_the_users_terms(mmbo):
     assert re.search(pattern, given).groups() == (low, "inferred", "7.5", "given")
 
 
+def test_a_time_limit_reaches_the_search(mmbo, time_limits):
+    assert len(parsed(mmbo("suggest", "runs.csv", *QUICK, "--timeout-sec", 2.5).out)) == 2
+    assert time_limits == [2.5]
+
+
 def test_the_file_from_init_changes_nothing_until_it_is_edited(mmbo, tmp_path):
     mmbo("init", "runs.csv", *FLAGS)
     from_file = mmbo("suggest", "runs.csv", "--space", "space.toml", "--batch-size", 2).out

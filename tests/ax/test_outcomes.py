@@ -1,5 +1,9 @@
 """Objectives, constraints, reference points and awkward data."""
 
+import io
+import logging
+import re
+
 import numpy as np
 import pytest
 import torch
@@ -8,6 +12,7 @@ from ax.exceptions.core import DataRequiredError, UnsupportedError
 from ax.generators.torch.botorch_modular.kernels import ScaleMaternKernel
 from ax.generators.torch.botorch_modular.surrogate import SurrogateSpec
 from ax.generators.torch.botorch_modular.utils import ModelConfig
+from ax.utils.common.logger import ROOT_STREAM_HANDLER
 from botorch.exceptions import OptimizationWarning
 from botorch.models.map_saas import EnsembleMapSaasSingleTaskGP
 from gpytorch.kernels import RQKernel
@@ -156,6 +161,27 @@ def test_case_r_constant_columns(names):
     named = [name for notice in notices for name in names if f"`{name}`" in str(notice.message)]
     assert sorted(named) == sorted(names)
     assert smallest_gap(as_rows(trials)) > 1e-3
+
+
+def test_only_a_metric_that_is_noise_gets_a_warning():
+    client, noise = make_client(2), iter(np.random.default_rng(0).normal(size=30))
+    attach(client, random_points(30, 2), lambda point: measure(point) | {"cost": next(noise)})
+    with pytest.warns(OptimizationWarning) as caught:
+        client.get_next_trials(1)
+    (text,) = (str(one.message) for one in caught if "predicts next to nothing" in str(one.message))
+    assert "`cost`" in text
+
+
+@pytest.mark.parametrize("bounds", [None, {"gain": (0, None)}])
+def test_a_bound_at_zero_shows_in_axs_log_unless_it_was_stated(bounds, monkeypatch):
+    """Through Ax's own handler, which cannot format every record."""
+    monkeypatch.setattr(ROOT_STREAM_HANDLER, "stream", shown := io.StringIO())
+    logging.getLogger("ax").setLevel(logging.DEBUG)  # as Ax leaves it
+    client = make_client(2, outcome_bounds=bounds)
+    attach(client, random_points(12, 2), lambda point: measure(point) | {"gain": max(point["x0"] - 0.5, 0)})
+    client.get_next_trials(1)
+    said = re.findall("The model takes it[^,]*", shown.getvalue())
+    assert said == ([] if bounds else ["The model takes it that `gain` cannot go below 0"])
 
 
 def test_case_e_failed_trials_steer_the_search_and_have_no_outcome(solves):

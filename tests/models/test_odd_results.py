@@ -69,6 +69,28 @@ def test_wild_results_are_found_in_numbers_and_ordinary_tails_are_left_alone():
     assert not len(wild_runs(U, numbers, 60.0 * (np.arange(40) == 3)))
 
 
+@pytest.mark.usefixtures("little_effort")
+@pytest.mark.parametrize(
+    ("side", "change", "bounds"),
+    [
+        pytest.param("below", lambda y: y, None, id="a floor"),
+        pytest.param("above", lambda y: -y, None, id="a ceiling"),
+        pytest.param(None, lambda y: y, {1: (0, np.inf)}, id="stated"),
+        pytest.param(None, lambda y: y, {1: (-5, np.inf)}, id="stated elsewhere"),
+        pytest.param(None, lambda y: y - 0.01, None, id="crossed"),
+        pytest.param(None, lambda y: y + 1, None, id="far away"),
+    ],
+)
+def test_a_bound_at_zero_gets_a_warning_if_it_was_inferred(side, change, bounds, recwarn):
+    X = torch.linspace(0, 1, 12).double()[:, None]
+    Y = torch.column_stack([1 + X, change((X - 0.4).clamp(min=0))])
+    model = fit_surrogate(X, Y, unit_bounds(1), outcome_bounds=bounds, seed=0)
+    said = [(one.category, str(one.message).split(",")[0]) for one in recwarn if "takes it" in str(one.message)]
+    assert said == [(InputDataWarning, f"The model takes it that output 1 cannot go {side} 0")] * bool(side)
+    if side:
+        assert change(model.posterior(X, observation_noise=True).rsample(torch.Size([64]))[..., 1]).min() == 0
+
+
 def test_six_orders_of_magnitude_do_about_as_well_as_their_logarithms():
     def in_logs(X):
         return bowls(X) * torch.tensor([1, 3.6])

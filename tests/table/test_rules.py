@@ -47,7 +47,10 @@ def test_written_batches_and_recommendations_keep_every_rule_and_a_barred_run_st
         ("gives 'NaH' for `base`, which has no such value", {"forbidden": [{"base": ["NaH"]}]}),
         (r"keeps the forbidden rule \(`temp` is at least 0\)", {"forbidden": [{"temp": {"min": 0}}]}),
         ("max_nonzero 1: `count` must be a whole number", {"max_nonzero": [{"inputs": ["temp"], "count": 0}]}),
-        ("`max_nonzero` names `base`, which has labels", {"max_nonzero": [{"inputs": ["temp", "base"], "count": 1}]}),
+        (
+            "`max_nonzero` names `base`, whose values are categories",
+            {"max_nonzero": [{"inputs": ["temp", "base"], "count": 1}]},
+        ),
         ("`capacity` needs `shared`", {"inputs": {"temp": {"capacity": 3}}}),
         ("A batch of 8 does not fit", {"inputs": {"temp": {"shared": 2, "capacity": 3}}}),
     ],

@@ -75,6 +75,44 @@ def test_outcome_limits_steer_the_batch_and_the_front(usual):
     assert limited.front["impurity"].max() <= 3
 
 
+@pytest.mark.parametrize(
+    ("limit", "total", "low", "high"),
+    [
+        ({"sum": ["a", "b"], "max": 4.5}, "a + b", -math.inf, 4.5),
+        ({"sum": {"a": 2, "b": -1}, "min": -2, "max": 1}, "2 * a - b", -2, 1),
+    ],
+)
+def test_a_limit_on_a_sum_of_outcomes_steers_the_batch_and_the_front(limit, total, low, high, usual):
+    def measured(rows):
+        return rows.assign(a=rows["time"], b=rows["temp"] / 20)
+
+    result = suggest(measured(runs(30)), **GOALS, batch_size=4, space={"limits": [limit]})
+    assert measured(result.batch).eval(total).between(low - 0.2, high + 0.2).all()
+    assert len(result.front) and result.front.eval(total).between(low, high).all()
+    assert not measured(usual.batch).eval(total).between(low - 0.2, high + 0.2).all()
+
+
+@pytest.mark.parametrize(
+    ("search", "arguments", "seconds"),
+    [
+        ({}, {}, math.inf),
+        ({}, {"timeout_sec": 30}, 30),
+        ({"timeout_sec": 20}, {}, 20),
+        ({"timeout_sec": 20}, {"timeout_sec": 0}, 0),
+    ],
+)
+def test_a_time_limit_reaches_the_search_and_the_argument_overrides_the_file(search, arguments, seconds, time_limits):
+    assert len(suggest(runs(8), **GOALS, batch_size=2, space={"search": search}, **arguments).batch) == 2
+    assert time_limits == [seconds]
+
+
+@pytest.mark.parametrize("is_allowed", [False, True])
+def test_the_file_can_allow_repeats(is_allowed):
+    table, space = runs(8), {"search": {"allow_repeats": is_allowed}}
+    batch = suggest(table[:6], **GOALS, batch_size=4, candidates=table.iloc[:, :3], space=space).batch
+    assert len(batch) == (4 if is_allowed else 2)
+
+
 def test_runs_outside_the_range_are_fitted_with_a_notice():
     space = {"inputs": {"temp": {"range": [60, 100]}, "time": {}, "base": {"levels": ["KOH", "None"]}}}
     result = suggest(runs(), **GOALS, batch_size=4, space=space)
@@ -115,9 +153,17 @@ def test_an_equality_holds_in_the_written_file(tmp_path, weights):
         ("[outcomes.cost]\nrange = [1, 0]", r"outcome `cost`: `range` must be \[lowest, highest\]"),
         ("[outcomes.cost]\nrange = [0, nan]", "`range` must be"),
         ("[outcomes.cost]\nrange = [0]", "`range` must be"),
+        ("[search]\ntimeout_sec = -1", r"\[search\]: `timeout_sec` must be a number of seconds"),
+        ("[search]\nallow_repeats = 1", r"\[search\]: `allow_repeats` must be true or false"),
+        ("[search]\ntimeout_secs = 1", "Did you mean `timeout_sec`"),
+        ("[limits]\nmax = 1", r"each starts with \[\[limits\]\]"),
+        ("[[limits]]\nmax = 1", "limit 1: `sum` must be a list of outcomes"),
+        ('[[limits]]\nsum = ["yield", "cost"]', "limit 1: it needs `min`, `max` or both"),
+        ("[[limits]]\nsum = {cost = 0}\nmax = 1", "every weight in `sum` is 0"),
+        ('[[limits]]\nsum = ["yield", "cots"]\nmax = 1', "Did you mean `cost`"),
         ("[inputs.tmep]", "Did you mean `temp`"),
         ("[outcomes.cost]\nmin = 2\nmax = 1", "outcome `cost`: `min` is above `max`"),
-        ('[[constraints]]\nsum = ["temp", "base"]\nmax = 1', "`base`, which has labels"),
+        ('[[constraints]]\nsum = ["temp", "base"]\nmax = 1', "`base`, whose values are categories"),
         ('[[constraints]]\nsum = ["temp", "time"]\nmin = 500', "`temp` \\+ `time` >= 500"),
     ],
 )

@@ -128,6 +128,14 @@ def test_noise_gets_a_plain_warning():
     assert "`cost`" in warning
 
 
+@pytest.mark.parametrize("space", [None, {"outcomes": {"yield": {"range": [0, 100]}}}])
+def test_a_bound_at_zero_gets_a_notice_unless_it_was_stated(space):
+    table = runs().assign(**{"yield": (runs()["temp"] - 70).clip(lower=0)})
+    result = suggest(table, **GOALS, batch_size=1, space=space)
+    said = [text.split(",")[0] for text in result.notices if "takes it" in text]
+    assert said == ([] if space else ["The model takes it that `yield` cannot go below 0"])
+
+
 def test_a_constant_outcome_is_named():
     result = suggest(runs().assign(cost=3.0), **GOALS, batch_size=4)
     assert len(points(result.batch)) == 4
@@ -191,6 +199,7 @@ def test_progress_never_falls_and_dominated_batches_add_nothing():
         ({"batch_size": 0}, "batch_size"),
         ({"batch_size": 10**4}, "batch_size"),
         ({"seed": -1}, "seed"),
+        ({"timeout_sec": -1}, "`timeout_sec` must be a number of seconds"),
         ({"reference_point": {"temp": 1}}, "`temp` has a reference value"),
         ({"target": {"temp": "hot"}}, "finite number for `temp`"),
     ],
