@@ -9,6 +9,8 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 import torch
+from filelock import FileLock
+from numba.core import event
 from torch.quasirandom import SobolEngine
 
 # A seed does not fix a search across processors, so a sound test passes with MMBO_SEED_SHIFT=1, 2, 3, ...
@@ -47,6 +49,34 @@ gc.set_threshold(100_000)
 
 def pytest_collection_finish():
     gc.freeze()
+
+
+class _TakingTurns(event.Listener):
+    def __init__(self, path):
+        self.lock, self.process = FileLock(path), os.getpid()
+
+    def on_start(self, event):
+        if os.getpid() == self.process:  # a fork may not use the lock, and may be killed
+            self.lock.acquire()
+
+    def on_end(self, event):
+        if os.getpid() == self.process:
+            self.lock.release()
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _compile_each_kernel_once(tmp_path_factory):
+    """numba looks in its cache under its compiler's lock. So a worker that waits its turn finds the kernel there."""
+    if "PYTEST_XDIST_WORKER" in os.environ:
+        event.register("numba:compiler_lock", _TakingTurns(tmp_path_factory.getbasetemp().parent / "numba.lock"))
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _build_no_extension_for_the_peer():
+    """qLogNEHVI would spend a minute on a C++ kernel, or warn that there is no compiler. Its values are the same."""
+    from botorch.acquisition.multi_objective import logei
+
+    logei._load_attempted = True
 
 
 @pytest.fixture(autouse=True)
