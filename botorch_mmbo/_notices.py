@@ -60,14 +60,14 @@ class Notices:
         return [notice.text for notice in self.kept if notice.is_doubt]
 
 
-def announcer(category: type[Warning], logger_name: str) -> Callable[[Notice], None]:
+def announcer(category: type[Warning], logger: logging.Logger) -> Callable[[Notice], None]:
     """How notices reach a Python program: a doubt as a warning, and an assumption in the log."""
 
     def announce(notice: Notice) -> None:
         if notice.is_doubt:
             warn(notice.text, category)
         else:
-            logging.getLogger(logger_name).info(notice.text)
+            logger.info(notice.text)
 
     return announce
 

@@ -13,6 +13,7 @@ from ax.core.generator_run import GeneratorRun
 from ax.core.observation import ObservationFeatures
 from ax.core.types import TModelPredict, TParameterization
 from ax.exceptions.core import SearchSpaceExhausted, UserInputError
+from ax.utils.common.logger import get_logger
 from botorch.exceptions import OptimizationWarning
 
 from botorch_mmbo._checks import check_count, check_size
@@ -34,8 +35,7 @@ _Node = TypeVar("_Node", bound="BatchNode")
 _WORDING = {
     "outside": "{count} measured arms lie outside the search space. They are fitted; new trials stay inside it."
 }
-# Ax shows the log of its own loggers.
-announce = announcer(OptimizationWarning, "ax.botorch_mmbo")
+announce = announcer(OptimizationWarning, get_logger("botorch_mmbo"))
 
 
 class BatchNode(Node):

@@ -1,5 +1,7 @@
 """How `suggest` and `read_table` pass notices on to a Python program."""
 
+import logging
+
 from botorch_mmbo._notices import announcer
 
 
@@ -7,4 +9,4 @@ class TableWarning(UserWarning):
     """Something about a table or its batch that the user should check."""
 
 
-announce = announcer(TableWarning, "botorch_mmbo.table")
+announce = announcer(TableWarning, logging.getLogger("botorch_mmbo.table"))

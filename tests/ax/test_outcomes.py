@@ -1,7 +1,6 @@
 """Objectives, constraints, reference points and awkward data."""
 
 import io
-import logging
 import re
 
 import numpy as np
@@ -176,7 +175,6 @@ def test_only_a_metric_that_is_noise_gets_a_warning():
 def test_a_bound_at_zero_shows_in_axs_log_unless_it_was_stated(bounds, monkeypatch):
     """Through Ax's own handler, which cannot format every record."""
     monkeypatch.setattr(ROOT_STREAM_HANDLER, "stream", shown := io.StringIO())
-    logging.getLogger("ax").setLevel(logging.DEBUG)  # as Ax leaves it
     client = make_client(2, outcome_bounds=bounds)
     attach(client, random_points(12, 2), lambda point: measure(point) | {"gain": max(point["x0"] - 0.5, 0)})
     client.get_next_trials(1)
