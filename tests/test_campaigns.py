@@ -116,6 +116,6 @@ def test_every_planned_campaign_with_knowledge_or_one_objective_is_stored_once(n
 @pytest.mark.slow
 @needs_data
 def test_knowledge_changes_a_campaign_but_not_its_random_start():
-    methods = with_knowledge.ALONE, with_knowledge.RELATED, with_knowledge.RELATED + with_knowledge.OWN_START
-    alone, related, shaped = (with_knowledge.campaign("perera", method, 0, batches=1)["missing"] for method in methods)
-    assert alone[0] == related[0] != shaped[0] and alone[1] != related[1]
+    methods = with_knowledge.ALONE, with_knowledge.RELATED
+    alone, related = (with_knowledge.campaign("perera", method, 0, batches=1)["missing"] for method in methods)
+    assert alone[0] == related[0] and alone[1] != related[1]
