@@ -19,6 +19,7 @@ _SettingValues = tuple[frozenset[float], ...]
 
 _OPTIONS = 6  # values of an input that are weighed in one round, beyond the number of its settings
 _COPIES = 1024  # of points, at those values
+_TRIES = 8  # choices of settings that are solved in one round, for each setting in a batch
 _SHIFTS = (0.1, 0.03, 0.01)  # of a setting, as shares of its range
 
 
@@ -33,8 +34,9 @@ def search_in_blocks(search: Search, q: int) -> ndarray:
     batch = ideal[:0]
     for _ in range(3 if q <= 32 else 2):
         settings = _SettingSearch.around(search, batch, ideal, q)
+        enough = search.landscape.value(batch) * (1 + search.effort.worth_a_round) if len(batch) == q else 0.0
         batch = search.better(batch, _polished(search, settings.best_batch()))
-        if search.is_late():
+        if search.is_late() or (enough and search.landscape.value(batch) < enough):
             break
     return search.complete(batch, len(batch), None)
 
@@ -75,7 +77,7 @@ class _SettingSearch:
         tried = {first: self._solve(first)}
         queue: list[tuple[float, float, float, int, _SettingValues]] = []
         latest = first
-        for _ in range(max(400 // self.q, 6)):
+        for _ in range(min(max(400 // self.q, 6), _TRIES * sum(map(len, first)))):
             (room, value), _rows = tried[latest]
             for settings in self._one_swap_from(latest):
                 heapq.heappush(queue, (-room, -value, -self._promise(settings), len(queue), settings))
@@ -86,19 +88,24 @@ class _SettingSearch:
             latest = heapq.heappop(queue)[-1]
             tried[latest] = self._solve(latest)
         best = max(tried, key=lambda settings: tried[settings][0])
-        return self._filled(best, tried[best][1])
+        return self._filled(best, self._exchanged(self.pool.among(self._is_at(best)), tried[best][1]))
 
     def _solve(self, settings: _SettingValues) -> tuple[tuple[float, float], list[int]]:
         """How many points fit and their value, and the rows of those that add something."""
         search, is_open = self.search, self._is_at(settings)
         pool, room = self.pool.among(is_open), float(self.q)
         rows = pool.greedy(self.q)
-        # With a capacity, two points may have to trade places, which takes dropping several at once.
-        for groups in (self.q, 2, 2, 3) if rows and self.q <= 12 else ():
-            rows = pool.exchange(rows, self.q, groups, search.rng, search.deadline)
+        if any(blocks.capacity < self.q for blocks in search.space.blocks.values()):
+            rows = self._exchanged(pool, rows)
         for j, blocks in search.space.blocks.items():
             room = min(room, np.unique(pool.X[is_open, j], return_counts=True)[1].clip(max=blocks.capacity).sum())
         return (room, pool.value(rows)), rows
+
+    def _exchanged(self, pool: Pool, rows: list[int]) -> list[int]:
+        # With a capacity, two points may have to trade places, which takes dropping several at once.
+        for groups in (self.q, 2, 2, 3) if rows and self.q <= 12 else ():
+            rows = pool.exchange(rows, self.q, groups, self.search.rng, self.search.deadline)
+        return rows
 
     def _promise(self, settings: _SettingValues) -> float:
         """A quick guess at the value: the sum over the originals of what their best copy adds alone."""
@@ -138,14 +145,15 @@ class _SettingSearch:
 def _options(search: Search, j: int, batch: ndarray, ideal: ndarray) -> ndarray:
     """The batch's settings, the centres of the ideal points' values, and some as unlike those as can be."""
     space, count = search.space, search.space.blocks[j].settings
+    extra = _OPTIONS if len(space.blocks) < 3 else 2  # or each combination would get too few of the copies
     if space.categorical[j]:
         values, uses = np.unique(ideal[:, j], return_counts=True)
-        centres = values[np.argsort(-uses, kind="stable")[: count + _OPTIONS // 2]]
+        centres = values[np.argsort(-uses, kind="stable")[: count + extra // 2]]
     else:
         centres = np.quantile(ideal[:, j], (np.arange(count) + search.rng.uniform(0.3, 0.7)) / count, method="nearest")
     chosen = np.union1d(batch[:, j], centres)
     others = np.vstack([ideal, points.sample(space, 64 + count, search.rng)])
-    return np.union1d(chosen, points.spread_values(space, j, others[:, j], _OPTIONS, chosen))
+    return np.union1d(chosen, points.spread_values(space, j, others[:, j], extra, chosen))
 
 
 def _polished(search: Search, batch: ndarray) -> ndarray:
