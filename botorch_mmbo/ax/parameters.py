@@ -161,7 +161,7 @@ def _input(parameter: RangeParameter | ChoiceParameter) -> Input:
     first, last = round(parameter.lower * 10**digits), round(parameter.upper * 10**digits)
     check_size(name, last - first + 1, "levels")
     steps = (np.arange(first, last + 1) / 10**digits).round(digits)
-    return Steps(name, parameter.lower, parameter.upper, steps, scale=scale)
+    return Steps(name, parameter.lower, parameter.upper, steps, 10.0**-digits, scale)
 
 
 def _is_finely_rounded(parameter: Parameter | None) -> bool:

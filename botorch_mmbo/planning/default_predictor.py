@@ -129,8 +129,8 @@ def _outcome_data(problem: Problem, runs: Runs) -> Iterator[OutcomeData]:
 
 def _bound_at_zero(outcome: str, side: str) -> Notice:
     return Notice(
-        f"The model takes it that {outcome} cannot go {side} 0, since several results are at or near 0 and none is "
-        f"{side}. To settle that, state its bound, by `range` in a space file or by `outcome_bounds`.",
+        f"The model takes it that {outcome} cannot go {side} 0, since none of its results does, and several are "
+        "small beside the largest. To settle that, give it a finite bound (`range`, or else `outcome_bounds`).",
         is_doubt=False,
     )
 

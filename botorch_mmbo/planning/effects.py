@@ -49,8 +49,9 @@ def shares(model: SurrogateModel, X: ndarray) -> ndarray:
         moving[pairs, inputs] = goal[pairs, inputs]
         change = np.square(model.centre(torch.from_numpy(moving)).numpy() - first)
         credits[pairs, inputs], reached = change - reached, change
-    # An outcome that is read from candidates has no value between them.
-    totals = np.where(np.isnan(credits).any(axis=1, keepdims=True), 0, credits).sum(axis=0).clip(min=0)
+    # An outcome that is read from candidates has no value between them. If few pairs have, those are not typical.
+    has_values = np.isfinite(credits).all(axis=1, keepdims=True)
+    totals = np.where(has_values & (has_values.mean(axis=0) > 0.5), credits, 0).sum(axis=0).clip(min=0)
     varies = totals.sum(axis=0) > 1e-20 * np.nansum(first**2, axis=0)
     return totals / np.where(varies, totals.sum(axis=0), np.nan)
 

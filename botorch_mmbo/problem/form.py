@@ -165,13 +165,11 @@ def read_form(data: Mapping[str, Any], source: str) -> Form:
         return [kind.read(one, f"{source}, {key.removesuffix('s')} {i}") for i, one in enumerate(sections, start=1)]
 
     top = Form.read({key: value for key, value in data.items() if key not in _PARTS}, source)
-    limits, outcomes = listed("limits", LimitSection), named("outcomes", OutcomeSection, "yield")
-    summed = {name: OutcomeSection() for limit in limits for name in limit.sum if name not in outcomes}
     return Form(
         ignore=top.ignore,
         inputs=named("inputs", InputSection, "temperature"),
-        outcomes=outcomes | summed,
-        limits=limits,
+        outcomes=named("outcomes", OutcomeSection, "yield"),
+        limits=listed("limits", LimitSection),
         rules={key: listed(key, kind) for key, kind in LISTED_RULES.items()},
         search=SearchSection.read(data.get("search", {}), f"{source}, [search]"),
     )

@@ -81,11 +81,14 @@ class Problem:
     def is_exact(self, limit: Limit) -> bool:
         return all(name in self.formulas for name in limit.weights)
 
+    def has_values(self, X: ndarray) -> ndarray:
+        """A mask of the points at which every known outcome has a value."""
+        return np.isfinite([np.zeros(len(X)), *(values_at(one, X) for one in self.formulas.values())]).all(axis=0)
+
     def may_count(self, X: ndarray) -> ndarray:
-        """A mask of the points whose known outcomes have values, and meet the limits that concern only those."""
-        has_values = [np.isfinite(values_at(formula, X)) for formula in self.formulas.values()]
+        """Those of them that meet the limits that concern only known outcomes."""
         are_met = [self._room(limit, X) >= 0 for limit in filter(self.is_exact, self.limits)]
-        return np.all([np.ones(len(X), dtype=bool), *has_values, *are_met], axis=0)
+        return np.all([self.has_values(X), *are_met], axis=0)
 
     def outside(self, X: ndarray) -> ndarray:
         """Which past runs break a range, listed levels, or a rule that bars them. Steps and sums do not count."""

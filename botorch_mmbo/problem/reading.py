@@ -50,6 +50,8 @@ def _candidates_outside(inputs: Inputs, candidates: Recipes) -> Iterator[Notice]
     table = candidates.table
     for one, coordinates in zip(inputs, candidates.X.T, strict=True):
         if len(outside := np.flatnonzero(~one.can_repeat(coordinates))):
+            if len(outside) == len(coordinates):
+                raise ValueError(f"No row of {table.name} can be proposed, since {one} must be {one.describe()}.")
             rows = rows_named(table.rows[i] for i in outside.tolist())
             yield Notice(f"Not proposed: {rows} of {table.name}, since {one} must be {one.describe()}.", is_doubt=False)
 

@@ -83,8 +83,10 @@ def _what_to_scale_up(review: Answers) -> str:
     if len(inputs) > _MOST_INPUTS_NAMED:
         recipe = "the first of the recommended recipes"
     results = ", ".join(f"{name} {first.get(prediction_names(name)[0], 'unknown')}" for name in outcomes)
-    kind = "best" if len(table) == 1 else "best balanced"
     chance = review._modelled().recommendation.chances[0].min(initial=1)
+    if chance < 0.01:
+        return f"No recipe is expected to meet all of your limits. The nearest is {recipe}, with {results}."
+    kind = "best" if len(table) == 1 else "best balanced"
     doubt = f" It has only a {chance:.0%} chance of meeting one of your limits." if chance < 0.75 else ""
     status = "It has been run already." if table["already run"].iloc[0] else "It has not been run, so confirm it first."
     return f"If you stop now, the {kind} recipe to scale up is {recipe}. Expect {results}.{doubt} {status}"

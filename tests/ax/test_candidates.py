@@ -79,6 +79,21 @@ def test_a_run_that_is_not_listed_must_report_the_known_metric():
         client.get_next_trials(1)
 
 
+def test_a_recipe_that_is_not_listed_is_not_said_to_break_a_limit_on_the_known_metric():
+    attach(client := listed_client(limits=["cost <= 5"]), RECIPES[::3], size)
+    notes = review(client).predict(pd.DataFrame([RECIPES[1], RECIPES[1] | {"heat": 55.0}]))["prediction note"]
+    assert notes.tolist() == ["breaks the limit on cost", "is not among the candidates or the priced levels"]
+
+
+@pytest.mark.parametrize(("count", "message"), [(2.5, "1 to 9 in steps of 1"), (300, "1 to 9")])
+def test_a_list_with_no_legal_row_is_refused_with_the_cause(count, message):
+    parameters = [*floats(1), RangeParameterConfig("count", (1, 9), "int")]
+    with pytest.raises(
+        UserInputError, match=f"No row of `candidates` can be proposed, since `count` must be {message}"
+    ):
+        make_client(parameters=parameters, candidates=[{"x0": 0.5, "count": count}]).get_next_trials(1)
+
+
 @pytest.mark.parametrize("kind", ["json", "db"])
 def test_a_reload_in_mid_batch_changes_nothing(kind, tmp_path, solves):
     path = tmp_path / f"listed.{kind}"

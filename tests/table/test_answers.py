@@ -133,3 +133,17 @@ def test_an_outcome_that_never_varied_has_no_effects_and_promises_nothing(tmp_pa
     result.write_report(tmp_path / "report.html")
     assert result.effects["purity"].isna().all() and result.effects["yield"].sum() == pytest.approx(1)
     assert "is only a guess" in (tmp_path / "report.html").read_text()
+
+
+def test_scattered_candidates_give_no_effects_for_an_outcome_that_is_read_from_them():
+    listed, rng = box(500, 0)
+    listed = listed.assign(a=rng.integers(3, size=500), b=rng.integers(20, size=500)).eval("cost = 50 * a + c / 100")
+    effects = suggest(listed[:15].eval("y = b + c"), "y", "cost", 1, candidates=listed, known="cost").effects
+    assert effects["cost"].isna().all() and effects["y"].idxmax() == "b"
+
+
+def test_the_report_tells_nobody_to_scale_up_a_recipe_that_cannot_meet_the_limits(tmp_path):
+    space = {"limits": [{"sum": ["yield", "cost"], "max": -500}]}
+    suggest(runs(), **GOALS, batch_size=1, space=space).write_report(tmp_path / "report.html")
+    page = (tmp_path / "report.html").read_text()
+    assert "No recipe is expected to meet" in page and "If you stop now" not in page

@@ -86,7 +86,8 @@ def test_a_limit_on_a_sum_of_outcomes_steers_the_batch_and_the_front(limit, tota
     def measured(rows):
         return rows.assign(a=rows["time"], b=rows["temp"] / 20)
 
-    result = suggest(measured(runs(30)), **GOALS, batch_size=4, space={"limits": [limit]})
+    space = {"outcomes": {"a": {}, "b": {}}, "limits": [limit]}
+    result = suggest(measured(runs(30)), **GOALS, batch_size=4, space=space)
     assert measured(result.batch).eval(total).between(low - 0.2, high + 0.2).all()
     assert len(result.front) and result.front.eval(total).between(low, high).all()
     assert not measured(usual.batch).eval(total).between(low - 0.2, high + 0.2).all()
@@ -160,6 +161,7 @@ def test_an_equality_holds_in_the_written_file(tmp_path, weights):
         ("[[limits]]\nmax = 1", "limit 1: `sum` must be a list of outcomes"),
         ('[[limits]]\nsum = ["yield", "cost"]', "limit 1: it needs `min`, `max` or both"),
         ("[[limits]]\nsum = {cost = 0}\nmax = 1", "every weight in `sum` is 0"),
+        ('[[limits]]\nsum = ["temp", "time"]\nmax = 1', "`temp`, which is not an outcome.*constraints"),
         ('[[limits]]\nsum = ["yield", "cots"]\nmax = 1', "Did you mean `cost`"),
         ("[inputs.tmep]", "Did you mean `temp`"),
         ("[outcomes.cost]\nmin = 2\nmax = 1", "outcome `cost`: `min` is above `max`"),
