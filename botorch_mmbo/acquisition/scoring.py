@@ -26,13 +26,6 @@ class SampledObjectives:
     def map(self, function: Callable[[Tensor], Tensor]) -> SampledObjectives:
         return SampledObjectives(function(self.objectives), None if self.excess is None else function(self.excess))
 
-    def join(self, other: SampledObjectives) -> SampledObjectives:
-        """The points of both, for `paths x n x m` outcomes."""
-        objectives = torch.cat([self.objectives, other.objectives], dim=1)
-        if self.excess is None or other.excess is None:
-            return SampledObjectives(objectives)
-        return SampledObjectives(objectives, torch.cat([self.excess, other.excess], dim=1))
-
     def by_input(self, count: int) -> SampledObjectives:
         """`paths x n x m` to `paths x count x k x m`. One input has k points under a risk measure such as MVaR."""
         return self.map(lambda values: values.unflatten(1, (count, values.shape[1] // max(count, 1))))

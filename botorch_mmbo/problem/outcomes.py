@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy import ndarray
 
+from botorch_mmbo._notices import listing
 from botorch_mmbo.problem.formulas import Formula
 from botorch_mmbo.space.grid import FLOAT32_ROUNDING
 
@@ -65,6 +66,9 @@ class Limit:
 
     weights: Mapping[str, float]
     ceiling: float
+
+    def __str__(self) -> str:
+        return f"the limit on {listing(self.weights)}"
 
     def excess(self, values_of: ValuesOf) -> Any:
         first, *others = (weight * values_of(name) for name, weight in self.weights.items())

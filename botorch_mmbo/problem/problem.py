@@ -48,8 +48,7 @@ class Problem:
         for rule in self.rules:
             rule.restrict(builder, self.inputs)
         for limit in filter(self.is_exact, self.limits):
-            name = f"the limit on {listing(limit.weights)}"
-            NonNegative(name, partial(self._room, limit)).restrict(builder, self.inputs)
+            NonNegative(str(limit), partial(self._room, limit)).restrict(builder, self.inputs)
         return builder.build()
 
     @cached_property

@@ -137,9 +137,9 @@ class Answers:
         return pd.DataFrame(self._campaign.decode(rows) | predictions)
 
     def _figure(self, name: str) -> Figure:
-        from botorch_mmbo.reporting.figures import FIGURES
+        from botorch_mmbo.reporting import figures  # only now, since Plotly is slow to load
 
-        return FIGURES[name](self._modelled())
+        return getattr(figures, name)(self._modelled())
 
     def _modelled(self) -> Findings:
         if self._findings is None:

@@ -1,7 +1,5 @@
 """The figures of a review."""
 
-from collections.abc import Callable
-
 import numpy as np
 from plotly.graph_objects import Figure
 from plotly.subplots import make_subplots
@@ -135,12 +133,3 @@ def _add_curve(figure: Figure, findings: Findings, j: int, k: int, cell: dict[st
     figure.add_scatter(x=np.append(x, x[::-1]), y=np.append(low, high[::-1]), **band, **cell)
     figure.add_scatter(x=x, y=mean, mode="lines" if len(x) > 8 else "lines+markers", line_color=BLUE, name="", **cell)
     figure.update_xaxes(type="linear" if one.scale is LINEAR else "log", **cell)
-
-
-FIGURES: dict[str, Callable[..., Figure]] = {
-    "front": front,
-    "progress": progress,
-    "validation": validation,
-    "gains": gains,
-    "effects": effects,
-}

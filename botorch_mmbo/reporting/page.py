@@ -6,10 +6,10 @@ from typing import Any
 from jinja2 import Environment, PackageLoader
 from plotly.offline import get_plotlyjs
 
+from botorch_mmbo.reporting import figures
 from botorch_mmbo.reporting.advice import next_steps, reference_rows, summary
 from botorch_mmbo.reporting.answers import Answers
 from botorch_mmbo.reporting.columns import chance_names, for_reading
-from botorch_mmbo.reporting.figures import FIGURES
 
 _MOST_FRONT_ROWS = 200
 _MOST_RECOMMENDED = 10
@@ -32,14 +32,14 @@ def _answers(review: Answers) -> dict[str, Any]:
     outcomes = problem.outcome_names
     assert review.recommended is not None and review.effects is not None and review.likeness is not None
     settings = {"full_html": False, "include_plotlyjs": False, "config": _TOOLBAR}
-    figures = {name: FIGURES[name](findings) for name in ("front", "gains", "validation")}
+    drawn = {draw.__name__: draw(findings) for draw in (figures.front, figures.gains, figures.validation)}
     # One for each outcome, so that a printed page can end between them.
-    curves = [FIGURES["effects"](findings, k).to_html(div_id=f"effects{k}", **settings) for k in range(len(outcomes))]
+    curves = [figures.effects(findings, k).to_html(div_id=f"effects{k}", **settings) for k in range(len(outcomes))]
     chances = {name: review.recommended[name].map("{:.0%}".format) for name in chance_names(problem)}
     effects = review.effects.iloc[list(findings.curves)]
     return {
         "plotly": get_plotlyjs(),
-        "figures": {name: figure.to_html(div_id=name, **settings) for name, figure in figures.items()},
+        "figures": {name: figure.to_html(div_id=name, **settings) for name, figure in drawn.items()},
         "curves": curves,
         "worth": summary(review)[-1],
         "has_one_objective": len(problem.goals) == 1,

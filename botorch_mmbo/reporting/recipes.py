@@ -21,10 +21,10 @@ def notes(campaign: Campaign, recipes: Table, rows: ndarray) -> list[str]:
         low, high = (f"{end:.6g}" if isinstance(end, float) else end for end in campaign.decode(ends)[name])
         for i in np.flatnonzero((rows[:, j] < ends[0, j] - slack[j]) | (rows[:, j] > ends[1, j] + slack[j])).tolist():
             found[i].append(f"{name} is outside the range of the runs, {low} to {high}")
-    is_known = campaign.problem.has_values(rows)
+    is_known, limits = campaign.problem.has_values(rows), list(map(str, campaign.problem.limits))
     for i in np.flatnonzero(~is_known).tolist():
         found[i].append("is not among the candidates or the priced levels")
     for rule, is_broken in space.violations(rows).items():
-        for i in np.flatnonzero(is_broken & is_known).tolist():
+        for i in np.flatnonzero(is_broken & (is_known | (rule not in limits))).tolist():
             found[i].append(f"breaks {rule.replace('`', '')}")
     return ["; ".join(parts) for parts in found]

@@ -74,6 +74,7 @@ def test_a_broken_executor_fails_no_trial():
     assert statuses(client) == ["COMPLETED"] * 4
 
 
+@pytest.mark.filterwarnings("ignore:No point was found")  # the last one left may be of no use
 def test_a_space_that_runs_out_ends_the_run():
     client = make_client(parameters=[RangeParameterConfig(f"x{j}", (0, 2), "int") for j in range(2)])
     with (

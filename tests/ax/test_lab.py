@@ -1,5 +1,6 @@
 """Rules, prior knowledge, targets and the review, in Ax."""
 
+import math
 from collections import Counter
 
 import numpy as np
@@ -154,7 +155,10 @@ def test_one_objective_with_a_limit(settings, best):
     client = make_client(2, objective="gain", limits=["cost <= 150"], **settings)
     volumes = run_batches(client, measure, 4, progress=False)
     answers = review(client)
-    assert answers.front["gain"].item() == pytest.approx(best, abs=0.02) and volumes[-1] > volumes[0]
+    assert answers.front["gain"].item() == pytest.approx(best, abs=0.02)
+    results = [measure(trial.arm.parameters) for trial in client._experiment.trials.values()]
+    misses = [abs(one["gain"] - best) if one["cost"] <= 150 else math.inf for one in results]
+    assert volumes[-1] - volumes[0] == pytest.approx(min(misses[:4]) - min(misses), abs=1e-8)
     assert answers.recommended["chance of cost <= 150"].item() > 0.7
     assert client.get_best_parameterization()[1]["gain"][0] > 9.5
 
