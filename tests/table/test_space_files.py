@@ -158,6 +158,7 @@ def test_an_equality_holds_in_the_written_file(tmp_path, weights):
         ("[search]\nallow_repeats = 1", r"\[search\]: `allow_repeats` must be true or false"),
         ("[search]\ntimeout_secs = 1", "Did you mean `timeout_sec`"),
         ("[limits]\nmax = 1", r"each starts with \[\[limits\]\]"),
+        ("[[limit]]\nmax = 1", "`limit` is not a setting here. Did you mean `limits`"),
         ("[[limits]]\nmax = 1", "limit 1: `sum` must be a list of outcomes"),
         ('[[limits]]\nsum = ["yield", "cost"]', "limit 1: it needs `min`, `max` or both"),
         ("[[limits]]\nsum = {cost = 0}\nmax = 1", "every weight in `sum` is 0"),
