@@ -82,7 +82,8 @@ class Problem:
 
     def has_values(self, X: ndarray) -> ndarray:
         """A mask of the points at which every known outcome has a value."""
-        return np.isfinite([np.zeros(len(X)), *(values_at(one, X) for one in self.formulas.values())]).all(axis=0)
+        values = [values_at(formula, X) for formula in self.formulas.values()]
+        return np.isfinite(sum(values, np.zeros(len(X))))
 
     def may_count(self, X: ndarray) -> ndarray:
         """Those of them that meet the limits that concern only known outcomes."""
