@@ -115,7 +115,9 @@ def test_every_planned_campaign_with_knowledge_or_one_objective_is_stored_once(n
 
 @pytest.mark.slow
 @needs_data
-def test_knowledge_changes_a_campaign_but_not_its_random_start():
+def test_knowledge_changes_a_campaign_but_not_its_random_start(monkeypatch):
+    # The rows themselves are compared, since two batches can add the same point to the front.
+    monkeypatch.setattr("benchmarks.pools.Pool.missing", lambda pool, rows: sorted(rows))
     methods = with_knowledge.ALONE, with_knowledge.RELATED
     alone, related = (with_knowledge.campaign("perera", method, 0, batches=1)["missing"] for method in methods)
     assert alone[0] == related[0] and alone[1] != related[1]
