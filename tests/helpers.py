@@ -114,9 +114,10 @@ def search_lightly(patch, every_stage=False):
 
 
 def random_cases(*seeds, first=0):
-    """These seeds, or as many in a row as MMBO_RANDOM_SPACES asks for."""
+    """These seeds, of which the first three are quick tests, or as many in a row as MMBO_RANDOM_SPACES asks for."""
     count = int(os.environ.get("MMBO_RANDOM_SPACES", 0))
-    return pytest.mark.parametrize("seed", range(first, first + count) or seeds)
+    usual = [*seeds[:3], *(pytest.param(seed, marks=pytest.mark.slow) for seed in seeds[3:])]
+    return pytest.mark.parametrize("seed", range(first, first + count) or usual)
 
 
 def assert_fills_in(write, page, folder):

@@ -29,6 +29,7 @@ class SinglePoint(Problem):
             out["G"] = 0.1 * math.sqrt(self.n_var) - torch.cdist(torch.tensor(x), self.centres).numpy()
 
 
+@pytest.mark.slow
 def test_each_dc_point_is_as_good_as_the_genetic_algorithms():
     ratios = []
     for d, m, seed in [(3, 2, 0), (6, 2, 1), (6, 3, 2)]:

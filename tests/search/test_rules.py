@@ -88,6 +88,7 @@ def share_of_the_best_legal_batch(seed):
     return float(value / best)
 
 
+@pytest.mark.slow
 def test_small_cases_reach_99_percent_of_the_best_legal_batch():
     shares = [share_of_the_best_legal_batch(seed) for seed in range(int(os.environ.get("MMBO_SMALL_CASES", 6)))]
     # Now and then a search ends a few percent short.
