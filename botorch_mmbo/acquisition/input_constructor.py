@@ -34,8 +34,6 @@ def construct_inputs_qEHIR(
     seed: int | None = None,
 ) -> dict[str, Any]:
     """Arguments for `qEHIR`. Missing reference values are inferred from the posterior mean."""
-    as_given = dict(locals())
-    del as_given["training_data"], as_given["objective_thresholds"]
     if X_baseline is None:
         datasets = training_data.values() if isinstance(training_data, dict) else [training_data]
         X_baseline = torch.cat([dataset.X for dataset in datasets]).unique(dim=0)
@@ -50,4 +48,17 @@ def construct_inputs_qEHIR(
         Y = mean if objective is None else objective(mean)
         inferred = Y.new_tensor(below_the_front(as_array(Y.flatten(0, -2))))
         ref_point = inferred if ref_point is None else torch.where(ref_point.isnan(), inferred, ref_point)
-    return {**as_given, "ref_point": ref_point, "X_baseline": X_baseline}
+    return {
+        "model": model,
+        "ref_point": ref_point,
+        "X_baseline": X_baseline,
+        "sampler": sampler,
+        "objective": objective,
+        "constraints": constraints,
+        "X_pending": X_pending,
+        "eta": eta,
+        "limit_points": limit_points,
+        "regret": regret,
+        "estimator": estimator,
+        "seed": seed,
+    }

@@ -226,7 +226,7 @@ def test_qehir_in_the_modular_generator(limits, tmp_path):
     attach(client, random_points(8, 2), lambda point: measure(point) | {"load": 0.01 + point["x0"]})
     X = as_rows(client.get_next_trials(1) | client.get_next_trials(1))
     # Where nothing is feasible, a pending point covers nothing, and each point heads for the least violation.
-    # With two restarts it may stop a little short. The objectives alone would keep it from 0.2 to 0.8.
+    # It may end a little short. The objectives alone would keep it from 0.2 to 0.8.
     assert X[:, 0].max() < 0.15 if limits else smallest_gap(X) > 0.02
     assert isinstance(client._generation_strategy.adapter.generator._acquisition.acqf, qEHIR)
     client.save_to_json_file(tmp_path / "client.json")

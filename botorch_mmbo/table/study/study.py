@@ -128,9 +128,9 @@ def _as_the_table_spells_it(form: Form, runs: Sheet) -> Form:
     found: dict[str, OutcomeSection] = {}
     for name, section in form.outcomes.items():
         found.setdefault(runs.find(name, "An objective or outcome"), section)
-    for name in (name for limit in form.limits for name in limit.sum if runs.lookup(name) not in found):
+    if unknown := [name for limit in form.limits for name in limit.sum if runs.lookup(name) not in found]:
         hint = "List it under [outcomes], or put a sum of inputs under [[constraints]]."
-        raise ValueError(f"A limit names `{name}`, which is not an outcome. {hint} {nearest(name, found)}")
+        raise ValueError(f"A limit names `{unknown[0]}`, which is not an outcome. {hint} {nearest(unknown[0], found)}")
     limits = [replace(limit, sum=_weights_by_column(limit.sum, runs)) for limit in form.limits]
     return replace(form, outcomes={name: found[name] for name in runs.names if name in found}, limits=limits)
 
