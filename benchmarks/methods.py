@@ -24,7 +24,6 @@ from gpytorch.priors import LogNormalPrior
 from torch import Tensor
 
 from benchmarks.problems import Case, sobol_sampler
-from benchmarks.quick_fit import QuickGP, fit_model
 from botorch_mmbo import fit_surrogate, optimize_batch, qEHIR
 
 RESTARTS = {"num_restarts": 10, "raw_samples": 512}
@@ -81,6 +80,8 @@ def our_model(case: Case, **knowledge: Any) -> Model:
 
 def paper_model(case: Case) -> SingleTaskGP:
     """The paper's one Gaussian kernel: BoTorch's default model, with a learned output scale."""
+    from benchmarks.quick_fit import QuickGP, fit_model  # only now, since release 3640e23 runs this module too
+
     outputs = torch.Size(case.Y.shape[1:])
     kernel = get_covar_module_with_dim_scaled_prior(case.X.shape[1], outputs)
     at_least = GreaterThan(1e-2, transform=None, initial_value=1.0)

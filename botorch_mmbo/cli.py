@@ -17,7 +17,8 @@ examples:
   mmbo recommend runs.xlsx --space space.toml             (which recipe to scale up)
 
 Add the batch to your table, fill in the results, and run the command again.
-A row with no result counts as running. Write FAILED as the result of a run that failed."""
+A row with no result counts as running. Write FAILED as the result of a run that failed,
+LOST if the run says nothing of its recipe, and a result past a limit as it reads: <0.05."""
 
 
 class _Assign(argparse.Action):
@@ -55,6 +56,9 @@ _SHARED = {
         "--maximize": _option("COLUMN", "higher is better", action="append"),
         "--minimize": _option("COLUMN", "lower is better", action="append"),
         "--target": _option("COLUMN=VALUE", "closer to VALUE is better", action=_Assign),
+        "--pass-fail": _option(
+            "COLUMN", "verdicts, such as pass and fail; with no goal, it must pass", action="append"
+        ),
         "--reference": _option(
             "COLUMN=VALUE", "the worst value of interest (default: inferred)", action=_Assign, dest="reference_point"
         ),

@@ -13,16 +13,16 @@ from numpy import ndarray
 from torch import Tensor
 
 from botorch_mmbo._arguments import Levels, problem_of, read_index
-from botorch_mmbo._checks import check_mapping, check_size
+from botorch_mmbo._checks import as_list, check_mapping, check_size
 from botorch_mmbo._notices import warn
 from botorch_mmbo._tensors import UserFunction, as_array, check_finite, check_matrix, check_seed
 from botorch_mmbo.hypervolume.reference import infer_from_runs
 from botorch_mmbo.planning.default_predictor import DefaultPredictor
 from botorch_mmbo.problem.formulas import Formula
 from botorch_mmbo.problem.knowledge import Knowledge, Related
-from botorch_mmbo.problem.outcomes import Known, Measured, Outcome
+from botorch_mmbo.problem.outcomes import Known, Measured, Outcome, PassFail
 from botorch_mmbo.problem.pieces import as_outcome_key, plain, read_pieces
-from botorch_mmbo.problem.runs import Runs
+from botorch_mmbo.problem.runs import Runs, checked_sides
 from botorch_mmbo.space.space import Space
 
 
@@ -38,6 +38,8 @@ def fit_surrogate(
     known: Mapping[int, Formula] | None = None,
     descriptors: Mapping[int, Tensor] | None = None,
     related: Sequence[tuple[Tensor, Tensor]] | None = None,
+    pass_fail: Sequence[int] | None = None,
+    censored: Tensor | None = None,
 ) -> Model:
     """Fit the default model: a BoTorch `Model` in the units and signs of `Y`.
 
@@ -59,23 +61,28 @@ def fit_surrogate(
             of `cat_dims`.
         related: `[(X, Y), ...]` from neighbouring campaigns, with NaN in `Y` for what one lacks. With
             these, `X` may have no rows. The model's `likeness` says how alike each was found to be.
+        pass_fail: Outputs whose results are 1 for a pass and 0 for a fail. The model gives the chance of a pass.
+        censored: `n x m`: -1 where the truth is below the value in `Y`, 1 where it is above, and otherwise 0.
     """
     problem = problem_of(bounds, cat_dims=cat_dims)
     inputs = as_array(check_matrix("X", X, len(problem.inputs))).copy()
     check_size("X", len(inputs), "observations")
     results = _with_gaps("Y", Y, len(inputs))
     variances = np.full_like(results, np.nan) if Yvar is None else _with_gaps("Yvar", Yvar, len(inputs), len(results))
+    sides = np.zeros_like(results) if censored is None else _with_gaps("censored", censored, len(inputs), len(results))
     formulas = _formulas(known, len(results), X if len(X) else bounds)
     num_outputs = max([len(results), *(k + 1 for k in formulas)])
     check_size("Y", num_outputs, "outcomes")
-    results, variances = _padded(results, num_outputs), _padded(variances, num_outputs)
+    results, variances, sides = (_padded(values, num_outputs) for values in (results, variances, sides))
     if (variances < 0).any():
         raise ValueError(f"`Yvar` is negative in row {np.argwhere(variances.T < 0)[0, 0]}.")
     campaigns = _campaigns(related, len(problem.inputs), num_outputs, formulas)
     knowledge = Knowledge(_descriptors(descriptors, cat_dims or {}, problem.space), campaigns)
-    problem = replace(problem, outcomes=_outcomes(num_outputs, formulas, outcome_bounds), knowledge=knowledge)
+    outcomes = _outcomes(num_outputs, formulas, outcome_bounds, pass_fail)
+    problem = replace(problem, outcomes=outcomes, knowledge=knowledge)
     row_names = [f"row {i} of `Y`" for i in range(len(inputs))]
     runs = Runs(inputs, results.T, inputs[:0], inputs[:0], names=row_names, variances=variances.T)
+    runs = replace(runs, censored=checked_sides(sides.T, "`censored`", row_names))
     predictor = DefaultPredictor.fit(problem, runs, check_seed(seed))
     for notice in predictor.notices_of_the_fit():
         warn(notice.text, InputDataWarning)
@@ -106,17 +113,25 @@ def infer_ref_point(Y: Tensor, feasible: Tensor | None = None) -> Tensor:
     return torch.from_numpy(infer_from_runs(results, counts)).to(Y if Y.is_floating_point() else torch.float64)
 
 
-def _outcomes(count: int, formulas: Mapping[int, Formula], outcome_bounds: Mapping[int, Any] | None) -> list[Outcome]:
+def _outcomes(
+    count: int, formulas: Mapping[int, Formula], outcome_bounds: Mapping[int, Any] | None, pass_fail: Any
+) -> list[Outcome]:
     argument = "outcome_bounds"
     given = check_mapping(argument, outcome_bounds, "outputs to their bounds, as in {0: (0, 100)}")
     ranges = dict.fromkeys(range(count), (None, None)) | {read_index(argument, k, count, "output"): v for k, v in given}
     form = read_pieces({argument: as_outcome_key("range")(argument, plain(argument, ranges))})
-    return [
-        Known(name, "`known`", title=f"output {k}", formula=formulas[k])
-        if k in formulas
-        else Measured(name, title=f"output {k}", range=section.range)
-        for k, (name, section) in enumerate(form.outcomes.items())
+    if (listed := as_list([] if pass_fail is None else pass_fail)) is None:
+        raise TypeError(f"`pass_fail` must be a list of outputs, as in [2], not {pass_fail!r}.")
+    outcomes: list[Outcome] = [
+        Measured(name, title=f"output {name}", range=section.range) for name, section in form.outcomes.items()
     ]
+    for k in formulas:
+        outcomes[k] = Known(str(k), "`known`", title=f"output {k}", formula=formulas[k])
+    for k in (read_index("pass_fail", index, count, "output") for index in listed):
+        if k in formulas:
+            raise ValueError(f"Output {k} is in both `known` and `pass_fail`.")
+        outcomes[k] = PassFail(str(k), title=f"output {k}")
+    return outcomes
 
 
 def _with_gaps(name: str, values: Tensor, rows: int, columns: int | None = None) -> ndarray:
@@ -182,5 +197,6 @@ def _campaigns(
             )
         if np.isnan(results[modelled]).all():
             raise ValueError(f"`related[{i}]` has no result for any output that is modelled.")
-        campaigns.append(Related(f"`related[{i}]`", inputs, _padded(results, num_outputs).T))
+        results = _padded(results, num_outputs).T
+        campaigns.append(Related(f"`related[{i}]`", inputs, results, np.zeros_like(results)))
     return campaigns

@@ -30,6 +30,7 @@ from botorch_mmbo.models.surrogate import SurrogateModel
 from botorch_mmbo.planning.choice import Plan, choose
 from botorch_mmbo.planning.diagnosis import note_constant_outcomes, note_inputs
 from botorch_mmbo.planning.proposal import propose
+from botorch_mmbo.planning.success import fit_success
 from botorch_mmbo.problem.problem import Problem
 from botorch_mmbo.problem.runs import Runs
 from botorch_mmbo.sampling.gp import submodels, training_inputs
@@ -163,7 +164,8 @@ def solve(method: Method, acqf: qEHIR, bounds: Tensor | None, q: int, **options:
     note_inputs(problem, runs, notices)
     plan = Plan(q, check_seed(options.get("seed")), problem.search, method)
     acqf_of_search = _without_barred_runs(acqf, space)
-    X = torch.from_numpy(choose(acqf_of_search, lambda rows: rows.to(like), space, runs, plan, notices))
+    success = fit_success(acqf.model, space, runs)
+    X = torch.from_numpy(choose(acqf_of_search, lambda rows: rows.to(like), success, space, runs, plan, notices))
     _warn(notices.kept)
     with torch.no_grad():
         value = acqf(X.to(like)).squeeze(0) if len(X) else like.new_zeros(())

@@ -5,7 +5,18 @@ import os
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 
-from benchmarks.campaigns import answers, gradients, on_pools, one_objective, plan, report, with_knowledge
+from benchmarks.campaigns import (
+    answers,
+    gradients,
+    messy,
+    on_pools,
+    one_objective,
+    plan,
+    report,
+    skewed,
+    with_knowledge,
+)
+from benchmarks.campaigns.messes import CONTINUOUS
 from benchmarks.records import discard
 from benchmarks.spaces import DATA
 
@@ -13,16 +24,18 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--fresh", action="store_true", help="discard our own stored runs first; the peers' stay")
     if parser.parse_args().fresh:
-        for study in ("paper", "ablation", "gradient_cost", "gradient_accuracy", "effects", "recommended"):
+        for study in ("paper", "ablation", "gradient_cost", "gradient_accuracy", "effects", "recommended", "skewed"):
             discard(study)
         discard("campaigns", lambda run: "MMBO" in run["method"])
+        discard("messy", lambda run: run["method"] == messy.OURS and (DATA.exists() or run["problem"] in CONTINUOUS))
         for study in ("pools", "single", "knowledge", "levels") if DATA.exists() else ():
             discard(study, lambda run: not run["method"].startswith(("qLog", "BayBE")))
     gradients.run()  # timed, so before the cores are busy
     os.environ["OMP_NUM_THREADS"] = "1"  # for the workers: a campaign to a core
     with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
-        for study in (plan, on_pools, with_knowledge, one_objective):
+        for study in (plan, on_pools, with_knowledge, one_objective, skewed):
             list(pool.map(study.perform, study.runs()))
+        messy.run(pool)
     with_knowledge.run_left_out_levels()
     answers.run()
     report.write()

@@ -1,7 +1,7 @@
 """What an experiment optimises, in the user's units."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -22,9 +22,10 @@ class Goals:
     """Metrics go by their signatures."""
 
     config: OptimizationConfig
+    checks: Sequence[str] = ()  # the pass/fail metrics, which `config` need not name
 
     @classmethod
-    def of(cls, experiment: Experiment) -> Self:
+    def of(cls, experiment: Experiment, pass_fail: Collection[str] = ()) -> Self:
         config = experiment.optimization_config
         if config is None:
             raise UnsupportedError("Set the objectives, with `configure_optimization`, before asking for trials.")
@@ -34,7 +35,7 @@ class Goals:
                 f"Each objective must be one metric, and `{objective.expression}` adds some up. Report the sum."
             )
         check_size("objective", len(objective.metric_names), "objectives")
-        return cls(config)
+        return cls(config, [metric.signature for name, metric in experiment.metrics.items() if name in pass_fail])
 
     @property
     def objectives(self) -> list[str]:
@@ -49,7 +50,7 @@ class Goals:
     def metrics(self) -> list[str]:
         """The objectives, then the constrained metrics."""
         limited = [name for constraint in self.config.outcome_constraints for name in constraint.metric_signatures]
-        return list(dict.fromkeys(self.objectives + sorted(limited)))
+        return list(dict.fromkeys(self.objectives + sorted([*limited, *self.checks])))
 
     def piece(self, experiment: Experiment, with_relative: bool, known: Collection[str]) -> dict[str, Any]:
         """As a piece of a problem's form. Bounds relative to the status quo become numbers, or are left out."""

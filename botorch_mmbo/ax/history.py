@@ -1,6 +1,8 @@
 """What an experiment has run and measured."""
 
 import json
+import re
+from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
@@ -9,6 +11,7 @@ import numpy as np
 import pandas as pd
 from ax.core.arm import Arm
 from ax.core.base_trial import BaseTrial
+from ax.core.batch_trial import BatchTrial
 from ax.core.data import Data
 from ax.core.experiment import Experiment
 from ax.core.trial_status import TrialStatus
@@ -19,6 +22,7 @@ from botorch_mmbo.ax.internals import node_name
 
 # Trials that will bring no result, and that nobody waits for. As in Ax, abandoned ones are not among them.
 _OVER = (TrialStatus.FAILED, TrialStatus.STALE, TrialStatus.EARLY_STOPPED)
+_LOST = re.compile(r"\bLOST\b|^[Ll]ost\b")  # in a reason. An error that speaks of a lost something does not count
 # Below this spread, rounding to Ax's stored precision would cost a metric real digits.
 _SMALLEST_ROUNDED_SPREAD = 1e-5
 
@@ -30,8 +34,8 @@ class History:
     raw_data: Data
 
     @classmethod
-    def of(cls, experiment: Experiment, data: Data | None = None) -> Self:
-        return cls(experiment, Goals.of(experiment), experiment.lookup_data() if data is None else data)
+    def of(cls, experiment: Experiment, data: Data | None = None, pass_fail: Collection[str] = ()) -> Self:
+        return cls(experiment, Goals.of(experiment, pass_fail), experiment.lookup_data() if data is None else data)
 
     @cached_property
     def _usable(self) -> pd.DataFrame:
@@ -73,6 +77,11 @@ class History:
     def variances(self) -> pd.DataFrame:
         return self._by_run("sem").reindex(self.results.index) ** 2
 
+    def flags(self, name: str | None) -> np.ndarray:
+        """The values of any metric, for the rows of `results`."""
+        rows = self.final[self.final["metric_name"] == name]
+        return rows.groupby(["trial_index", "arm_name"])["mean"].last().reindex(self.results.index).to_numpy(float)
+
     def infinite(self) -> list[tuple[int, str]]:
         """The trial and the metric of each infinite result."""
         table = self.raw_data.full_df
@@ -94,15 +103,15 @@ class History:
         arms = self.experiment.arms_by_name
         return [arms[name] for name in self.results.index.get_level_values("arm_name")]
 
-    def all_arms(self) -> list[Arm]:
-        return [arm for trial in self._trials() for arm in trial.arms]
+    def tried_arms(self) -> list[Arm]:
+        return [arm for trial in self._trials() for arm in _arms_not_lost(trial)]
 
     def failed_arms(self) -> list[Arm]:
-        return [arm for trial in self._trials() if trial.status.is_failed for arm in trial.arms]
+        return [arm for trial in self._trials() if trial.status.is_failed for arm in _arms_not_lost(trial)]
 
     def pending_arms(self, except_from: str | None = None) -> list[Arm]:
         """The arms still without a result."""
-        measured = set(self.results.index)
+        measured, lost = set(self.results.index), {trial.index: _lost_arms(trial) for trial in self._trials()}
         return [
             arm
             for trial in self._trials()
@@ -110,7 +119,7 @@ class History:
             for run in trial.generator_runs
             if except_from is None or node_name(run) != except_from
             for arm in run.arms
-            if (trial.index, arm.name) not in measured
+            if (trial.index, arm.name) not in measured and arm.name not in lost[trial.index]
         ]
 
     def arms_under_way(self) -> list[Arm]:
@@ -125,6 +134,19 @@ class History:
 
     def _trials(self) -> list[BaseTrial]:
         return [trial for _, trial in sorted(self.experiment.trials.items())]
+
+
+def _lost_arms(trial: BaseTrial) -> set[str]:
+    """The names of those that say nothing of their recipes, since they were given up with the reason LOST."""
+    if _LOST.search(trial.status_reason or ""):
+        return set(trial.arms_by_name)
+    abandoned = trial.abandoned_arms_metadata if isinstance(trial, BatchTrial) else []
+    return {arm.name for arm in abandoned if _LOST.search(arm.reason or "")}
+
+
+def _arms_not_lost(trial: BaseTrial) -> list[Arm]:
+    lost = _lost_arms(trial)
+    return [arm for arm in trial.arms if arm.name not in lost]
 
 
 def as_stored(values: ArrayLike) -> np.ndarray:

@@ -95,7 +95,8 @@ class ModelNode(BatchNode):
 
     def _propose(self, problem: Problem, runs: Runs, q: int, seed: int) -> Proposal:
         assert self._snapshot is not None
-        proposal = propose(problem, runs, self._fit_now.predictor, q, seed, self._choose)
+        predictor = replace(self._fit_now.predictor, runs=runs)  # the fit may be older than the latest failed trial
+        proposal = propose(problem, runs, predictor, q, seed, self._choose)
         return replace(proposal, notices=[*self._snapshot.left_out(), *proposal.notices])
 
     def _annotate(self, points: list[TParameterization], later: list[TParameterization]) -> tuple[TModelPredict, dict]:

@@ -85,6 +85,21 @@ def _as_targets(argument: str, given: Any) -> dict[str, Any]:
     return {"outcomes": sections}
 
 
+def _as_pass_fail(argument: str, given: Any) -> dict[str, Any]:
+    if not isinstance(given, list) or not all(isinstance(name, str) for name in given):
+        raise TypeError(f"`{argument}` must be a list of metrics, as in ['stable'], not {given!r}.")
+    return {"outcomes": {name: {"pass_fail": True} for name in given}}
+
+
+def _as_censored(argument: str, given: Any) -> dict[str, Any]:
+    """The flags are results, so the form gets only the names, to check them."""
+    pairs = check_mapping(argument, given, "metrics to their flags, as in {'impurity': 'impurity_flag'}")
+    for name, flag in pairs:
+        if not isinstance(flag, str) or flag == name:
+            raise ValueError(f"`{argument}` must give `{name}` the name of another metric, not {flag!r}.")
+    return {"outcomes": {name: {} for name in given}}
+
+
 class Options(TypedDict, total=False):
     shared_parameters: Annotated[
         Sequence[str] | Mapping[str, int | Mapping[str, int]],
@@ -187,6 +202,26 @@ class Options(TypedDict, total=False):
     candidates: Annotated[
         Rows | None,
         Option("The only points to propose: a DataFrame, or a list of `{name: value}`.", keep=_rows, format=4),
+    ]
+    pass_fail: Annotated[
+        Sequence[str] | None,
+        Option(
+            "Metrics that are 1 for a pass and 0 for a fail. One that is in no objective or constraint must pass.",
+            _as_pass_fail,
+            format=5,
+            needs_default_model=True,
+        ),
+    ]
+    censored: Annotated[
+        Mapping[str, str] | None,
+        Option(
+            "`{metric: flag}`. The flag is another metric: -1 where the truth is below the reported value, and 1 "
+            "where it is above.",
+            _as_censored,
+            format=5,
+            names="objective or limited metric",
+            needs_default_model=True,
+        ),
     ]
 
 

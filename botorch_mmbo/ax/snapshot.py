@@ -22,7 +22,7 @@ from botorch_mmbo.problem.form import Form
 from botorch_mmbo.problem.pieces import read_pieces
 from botorch_mmbo.problem.problem import Problem
 from botorch_mmbo.problem.reading import read_problem
-from botorch_mmbo.problem.runs import Runs
+from botorch_mmbo.problem.runs import Runs, checked_sides
 from botorch_mmbo.problem.table import Recipes, Table
 from botorch_mmbo.space.building import check_room
 
@@ -38,7 +38,9 @@ class Snapshot:
     def of(
         cls, experiment: Experiment, options: Mapping[str, Any], data: Data | None = None, with_relative: bool = True
     ) -> Self:
-        history = History.of(experiment, data)
+        history = History.of(experiment, data, options.get("pass_fail") or ())
+        if options.get("pass_fail") and history.raw_data.full_df.empty:  # Ax learns of a metric from its first result
+            options = {**options, "pass_fail": [name for name in options["pass_fail"] if name in experiment.metrics]}
         return cls(Parameters(experiment.search_space), history, options, with_relative)
 
     @cached_property
@@ -75,7 +77,7 @@ class Snapshot:
                 candidates=candidates,
                 runs=self._reported if candidates else None,
                 descriptors=self.options.get("descriptors"),
-                related=[Table.of_records(f"`related[{i}]`", runs) for i, runs in enumerate(related)],
+                related=[self._related(f"`related[{i}]`", runs) for i, runs in enumerate(related)],
             )
             problem.require_something_to_learn()
         return problem
@@ -95,13 +97,18 @@ class Snapshot:
         """With nothing pending."""
         history, X = self.history, self._measured_rows
         metrics = [history.experiment.metrics[name].signature for name in self.problem.outcome_names]
+        names = [f"trial {index} (arm {arm})" for index, arm in history.results.index]
+        flags = [self._flags.get(name) for name in self.problem.outcome_names]
+        with as_user_input_error():
+            sides = [checked_sides(history.flags(flag), f"`{flag}`", names) for flag in flags]
         runs = Runs(
             X=X,
             Y=history.results[metrics].to_numpy(),
             pending=X[:0],
             failed=self.rows(history.failed_arms()),
-            withdrawn=self.rows(history.all_arms()),
-            names=[f"trial {index} (arm {arm})" for index, arm in history.results.index],
+            withdrawn=self.rows(history.tried_arms()),
+            names=names,
+            censored=np.column_stack(sides),
             variances=history.variances[metrics].to_numpy(),
             outside=self.parameters.break_a_fixed_value([arm.parameters for arm in history.measured_arms()]),
         )
@@ -122,12 +129,26 @@ class Snapshot:
             yield Notice(f"{unplaced} measured arms are not fitted. {self.unknown_values()}")
         for index, name in self.history.infinite():
             yield Notice(f"`{name}` is infinite in trial {index}, so it counts as not measured.")
+        for name, flag in self._flags.items():
+            if flag not in self.history.experiment.metrics:
+                yield Notice(f"No trial has reported `{flag}`, so no result of `{name}` is censored.", is_doubt=False)
         for name in self.history.partly_without_sem:
             yield Notice(f"Only some results of `{name}` have an SEM, so its noise is learned from the data instead.")
 
     def unknown_values(self) -> str:
         names = listing(np.array(self.parameters.inputs.names)[np.isnan(self.runs.X).any(axis=0)])
         return f"Their values of {names} are missing, or unknown to the search space."
+
+    @property
+    def _flags(self) -> Mapping[str, str]:
+        """For each censored metric, the one that gives its sides."""
+        return self.options.get("censored") or {}
+
+    def _related(self, name: str, records: Sequence[Mapping[str, Any]]) -> Table:
+        table = Table.of_records(name, records)
+        rows = [f"row {row} of {name}" for row in table.rows]
+        sides = {metric: checked_sides(table.numbers(flag), f"`{flag}`", rows) for metric, flag in self._flags.items()}
+        return replace(table, censored=sides)
 
     @cached_property
     def _measured_rows(self) -> ndarray:

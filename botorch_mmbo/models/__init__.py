@@ -1,4 +1,4 @@
-"""The default model, whole: its kernel, priors, sampler and posterior. And the risk that a run fails."""
+"""The default model, whole: its kernel, priors, sampler and posterior."""
 
 import sys
 

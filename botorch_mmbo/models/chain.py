@@ -9,9 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy import ndarray
+from numpy.linalg import inv
 from numpy.random import Generator
 
 from botorch_mmbo._compiled import jit
+from botorch_mmbo.models.censoring import fold, precision_of, redraw, slide, unfold
 from botorch_mmbo.models.encoding import KernelColumns
 from botorch_mmbo.models.kernel import multiply_by_factor, scale
 from botorch_mmbo.models.latent import MEAN_VARIANCE, jitter
@@ -24,11 +26,14 @@ from botorch_mmbo.models.priors import (
     outcome_warp,
     related_settings,
     signal_variance,
+    state_prior,
+    verdict_link,
 )
 from botorch_mmbo.models.warp import warp
 
 # What a move changes, if not the factors of one column and its traits.
 _NO_FACTOR, _EVERY_FACTOR = -1, -2
+_GIBBS_SWEEPS, _SLIDES = 4, 16  # of the censored runs, for each sweep over the hyperparameters
 
 
 class Data(NamedTuple):
@@ -36,17 +41,19 @@ class Data(NamedTuple):
 
     U: ndarray  # columns x n
     columns: KernelColumns
+    most_bends: ndarray  # columns x 2: at the low end of each, and at the high end
     campaigns: ndarray  # of each run; 0 is our own
-    y: ndarray
+    y: ndarray  # for a censored run, its limit
     known_noise: ndarray  # variances, and negative where it is to be learned
-    censored: ndarray  # -1 for a result at the floor, 1 at the ceiling, and otherwise 0
+    censored: ndarray  # -1 if the truth is at or below `y`, 1 if at or above, and otherwise 0
     levels: ndarray  # the distinct results in rising order, campaign after campaign
     level_edges: ndarray  # where those of each campaign start, and where the last stop
     is_informative: bool  # if not, the draws come from the prior
+    is_pass_fail: bool
 
 
 class Latent(NamedTuple):
-    """Run by run, `z` is `gains` times the GP, plus noise."""
+    """Run by run, `z` is `gains` times the GP, plus noise. For a censored run it is the limit of that."""
 
     z: ndarray
     log_slopes: ndarray  # of the warp
@@ -56,31 +63,49 @@ class Latent(NamedTuple):
 
 
 class Chain:
-    """A censored run has a latent value of its own, which lies `shifts` past its bound."""
+    """A censored run has a latent value of its own, which follows from its number in `free`."""
 
     def __init__(self, data: Data, num_blocks: int, rng: Generator) -> None:
         (d, n), self._data, self._rng = data.U.shape, data, rng
         self._num_related = len(data.level_edges) - 2
-        self._state, self._shifts = first_state(d, self._num_related), np.zeros(n)
+        self._state, self._free = first_state(d, self._num_related), np.zeros(n)
         ones = np.ones((num_blocks, n // num_blocks, n // num_blocks))
         self._R = _correlations(ones, self._state, _EVERY_FACTOR, data)
-        self._moves = _moves(d, self._num_related)
+        self._moves, self._prior = _moves(d, self._num_related), state_prior(len(self._state), data.is_pass_fail)
 
     def sweep(self) -> None:
-        if self._data.is_informative and self._data.censored.any():
-            _impute(self._R, self._state, self._shifts, self._data, self._rng)
-        self._state, self._R = _sweep(self._R, self._state, self._shifts, self._moves, self._data, self._rng)
+        if self._data.censored.any():
+            self._free = _move_censored(self._R, self._state, self._free, self._data, self._rng)
+        self._state, self._R = _sweep(self._R, self._state, self._free, self._moves, self._prior, self._data, self._rng)
 
     def draw(self) -> tuple[ndarray, ...]:
         """The present state as one row of `Draws`."""
         state, data = self._state, self._data
-        settings = np.array([column_settings(state, j, data.columns) for j in range(len(data.U))]).T
-        z, _, gains, noise, variance = _latent(self._R, state, data)
-        is_own = data.campaigns == 0
-        is_noise_known = is_own.any() and (data.known_noise[is_own] >= 0).all()
-        variances = np.array([variance, np.median(noise[is_own]) if is_noise_known else noise_variance(state)])
-        own_warp = outcome_warp(state, data.levels[: data.level_edges[1]])
-        return settings, own_warp, variances, (z + self._shifts) / gains, noise / gains**2, self._likeness()
+        settings = np.array([column_settings(state, j, data.columns, data.most_bends) for j in range(len(data.U))]).T
+        latent = _latent(self._R, state, data)
+        is_own, new_noise = data.campaigns == 0, noise_variance(state)
+        if data.is_pass_fail:
+            new_noise = 0.0  # it is part of the chance
+        elif is_own.any() and (data.known_noise[is_own] >= 0).all():
+            new_noise = np.median(latent.noise[is_own])
+        own_warp = _warp_of(state, data.levels[: data.level_edges[1]], data.is_pass_fail)
+        targets, noise = self._targets(latent) / latent.gains, latent.noise / latent.gains**2
+        return settings, own_warp, np.array([latent.variance, new_noise]), targets, noise, self._likeness()
+
+    def _targets(self, latent: Latent) -> ndarray:
+        """The latent value of each run."""
+        data, values = self._data, latent.z.copy()
+        for b, R in enumerate(self._R):
+            rows = slice(b * len(R), (b + 1) * len(R))
+            L = _root(R, latent.variance, latent.gains[rows], latent.noise[rows])
+            values[rows] = unfold(L, latent.z[rows], data.censored[rows], self._free[rows])[0]
+        if len(self._R) == 1 or not data.censored.any():
+            return values
+        # The blocks have drawn theirs apart, and a GP on all runs needs them to agree.
+        R = _correlations(np.ones((1, len(values), len(values))), self._state, _EVERY_FACTOR, data)[0]
+        covariance = (latent.variance * R + MEAN_VARIANCE) * np.outer(latent.gains, latent.gains)
+        precision = inv(covariance + np.diag(latent.noise))
+        return redraw(precision, latent.z, data.censored, values, 10 * _GIBBS_SWEEPS, self._rng)
 
     def _likeness(self) -> ndarray:
         """The correlation of each related campaign's results with our function. Their noise lowers it."""
@@ -111,9 +136,9 @@ def _moves(num_columns: int, num_related: int) -> ndarray:
 
 @jit
 def _sweep(
-    R: ndarray, state: ndarray, shifts: ndarray, moves: ndarray, data: Data, rng: Generator
+    R: ndarray, state: ndarray, free: ndarray, moves: ndarray, prior: ndarray, data: Data, rng: Generator
 ) -> tuple[ndarray, ndarray]:
-    ones, value = np.ones_like(R), log_likelihood(R, state, shifts, data)
+    ones, value = np.ones_like(R), log_likelihood(R, state, free, data)
     for move in range(len(moves)):
         start, size, changed = moves[move, 0], moves[move, 1], moves[move, 2]
         others = ones if changed == _EVERY_FACTOR else R / _correlations(ones, state, changed, data)
@@ -122,9 +147,12 @@ def _sweep(
         while high - low > 1e-6:
             trial = state.copy()
             for i in range(size):
-                trial[start + i] = state[start + i] * math.cos(angle) + partner[i] * math.sin(angle)
+                mean, sd = prior[0, start + i], prior[1, start + i]
+                trial[start + i] = (
+                    mean + (state[start + i] - mean) * math.cos(angle) + sd * partner[i] * math.sin(angle)
+                )
             trial_R = _correlations(others, trial, changed, data)
-            trial_value = log_likelihood(trial_R, trial, shifts, data)
+            trial_value = log_likelihood(trial_R, trial, free, data)
             if trial_value > level:
                 state, R, value = trial, trial_R, trial_value
                 break
@@ -134,46 +162,36 @@ def _sweep(
 
 
 @jit
-def log_likelihood(R: ndarray, state: ndarray, shifts: ndarray, data: Data) -> float:
+def log_likelihood(R: ndarray, state: ndarray, free: ndarray, data: Data) -> float:
     """Up to a constant, with the warp's Jacobian. `R` holds the correlations within each block."""
     if not data.is_informative:
         return 0.0
     z, log_slopes, gains, noise, variance = _latent(R, state, data)
-    latent, size, total = z + shifts, R.shape[1], 0.0
+    size, total = R.shape[1], 0.0
     for b in range(len(R)):
-        L = _root(R[b], variance, gains[b * size : (b + 1) * size], noise[b * size : (b + 1) * size])
-        whitened = _whiten(L, latent[b * size : (b + 1) * size])
-        for i in range(size):
-            total -= 0.5 * whitened[i] ** 2 + math.log(L[i, i])
-            if not data.censored[b * size + i]:
-                total += log_slopes[b * size + i]
+        start, stop = b * size, (b + 1) * size
+        L = _root(R[b], variance, gains[start:stop], noise[start:stop])
+        total += unfold(L, z[start:stop], data.censored[start:stop], free[start:stop])[1]
+        for run in range(start, stop):
+            if not data.censored[run]:
+                total += log_slopes[run]
     return total
 
 
 @jit
-def _impute(R: ndarray, state: ndarray, shifts: ndarray, data: Data, rng: Generator) -> None:
-    """Redraw how far past its bound each censored run lies, given the others."""
+def _move_censored(R: ndarray, state: ndarray, free: ndarray, data: Data, rng: Generator) -> ndarray:
+    """New free numbers for the censored runs, under the same hyperparameters."""
     z, _, gains, noise, variance = _latent(R, state, data)
-    latent, size = z + shifts, R.shape[1]
+    free, size = free.copy(), R.shape[1]
     for b in range(len(R)):
-        L = _root(R[b], variance, gains[b * size : (b + 1) * size], noise[b * size : (b + 1) * size])
-        whitened = _whiten(L, latent[b * size : (b + 1) * size])
-        for i in range(size):
-            run, unit = b * size + i, np.zeros(size)
-            side, unit[i] = data.censored[run], 1.0
-            if not side:
-                continue
-            column = _whiten(L, unit)
-            sd = 1 / math.sqrt((column * column).sum())
-            score = (column * whitened).sum() * sd  # how many deviations the run lies above its mean
-            at_bound = score - shifts[run] / sd
-            # One slice of the normal distribution, cut at the bound.
-            radius = math.sqrt(score**2 + 2 * rng.standard_exponential())
-            nearest = max(-radius, side * at_bound)
-            new_score = side * (nearest + (radius - nearest) * rng.random())
-            shifts[run] = (new_score - at_bound) * sd
-            for k in range(size):
-                whitened[k] += (new_score - score) * sd * column[k]
+        start, stop = b * size, (b + 1) * size
+        L = _root(R[b], variance, gains[start:stop], noise[start:stop])
+        limits, sides = z[start:stop], data.censored[start:stop]
+        values = unfold(L, limits, sides, free[start:stop])[0]
+        values = redraw(precision_of(L), limits, sides, values, _GIBBS_SWEEPS, rng)
+        for i, number in enumerate(fold(L, limits, sides, slide(L, limits, sides, values, _SLIDES, rng))):
+            free[start + i] = number
+    return free
 
 
 @jit
@@ -183,7 +201,7 @@ def _correlations(start: ndarray, state: ndarray, changed: int, data: Data) -> n
     for j in range(len(data.U)):
         if changed != _EVERY_FACTOR and changed != j and changed != columns.owners[j]:
             continue
-        weight, rate, bend = column_settings(state, j, columns)
+        weight, rate, bend = column_settings(state, j, columns, data.most_bends)
         z = scale(data.U[j], rate, bend, columns.categorical[j])[0]
         for b in range(len(R)):
             block = z[b * size : (b + 1) * size]
@@ -194,8 +212,10 @@ def _correlations(start: ndarray, state: ndarray, changed: int, data: Data) -> n
 @jit
 def _latent(R: ndarray, state: ndarray, data: Data) -> Latent:
     edges = data.level_edges
-    z, log_slopes = warp(data.y, outcome_warp(state, data.levels[: edges[1]]))
-    variance, learned = signal_variance(state) / max(1 - _mean_within(R, data.campaigns), 1e-4), noise_variance(state)
+    z, log_slopes = warp(data.y, _warp_of(state, data.levels[: edges[1]], data.is_pass_fail))
+    # A few runs cannot show that they lie on one long slope, which would go on far past them.
+    variance = signal_variance(state) / max(1 - _mean_within(R, data.campaigns), len(z) ** -3.0, 1e-4)
+    learned = noise_variance(state)
     gains, noise = np.ones_like(z), np.empty_like(z)
     for i in range(len(z)):
         known = data.known_noise[i]
@@ -204,12 +224,18 @@ def _latent(R: ndarray, state: ndarray, data: Data) -> Latent:
         flag, own = _place_of(campaign, state, data)
         offset, gain, own_noise = related_settings(state, flag, own)
         rows = np.flatnonzero(data.campaigns == campaign)
-        values, slopes = warp(data.y[rows], outcome_warp(own, data.levels[edges[campaign] : edges[campaign + 1]]))
+        row = _warp_of(own, data.levels[edges[campaign] : edges[campaign + 1]], data.is_pass_fail)
+        values, slopes = warp(data.y[rows], row)
         for i in range(len(rows)):
             run = rows[i]
             z[run], log_slopes[run], gains[run] = values[i] - offset, slopes[i], gain
             noise[run] = jitter(variance) * gain**2 + own_noise
     return Latent(z, log_slopes, gains, noise, variance)
+
+
+@jit
+def _warp_of(state: ndarray, levels: ndarray, is_pass_fail: bool) -> ndarray:
+    return verdict_link(state) if is_pass_fail else outcome_warp(state, levels)
 
 
 @jit
@@ -244,14 +270,3 @@ def _root(R: ndarray, variance: float, gains: ndarray, noise: ndarray) -> ndarra
                 total -= L[i, k] * L[j, k]
             L[i, j] = total / L[j, j] if j < i else math.sqrt(max(total + noise[i], 1e-12))
     return L
-
-
-@jit
-def _whiten(L: ndarray, values: ndarray) -> ndarray:
-    out = np.empty_like(values)
-    for i in range(len(values)):
-        total = values[i]
-        for k in range(i):
-            total -= L[i, k] * out[k]
-        out[i] = total / L[i, i]
-    return out

@@ -24,6 +24,8 @@ _BLOCK_SIZE = 128
 # The share of their variance that runs must explain of each other to show a pattern.
 _PATTERN = 0.2
 _NEAR_ZERO = 0.1  # as a share of the largest result
+_FEWEST_IN_A_PILE = 6  # of recipes with the same extreme result, for it to be a bound
+_BEND_REACH = 3  # a bend may set in this many times closer to its end than the second nearest run lies
 _STEPS_FOR_A_THREAD = 10**7
 
 
@@ -69,10 +71,10 @@ def _draw_some(start: int, stop: int, runs: TrainingSet, found: dict[int, tuple[
         outcome = runs.outcomes[k]
         wild = wild_runs(U, categorical, outcome.y)
         left_out = [run for run in wild if has_company(run, U, categorical, outcome.y)]
-        draws = _draw(runs, outcome._replace(y=np.where(np.isin(np.arange(len(U)), left_out), np.nan, outcome.y)))
+        draws = draw_one(runs, outcome._replace(y=np.where(np.isin(np.arange(len(U)), left_out), np.nan, outcome.y)))
         every_run = torch.arange(len(runs.U))
         if left_out and draws.without(is_related).gps(runs).explained(every_run, every_run)[0] < _PATTERN:
-            draws, left_out = _draw(runs, outcome), []
+            draws, left_out = draw_one(runs, outcome), []
         found[k] = draws, [Suspect(k, int(run), run in left_out) for run in wild]
 
 
@@ -81,39 +83,58 @@ def _num_draws(num_runs: int) -> int:
     return 2 ** min(max(int(math.log2(2048 / num_runs)), 0), 4)
 
 
-def _draw(runs: TrainingSet, outcome: OutcomeData) -> Draws:
+def draw_one(runs: TrainingSet, outcome: OutcomeData) -> Draws:
     # A related campaign whose results are all the same says nothing of where to look.
     related = [y if len(_distinct(y)) > 1 else np.full_like(y, np.nan) for y in outcome.related]
-    U, y = runs.U, np.concatenate([*related, outcome.y])
-    order = np.lexsort([y, *U.T])  # so that the order of the runs changes nothing
-    rows = order[np.isfinite(y[order])]
+    y = np.concatenate([*related, outcome.y])
+    stated = np.zeros(len(y), int) if outcome.censored is None else outcome.censored.astype(int)
+    rows = np.lexsort([stated, y, *runs.U.T])  # so that the order of the runs changes nothing
+    rows = rows[np.isfinite(y[rows])]
     if not len(rows):
         raise ValueError(f"No run has a value for {outcome.name}, and those of the related campaigns are all the same.")
     num_blocks = -(-len(rows) // _BLOCK_SIZE)
     # Dealt a few at a time, so that each block has close neighbours as well as the whole range.
     rows = rows[np.argsort(np.arange(len(rows)) // 4 % num_blocks, kind="stable")]
-    y, campaigns = y[rows], runs.campaigns[rows]
+    U, y, stated, campaigns = runs.U[rows], y[rows], stated[rows], runs.campaigns[rows]
     given = [outcome.bounds] + [UNBOUNDED] * len(related)
-    bounds = np.array([_bounds(U[rows][campaigns == c], y[campaigns == c], ends) for c, ends in enumerate(given)])
+    bounds = np.empty((len(given), 2))
+    for campaign, ends in enumerate(given):
+        these = campaigns == campaign
+        bounds[campaign] = (0.0, 1.0) if outcome.is_pass_fail else _bounds(U[these], y[these], stated[these], ends)
+    is_informative = len(_distinct(y)) > 1 or stated.any() or outcome.is_pass_fail
+    at_bounds = (y >= bounds[campaigns, 1]).astype(int) - (y <= bounds[campaigns, 0])
+    censored = np.where(stated, stated, at_bounds) * is_informative
+    # Exact results come first in each block, so that the latent values of the others follow them.
+    order = np.lexsort([censored != 0, np.arange(len(y)) // (len(y) // num_blocks)])
     levels = [_own_levels(outcome, related), *(_distinct(y) if np.isfinite(y).any() else [0.0, 1.0] for y in related)]
-    known_noise = np.append(np.full(len(U) - len(outcome.y), np.nan), outcome.known_noise)
+    known_noise = np.append(np.full(len(runs.U) - len(outcome.y), np.nan), outcome.known_noise)
+    rows = rows[order]
     data = Data(
-        U=np.ascontiguousarray(U[rows].T),
+        U=np.ascontiguousarray(U[order].T),
         columns=runs.encoding.columns,
-        campaigns=campaigns,
-        y=y,
+        most_bends=np.array([[_most_bend(u), _most_bend(1 - u)] for u in U.T]),
+        campaigns=campaigns[order],
+        y=y[order],
         known_noise=np.nan_to_num(known_noise[rows], nan=-1.0),
-        censored=(y >= bounds[campaigns, 1]).astype(int) - (y <= bounds[campaigns, 0]),
+        censored=censored[order],
         levels=np.concatenate(levels),
         level_edges=np.cumsum([0, *map(len, levels)]),
-        is_informative=len(_distinct(y)) > 1,
+        is_informative=bool(is_informative),
+        is_pass_fail=outcome.is_pass_fail,
     )
-    draws = _sample(Chain(data, num_blocks, default_rng(runs.seed)), _num_draws(len(U)), len(rows))
+    draws = _sample(Chain(data, num_blocks, default_rng(runs.seed)), _num_draws(len(runs.U)), len(rows))
+    draws.warps[:] = warp.with_ends(draws.warps, levels[0][0], levels[0][-1])
     draws.warps[:, [warp.FLOOR, warp.CEILING]] = bounds[0]
     draws.likeness[:, [np.isnan(y).all() for y in related]] = np.nan
-    targets, noise = np.zeros((len(draws.warps), len(U))), np.full((len(draws.warps), len(U)), UNMEASURED)
+    targets, noise = np.zeros((len(draws.warps), len(runs.U))), np.full((len(draws.warps), len(runs.U)), UNMEASURED)
     targets[:, rows], noise[:, rows] = draws.targets, draws.noise
     return draws._replace(targets=targets, noise=noise)
+
+
+def _most_bend(u: ndarray) -> float:
+    """At the end where `u` is 0. A bend that sets the nearest runs far apart from the rest has nothing to go on."""
+    distances = np.unique(u[u > 0])
+    return min(math.log1p(_BEND_REACH / distances[:2].max()), 15) if len(distances) else 0.0
 
 
 def _sample(chain: Chain, count: int, num_runs: int) -> Draws:
@@ -140,14 +161,24 @@ def _own_levels(outcome: OutcomeData, related: list[ndarray]) -> ndarray:
     return own + _guess_spread(own[0], outcome.bounds) * np.array([-1, 1])
 
 
-def _bounds(U: ndarray, y: ndarray, given: tuple[float, float]) -> tuple[float, float]:
-    """Where no bound is given, zero is one if several recipes give results at or near it, and none crosses it."""
-    sizes = np.abs(np.unique(np.column_stack([U, y]), axis=0)[:, -1])
-    signs_of_a_bound = (sizes < _NEAR_ZERO * sizes.max(initial=0)).sum() + (sizes == 0).sum()
-    if signs_of_a_bound < 4 or not sizes.any():
-        return given
+def _bounds(U: ndarray, y: ndarray, sides: ndarray, given: tuple[float, float]) -> tuple[float, float]:
+    """Those that are given, and at an open end any that the results show."""
+    # Replicates count once.
+    y, sides = np.unique(np.column_stack([U, y, sides]), axis=0)[:, -2:].T
     low, high = given
-    return 0.0 if low == -math.inf and y.min() >= 0 else low, 0.0 if high == math.inf and y.max() <= 0 else high
+    return _floor(y, sides) if low == -math.inf else low, 0 - _floor(-y, -sides) if high == math.inf else high
+
+
+def _floor(y: ndarray, sides: ndarray) -> float:
+    """Zero, if no result is below it and several are at or near it. Or the lowest result, if many runs stop there."""
+    levels, counts = np.unique(y, return_counts=True)
+    if len(levels) and levels[0] >= 0 and levels[-1] > 0:
+        is_ever_too_small_to_measure = (sides < 0).any()
+        if (y < _NEAR_ZERO * levels[-1]).sum() + (y == 0).sum() >= 4 or is_ever_too_small_to_measure:
+            return 0.0
+    usual = counts[1:-1] if len(levels) > 2 else counts[1:]  # the other end may have a pile too
+    is_a_pile = len(levels) > 1 and counts[0] >= max(_FEWEST_IN_A_PILE, 3 * usual.max())
+    return levels[0] if is_a_pile and not sides[y == levels[0]].any() else -math.inf
 
 
 def _guess_spread(value: float, bounds: tuple[float, float]) -> float:

@@ -14,9 +14,9 @@ from torch import Tensor
 from torch.quasirandom import SobolEngine
 
 from botorch_mmbo.models.latent import LatentGPs
-from botorch_mmbo.models.warp import unwarp
+from botorch_mmbo.models.warp import VERDICT_NOISE, unwarp
 
-_MOMENT_NODES = 32
+_MOMENT_NODES, _NODES_FOR_CHANCES = 32, 256
 _QUANTILE_NODES = 2048
 _POINTS_AT_A_TIME = 1024
 
@@ -97,8 +97,11 @@ class MixturePosterior(Posterior):
 
     @cached_property
     def _moments(self) -> Tensor:
-        """By Gauss-Hermite quadrature."""
+        """By Gauss-Hermite quadrature. A chance can rise almost at a step, which takes a fine, even grid."""
         nodes, weights = map(torch.from_numpy, np.polynomial.hermite_e.hermegauss(_MOMENT_NODES))
+        if self.warps[:, VERDICT_NOISE].any():
+            nodes = torch.linspace(-6, 6, _NODES_FOR_CHANCES, dtype=torch.float64)
+            weights = (-0.5 * nodes**2).exp()
         weights = (weights / weights.sum() / self._num_draws).repeat(self._num_draws)
 
         def moments(values: Tensor) -> Tensor:

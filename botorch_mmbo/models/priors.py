@@ -28,14 +28,25 @@ def first_state(num_columns: int, num_related: int) -> ndarray:
     return state
 
 
+def state_prior(size: int, is_pass_fail: bool) -> ndarray:
+    """`2 x size`: the mean and the standard deviation of each number of the state.
+
+    Verdicts show little detail, and they range from a sharp line to pure chance.
+    """
+    prior = np.array([np.zeros(size), np.ones(size)])
+    if is_pass_fail:
+        prior[:, ALL_LENGTHS], prior[:, NOISE] = (1.5, 1.0), (0.5, 2.0)
+    return prior
+
+
 @jit
-def column_settings(state: ndarray, j: int, columns: KernelColumns) -> tuple[float, float, float]:
+def column_settings(state: ndarray, j: int, columns: KernelColumns, most_bends: ndarray) -> tuple[float, float, float]:
     """The weight, the rate and the bend of column j."""
     if columns.kinds[j] == CAMPAIGN:
         return 1 - max(abs(likeness(state, j)), 1e-3), 1.0, 0.0
     stretch = 0.7 * state[3 * j + 1] + 0.5 * state[ALL_LENGTHS]
     length = max(math.exp(-0.1 + stretch + 0.5 * max(stretch, 0) ** 2), 0.02)
-    bend = math.copysign(min(1.2 * abs(state[3 * j + 2]) ** 2.5, 15), state[3 * j + 2])
+    bend = min(max(1.2 * state[3 * j + 2] * abs(state[3 * j + 2]) ** 1.5, -most_bends[j, 1]), most_bends[j, 0])
     return 1 / (1 + math.exp(-min(_log_odds(state, j, columns), 9))), math.sqrt(5) / length, bend
 
 
@@ -88,14 +99,20 @@ def outcome_warp(state: ndarray, levels: ndarray) -> ndarray:
     share = 0.5 * math.erfc(-state[CENTRE] / math.sqrt(2))
     low, high = max(share - 0.25, 0.0), min(share + 0.25, 1.0)
     spacing = (_quantile(levels, high) - _quantile(levels, low)) / (high - low)
-    row = np.ones(warps.SIZE)
-    row[warps.CENTRE], row[warps.MEAN] = _quantile(levels, share), 0.0
+    row = np.zeros(warps.SIZE)
+    row[warps.CENTRE], row[warps.SPREAD] = _quantile(levels, share), 1.0
     row[warps.UNIT] = 0.3 * spacing * math.exp(state[UNIT])
     row[warps.LOW_POWER], row[warps.HIGH_POWER] = _power(state[LOW_POWER]), _power(state[HIGH_POWER])
     z = warp(levels, row)[0]
     row[warps.MEAN], row[warps.SPREAD] = z.mean(), z.std()
-    extent = levels[-1] - levels[0]
-    row[warps.LOW_END], row[warps.HIGH_END] = warp(np.array([levels[0] - extent, levels[-1] + extent]), row)[0]
+    return row
+
+
+@jit
+def verdict_link(state: ndarray) -> ndarray:
+    """What stands in for the warp of a pass/fail outcome."""
+    row = np.zeros(warps.SIZE)
+    row[warps.VERDICT_NOISE] = math.sqrt(noise_variance(state) + 1e-7)
     return row
 
 

@@ -18,11 +18,11 @@ from numpy import ndarray
 from torch import Tensor
 
 from botorch_mmbo._tensors import as_array, check_finite
-from botorch_mmbo.models.draws import Draws, draw_all
+from botorch_mmbo.models.draws import Draws, draw_all, draw_one
 from botorch_mmbo.models.latent import UNMEASURED, LatentGPs, LatentPaths, jitter
 from botorch_mmbo.models.posterior import MixturePosterior, with_known
 from botorch_mmbo.models.training import Suspect, TrainingSet
-from botorch_mmbo.models.warp import unwarp, warp
+from botorch_mmbo.models.warp import HIGH_END, LOW_END, SIZE, VERDICT_NOISE, unwarp, warp
 from botorch_mmbo.sampling.gp import ModelWithPaths
 
 # Each draw has a basis of its own. Their errors average out, so together they need this many times one GP's features.
@@ -37,6 +37,11 @@ class SurrogateModel(ModelWithPaths):
         super().__init__()
         self.runs, self.draws, self.suspects = runs, draws, suspects
         self._all = Draws(*map(np.concatenate, zip(*draws.values(), strict=True)))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """The warps of release 3640e23 lack the last few numbers, and zeros there leave them as they were."""
+        super().__setstate__(state)
+        self.draws, self._all = {k: _padded(own) for k, own in self.draws.items()}, _padded(self._all)
 
     @classmethod
     def fit(cls, runs: TrainingSet) -> SurrogateModel:
@@ -106,6 +111,14 @@ class SurrogateModel(ModelWithPaths):
         medians = unwarp(self._gps.means(self.runs.encoding(X)), self._all.warps)
         return with_known(medians.unflatten(0, (len(self.draws), -1)).mean(dim=1).T, self._known(X))
 
+    def chance(self, k: int, X: ndarray) -> ndarray:
+        """That a run at each of `N x d` points passes output k. It is the posterior's mean, in closed form."""
+        draws = self.draws[k]
+        gps = self._gps if len(self.draws) == 1 else draws.gps(self.runs)
+        mean, variance = gps.marginals(self.runs.encoding(torch.from_numpy(X)))
+        spread = (variance + torch.from_numpy(draws.warps[:, VERDICT_NOISE, None]) ** 2).sqrt()
+        return torch.special.ndtr(mean / spread).mean(dim=0).numpy()
+
     @property
     def cost(self) -> int:
         """The rough number of steps that `centre` takes for one point."""
@@ -132,15 +145,19 @@ class SurrogateModel(ModelWithPaths):
         return SurrogateModel(replace(self.runs, outcomes=[self.runs.outcomes[k] for k in idcs]), draws)
 
     def condition_on_observations(self, X: Tensor, Y: Tensor, **kwargs: Any) -> SurrogateModel:
-        """With `n x d` more runs and their `n x m` results, under the same hyperparameters."""
+        """With `n x d` more runs and their `n x m` results. All but pass/fail outputs keep their hyperparameters."""
         if X.ndim != 2 or Y.shape != (len(X), self.num_outputs) or kwargs.get("noise") is not None:
             raise UnsupportedError(
                 "A model from `fit_surrogate` is conditioned on an n x d `X` and an n x m `Y`, with no `noise`. "
                 "It cannot make a batch of fantasies."
             )
         results = as_array(Y)
-        draws = {k: _with_results(own, results[:, k]) for k, own in self.draws.items()}
-        return SurrogateModel(self.runs.extended(as_array(X), results), draws, self.suspects)
+        runs = self.runs.extended(as_array(X), results)
+        draws = {
+            k: draw_one(runs, runs.outcomes[k]) if runs.outcomes[k].is_pass_fail else _with_results(own, results[:, k])
+            for k, own in self.draws.items()
+        }
+        return SurrogateModel(runs, draws, self.suspects)
 
     def load_state_dict(self, *_: Any, **__: Any) -> NoReturn:
         raise UnsupportedError(
@@ -160,10 +177,18 @@ class SurrogateModel(ModelWithPaths):
         return self._all.gps(self.runs)
 
 
+def _padded(draws: Draws) -> Draws:
+    return draws._replace(warps=np.pad(draws.warps, [(0, 0), (0, SIZE - draws.warps.shape[1])]))
+
+
 def _with_results(draws: Draws, y: ndarray) -> Draws:
     targets = np.array([warp(np.nan_to_num(y), row)[0] for row in draws.warps]) * np.isfinite(y)
     noise = np.where(np.isfinite(y), draws.variances[:, 1:] + jitter(draws.variances[:, :1]), UNMEASURED)
-    return draws._replace(targets=np.hstack([draws.targets, targets]), noise=np.hstack([draws.noise, noise]))
+    warps = draws.warps.copy()  # their ends make way for a result that lies past them
+    warps[:, LOW_END] = np.minimum(warps[:, LOW_END], targets.min(axis=1, initial=0))
+    warps[:, HIGH_END] = np.maximum(warps[:, HIGH_END], targets.max(axis=1, initial=0))
+    targets, noise = np.hstack([draws.targets, targets]), np.hstack([draws.noise, noise])
+    return draws._replace(warps=warps, targets=targets, noise=noise)
 
 
 def _weighted_sum(posterior: MixturePosterior, transform: ScalarizedPosteriorTransform) -> Posterior:

@@ -8,6 +8,8 @@ _FEWEST_RESULTS = 8
 _GAP = 3
 # The chance that an outcome which merely has a long tail gives such a result.
 _FALSE_ALARMS = 0.05
+# No neighbour bears these out, since people and instruments write them for "no result".
+_CODES = {sign * (10**digits - 1) for sign in (1, -1) for digits in range(2, 9)}
 
 
 def wild_runs(U: ndarray, categorical: ndarray, y: ndarray) -> ndarray:
@@ -15,9 +17,18 @@ def wild_runs(U: ndarray, categorical: ndarray, y: ndarray) -> ndarray:
     rows = np.flatnonzero(np.isfinite(y))
     if len(rows) < _FEWEST_RESULTS:
         return rows[:0]
-    most = min(1 + len(rows) // 10, 20)
-    wild = np.concatenate([_far_above(sign * y[rows], most) for sign in (1, -1)])
-    return rows[[run for run in wild if not _is_borne_out(run, U[rows], categorical, y[rows], wild)]]
+    U, y, most = U[rows], y[rows], min(1 + len(rows) // 10, 20)
+    found = []
+    for signed in (y, -y):
+        # Up to a third of the runs may share the extreme result, as they do a code for "no result". They count as one.
+        extreme = np.flatnonzero(signed == signed.max())
+        others = np.setdiff1d(np.arange(len(y)), extreme[1:] if len(extreme) <= len(y) / 3 else [])
+        found += y[others[_far_above(signed[others], most)]].tolist()
+    wild, is_wild = np.flatnonzero(np.isin(y, found)), np.zeros(len(y), dtype=bool)
+    for value in set(found):
+        support = [_is_borne_out(run, U, categorical, y, wild) for run in np.flatnonzero(y == value).tolist()]
+        is_wild[y == value] = np.mean(support) <= 0.5 or value in _CODES
+    return rows[is_wild]
 
 
 def has_company(run: int, U: ndarray, categorical: ndarray, y: ndarray) -> bool:

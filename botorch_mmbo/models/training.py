@@ -21,6 +21,9 @@ class OutcomeData(NamedTuple):
     bounds: tuple[float, float] = UNBOUNDED
     related: tuple[ndarray, ...] = ()  # its results in each related campaign, like `y`
     formula: Callable[[Tensor], Tensor] | None = None  # from `... x d` points. If given, nothing is modelled
+    # Of each row of `TrainingSet.U`: -1 if the truth is below the result, 1 if above, and 0. None is all zeros.
+    censored: ndarray | None = None
+    is_pass_fail: bool = False  # its results are then 1 and 0, and the model gives the chance of a 1
 
 
 class Suspect(NamedTuple):
@@ -57,7 +60,9 @@ class TrainingSet:
     def extended(self, X: ndarray, Y: ndarray) -> Self:
         outcomes = [
             one._replace(
-                y=np.append(one.y, y), known_noise=np.append(one.known_noise, [one.known_noise.mean()] * len(y))
+                y=np.append(one.y, y.round() if one.is_pass_fail else y),
+                known_noise=np.append(one.known_noise, [one.known_noise.mean()] * len(y)),
+                censored=None if one.censored is None else np.append(one.censored, [0] * len(y)),
             )
             for one, y in zip(self.outcomes, Y.T, strict=True)
         ]

@@ -11,7 +11,7 @@ from torch import Tensor
 
 from botorch_mmbo._notices import Notices
 from botorch_mmbo.acquisition.qehir import qEHIR
-from botorch_mmbo.models.failures import FailureRisk
+from botorch_mmbo.models.surrogate import SurrogateModel
 from botorch_mmbo.planning.design import spread_design
 from botorch_mmbo.planning.diagnosis import note_hard_start, note_short_batch
 from botorch_mmbo.problem.form import SearchSection
@@ -35,6 +35,7 @@ class Plan:
 def choose(
     acqf: qEHIR,
     to_model: Callable[[Tensor], Tensor],
+    success: SurrogateModel | None,
     space: Space,
     runs: Runs,
     plan: Plan,
@@ -43,8 +44,7 @@ def choose(
     """Up to q rows of `space`, the most useful first. `to_model` turns such rows into the inputs of `acqf`."""
     deadline = math.inf if plan.search.timeout_sec is None else time.monotonic() + plan.search.timeout_sec
     space = space.excluding(runs.taken(plan.search.allow_repeats))
-    risk = failure_risk(acqf, space, runs, plan.seed)
-    request = Request(acqf, to_model, risk, space, plan.q, runs.observed, runs.pending, plan.seed, deadline, notices)
+    request = Request(acqf, to_model, success, space, plan.q, runs.observed, runs.pending, plan.seed, deadline, notices)
     batch = plan.method(request)
     if len(batch):
         note_hard_start(request.landscape(), batch, notices)
@@ -55,10 +55,6 @@ def choose_a_start(space: Space, runs: Runs, plan: Plan, notices: Notices) -> nd
     """The same without a model."""
     space = space.excluding(runs.taken(plan.search.allow_repeats))
     return _checked(space, spread_design(space, plan.q, np.random.default_rng(plan.seed)), plan, notices)
-
-
-def failure_risk(acqf: qEHIR, space: Space, runs: Runs, seed: int) -> FailureRisk | None:
-    return FailureRisk(space, runs.observed, runs.failed, acqf._num_paths(), seed) if len(runs.failed) else None
 
 
 def _checked(space: Space, batch: ndarray, plan: Plan, notices: Notices) -> ndarray:

@@ -7,6 +7,7 @@ from numpy import ndarray
 
 from botorch_mmbo._notices import Notice, Notices, listing
 from botorch_mmbo.planning.predictor import Predictor
+from botorch_mmbo.problem.outcomes import PassFail
 from botorch_mmbo.problem.problem import Problem
 from botorch_mmbo.problem.runs import Runs
 from botorch_mmbo.search.landscape import Landscape
@@ -19,7 +20,9 @@ def diagnose(problem: Problem, runs: Runs, predictor: Predictor | None) -> list[
     if predictor is not None:
         notices.add(*predictor.notices())
         results = zip(problem.outcomes, runs.Y.T, strict=True)
-        note_constant_outcomes({str(one): values for one, values in results if one.formula is None}, notices)
+        # A check that every run has passed is no cause for doubt.
+        doubtful = [(one, y) for one, y in results if not (one.formula or (isinstance(one, PassFail) and 0 not in y))]
+        note_constant_outcomes({str(one): values for one, values in doubtful}, notices)
         note_inputs(problem, runs, notices)
     return notices.kept
 
@@ -42,7 +45,9 @@ def note_inputs(problem: Problem, runs: Runs, notices: Notices) -> None:
 
 def note_constant_outcomes(results: Mapping[str, ndarray], notices: Notices) -> None:
     for name, values in results.items():
-        if np.isfinite(values).sum() > 1 and np.nanmin(values) == np.nanmax(values):
+        if np.isfinite(values).sum() == 1:
+            notices.doubt(f"Only one run has a value for {name}, so the model can only guess at it.")
+        elif np.isfinite(values).any() and np.nanmin(values) == np.nanmax(values):
             notices.doubt(f"Every run so far has the same value of {name}, so the batch can only explore for it.")
 
 

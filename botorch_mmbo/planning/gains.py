@@ -7,7 +7,7 @@ import numpy as np
 from numpy import ndarray
 
 from botorch_mmbo._notices import Notices
-from botorch_mmbo.planning.choice import Plan, choose, failure_risk
+from botorch_mmbo.planning.choice import Plan, choose
 from botorch_mmbo.planning.predictor import Predictor
 from botorch_mmbo.search.landscape import Landscape
 from botorch_mmbo.search.selection import Pool
@@ -57,8 +57,8 @@ class Gains:
         if len(batch):
             space = replace(space.at_settings({j: batch[:, j] for j in space.blocks}), blocks={})
         runs = replace(runs, pending=np.vstack([runs.pending, batch]))
-        acqf = self.predictor.acquisition(runs.pending, self.seed)
-        return choose(acqf, self.predictor.to_model, space, runs, Plan(count, self.seed, problem.search), Notices())
+        acqf, plan = self.predictor.acquisition(runs.pending, self.seed), Plan(count, self.seed, problem.search)
+        return choose(acqf, self.predictor.to_model, self.predictor.success, space, runs, plan, Notices())
 
     @cached_property
     def _judge(self) -> Landscape:
@@ -67,6 +67,4 @@ class Gains:
 
     def _landscape(self, seed: int) -> Landscape:
         predictor = self.predictor
-        acqf = predictor.acquisition(predictor.runs.pending, seed)
-        risk = failure_risk(acqf, predictor.problem.space, predictor.runs, seed)
-        return Landscape(acqf._current_source(), predictor.to_model, risk)
+        return Landscape.of(predictor.acquisition(predictor.runs.pending, seed), predictor.to_model, predictor.success)

@@ -1,8 +1,8 @@
 """Any fitted model, as the planning core sees it."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 
 import numpy as np
 import torch
@@ -12,6 +12,8 @@ from torch import Tensor
 
 from botorch_mmbo._notices import Notice
 from botorch_mmbo.acquisition.qehir import qEHIR
+from botorch_mmbo.models.surrogate import SurrogateModel
+from botorch_mmbo.planning.success import fit_success
 from botorch_mmbo.problem.front import MeasuredFront
 from botorch_mmbo.problem.outcomes import Limit, ValuesOf
 from botorch_mmbo.problem.problem import Problem
@@ -34,13 +36,26 @@ class Predictor:
         """The front of the results that the model has not left out as slips."""
         return MeasuredFront(self.problem, self.runs)
 
+    @property
+    def is_pass_fail(self) -> np.ndarray:
+        """A mask of the outcomes whose samples are chances."""
+        return np.zeros(len(self.problem.outcomes), dtype=bool)
+
+    @cached_property
+    def success(self) -> SurrogateModel | None:
+        return fit_success(self.model, self.problem.space, self.runs)
+
+    def is_check(self, limit: Limit) -> bool:
+        """Whether it concerns one pass/fail outcome alone."""
+        return len(limit.weights) == 1 and bool(self.problem.values_in(self.is_pass_fail)(*limit.weights))
+
     def notices(self) -> list[Notice]:
         return []
 
     def acquisition(self, pending: np.ndarray, seed: int) -> qEHIR:
         """Exact limits are left to the space."""
         problem, believed = self.problem, self.believed
-        limits = [limit for limit in problem.limits if not problem.is_exact(limit)]
+        limits = [self._for_samples(limit) for limit in problem.limits if not problem.is_exact(limit)]
         baseline, waiting = (torch.from_numpy(X[problem.may_count(X)]) for X in (self.runs.baseline, pending))
         return qEHIR(
             self.model,
@@ -52,6 +67,14 @@ class Predictor:
             eta=torch.tensor([1e-3 * _spread(limit, believed) for limit in limits], dtype=torch.float64),
             seed=seed,
         )
+
+    def _for_samples(self, limit: Limit) -> Limit:
+        """Samples of a verdict are chances. A limit that only one verdict meets, as `>= 1`, cuts them at a half."""
+        if not self.is_check(limit):
+            return limit
+        (weight,) = limit.weights.values()
+        meets_fail, meets_pass = (weight * verdict <= limit.ceiling for verdict in (0, 1))
+        return limit if meets_fail == meets_pass else replace(limit, ceiling=weight / 2)
 
     def _merits(self, samples: Tensor, X: Tensor | None = None) -> Tensor:
         return torch.stack([goal.merit(self.values_in(samples)) for goal in self.problem.goals]).movedim(0, -1)

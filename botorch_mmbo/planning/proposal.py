@@ -30,7 +30,8 @@ def propose(
     if predictor is None or _has_no_lead(problem, runs):
         rows = choose_a_start(problem.space, runs, plan, notices)
     else:
-        rows = choose(predictor.acquisition(runs.pending, seed), predictor.to_model, problem.space, runs, plan, notices)
+        acqf = predictor.acquisition(runs.pending, seed)
+        rows = choose(acqf, predictor.to_model, predictor.success, problem.space, runs, plan, notices)
     return Proposal(rows, notices.kept)
 
 

@@ -11,9 +11,9 @@ from torch import Tensor
 
 from botorch_mmbo.hypervolume.fronts import empty_fronts, objective_span
 from botorch_mmbo.hypervolume.reference import below_the_front, is_optimal
-from botorch_mmbo.models.failures import FailureRisk
+from botorch_mmbo.models.surrogate import SurrogateModel
 from botorch_mmbo.planning.default_predictor import DefaultPredictor
-from botorch_mmbo.problem.problem import Problem
+from botorch_mmbo.problem.front import MeasuredFront
 from botorch_mmbo.sampling.sampler import RFFSampler
 from botorch_mmbo.space import points
 
@@ -22,7 +22,10 @@ _LEAST_GAIN = 1e-3  # of the hypervolume of the rows before it, for a row to be 
 # A recipe is ranked this many standard deviations below its mean, so that a guess does not beat a proven one.
 _CAUTION = 0.5
 _SAFE = 0.8  # the chance of meeting every limit that a row needs, as a share of the best chance found
+# The same for lying on the good side of any line past which runs or checks fail, since a miss there is no near miss.
+_SURE = 0.98
 _PATHS, _PATHS_FOR_CHANCES = 128, 2048
+_FEWEST_TIES = 5
 _POOL, _ROUNDS = 1024, 8
 
 
@@ -37,8 +40,10 @@ def recommend(predictor: DefaultPredictor) -> Recommendation:
     problem, runs, rng = predictor.problem, predictor.runs, np.random.default_rng(0)
     tried = runs.observed[problem.can_repeat(runs.observed)]
     space = replace(problem.space, blocks={}).excluding(np.vstack([runs.observed, runs.failed]))
-    risk = FailureRisk(space, runs.observed, runs.failed, _PATHS, seed=0) if len(runs.failed) else None
-    judge = _Judge(problem, _paths(predictor, _PATHS), risk, problem.flip(predictor.believed.reference_point))
+    success = predictor.success and _paths(predictor.success, _PATHS)
+    judge = _Judge(
+        predictor, _paths(predictor.model, _PATHS), success, problem.flip(predictor.believed.reference_point)
+    )
     others = points.enough(space, _POOL, 1, rng) if space.choices is None else space.fresh(space.choices)
     best, pool = tried[:0], np.vstack([tried, others])
     if not len(pool):
@@ -51,26 +56,27 @@ def recommend(predictor: DefaultPredictor) -> Recommendation:
     # No row may look worse than another in every prediction that is shown.
     best = best[is_optimal(problem.merits(predictor.predict(best).median))]
     best = judge.best(best, _MOST_ROWS, _LEAST_GAIN)
-    chances = problem.room(_paths(predictor, _PATHS_FOR_CHANCES)(torch.from_numpy(best)).numpy()) >= 0
+    for lead in _only_leads(predictor.believed):
+        others = best[(best != lead).any(axis=1)]
+        best = np.vstack([lead, others])[: _MOST_ROWS if len(problem.goals) > 1 else 1]
+    chances = _room(predictor, _paths(predictor.model, _PATHS_FOR_CHANCES)(torch.from_numpy(best)).numpy()) >= 0
     return Recommendation(best, chances.mean(axis=0), (best[:, None] == tried).all(axis=2).any(axis=1))
 
 
 @dataclass(frozen=True)
 class _Judge:
-    problem: Problem
+    predictor: DefaultPredictor
     paths: Callable[[Tensor], Tensor]
-    risk: FailureRisk | None
+    success: Callable[[Tensor], Tensor] | None
     reference_point: ndarray  # as merits
 
     def best(self, X: ndarray, count: int, least_gain: float = 0.0) -> ndarray:
         samples = self.paths(torch.from_numpy(X)).numpy()
-        room = self.problem.room(samples)
-        is_met = (room >= 0).all(axis=-1)
-        if self.risk is not None:
-            is_met &= self.risk.excess(torch.from_numpy(X))[..., 0].numpy() < 0
-        sampled = self.problem.merits(samples)
-        scores, chances = sampled.mean(axis=0) - _CAUTION * sampled.std(axis=0), is_met.mean(axis=0)
-        is_safe = chances >= _SAFE * chances.max()
+        room, sampled = _room(self.predictor, samples), self.predictor.problem.merits(samples)
+        scores = sampled.mean(axis=0) - _CAUTION * sampled.std(axis=0)
+        chances = (room >= 0).all(axis=-1).mean(axis=0) * self.predictor.chance_of_success(X)
+        is_safe, on_the_good_side = chances >= _SAFE * chances.max(), self._on_the_good_side(X, samples)
+        is_safe &= on_the_good_side >= _SURE * on_the_good_side[is_safe].max()
         if not chances.any():  # the nearest misses are all that there is to go on
             excess = (-room.mean(axis=0)).clip(min=0)
             misses = (excess / excess.mean(axis=0).clip(min=1e-300)).sum(axis=1)
@@ -78,9 +84,33 @@ class _Judge:
         front = np.flatnonzero(is_optimal(np.where(is_safe[:, None], scores, np.nan)))
         return X[front[_most_hypervolume(scores[front], self.reference_point, count, least_gain)]]
 
+    def _on_the_good_side(self, X: ndarray, samples: ndarray) -> ndarray:
+        """The share of the paths on which a point is likelier than not to succeed, and to pass each check."""
+        problem = self.predictor.problem
+        is_check = np.array([self.predictor.is_check(limit) for limit in problem.limits], dtype=bool)
+        is_good = (problem.room(samples.round())[..., is_check] >= 0).all(axis=-1)
+        if self.success is not None:
+            is_good &= self.success(torch.from_numpy(X)).numpy()[..., 0] > 0.5
+        return is_good.mean(axis=0)
 
-def _paths(predictor: DefaultPredictor, count: int) -> Callable[[Tensor], Tensor]:
-    return RFFSampler(torch.Size([count]), seed=0).draw_paths(predictor.model)
+
+def _only_leads(front: MeasuredFront) -> ndarray:
+    """Any recipe that alone stands out, where all others tie. No model can tell what made it work."""
+    rows = np.flatnonzero(front.feasible)
+    is_better = front.merits[rows] > front.merits[rows].min(axis=0, initial=np.inf)
+    leads = front.runs.X[rows[is_better[:, is_better.sum(axis=0) == 1].any(axis=1)]]
+    return leads[front.problem.can_repeat(leads)] if len(rows) >= _FEWEST_TIES else leads[:0]
+
+
+def _room(predictor: DefaultPredictor, samples: ndarray) -> ndarray:
+    """Under each limit, for `paths x n x outcomes` samples. Each path turns its chances into verdicts."""
+    evenly = np.tile((np.arange(len(samples)) + 0.5) / len(samples), (samples.shape[2], 1)).T
+    luck = np.random.default_rng(0).permuted(evenly, axis=0)[:, None]
+    return predictor.problem.room(np.where(predictor.is_pass_fail, luck < samples, samples))
+
+
+def _paths(model: SurrogateModel, count: int) -> Callable[[Tensor], Tensor]:
+    return RFFSampler(torch.Size([count]), seed=0).draw_paths(model)
 
 
 def _most_hypervolume(Y: ndarray, ref_point: ndarray, count: int, least_gain: float) -> list[int]:

@@ -82,10 +82,18 @@ class OutcomeSection(Bounds):
     range: Annotated[_Ends, BeforeValidator(_with_open_ends), "[lowest, highest]; either may be infinite"] = UNBOUNDED
     known: Annotated[StrictBool, "true or false"] = False  # whether the candidates give its exact value
     prices: Annotated[dict[str, Any] | None, "a section of rates and prices, as in [outcomes.cost.prices]"] = None
+    pass_fail: Annotated[StrictBool, "true or false"] = False
+    detection_limit: Annotated[Number | None, "a number"] = None  # what a word such as `<LOD` or `trace` lies below
 
     def __post_init__(self) -> None:
         super().__post_init__()
         self.refuse_both("goal", "target")
+        if self.pass_fail and not (self.is_measured and self.target is None and self.detection_limit is None):
+            raise ValueError("`pass_fail` cannot go with `target`, `known`, `prices` or `detection_limit`")
+
+    @property
+    def must_pass(self) -> bool:
+        return self.pass_fail and self.aim is None and not any(self.ceilings())
 
     @property
     def aim(self) -> str | float | None:
@@ -140,8 +148,14 @@ class Form(Section):
         """The objectives and then the limited outcomes, or all of them if there is no objective yet."""
         objectives = {name: one for name, one in self.outcomes.items() if one.aim is not None}
         summed = {name for limit in self.limits for name in limit.sum}
-        limited = {name: one for name, one in self.outcomes.items() if name in summed or any(one.ceilings())}
+        limited = {
+            name: one for name, one in self.outcomes.items() if name in summed or any(one.ceilings()) or one.pass_fail
+        }
         return objectives | (limited if objectives else dict(self.outcomes))
+
+    @property
+    def measured_outcomes(self) -> dict[str, OutcomeSection]:
+        return {name: one for name, one in self.used_outcomes.items() if one.is_measured}
 
 
 _PARTS = ("inputs", "outcomes", "limits", "search", *LISTED_RULES)

@@ -20,8 +20,11 @@ class MeasuredFront:
 
     @cached_property
     def feasible(self) -> ndarray:
-        """The runs that may be on the front, and that meet every limit."""
-        return self.runs.eligible & (self.problem.room(self.runs.pooled) >= 0).all(axis=1)
+        """The runs that may be on the front, and that meet every limit. `<5` is not known to be at least 2."""
+        problem, runs = self.problem, self.runs
+        sides = problem.values_in(runs.pool(runs.sides))
+        unsure = [weight * sides(name) > 0 for limit in problem.limits for name, weight in limit.weights.items()]
+        return runs.eligible & (problem.room(runs.pooled) >= 0).all(axis=1) & ~np.any(unsure, axis=0)
 
     @cached_property
     def merits(self) -> ndarray:

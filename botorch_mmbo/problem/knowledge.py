@@ -22,6 +22,7 @@ class Related(NamedTuple):
     name: str
     X: ndarray
     Y: ndarray  # a column for each of our outcomes; NaN where it has no result
+    censored: ndarray  # as in `Runs`
 
 
 @dataclass(frozen=True)
@@ -54,7 +55,8 @@ def read_knowledge(
             raise ValueError(f"{table.name} has no result for any outcome that this campaign measures.")
         table = table.at(rows)
         X = np.column_stack([coder.column(table) for coder in coders])
-        campaigns.append(Related(table.name, X, Y[rows]))
+        sides = [table.censored.get(outcome.name, np.zeros(len(rows))) for outcome in outcomes]
+        campaigns.append(Related(table.name, X, Y[rows], np.transpose(sides)))
         notices += [notice for one, x in zip(inputs, X.T, strict=True) for notice in _oddities(table, one, x)]
     columns = {inputs.column(inputs.find("`descriptors`", name)): rows for name, rows in descriptors.items()}
     return Knowledge({j: _described(coders[j], rows) for j, rows in columns.items()}, campaigns), notices

@@ -50,6 +50,18 @@ class Measured(Outcome):
             )
 
 
+class PassFail(Outcome):
+    """A verdict on a run: 1 if it passed, and 0 if not. The model learns the chance of a pass."""
+
+    def check(self, values: ndarray, run_names: Sequence[str]) -> None:
+        if (is_other := ~np.isin(values, (0, 1)) & ~np.isnan(values)).any():
+            run = is_other.argmax()
+            raise ValueError(f"{self} is {values[run]:g} in {run_names[run]}. A pass is 1, and a fail is 0.")
+
+    def describe(self) -> list[str]:
+        return [f"{self} is pass or fail. Its prediction is the chance of a pass."]
+
+
 @dataclass(frozen=True)
 class Known(Outcome):
     """It follows from the recipe, by its formula."""
@@ -83,3 +95,16 @@ class Limit:
         sign = math.copysign(1, next(iter(self.weights.values())))
         terms = [name if sign * w == 1 else f"{sign * w:g} * {name}" for name, w in self.weights.items()]
         return f"{' + '.join(terms)} {'<=' if sign > 0 else '>='} {sign * self.ceiling + 0:g}"
+
+    def describe_chance(self) -> str:
+        return f"chance of {self.describe()}"
+
+
+class MustPass(Limit):
+    """On one pass/fail outcome."""
+
+    def describe(self) -> str:
+        return f"{next(iter(self.weights))} passes"
+
+    def describe_chance(self) -> str:
+        return f"chance of passing {next(iter(self.weights))}"

@@ -11,7 +11,7 @@ from botorch_mmbo.problem.form import Form, OutcomeSection
 from botorch_mmbo.problem.formulas import Lookup, PriceList
 from botorch_mmbo.problem.inputs import Inputs
 from botorch_mmbo.problem.knowledge import read_knowledge
-from botorch_mmbo.problem.outcomes import Known, Limit, Measured, Outcome
+from botorch_mmbo.problem.outcomes import Known, Limit, Measured, MustPass, Outcome, PassFail
 from botorch_mmbo.problem.problem import Problem
 from botorch_mmbo.problem.rules import Candidates, Rule
 from botorch_mmbo.problem.table import Recipes, Table
@@ -59,6 +59,8 @@ def _candidates_outside(inputs: Inputs, candidates: Recipes) -> Iterator[Notice]
 def _outcome(
     name: str, section: OutcomeSection, inputs: Inputs, candidates: Recipes | None, runs: Recipes | None
 ) -> tuple[Outcome, list[Notice]]:
+    if section.pass_fail:
+        return PassFail(name), []
     if section.is_measured:
         return Measured(name, range=section.range), []
     if section.prices is not None:
@@ -73,6 +75,8 @@ def _limits(form: Form) -> list[Limit]:
     """Those on one outcome, and then those on sums, whose terms go in the order of the outcomes."""
     used = form.used_outcomes
     limits = [Limit({name: sign}, most) for name, section in used.items() for sign, most in section.ceilings()]
+    summed = {name for section in form.limits for name in section.sum}
+    limits += [MustPass({name: -1}, -0.5) for name, section in used.items() if section.must_pass and name not in summed]
     for section in form.limits:
         weights = {name: section.sum[name] for name in used if section.sum.get(name)}
         limits += [Limit({name: sign * w for name, w in weights.items()}, most) for sign, most in section.ceilings()]

@@ -19,6 +19,11 @@ class Runs:
     names: Sequence[str] = ()  # what messages call each measured run
     variances: ndarray | None = None  # of the noise in `Y`; NaN where unknown
     outside: ndarray | bool = False  # a mask of the measured runs that inform the model, but stay off the front
+    censored: ndarray | None = None  # -1 where the truth is below the value in `Y`, 1 where it is above, and else 0
+
+    @property
+    def sides(self) -> ndarray:
+        return np.zeros_like(self.Y) if self.censored is None else self.censored
 
     @property
     def placed(self) -> ndarray:
@@ -33,10 +38,14 @@ class Runs:
     @cached_property
     def pooled(self) -> ndarray:
         """`Y`, with the means of each recipe's replicates in the row of the first, and NaN in the other rows."""
+        return self.pool(self.Y)
+
+    def pool(self, values: ndarray) -> ndarray:
+        """The same for other values that go with `Y`."""
         keys = np.column_stack([self.X, np.broadcast_to(self.outside, len(self.X))])
         _, first, recipe = np.unique(keys, axis=0, return_index=True, return_inverse=True)
         totals, counts = np.zeros_like(self.Y), np.zeros_like(self.Y)
-        np.add.at(totals, first[recipe.ravel()], np.nan_to_num(self.Y))
+        np.add.at(totals, first[recipe.ravel()], np.nan_to_num(values))
         np.add.at(counts, first[recipe.ravel()], np.isfinite(self.Y))
         return totals / np.where(counts > 0, counts, np.nan)
 
@@ -58,3 +67,15 @@ class Runs:
         """The points that a new batch must not hold."""
         repeats = [] if allow_repeats else [self.observed, self.withdrawn]
         return np.vstack([rows for rows in (self.pending, self.failed, *repeats) if rows is not None])
+
+
+def checked_sides(sides: ndarray, source: str, run_names: Sequence[str]) -> ndarray:
+    """For `Runs.censored`. A gap counts as 0."""
+    sides = np.nan_to_num(sides)
+    if (is_other := ~np.isin(sides, (-1, 0, 1))).any():
+        run = np.argwhere(is_other)[0, 0]
+        raise ValueError(
+            f"{source} is {sides[is_other][0]:g} in {run_names[run]}. "
+            "It must be -1 if the truth is below the result, 1 if it is above, and otherwise 0."
+        )
+    return sides

@@ -1,7 +1,7 @@
 """Rows of plain cells, as each way in hands over candidates, related runs and recipes to predict."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -16,6 +16,7 @@ class Table:
     rows: Sequence[object]  # and each of its rows
     columns: Mapping[str, Sequence[Any] | ndarray]  # by the names of inputs and outcomes. A blank is None or NaN
     row_noun: str = "row"
+    censored: Mapping[str, ndarray] = field(default_factory=dict)  # for some outcomes, as in `Runs`
 
     @classmethod
     def of_records(cls, name: str, records: Sequence[Mapping[str, Any]]) -> Self:
@@ -24,7 +25,8 @@ class Table:
 
     def at(self, positions: ndarray) -> Self:
         columns = {name: [cells[i] for i in positions] for name, cells in self.columns.items()}
-        return replace(self, rows=[self.rows[i] for i in positions], columns=columns)
+        censored = {name: sides[positions] for name, sides in self.censored.items()}
+        return replace(self, rows=[self.rows[i] for i in positions], columns=columns, censored=censored)
 
     def where(self, position: int | np.integer, column: str) -> str:
         return f"{self.name}, {self.row_noun} {self.rows[int(position)]}, column `{column}`"

@@ -4,7 +4,7 @@ import numpy as np
 
 from botorch_mmbo._notices import count, listing
 from botorch_mmbo.reporting.answers import Answers
-from botorch_mmbo.reporting.columns import for_reading, prediction_names, short
+from botorch_mmbo.reporting.columns import SUCCESS, for_reading, prediction_names, short
 
 _WORTH_LITTLE = 0.01  # a gain below this share of the hypervolume
 _NEARLY_ALL = 0.8
@@ -82,11 +82,17 @@ def _what_to_scale_up(review: Answers) -> str:
     recipe = ", ".join(f"{name} `{first[name]}`" for name in inputs)
     if len(inputs) > _MOST_INPUTS_NAMED:
         recipe = "the first of the recommended recipes"
-    results = ", ".join(f"{name} {first.get(prediction_names(name)[0], 'unknown')}" for name in outcomes)
+    expected = [first.get(prediction_names(name)[0], "unknown") for name in outcomes]
+    results = ", ".join(
+        f"{name} with a chance of {value}" if is_chance else f"{name} {value}"
+        for name, value, is_chance in zip(outcomes, expected, review._modelled().predictor.is_pass_fail, strict=True)
+    )
     chance = review._modelled().recommendation.chances[0].min(initial=1)
     if chance < 0.01:
         return f"No recipe is expected to meet all of your limits. The nearest is {recipe}, with {results}."
     kind = "best" if len(table) == 1 else "best balanced"
     doubt = f" It has only a {chance:.0%} chance of meeting one of your limits." if chance < 0.75 else ""
+    if SUCCESS in table:
+        doubt += f" Its chance of success is {first[SUCCESS]}."
     status = "It has been run already." if table["already run"].iloc[0] else "It has not been run, so confirm it first."
     return f"If you stop now, the {kind} recipe to scale up is {recipe}. Expect {results}.{doubt} {status}"

@@ -1,6 +1,8 @@
 """The columns of predictions, and short texts for numbers."""
 
 import math
+from collections.abc import Callable
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -9,6 +11,8 @@ from botorch_mmbo.problem.problem import Problem
 from botorch_mmbo.reporting.campaign import Campaign
 
 PREDICTIONS = ("predicted", "95% low", "95% high")
+SUCCESS = "chance of success"
+_ROUNDINGS: tuple[Callable[[np.ndarray], np.ndarray], ...] = (np.round, np.floor, np.ceil)
 
 
 def prediction_names(outcome: str) -> list[str]:
@@ -16,17 +20,21 @@ def prediction_names(outcome: str) -> list[str]:
 
 
 def chance_names(problem: Problem) -> list[str]:
-    return [f"chance of {limit.describe()}" for limit in problem.limits]
+    return [limit.describe_chance() for limit in problem.limits]
 
 
 def prediction_columns(campaign: Campaign, rows: np.ndarray) -> dict[str, list[float]]:
-    assert campaign.predictor is not None
-    predicted, columns = campaign.predictor.predict(rows), {}
+    """An interval is rounded outwards, so that rounding never closes it."""
+    predictor = campaign.predictor
+    assert predictor is not None
+    predicted, columns = predictor.predict(rows), {}
     for k, outcome in enumerate(campaign.problem.outcomes):
-        digits = _digits(campaign.runs.Y[:, k])
-        for label, values in zip(prediction_names(outcome.name), predicted, strict=True):
-            rounded = [round(x, digits) + 0.0 for x in values[:, k].tolist()]  # never -0.0
-            columns[label] = list(map(tidy, values[:, k])) if outcome.formula else rounded
+        unit = 10.0 ** -(2 if predictor.is_pass_fail[k] else _digits(campaign.runs.Y[:, k]))
+        for label, values, rounding in zip(prediction_names(outcome.name), predicted, _ROUNDINGS, strict=True):
+            rounded = rounding((values[:, k] / unit).round(9)) * unit + 0.0  # never -0.0
+            columns[label] = list(map(tidy, values[:, k] if outcome.formula else rounded))
+    if predictor.success is not None:
+        columns[SUCCESS] = predictor.chance_of_success(rows).round(2).tolist()
     return columns
 
 
@@ -48,9 +56,14 @@ def for_reading(table: pd.DataFrame, campaign: Campaign) -> pd.DataFrame:
     predictions = map(prediction_names, campaign.problem.outcome_names)
     triples = {names[0]: names for names in predictions if names[0] in table}
     exact = [prediction_names(name)[0] for name in campaign.problem.formulas]
-    shown = {}
+    chances, shown = {SUCCESS, *chance_names(campaign.problem)}, {}
+    if campaign.predictor is not None:
+        verdicts = compress(campaign.problem.outcome_names, campaign.predictor.is_pass_fail)
+        chances |= {prediction_names(name)[0] for name in verdicts}
     for name in table.columns:
-        if name in triples:
+        if name in chances and table[name].dtype == float:
+            texts = [f"{chance:.0%}" for chance in table[name]]
+        elif name in triples:
             parts = _aligned([_text(value) for value in table[triples[name]].to_numpy().ravel()])
             cells = zip(parts[::3], parts[1::3], parts[2::3], strict=True)
             is_exact = name in exact

@@ -3,13 +3,16 @@
 import math
 from typing import Any
 
+import numpy as np
+import pandas as pd
 from jinja2 import Environment, PackageLoader
 from plotly.offline import get_plotlyjs
 
+from botorch_mmbo.problem.front import MeasuredFront
 from botorch_mmbo.reporting import figures
 from botorch_mmbo.reporting.advice import next_steps, reference_rows, summary
 from botorch_mmbo.reporting.answers import Answers
-from botorch_mmbo.reporting.columns import chance_names, for_reading
+from botorch_mmbo.reporting.columns import for_reading
 
 _MOST_FRONT_ROWS = 200
 _MOST_RECOMMENDED = 10
@@ -35,7 +38,6 @@ def _answers(review: Answers) -> dict[str, Any]:
     drawn = {draw.__name__: draw(findings) for draw in (figures.front, figures.gains, figures.validation)}
     # One for each outcome, so that a printed page can end between them.
     curves = [figures.effects(findings, k).to_html(div_id=f"effects{k}", **settings) for k in range(len(outcomes))]
-    chances = {name: review.recommended[name].map("{:.0%}".format) for name in chance_names(problem)}
     effects = review.effects.iloc[list(findings.curves)]
     return {
         "plotly": get_plotlyjs(),
@@ -44,11 +46,24 @@ def _answers(review: Answers) -> dict[str, Any]:
         "worth": summary(review)[-1],
         "has_one_objective": len(problem.goals) == 1,
         "is_grouped": any(blocks.settings > 1 for blocks in problem.space.blocks.values()),
-        "recommended": for_reading(review.recommended.assign(**chances), review._campaign)[:_MOST_RECOMMENDED],
+        "recommended": for_reading(review.recommended, review._campaign)[:_MOST_RECOMMENDED],
         "reference": reference_rows(review),
-        "front": for_reading(review.front.sort_values(problem.goals[0].outcome)[:_MOST_FRONT_ROWS], review._campaign),
+        "front": _front(review),
         "front_size": len(review.front),
         "effects": effects.map(lambda share: "" if math.isnan(share) else f"{share:.0%}"),
         "num_inputs": len(review.effects),
         "likeness": review.likeness.dropna(axis=1, how="all").map(lambda r: "" if math.isnan(r) else f"{r:.2f}"),
     }
+
+
+def _front(review: Answers) -> pd.DataFrame:
+    """With each limit shown as one."""
+    campaign, problem = review._campaign, review._problem
+    shown = for_reading(review.front, campaign)
+    sides = campaign.runs.pool(campaign.runs.sides)[MeasuredFront(problem, campaign.runs).optimal]
+    for outcome, column in zip(problem.outcomes, sides.T, strict=True):
+        if outcome.name in shown:
+            shown[outcome.name] = np.select([column < 0, column > 0], ["<", ">"], "") + shown[outcome.name].astype(
+                object
+            )
+    return shown.iloc[np.argsort(review.front[problem.goals[0].outcome].to_numpy())[:_MOST_FRONT_ROWS]]

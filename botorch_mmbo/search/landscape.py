@@ -10,16 +10,26 @@ from numpy import ndarray
 from torch import Tensor
 
 from botorch_mmbo._tensors import as_array
+from botorch_mmbo.acquisition.qehir import qEHIR
 from botorch_mmbo.acquisition.scoring import Baseline, SampledObjectives
 from botorch_mmbo.acquisition.sources import PathSource, Source
-from botorch_mmbo.models.failures import FailureRisk
+from botorch_mmbo.models.surrogate import SurrogateModel
+
+_SUCCESS_FEATURES = 128
+_GOLDEN_RATIO = (1 + 5**0.5) / 2  # its multiples spread evenly over the unit interval
+_SOFTNESS = 0.01  # the width, as a chance, over which the cut between failure and success takes effect
 
 
 @dataclass(frozen=True)
 class Landscape:
     source: Source
     to_model: Callable[[Tensor], Tensor]
-    risk: FailureRisk | None
+    success: Callable[[Tensor, bool], Tensor] | None = None  # paths of the chance that a run succeeds
+
+    @classmethod
+    def of(cls, acqf: qEHIR, to_model: Callable[[Tensor], Tensor], success: SurrogateModel | None) -> Self:
+        paths = success and success.draw_paths(acqf._num_paths(), _SUCCESS_FEATURES, acqf._seed + 1)
+        return cls(acqf._current_source(), to_model, paths)
 
     @property
     def on_paths(self) -> bool:
@@ -27,7 +37,7 @@ class Landscape:
 
     def is_fused(self, X: ndarray) -> bool:
         """Whether nothing stands between points like `X`, fused paths and the objectives."""
-        if not isinstance(self.source, PathSource) or self.source.on_arrays is None or self.risk is not None:
+        if not isinstance(self.source, PathSource) or self.source.on_arrays is None or self.success is not None:
             return False
         points = torch.from_numpy(X[:1].copy())
         return self.to_model(points) is points
@@ -76,9 +86,19 @@ class Landscape:
 
     def _draw(self, X: Tensor) -> tuple[Baseline, SampledObjectives]:
         baseline, outcomes = self.source.draw(self.to_model(X))
-        if self.risk is None:
+        if self.success is None:
             return baseline, outcomes
         rows_per_point = outcomes.objectives.shape[1] // len(X)
-        failing = self.risk.excess(X).to(outcomes.objectives).repeat_interleave(rows_per_point, dim=1)
+        failing = _failing(self.success(X, True)).to(outcomes.objectives).repeat_interleave(rows_per_point, dim=1)
         excess = failing if outcomes.excess is None else torch.cat([outcomes.excess, failing], dim=-1)
         return baseline, SampledObjectives(outcomes.objectives, excess)
+
+
+def _failing(chances: Tensor) -> Tensor:
+    """From `paths x n x 1` chances of success to an excess, which is negative where a point succeeds on a path.
+
+    Each path has its own luck, which both its own chance and the mean of all must beat. So a doubtful point counts for
+    less than its chance: where runs fail, no result ever corrects what the paths promise of the other outcomes.
+    """
+    luck = 0.05 + 0.9 * (torch.arange(len(chances)) * _GOLDEN_RATIO % 1)
+    return (luck.view(-1, 1, 1) - torch.minimum(chances, chances.mean(dim=0))) / _SOFTNESS

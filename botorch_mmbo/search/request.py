@@ -11,7 +11,7 @@ from torch import Tensor
 
 from botorch_mmbo._notices import Notices
 from botorch_mmbo.acquisition.qehir import qEHIR
-from botorch_mmbo.models.failures import FailureRisk
+from botorch_mmbo.models.surrogate import SurrogateModel
 from botorch_mmbo.search.landscape import Landscape
 from botorch_mmbo.space.points import beside, with_room_for
 from botorch_mmbo.space.space import Space
@@ -23,7 +23,7 @@ class Request:
 
     acqf: qEHIR
     to_model: Callable[[Tensor], Tensor]
-    risk: FailureRisk | None
+    success: SurrogateModel | None
     space: Space
     q: int
     observed: ndarray
@@ -33,7 +33,7 @@ class Request:
     notices: Notices
 
     def landscape(self) -> Landscape:
-        return Landscape(self.acqf._current_source(), self.to_model, self.risk)
+        return Landscape.of(self.acqf, self.to_model, self.success)
 
     def one_by_one(self, next_point: Callable[[Request, ndarray], ndarray]) -> ndarray:
         """Collect `next_point(request for one point, points so far)`. The first ones set the shared inputs."""

@@ -46,12 +46,14 @@ def suggest(
     descriptors: Mapping[str, Source] | None = None,
     related: Source | Sequence[Source] | None = None,
     timeout_sec: float | None = None,
+    pass_fail: Names = None,
 ) -> Suggestion:
     """The next batch for a table of runs. Doubts about the table are raised as `TableWarning`s.
 
     Args:
         runs: A DataFrame, or the path of a file that `read_table` can read. None, with a `space`,
-            gives a starting design. Rows with no result are running, and FAILED marks a failed one.
+            gives a starting design. Rows with no result are running. FAILED marks a failed run, and LOST
+            one that says nothing of its recipe. A result may be a limit, as in `<0.05`.
         maximize, minimize: Names of objective columns.
         batch_size: How many runs to propose.
         inputs: The input columns. By default they are guessed, and the guesses are listed.
@@ -67,6 +69,7 @@ def suggest(
         descriptors: `{input: table}`, with a row of numbers for each level of that input.
         related: The runs of a neighbouring campaign, or a list of such tables.
         timeout_sec: When the search stops improving its batch. The fit is not counted.
+        pass_fail: Columns of verdicts, such as pass and fail. One that is no objective must pass.
     """
     return suggest_for(Arguments(**locals()), Notices(announce))
 

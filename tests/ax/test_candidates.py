@@ -126,6 +126,8 @@ def test_a_stored_list_still_holds(solves):
         ({"targets": {"gain": 9}}, 3),
         ({"targets": {"gain": {"target": 9, "reference": 1}}}, 4),
         ({"candidates": random_points(6, 3)}, 4),
+        ({"pass_fail": ["stable"]}, 5),
+        ({"censored": {"cost": "cost_flag"}}, 5),
     ],
 )
 def test_the_first_format_that_holds_a_node_is_written(options, version, tmp_path):

@@ -188,10 +188,9 @@ def test_case_e_failed_trials_steer_the_search_and_have_no_outcome(solves):
         client.mark_trial_failed(client.attach_trial(point))
     client.get_next_trials(1)
     assert len(solves[0].acqf.model.train_X) == 10
-    failing, succeeding = map(
-        solves[0].risk.excess, (torch.tensor(solves[0].space.taken[:4]), solves[0].acqf.X_baseline)
-    )
-    assert failing.mean() > succeeding.mean()
+    points = torch.tensor(solves[0].space.taken[:4]), solves[0].acqf.X_baseline
+    failing, succeeding = (solves[0].success.posterior(X).mean for X in points)
+    assert failing.mean() < succeeding.mean()
 
 
 def test_case_o_older_rows_outside_the_space(solves):

@@ -64,11 +64,10 @@ def test_the_likelihood_with_a_related_campaign_is_scipys_density_of_the_two_tas
     encoding, rng = Encoding(np.zeros(2), np.ones(2), {}, num_related=1), np.random.default_rng(0)
     campaigns, y = np.repeat([0, 1], [4, 6]), rand(10).numpy() ** 2
     U, levels = np.vstack([rand(2, 10).numpy(), campaigns]), np.append(np.sort(y[:4]), np.sort(y[4:]))
-    data = chain.Data(
-        U, encoding.columns, campaigns, y, -np.ones(10), 0 * campaigns, levels, np.array([0, 4, 10]), True
-    )
+    bends, edges = np.full((3, 2), 15.0), np.array([0, 4, 10])
+    data = chain.Data(U, encoding.columns, bends, campaigns, y, -np.ones(10), 0 * campaigns, levels, edges, True, False)
     for state in rng.normal(size=(4, 23)) - 1.2 * np.eye(23)[6]:
-        settings = np.array([priors.column_settings(state, j, data.columns) for j in range(2)]).T[:, None]
+        settings = np.array([priors.column_settings(state, j, data.columns, bends) for j in range(2)]).T[:, None]
         kernel, is_within = ProductKernel(*settings.copy(), np.zeros(2, bool)), campaigns[:, None] == campaigns
         R = kernel.correlation(*[kernel.scaled(tensor(U[:2].T))] * 2).numpy()[0]
         R = R * np.where(is_within, 1, abs(priors.likeness(state, 2)))

@@ -54,16 +54,20 @@ def test_the_kernel_is_a_product_of_gpytorchs_materns_and_same_level_or_not():
     torch.testing.assert_close(kernel.correlation(kernel.scaled(A), kernel.scaled(A))[0], expected, atol=1e-6, rtol=0)
 
 
-def chain_data(U, y):
+def chain_data(U, y, censored=None, is_pass_fail=False):
     columns, zeros = Encoding(np.zeros(len(U)), np.ones(len(U)), {}).columns, np.zeros(len(y), int)
-    return chain.Data(U, columns, zeros, y, np.full(len(y), -1.0), zeros, np.sort(y), np.array([0, len(y)]), True)
+    sides, levels, bends = zeros if censored is None else censored, np.unique(y), np.full((len(U), 2), 15.0)
+    noise, edges = np.full(len(y), -1.0), np.array([0, len(levels)])
+    return chain.Data(U, columns, bends, zeros, y, noise, sides, levels, edges, True, is_pass_fail)
 
 
 def test_the_likelihood_is_scipys_normal_density_times_the_jacobian_of_the_warp():
     U, y, rng = rand(2, 9).numpy(), rand(9).numpy() ** 3, np.random.default_rng(0)
     data = chain_data(U, y)
     for state in rng.normal(size=(3, 14)):
-        settings = np.array([priors.column_settings(state, j, data.columns) for j in range(2)]).T[:, None]
+        settings = np.array([priors.column_settings(state, j, data.columns, data.most_bends) for j in range(2)]).T[
+            :, None
+        ]
         kernel = ProductKernel(*settings.copy(), data.columns.categorical)
         R = kernel.correlation(*[kernel.scaled(tensor(U.T))] * 2).numpy()
         row = priors.outcome_warp(state, data.levels)
@@ -72,6 +76,7 @@ def test_the_likelihood_is_scipys_normal_density_times_the_jacobian_of_the_warp(
         density = stats.multivariate_normal(cov=covariance + (priors.noise_variance(state) + 1e-7) * np.eye(9))
         expected = density.logpdf(z) + np.log(slopes).sum() + 4.5 * math.log(2 * math.pi)
         assert chain.log_likelihood(R, state, np.zeros(9), data) == pytest.approx(expected, rel=1e-4)
+        row = warp.with_ends(row[None], y.min(), y.max())[0]
         row[[warp.FLOOR, warp.CEILING]] = -np.inf, np.inf
         np.testing.assert_allclose(warp.unwarp(tensor(z[None]), row[None])[0], y, atol=1e-9)
 

@@ -119,7 +119,7 @@ def test_a_percentage_in_a_workbook_reads_as_it_shows(tmp_path):
     ("column", "value", "cause"),
     [
         ("yield", "7O.5", "not a number"),
-        ("yield", "<5", "not a number"),
+        ("yield", "5 or so", "not a number"),
         ("yield", "inf", "not a number"),
         ("yield", "=A1*2", "formula"),
         ("temp", None, "blank"),

@@ -1,4 +1,4 @@
-"""What one cell says: nothing, a mark such as PENDING, a number as people write it, or a label."""
+"""What one cell says: nothing, a mark such as PENDING, a number as people write it, a limit, a verdict or a label."""
 
 import math
 import re
@@ -14,7 +14,18 @@ RUNNING = frozenset({"running", "in progress", "queued", "started", "submitted"}
 AWAITED = RUNNING | {"pending", "tbd", "todo"}
 UNMEASURED = AWAITED | {"", "n/a", "na", "#n/a", "n.a.", "nan", "null", "none", "?"}
 UNMEASURED |= {"-", "--", "\N{EN DASH}", "\N{EM DASH}", "not measured", "missing"}
-MARKS = FAILED | UNMEASURED
+LOST = frozenset({"lost"})
+MARKS = FAILED | LOST | UNMEASURED
+
+_PASSES = {"1", "pass", "passed", "p", "yes", "y", "true", "t", "ok", "good", "\N{CHECK MARK}", "\N{HEAVY CHECK MARK}"}
+_FAILS = {"0", "fail", "failed", "f", "no", "n", "false", "not ok", "nok", "ng", "bad"}
+_FAILS |= {"\N{BALLOT X}", "\N{HEAVY BALLOT X}"}
+_SIGN = re.compile(r"(?:(?P<below><=?|=<|[≤≦⩽])|>=?|[≥≧⩾]) ?")
+_TOO_LOW = re.compile(
+    r"(<=?|≤|below) ?(l?lo[dq]|m?[dqr]l|detection limit)|b(dl|ql|lq|l?oq)"
+    r"|n\.? ?d\.?|n/d|(not |un)detect(ed|able)|traces?"
+)
+_TOO_HIGH = re.compile(r"(>=?|≥|above) ?(ulo[dq]|range)|saturated|overflow|ovrflw|tntc")
 
 # A spreadsheet runs text that starts like this, unless an apostrophe comes first.
 FORMULA_START = re.compile(r"'*(?:[=@]|[+-].)", re.DOTALL)
@@ -109,7 +120,31 @@ def _parse(text: str) -> Number | None:
     return Number(readings, (parts["before"] or "", parts["after"] or ""))
 
 
+def limit_in(cell: object) -> tuple[int, object]:
+    """-1 if it says that a result lies below a limit, 1 if above, and otherwise 0. Then the cell less its sign.
+
+    That is None for a word such as `trace`, which names no limit.
+    """
+    if not isinstance(cell, str):
+        return 0, cell
+    text = text_of(cell).translate(_AS_ASCII)
+    if (sign := _SIGN.match(text)) and _parse(text[sign.end() :]):
+        return -1 if sign["below"] else 1, text[sign.end() :]
+    if _TOO_LOW.fullmatch(key_of(cell)):
+        return -1, None
+    return (1, None) if _TOO_HIGH.fullmatch(key_of(cell)) else (0, cell)
+
+
+def verdict_in(cell: object, column: str) -> float:
+    """1 for a pass, 0 for a fail, and otherwise NaN. In a column `stable`, `stable` and `unstable` count too."""
+    number, name = number_in(cell), key_of(column)
+    word = text_of(number.value()) if number and not number.symbol else key_of(cell)
+    if word in _PASSES or word == name:
+        return 1.0
+    return 0.0 if word in _FAILS or word in (prefix + name for prefix in ("not ", "no ", "un", "in")) else math.nan
+
+
 def decimal_marks(cells: Iterable[object]) -> set[str]:
     """The decimal marks that some cell leaves no doubt about."""
-    numbers = (number_in(cell) for cell in set(cells) if isinstance(cell, str))
+    numbers = (number_in(limit_in(cell)[1]) for cell in set(cells) if isinstance(cell, str))
     return {mark for number in numbers if number and len(number.readings) == 1 for mark in number.readings}

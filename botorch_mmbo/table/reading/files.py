@@ -11,7 +11,7 @@ from typing import Any
 
 from botorch_mmbo._notices import Notices
 from botorch_mmbo._text import text_of
-from botorch_mmbo.table.reading.cells import FORMULA_START, number_in
+from botorch_mmbo.table.reading.cells import FORMULA_START, limit_in, number_in
 from botorch_mmbo.table.reading.content import decode, read_bytes
 from botorch_mmbo.table.reading.workbook import workbook_rows
 
@@ -82,4 +82,6 @@ def _split(path: Path, text: str, delimiter: str) -> Iterator[list[str]]:
 def _clean_cells(sample: str, delimiter: str) -> int:
     """How many cells this delimiter sets free. The wrong one leaves pieces such as `5;12`."""
     rows = [row for row in islice(_reader(sample, delimiter), 200) if len(row) > 1]
-    return sum(not set(cell) & set(DELIMITERS) or number_in(cell) is not None for row in rows for cell in row)
+    return sum(
+        not set(cell) & set(DELIMITERS) or number_in(limit_in(cell)[1]) is not None for row in rows for cell in row
+    )

@@ -10,7 +10,7 @@ from openpyxl.utils import get_column_letter
 
 from botorch_mmbo._notices import Notices, rows_named
 from botorch_mmbo._text import key_of, text_of
-from botorch_mmbo.table.reading.cells import MARKS, number_in
+from botorch_mmbo.table.reading.cells import MARKS, limit_in, number_in
 from botorch_mmbo.table.reading.files import DELIMITERS, Rows
 
 UNNAMED = "Unnamed: "  # as pandas has it
@@ -111,7 +111,7 @@ def _second_headers(body: Rows) -> list[int]:
         later = [body[other] for other in numbers[position + 1 : position + 51]]
         counts = Counter(j for row in later for j, cell in enumerate(row) if _is_number(cell))
         numeric = [cell for j, cell in enumerate(body[number]) if counts[j] > len(later) / 2]
-        if not _words(numeric) or _count_numbers(numeric):
+        if not _words(numeric) or _count_numbers(numeric) or any(limit_in(cell)[0] for cell in numeric):
             break
         skipped.append(number)
     return skipped
@@ -149,8 +149,13 @@ def _check_lengths(body: Rows, header: list[Any], source: str, notices: Notices)
 
 
 def _without_predictions(row: list[Any], width: int) -> list[Any]:
-    """A batch appended without its header brings a mean, a low and a high value for each outcome."""
+    """A batch appended without its header brings a mean, a low and a high value for each outcome.
+
+    The chance of success may follow them.
+    """
     cells = _filled(row[width:])
+    if len(cells) % 3 == 1 and (chance := number_in(cells[-1])) and 0 <= min(chance.readings.values()) <= 1:
+        cells.pop()
     numbers = [number for number in map(number_in, cells) if number]
     if len(numbers) < len(cells) or len(cells) % 3 or len(cells) < 6:
         return row

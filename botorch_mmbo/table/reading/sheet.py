@@ -15,7 +15,7 @@ from botorch_mmbo._checks import check_option
 from botorch_mmbo._notices import Notices
 from botorch_mmbo._text import key_of, nearest, text_of
 from botorch_mmbo.table.announcing import announce
-from botorch_mmbo.table.reading.cells import MARKS, Notation, decimal_marks, number_in
+from botorch_mmbo.table.reading.cells import MARKS, Notation, decimal_marks, limit_in, number_in
 from botorch_mmbo.table.reading.files import ReadOptions, read_rows
 from botorch_mmbo.table.reading.layout import find_table
 
@@ -79,6 +79,10 @@ class Sheet:
     def has_number(self, name: str) -> np.ndarray:
         return self.each(name, lambda cell: number_in(cell) is not None, bool)
 
+    def sides(self, name: str) -> np.ndarray:
+        """-1 for a cell such as `<0.05` or `trace`, 1 for one such as `>99`, and otherwise 0."""
+        return self.each(name, lambda cell: limit_in(cell)[0], int)
+
     def says(self, name: str, words: Collection[str]) -> np.ndarray:
         return self.each(name, lambda cell: key_of(cell) in words, bool)
 
@@ -108,7 +112,7 @@ class Sheet:
 
     def unit(self, name: str) -> tuple[str, str]:
         """The text that the column's numbers have before and after them, such as a percent sign."""
-        numbers = filter(None, map(number_in, self.distinct(name)))
+        numbers = filter(None, (number_in(limit_in(cell)[1]) for cell in self.distinct(name)))
         return next((number.unit for number in numbers if number.symbol), ("", ""))
 
     @cached_property
@@ -119,14 +123,21 @@ class Sheet:
             return self.stated_decimal or marks.pop()
         return "." if self.delimiter == "," and "," not in marks else None
 
-    def numbers(self, name: str, advice: str = "") -> np.ndarray:
-        """NaN for blanks and marks. Anything else that is not clearly one number is an error."""
-        notation = self._notation(name)
-        faults = self.each(name, lambda cell: notation.fault(cell, advice))
+    def numbers(self, name: str, advice: str = "", with_limits: bool = False) -> np.ndarray:
+        """NaN for blanks and marks. Anything else that is not clearly one number is an error.
+
+        `with_limits` reads `<5` as 5, and `trace` as NaN.
+        """
+        plain = self._with_column(name, self.each(name, lambda cell: limit_in(cell)[1])) if with_limits else self
+        notation = plain._notation(name)
+        faults = plain.each(name, lambda cell: notation.fault(cell, advice))
         if any(faults):
             row = (faults != "").argmax()
             raise ValueError(f"{self.where(row, name)}: `{self.texts(name)[row]}` {faults[row]}")
-        return self.each(name, notation.value, float)
+        return plain.each(name, notation.value, float)
+
+    def _with_column(self, name: str, cells: np.ndarray | pd.Series) -> "Sheet":
+        return replace(self, cells=self.cells.assign(**{name: pd.Series(cells, self.cells.index, dtype=object)}))
 
     def _notation(self, name: str) -> Notation:
         marks = decimal_marks(self.distinct(name))
@@ -205,11 +216,14 @@ def _typed(sheet: Sheet, name: str) -> pd.Series:
     column = pd.Series(sheet.each(name, lambda cell: text_of(cell) or None), sheet.cells.index, dtype=object)
     if sheet.is_numeric(name) and not sheet.has_codes(name):
         has_number = sheet.has_number(name)
-        without_words = sheet.cells.assign(**{name: sheet.cells[name].where(has_number)})
-        values = replace(sheet, cells=without_words).numbers(name)
+        sides = sheet.sides(name)
+        without_words = sheet._with_column(name, sheet.cells[name].where(has_number | (sides != 0)))
+        values = without_words.numbers(name, with_limits=True)
         if (has_number | column.isna()).all():
             return pd.Series(whole_if_possible(values), column.index)
         column[has_number] = values[has_number]
+        for row in np.flatnonzero((sides != 0) & np.isfinite(values)):  # a limit loses its unit too
+            column.iloc[row] = ("<" if sides[row] < 0 else ">") + text_of(values[row])
     return column.infer_objects()
 
 

@@ -39,6 +39,7 @@ class Arguments(ReadOptions):
     descriptors: Mapping[str, Source] | None = None
     related: Source | Sequence[Source] | None = None
     timeout_sec: float | None = None
+    pass_fail: Names = None
 
     @property
     def described(self) -> dict[str, Source]:
@@ -108,7 +109,10 @@ def _outcomes(options: Arguments, file: Form) -> dict[str, OutcomeSection]:
 
     def change(name: str, **keys: Any) -> None:
         name = _spelling(name, outcomes)
-        outcomes[name] = replace(outcomes.get(name, OutcomeSection()), **keys)
+        try:
+            outcomes[name] = replace(outcomes.get(name, OutcomeSection()), **keys)
+        except ValueError as error:
+            raise ValueError(f"For `{name}`, {error}.") from None
 
     aims: list[tuple[str, str | float]] = [
         *((name, "maximize") for name in _names(options.maximize)),
@@ -123,6 +127,8 @@ def _outcomes(options: Arguments, file: Form) -> dict[str, OutcomeSection]:
         change(name, **({"goal": aim, "target": None} if isinstance(aim, str) else {"goal": None, "target": aim}))
     for name, value in _numbers("reference_point", options.reference_point):
         change(name, reference=value)
+    for name in _names(options.pass_fail):
+        change(name, pass_fail=True)
     for name in _names(options.known):
         if _spelling(name, outcomes) not in outcomes:
             raise ValueError(f"`known` names `{name}`, which is no objective or limit. {nearest(name, outcomes)}")

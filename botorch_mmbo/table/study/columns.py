@@ -7,11 +7,12 @@ import pandas as pd
 
 from botorch_mmbo._checks import check_size
 from botorch_mmbo._notices import Notices, listing, rows_named
-from botorch_mmbo.problem.form import InputSection
+from botorch_mmbo.problem.form import Form, InputSection
 from botorch_mmbo.problem.rules import BoundedSum
 from botorch_mmbo.table.reading.sheet import Sheet
 from botorch_mmbo.table.study.arguments import Statement
 from botorch_mmbo.table.study.identifiers import find_identifiers
+from botorch_mmbo.table.study.noise import noise_columns
 from botorch_mmbo.table.study.relations import ColumnSum, leader_of, linear_relations
 from botorch_mmbo.table.study.results import Results
 from botorch_mmbo.table.study.roles import (
@@ -37,13 +38,16 @@ class ColumnRoles:
     # The columns that a batch can fill in: by the input that settles each, or None for a constant.
     leaders: dict[str, str | None]
     totals: dict[str, list[str]]  # those that it can fill in by adding up these inputs
+    noise: dict[str, str]  # by outcome, the column of its standard deviations
 
 
 def choose_columns(
-    runs: Sheet, candidates: Sheet | None, results: Results, statement: Statement, notices: Notices
+    runs: Sheet, candidates: Sheet | None, results: Results, statement: Statement, form: Form, notices: Notices
 ) -> ColumnRoles:
     choice = _Choice(runs, candidates, statement)
-    choice.guess(results)
+    amounts = [name for name, outcome in form.measured_outcomes.items() if not outcome.pass_fail]
+    noise = noise_columns(runs, amounts, {*choice.outcomes, *choice.ignored, *choice.stated})
+    choice.guess(results, noise)
     sums, dependent = choice.find_sums()
     # A candidate is legal as it stands, and a space file is the whole truth.
     is_open = candidates is None and not statement.is_from_file and not statement.sums
@@ -70,6 +74,7 @@ def choose_columns(
         {name: choice.roles[name].reason for name in choice.names if name not in inputs},
         {name: leaders.get(name) for name in (*leaders, *choice.constants) if name not in inputs},
         {name: one.parts for name, one in totals.items() if name not in inputs},
+        noise,
     )
 
 
@@ -95,11 +100,12 @@ class _Choice:
     def inputs(self) -> list[str]:
         return [name for name in self.names if self.roles[name].is_input]
 
-    def guess(self, results: Results) -> None:
+    def guess(self, results: Results, noise: dict[str, str]) -> None:
         """From each column on its own, and then from what the user said."""
         self.roles = {name: guess_role(name, self.seen[name], name in self.numeric) for name in self.seen}
+        self.roles |= {column: Role(False, f"the noise of `{name}`") for name, column in noise.items()}
         if self.candidates is not None:
-            lacking = [name for name in self.names if name not in self.seen]
+            lacking = [name for name in self.names if name not in self.roles]
             self.roles |= {name: _unlisted_role(name, self.runs, self.candidates) for name in lacking}
         elif self.outcomes:
             self.roles |= other_results(self.runs, self.inputs, self.outcomes, results)
@@ -172,7 +178,7 @@ class _Choice:
                     f"Using {listing(names)} as an input, though {role.reason}. If that is wrong, use --ignore."
                 )
             elif role.in_doubt:
-                notices.doubt(f"Left out {listing(names, 30)}: {role.reason}. Settle that with --inputs or --ignore.")
+                notices.doubt(f"Left out {listing(names, 30)}: {role.reason}. Settle that with {role.remedy}.")
             elif not role.is_input:
                 notices.assume(f"Left out {listing(names, 30)}: {role.reason}.")
 

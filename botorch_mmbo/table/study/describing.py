@@ -44,7 +44,7 @@ def _doubt_values(study: Study, column: InputColumn, one: Input, coordinates: np
                 f"{one} lies outside its {'levels' if stated.levels else 'range'} in "
                 f"{rows_named(index[outside])}. Those results are fitted, and stay off the front."
             )
-    elif (far := _far_from_the_measured(coordinates, ~study.results.unmeasured)).any():
+    elif (far := _far_from_the_measured(coordinates, ~study.results.unmeasured | study.results.lost)).any():
         notices.doubt(
             f"{one} lies far outside the measured runs in {rows_named(index[far])}, with no "
             "result. Such a row counts as a run, and widens the range of the batch. If it is none, delete it."
@@ -77,6 +77,7 @@ def _describe_rows(study: Study, notices: Notices) -> None:
         "partly measured": results.measured & ~results.complete & ~results.running,
         "running": results.running,
         "failed": results.failed,
+        "lost": results.lost,
     }
     counts = [f"{rows.sum():,} {word} ({rows_named(index[rows])})" for word, rows in groups.items() if rows.any()]
     notices.assume("; ".join([f"Runs: {results.complete.sum():,} measured", *counts]) + ".")

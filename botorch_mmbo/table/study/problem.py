@@ -24,12 +24,12 @@ def problem_of(study: Study, options: Arguments, notices: Notices) -> Problem:
     sources = options.related_tables
     arguments = ["related"] if len(sources) == 1 else [f"related[{i}]" for i in range(len(sources))]
     listed = [name for name, outcome in study.form.used_outcomes.items() if outcome.known]
-    has_not_failed = ~study.results.failed
+    stands = ~study.results.failed & ~study.results.lost
     return read_problem(
         study.form,
         study.inputs,
         candidates=None if study.candidates is None else table_of(study.candidates, study.columns, listed),
-        runs=Recipes(table_of(study.runs.rows(has_not_failed), [], listed), study.X[has_not_failed]),
+        runs=Recipes(table_of(study.runs.rows(stands), [], listed), study.X[stands]),
         descriptors={name: _descriptors(name, source, reading, notices) for name, source in options.described.items()},
         related=[_related(study, *pair, reading, notices) for pair in zip(sources, arguments, strict=False)],
     )
@@ -56,11 +56,12 @@ def _descriptors(name: str, source: Source, reading: ReadOptions, notices: Notic
 
 
 def _related(study: Study, source: Source, argument: str, reading: ReadOptions, notices: Notices) -> Table:
-    measured = [name for name, outcome in study.form.used_outcomes.items() if outcome.is_measured]
+    measured = study.form.measured_outcomes
     sheet = without_limit_rows(open_sheet(source, argument, reading, measured, notices), measured, notices)
     columns = {name: column for name in measured if (column := sheet.lookup(name))}
-    results = read_results(sheet, list(columns.values()), False, notices)
+    results = read_results(sheet, {column: measured[name] for name, column in columns.items()}, False, notices)
     found = dict(zip(columns, results.Y[results.measured].T, strict=True))
+    censored = dict(zip(columns, results.censored[results.measured].T, strict=True))
     sheet = sheet.rows(results.measured)
     if len(sheet.cells):
         notices.assume(
@@ -71,4 +72,4 @@ def _related(study: Study, source: Source, argument: str, reading: ReadOptions, 
         if name not in columns and (hint := nearest(name, others)).startswith("Did you mean"):
             notices.doubt(f"{sheet.source} has no `{name}`, so it says nothing of that. {hint} If so, rename it.")
     table = table_of(sheet, study.columns)
-    return replace(table, columns={**table.columns, **found})
+    return replace(table, columns={**table.columns, **found}, censored=censored)

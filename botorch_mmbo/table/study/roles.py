@@ -9,11 +9,11 @@ import pandas as pd
 
 from botorch_mmbo._notices import Notices, listing
 from botorch_mmbo._text import key_of
-from botorch_mmbo.reporting.columns import PREDICTIONS
-from botorch_mmbo.table.reading.cells import MARKS
+from botorch_mmbo.reporting.columns import PREDICTIONS, SUCCESS
+from botorch_mmbo.table.reading.cells import FAILED, MARKS
 from botorch_mmbo.table.reading.layout import UNNAMED
 from botorch_mmbo.table.reading.sheet import Sheet
-from botorch_mmbo.table.study.results import Results
+from botorch_mmbo.table.study.results import Results, holds_verdicts
 
 # A name made only of these words is bookkeeping. So is one that ends in a word of the second set.
 _RECORD_WORDS = {"run", "sample", "experiment", "exp", "expt", "trial", "entry", "row", "new", "batch", "round"}
@@ -54,7 +54,7 @@ def plate_column(runs: Sheet) -> str | None:
 
 
 def is_prediction(name: str) -> bool:
-    return key_of(name).endswith(tuple(f"({part})" for part in PREDICTIONS))
+    return key_of(name) == SUCCESS or key_of(name).endswith(tuple(f"({part})" for part in PREDICTIONS))
 
 
 @dataclass(frozen=True)
@@ -64,6 +64,7 @@ class Role:
     is_input: bool
     reason: str = ""
     in_doubt: bool = False
+    remedy: str = "--inputs or --ignore"
 
 
 CONSTANT = Role(False, "constant")
@@ -127,6 +128,13 @@ def other_results(runs: Sheet, inputs: Sequence[str], outcomes: Collection[str],
     is_grouped = any(runs.groups.get(name, "") not in headings for name in inputs)
     sizes = {name: len(set(runs.values(name))) for name in inputs if runs.is_numeric(name)}
     roles = {}
+    for name in inputs:
+        lacks_the_unmeasured = results.unmeasured.any() and runs.says(name, MARKS)[results.unmeasured].all()
+        is_among_results = lacks_the_unmeasured or names.index(inputs[0]) < first < names.index(name)
+        if holds_verdicts(runs, name) and (is_among_results or runs.says(name, FAILED).any()):
+            roles[name] = Role(False, "probably the verdict of a check", True, "--pass-fail, --inputs or --ignore")
+        elif is_among_results and runs.sides(name).any():
+            roles[name] = Role(False, "a result, since some of its values are limits")
     for name, size in sizes.items():
         is_varied = size > max(len(runs.cells) / 2, 4)
         others = [1.1 * sizes[other] for other in sizes if other != name]

@@ -6,7 +6,7 @@ import numpy as np
 
 from botorch_mmbo._notices import Notices, listing, rows_named
 from botorch_mmbo._text import key_of
-from botorch_mmbo.table.reading.cells import FAILED, RUNNING
+from botorch_mmbo.table.reading.cells import FAILED, LOST, RUNNING
 from botorch_mmbo.table.reading.sheet import Sheet
 
 _BOUNDS = {f"{end} {noun}" for end in ("lower", "upper") for noun in ("bound", "limit")}
@@ -19,7 +19,7 @@ def without_limit_rows(sheet: Sheet, outcomes: Collection[str], notices: Notices
     """A word such as `min` marks one, if no other row has that word in that column."""
     has_result = np.zeros(len(sheet.cells), dtype=bool)
     for name in filter(None, map(sheet.lookup, outcomes)):
-        has_result |= sheet.has_number(name) | sheet.says(name, FAILED | RUNNING)
+        has_result |= sheet.has_number(name) | (sheet.sides(name) != 0) | sheet.says(name, FAILED | LOST | RUNNING)
     is_limit, is_first, words = np.zeros_like(has_result), np.ones_like(has_result), []
     for name in sheet.names:
         plain = _says_once(sheet, name, _LIMITS)

@@ -19,13 +19,14 @@ from botorch_mmbo.table.reading.sheet import Sheet, Source, open_sheet
 from botorch_mmbo.table.study.arguments import Arguments, Statement
 from botorch_mmbo.table.study.columns import ColumnRoles, choose_columns
 from botorch_mmbo.table.study.inputs import InputColumn, fit_to_equalities, read_column, table_of
-from botorch_mmbo.table.study.results import Results, read_results
+from botorch_mmbo.table.study.noise import variances
+from botorch_mmbo.table.study.results import Results, holds_verdicts, read_results
 from botorch_mmbo.table.study.rows import without_limit_rows
 
 
 @dataclass(frozen=True)
 class Study:
-    """Runs that have no result and did not fail are running. Names are spelt as the table of runs spells them."""
+    """Names are spelt as the table of runs spells them."""
 
     runs: Sheet
     results: Results
@@ -49,10 +50,13 @@ class Study:
         """The known outcomes are not worked out yet."""
         X, results, outcomes = self.X, self.results, self.form.used_outcomes
         pending = np.unique(X[results.running], axis=0)
-        Y = np.full((results.measured.sum(), len(outcomes)), np.nan)
-        Y[:, [outcome.is_measured for outcome in outcomes.values()]] = results.Y[results.measured]
-        names = [f"row {row}" for row in self.runs.cells.index[results.measured]]
-        return Runs(X[results.measured], Y, pending, X[results.failed], names=names)
+        is_measured, rows = [outcome.is_measured for outcome in outcomes.values()], results.measured
+        Y, censored, noise = np.full((3, rows.sum(), len(outcomes)), np.nan)
+        Y[:, is_measured], censored[:, is_measured] = results.Y[rows], results.censored[rows]
+        for name, column in self.roles.noise.items():
+            noise[:, list(outcomes).index(name)] = variances(self.runs.rows(rows), name, column)
+        names = [f"row {row}" for row in self.runs.cells.index[rows]]
+        return Runs(X[rows], Y, pending, X[results.failed], None, names, noise, censored=np.nan_to_num(censored))
 
 
 def open_tables(options: Arguments, statement: Statement, notices: Notices) -> tuple[Sheet, Sheet | None]:
@@ -85,16 +89,15 @@ def make_study(runs: Sheet, candidates: Sheet | None, statement: Statement, noti
     optional = named if runs.cells.empty else [name for name in statement.outcomes if name not in statement.measured]
     if missing := [name for name in optional if not runs.lookup(name)]:
         runs = runs.with_columns(runs.names + [(candidates and candidates.lookup(name)) or name for name in missing])
-    form = _as_the_table_spells_it(statement, runs)
-    measured = [name for name, outcome in form.used_outcomes.items() if outcome.is_measured]
-    results = read_results(runs, measured, is_own_list, notices)
+    form = _with_verdicts(_as_the_table_spells_it(statement, runs), runs)
+    results = read_results(runs, form.measured_outcomes, is_own_list, notices)
     is_run = ~results.unmeasured | results.marked_running if is_own_list else np.ones(len(runs.cells), dtype=bool)
     if is_run.sum() > LIMITS["observations"]:
         raise ValueError(
             f"{runs.source} has {is_run.sum():,} runs; the limit is {LIMITS['observations']:,}. "
             "If its unmeasured rows are candidates, give it as --candidates too."
         )
-    roles = choose_columns(runs, None if is_own_list else candidates, results, statement, notices)
+    roles = choose_columns(runs, None if is_own_list else candidates, results, statement, form, notices)
 
     is_used = _has_inputs(runs, roles) | ~results.unmeasured
     if is_own_list:
@@ -133,6 +136,13 @@ def _as_the_table_spells_it(form: Form, runs: Sheet) -> Form:
         raise ValueError(f"A limit names `{unknown[0]}`, which is not an outcome. {hint} {nearest(unknown[0], found)}")
     limits = [replace(limit, sum=_weights_by_column(limit.sum, runs)) for limit in form.limits]
     return replace(form, outcomes={name: found[name] for name in runs.names if name in found}, limits=limits)
+
+
+def _with_verdicts(form: Form, runs: Sheet) -> Form:
+    """An outcome whose column says pass or fail needs no declaring."""
+    undeclared = [name for name, one in form.measured_outcomes.items() if one.target is one.detection_limit is None]
+    found = {name: replace(form.outcomes[name], pass_fail=True) for name in undeclared if holds_verdicts(runs, name)}
+    return replace(form, outcomes={**form.outcomes, **found})
 
 
 def _has_inputs(sheet: Sheet, roles: ColumnRoles) -> np.ndarray:

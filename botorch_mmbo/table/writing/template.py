@@ -36,6 +36,8 @@ ignore = {ignore}
 #   reference = 20       the worst value of any interest; for a target, the largest distance
 #   min = 0.5, max = 2   a run outside these limits does not count (each on its own line)
 #   range = [0, 100]     what a result can be at all; either end may be -inf or inf
+#   pass_fail = true     its results are verdicts; with no goal, it must pass
+#   detection_limit = 0.05    what a result such as `<LOD`, `n.d.` or `trace` lies below
 #   prices = {{ hours = 0.4, catalyst = {{ A = 12, B = 3 }} }}    it follows from the recipe, and is not measured
 
 {outcomes}
@@ -68,7 +70,7 @@ def space_file(options: Arguments, notices: Notices) -> str:
     describe(study, problem_of(study, options, notices), notices)
     ignore = tomlkit.array()
     for name, reason in study.roles.left_out.items():
-        if not is_prediction(name) and UNNAMED not in name:
+        if not is_prediction(name) and UNNAMED not in name and name not in study.roles.noise.values():
             ignore.add_line(name, comment=reason)
     ignore.add_line(indent="")
     # A table can only show a sum that is constant.
@@ -107,4 +109,6 @@ def _input(one: InputColumn) -> Any:
 
 def _outcome(outcome: OutcomeSection) -> Any:
     section = _section(goal=outcome.goal, target=outcome.target, reference=outcome.reference)
+    if outcome.pass_fail:
+        return section.add("pass_fail", True)
     return section.add(tomlkit.comment('goal = "maximize"')) if outcome.aim is None else section
