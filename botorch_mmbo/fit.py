@@ -18,6 +18,7 @@ from botorch_mmbo._notices import warn
 from botorch_mmbo._tensors import UserFunction, as_array, check_finite, check_matrix, check_seed
 from botorch_mmbo.hypervolume.reference import infer_from_runs
 from botorch_mmbo.planning.default_predictor import DefaultPredictor
+from botorch_mmbo.planning.model_notices import decisions
 from botorch_mmbo.problem.formulas import Formula
 from botorch_mmbo.problem.knowledge import Knowledge, Related
 from botorch_mmbo.problem.outcomes import Known, Measured, Outcome, PassFail
@@ -69,6 +70,8 @@ def fit_surrogate(
     check_size("X", len(inputs), "observations")
     results = _with_gaps("Y", Y, len(inputs))
     variances = np.full_like(results, np.nan) if Yvar is None else _with_gaps("Yvar", Yvar, len(inputs), len(results))
+    if isinstance(censored, Tensor) and censored.dtype == torch.bool:
+        raise TypeError("`censored` must say which side, so it cannot be a mask. Give -1 for below, and 1 for above.")
     sides = np.zeros_like(results) if censored is None else _with_gaps("censored", censored, len(inputs), len(results))
     formulas = _formulas(known, len(results), X if len(X) else bounds)
     num_outputs = max([len(results), *(k + 1 for k in formulas)])
@@ -84,7 +87,7 @@ def fit_surrogate(
     runs = Runs(inputs, results.T, inputs[:0], inputs[:0], names=row_names, variances=variances.T)
     runs = replace(runs, censored=checked_sides(sides.T, "`censored`", row_names))
     predictor = DefaultPredictor.fit(problem, runs, check_seed(seed))
-    for notice in predictor.notices_of_the_fit():
+    for notice in decisions(predictor.model, problem, runs):
         warn(notice.text, InputDataWarning)
     return predictor.model
 

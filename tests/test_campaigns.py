@@ -7,7 +7,19 @@ import torch
 from scipy import stats
 
 from benchmarks import records
-from benchmarks.campaigns import gradients, on_pools, one_objective, plan, report, with_knowledge
+from benchmarks.campaigns import (
+    gradients,
+    messes,
+    messy,
+    on_pools,
+    one_objective,
+    plan,
+    release,
+    report,
+    skewed,
+    with_knowledge,
+    workarounds,
+)
 from benchmarks.campaigns.statistics import margin
 from benchmarks.campaigns.tasks import TASKS
 from benchmarks.spaces import GRIDS
@@ -121,3 +133,34 @@ def test_knowledge_changes_a_campaign_but_not_its_random_start(monkeypatch):
     methods = with_knowledge.ALONE, with_knowledge.RELATED
     alone, related = (with_knowledge.campaign("perera", method, 0, batches=1)["missing"] for method in methods)
     assert alone[0] == related[0] and alone[1] != related[1]
+
+
+@needs_data
+def test_every_planned_messy_campaign_is_stored_once():
+    stored = [tuple(map(run.get, workarounds.KEYS)) for run in records.load("messy")]
+    assert sorted(stored) == sorted(
+        run for method in (messy.OURS, messy.RELEASE, messy.PEER) for run in messy.runs(method)
+    )
+    assert sorted((run["problem"], run["seed"]) for run in records.load("skewed")) == sorted(skewed.runs())
+
+
+@pytest.mark.parametrize(("mess", "share"), list(zip(messes.MESSES, [1 / 3, 1 / 2, 1 / 3], strict=True)))
+@pytest.mark.parametrize("seed", [0, 1])
+def test_a_mess_spoils_its_share_of_the_space_and_only_runs_that_count_are_scored(mess, share, seed):
+    spoiled, X = messes.Spoiled("ZDT1", mess, seed), rand(2000, 4, seed=5)
+    (Y, counts, censored), truth = spoiled.read(X), spoiled.truth(X)[0]
+    assert 1 - spoiled.read(X).is_clean.double().mean() == pytest.approx(share, abs=0.04)
+    assert ((truth - Y).sign()[counts] == censored[counts]).all()
+    assert spoiled.hypervolume(X) == pytest.approx(volume(truth[counts], spoiled.case(X, Y, X).ref_point))
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("little_effort")
+@pytest.mark.parametrize("mess", messes.MESSES)
+def test_ours_and_a_workaround_run_a_messy_campaign(mess, tmp_path, monkeypatch):
+    monkeypatch.setattr(records, "RESULTS", tmp_path)
+    monkeypatch.setattr(workarounds, "BATCHES", 1)
+    messy.perform(("ZDT1", mess, 0, messy.OURS, ""))
+    workarounds.perform(("ZDT1", mess, 0, release.RELEASE, workarounds.FILL))  # with today's code in its place
+    (ours, theirs), spoiled = records.load("messy"), messes.Spoiled("ZDT1", mess, 0)
+    assert all(spoiled.hypervolume(spoiled.start()) < run["volumes"][0] < 1.01 * ours["best"] for run in (ours, theirs))

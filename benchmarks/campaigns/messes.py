@@ -23,13 +23,13 @@ FAILURES, CHECK, CENSORING = MESSES = ("failing region", "pass/fail check", "cen
 START, BATCHES, Q = 10, 5, 6
 
 
-def _stock(problem: stock.MultiObjectiveTestProblem, X: Tensor) -> Tensor:
+def on_unit_cube(problem: stock.MultiObjectiveTestProblem, X: Tensor) -> Tensor:
     return problem(torch.lerp(*problem.bounds, X).clamp(*problem.bounds))
 
 
 CONTINUOUS: dict[str, tuple[int, Callable[[Tensor], Tensor]]] = {
-    "BraninCurrin": (2, partial(_stock, stock.BraninCurrin(negate=True))),
-    "WeldedBeam": (4, partial(_stock, stock.WeldedBeam(negate=True))),
+    "BraninCurrin": (2, partial(on_unit_cube, stock.BraninCurrin(negate=True))),
+    "WeldedBeam": (4, partial(on_unit_cube, stock.WeldedBeam(negate=True))),
     "ZDT1": (4, partial(evaluate, "zdt1", m=2)),
     "DTLZ2": (5, partial(evaluate, "dtlz2", m=2)),
 }

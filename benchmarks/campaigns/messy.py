@@ -23,18 +23,18 @@ from benchmarks.records import Record, load, measure_once
 OURS = "MMBO"
 # It is told what the mess hides: which recipes fail, or the censored values. No method that must learn it can match it.
 TOLD = "told"
-SEEDS = {OURS: range(10), RELEASE: range(10), PEER: range(2)}
+SEEDS = {OURS: range(10), RELEASE: range(10), PEER: range(2), TOLD: range(6)}
 Run = tuple[str, str, int, str, str]
 
 
 def runs(method: str) -> list[Run]:
-    def ways(mess: str) -> list[str]:
+    def ways(mess: str, seed: int) -> list[str]:
         if method == OURS:
-            return [""] if mess == CHECK else ["", TOLD]
+            return ["", TOLD] if mess != CHECK and seed in SEEDS[TOLD] else [""]
         return [DROP, FILL, ZERO_OR_ONE] if (method, mess) == (RELEASE, CHECK) else [DROP, FILL]
 
     cases = product(SEEDS[method], problems(), MESSES)
-    return [(problem, mess, seed, method, way) for seed, problem, mess in cases for way in ways(mess)]
+    return [(problem, mess, seed, method, way) for seed, problem, mess in cases for way in ways(mess, seed)]
 
 
 def run(pool: Executor) -> None:

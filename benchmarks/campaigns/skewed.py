@@ -12,7 +12,7 @@ from botorch.test_functions import multi_objective as stock
 from torch import Tensor
 
 from benchmarks import methods
-from benchmarks.campaigns.messes import BATCHES, START, Q
+from benchmarks.campaigns.messes import BATCHES, CONTINUOUS, START, Q, on_unit_cube
 from benchmarks.campaigns.tasks import TASKS
 from benchmarks.pages import table
 from benchmarks.problems import Case, random_inputs
@@ -30,8 +30,12 @@ def _with_penalty(problem: stock.MultiObjectiveTestProblem, X: Tensor) -> Tensor
 
 PROBLEMS: dict[str, tuple[int, Callable[[Tensor], Tensor]]] = {
     kind.__name__: (kind.dim, partial(_with_penalty, kind(negate=True)))
-    for kind in (stock.WeldedBeam, stock.DiscBrake, stock.CarSideImpact, stock.OSY)
-} | {name: (TASKS[name]().d, TASKS[name]().outcomes) for name in ("Defects", "BraninCurrin")}
+    for kind in (stock.WeldedBeam, stock.DiscBrake, stock.OSY)
+} | {
+    "CarSideImpact": (7, partial(on_unit_cube, stock.CarSideImpact(negate=True))),  # it has such a penalty already
+    "Defects": (4, TASKS["Defects"]().outcomes),
+    "BraninCurrin": CONTINUOUS["BraninCurrin"],
+}
 
 
 def runs() -> list[tuple[str, int]]:

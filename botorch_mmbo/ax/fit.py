@@ -79,9 +79,9 @@ class Fit:
         return Planned(bounds, models, self.snapshot.parameters.from_features)
 
     def _with_known_metrics(self) -> pd.DataFrame:
-        """Ax models only the metrics that have data."""
+        """Ax models only the metrics that have data. Those that flag censored results are nothing to model."""
         history, problem = self.snapshot.history, self.snapshot.problem
-        tables = [history.final[~history.final["metric_name"].isin(list(problem.formulas))]]
+        tables = [history.final[~history.final["metric_name"].isin([*problem.formulas, *self.snapshot.flags.values()])]]
         for name in problem.formulas:
             means = problem.values_in(self.snapshot.runs.Y)(name)
             columns = {"mean": means, "sem": 0.0, "metric_name": name, "metric_signature": self._signature(name)}

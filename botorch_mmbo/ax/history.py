@@ -22,7 +22,7 @@ from botorch_mmbo.ax.internals import node_name
 
 # Trials that will bring no result, and that nobody waits for. As in Ax, abandoned ones are not among them.
 _OVER = (TrialStatus.FAILED, TrialStatus.STALE, TrialStatus.EARLY_STOPPED)
-_LOST = re.compile(r"\bLOST\b|^[Ll]ost\b")  # in a reason. An error that speaks of a lost something does not count
+_LOST = re.compile(r"\bLOST\b|^[Ll]ost\W*$")  # in a reason. "Lost adhesion" is a failure
 # Below this spread, rounding to Ax's stored precision would cost a metric real digits.
 _SMALLEST_ROUNDED_SPREAD = 1e-5
 

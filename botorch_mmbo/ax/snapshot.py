@@ -98,7 +98,7 @@ class Snapshot:
         history, X = self.history, self._measured_rows
         metrics = [history.experiment.metrics[name].signature for name in self.problem.outcome_names]
         names = [f"trial {index} (arm {arm})" for index, arm in history.results.index]
-        flags = [self._flags.get(name) for name in self.problem.outcome_names]
+        flags = [self.flags.get(name) for name in self.problem.outcome_names]
         with as_user_input_error():
             sides = [checked_sides(history.flags(flag), f"`{flag}`", names) for flag in flags]
         runs = Runs(
@@ -129,25 +129,35 @@ class Snapshot:
             yield Notice(f"{unplaced} measured arms are not fitted. {self.unknown_values()}")
         for index, name in self.history.infinite():
             yield Notice(f"`{name}` is infinite in trial {index}, so it counts as not measured.")
-        for name, flag in self._flags.items():
-            if flag not in self.history.experiment.metrics:
-                yield Notice(f"No trial has reported `{flag}`, so no result of `{name}` is censored.", is_doubt=False)
+        yield from self._doubts_of_the_options()
         for name in self.history.partly_without_sem:
             yield Notice(f"Only some results of `{name}` have an SEM, so its noise is learned from the data instead.")
+
+    def _doubts_of_the_options(self) -> Iterator[Notice]:
+        for name in set(self.options.get("pass_fail") or ()) - set(self.history.goals.config.metric_names):
+            text = f"Ax's own best points ignore that `{name}` must pass. For them, add the constraint `{name} >= 0.5`."
+            yield Notice(text, is_doubt=False)
+        for name, flag in self.flags.items():
+            results, sides = (self.problem.values_in(values)(name) for values in (self.runs.Y, self.runs.sides))
+            exact = results[(sides == 0) & np.isfinite(results)]
+            if (sides > 0).any() and len(exact) > 2 and (results[sides > 0] <= exact.min()).all():
+                yield Notice(f"`{flag}` says above, for the lowest results of `{name}`. Below is -1, and True is 1.")
+            if flag not in self.history.experiment.metrics:
+                yield Notice(f"No trial has reported `{flag}`, so no result of `{name}` is censored.", is_doubt=False)
 
     def unknown_values(self) -> str:
         names = listing(np.array(self.parameters.inputs.names)[np.isnan(self.runs.X).any(axis=0)])
         return f"Their values of {names} are missing, or unknown to the search space."
 
     @property
-    def _flags(self) -> Mapping[str, str]:
+    def flags(self) -> Mapping[str, str]:
         """For each censored metric, the one that gives its sides."""
         return self.options.get("censored") or {}
 
     def _related(self, name: str, records: Sequence[Mapping[str, Any]]) -> Table:
         table = Table.of_records(name, records)
         rows = [f"row {row} of {name}" for row in table.rows]
-        sides = {metric: checked_sides(table.numbers(flag), f"`{flag}`", rows) for metric, flag in self._flags.items()}
+        sides = {metric: checked_sides(table.numbers(flag), f"`{flag}`", rows) for metric, flag in self.flags.items()}
         return replace(table, censored=sides)
 
     @cached_property

@@ -14,6 +14,7 @@ from botorch_mmbo.acquisition.qehir import qEHIR
 from botorch_mmbo.models.surrogate import SurrogateModel
 from botorch_mmbo.planning.design import spread_design
 from botorch_mmbo.planning.diagnosis import note_hard_start, note_short_batch
+from botorch_mmbo.planning.success import fit_success
 from botorch_mmbo.problem.form import SearchSection
 from botorch_mmbo.problem.runs import Runs
 from botorch_mmbo.search.joint import choose_jointly
@@ -52,9 +53,10 @@ def choose(
 
 
 def choose_a_start(space: Space, runs: Runs, plan: Plan, notices: Notices) -> ndarray:
-    """The same without a model."""
+    """The same without a model of the results."""
     space = space.excluding(runs.taken(plan.search.allow_repeats))
-    return _checked(space, spread_design(space, plan.q, np.random.default_rng(plan.seed)), plan, notices)
+    success = fit_success(None, space, runs) if runs.placed.any() else None
+    return _checked(space, spread_design(space, plan.q, np.random.default_rng(plan.seed), success), plan, notices)
 
 
 def _checked(space: Space, batch: ndarray, plan: Plan, notices: Notices) -> ndarray:

@@ -1,7 +1,6 @@
 """The default model of some runs: its predictions, and how well it predicts runs that it has not seen."""
 
 import math
-from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -12,22 +11,18 @@ import torch
 from numpy import ndarray
 
 from botorch_mmbo._checks import check_size
-from botorch_mmbo._notices import Notice, listing
-from botorch_mmbo._text import text_of
-from botorch_mmbo.hypervolume.reference import is_optimal
+from botorch_mmbo._notices import Notice
 from botorch_mmbo.models.encoding import Encoding
 from botorch_mmbo.models.surrogate import SurrogateModel
 from botorch_mmbo.models.training import OutcomeData, TrainingSet
+from botorch_mmbo.planning import model_notices
 from botorch_mmbo.planning.predictor import Predictor
 from botorch_mmbo.problem.front import MeasuredFront
 from botorch_mmbo.problem.outcomes import UNBOUNDED, PassFail
 from botorch_mmbo.problem.problem import Problem
 from botorch_mmbo.problem.runs import Runs
 
-# A model whose `explained` is below this is no guide. It matches an R² of about 0.1 with the hyperparameters refitted.
-_USELESS = 0.3
 _FOLDS = 5
-_MOST_FAILURES_CHECKED, _LIKELY = 5, 0.6  # the second is the chance of success that makes a failure a surprise
 _FEWEST_VERDICTS = 5  # for results that are all 0 or 1 to be taken for pass or fail
 # With more runs than this, a held-out fold has too little say in the hyperparameters to need a refit.
 _MOST_REFITTED = 120
@@ -89,22 +84,12 @@ class DefaultPredictor(Predictor):
         return np.array([one.is_pass_fail for one in self.model.runs.outcomes])
 
     def notices(self) -> list[Notice]:
-        return [*self.notices_of_the_fit(), *self._likenesses(), *self._warnings_of_no_pattern(), *self._lone_failure()]
-
-    def notices_of_the_fit(self) -> Iterator[Notice]:
-        """What the model has decided by itself: which results are slips, which are verdicts, and where bounds lie."""
-        outcomes, run_names = self.model.runs.outcomes, np.array(self.runs.names)[self.runs.placed]
-        alike = defaultdict(list)
-        for k, run, is_left_out in self.model.suspects:
-            alike[k, outcomes[k].y[run], is_left_out].append(run)
-        for (k, value, is_left_out), rows in alike.items():
-            yield _suspicion(outcomes[k].name, value, run_names[sorted(rows)], is_left_out)
-        for k, draws in self.model.draws.items():
-            if outcomes[k].is_pass_fail and not isinstance(self.problem.outcomes[k], PassFail):
-                yield _taken_for_verdicts(outcomes[k].name)
-            for side, used, given in zip(("below", "above"), draws.bounds, outcomes[k].bounds, strict=True):
-                if used != given:
-                    yield _inferred_bound(outcomes[k].name, side, used)
+        return [
+            *model_notices.decisions(self.model, self.problem, self.runs),
+            *model_notices.likenesses(self.model, self.problem),
+            *model_notices.lack_of_pattern(self.model),
+            *model_notices.lone_failures(self.model, self.success, self.problem, self.runs),
+        ]
 
     def predict(self, rows: ndarray) -> Predictions:
         return Predictions.of(self.model, rows)
@@ -120,42 +105,6 @@ class DefaultPredictor(Predictor):
         is_right = self.runs.sides[self.runs.placed] * (held_out.median - measured) > 0
         predicted = np.where(is_right, measured, held_out.median)
         return held_out, [_r_squared(*pair) for pair in zip(measured.T, predicted.T, strict=True)]
-
-    def _likenesses(self) -> Iterator[Notice]:
-        for campaign, found in zip(self.problem.knowledge.related, self.model.likeness.tolist(), strict=True):
-            pairs = zip(self.problem.outcomes, found, strict=True)
-            parts = ", ".join(f"{value:.2f} in {outcome}" for outcome, value in pairs if not math.isnan(value))
-            text = f"Likeness of {campaign.name} to this campaign: {parts or 'none'}"
-            yield Notice(f"{text} (1 is the same pattern, 0 unrelated).", is_doubt=False, topic="likeness")
-
-    def _warnings_of_no_pattern(self) -> Iterator[Notice]:
-        for k, explained in self.model.explained().items():
-            outcome = self.model.runs.outcomes[k]
-            if explained < _USELESS and np.nanmin(outcome.y) < np.nanmax(outcome.y):
-                yield Notice(
-                    f"The model predicts next to nothing about {outcome.name}. "
-                    "Do not trust its predictions; for this outcome the batch mostly explores."
-                )
-
-    def _lone_failure(self) -> Iterator[Notice]:
-        """A recipe that is barred for one failure, though it looks better than the runs and lies among successes."""
-        failed, tried = self.runs.failed, self.runs.baseline
-        space = self.problem.space
-        if self.success is None or (space.choices is None and (space.continuous & space.free).any()):
-            return  # a continuous input has recipes as close to it as you like
-        predicted = self.model.centre(torch.from_numpy(np.vstack([failed, tried]))).numpy()
-        is_feasible = (self.problem.room(predicted) >= 0).all(axis=1, keepdims=True)
-        is_best = is_optimal(np.where(is_feasible, self.problem.merits(predicted), np.nan))[: len(failed)]
-        for row in failed[is_best][:_MOST_FAILURES_CHECKED]:
-            is_this = np.equal(self.success.runs.X, row).all(axis=1)
-            if is_this.sum() == 1 and self.success.without(is_this).chance(0, row[None]) > _LIKELY:
-                recipe = listing(
-                    (f"{name} {text_of(x[0])}" for name, x in self.problem.inputs.decode(row[None]).items()), 12, ""
-                )
-                yield Notice(
-                    f"The recipe with {recipe} looks like one of the best, but it failed once, so it is neither "
-                    "proposed nor recommended. If the recipe was not the cause, mark that run as LOST."
-                )
 
     def _cross_validate(self) -> Predictions:
         """Repeats of a run share a fold, or they would vouch for each other."""
@@ -195,35 +144,6 @@ def _looks_like_verdicts(data: OutcomeData) -> bool:
     results = results[np.isfinite(results)]
     is_plain = data.formula is None and data.bounds in (UNBOUNDED, (0, 1)) and not np.any(data.censored)
     return is_plain and len(results) >= _FEWEST_VERDICTS and set(results) == {0, 1}
-
-
-def _taken_for_verdicts(outcome: str) -> Notice:
-    return Notice(
-        f"The model takes it that {outcome} is pass or fail, since every result is 1 or 0, and it predicts the chance "
-        "of a 1. To settle that, list it in `pass_fail`, or give it wider bounds (`range`, or else `outcome_bounds`).",
-        is_doubt=False,
-    )
-
-
-def _inferred_bound(outcome: str, side: str, bound: float) -> Notice:
-    sign = f"many are exactly {bound:g}" if bound else "several are small beside the largest"
-    return Notice(
-        f"The model takes it that {outcome} cannot go {side} {bound:g}, since none of its results does, and {sign}. "
-        "To settle that, give it a finite bound (`range`, or else `outcome_bounds`).",
-        is_doubt=False,
-    )
-
-
-def _suspicion(outcome: str, value: float, run_names: ndarray, is_left_out: bool) -> Notice:
-    verdict = (
-        "The model leaves it out, since the other runs follow a pattern that it breaks. If it is right, repeat the run."
-        if is_left_out
-        else "The model keeps it, since the other runs cannot rule it out."
-    )
-    return Notice(
-        f"{outcome} is {value:g} in {listing(run_names, 20, quote='')}, far from every other result. "
-        f"Correct it if it is a slip, or a code for no result. {verdict}"
-    )
 
 
 def _r_squared(measured: ndarray, predicted: ndarray) -> float:

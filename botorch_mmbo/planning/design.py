@@ -9,6 +9,7 @@ from numpy.random import Generator
 
 from botorch_mmbo.models.encoding import Encoding
 from botorch_mmbo.models.kernel import ProductKernel
+from botorch_mmbo.models.surrogate import SurrogateModel
 from botorch_mmbo.space import points
 from botorch_mmbo.space.blocks import admits
 from botorch_mmbo.space.space import Space
@@ -20,16 +21,17 @@ _WEIGHT, _LENGTH, _NOISE = 0.25, 0.5, 0.02
 # Ordered levels are balanced too, if an input has no more than this many.
 _FEW_LEVELS = 5
 _ATTEMPTS = 6
+_PROMISING = 0.6  # the chance of success that a point needs, as a share of the best
 
 
-def spread_design(space: Space, q: int, rng: Generator) -> ndarray:
+def spread_design(space: Space, q: int, rng: Generator, success: SurrogateModel | None = None) -> ndarray:
     """Up to q fresh points. The taken ones count as part of the design.
 
     Settings of blocks are far from each other and from those tried. If they hold too few points, the roomiest are used.
     """
     space = points.with_room_for(space, q)
     if not space.blocks or not len(X := points.enough(space, _CANDIDATES, q, rng)):
-        return _design(space, q, rng)
+        return _design(space, q, rng, success)
     design = X[:0]
     for attempt in range(_ATTEMPTS):
         settings, rows = {}, rng.permutation(X)
@@ -44,15 +46,18 @@ def spread_design(space: Space, q: int, rng: Generator) -> ndarray:
                 settings[j] = values[np.argsort(-counts)[: blocks.settings]]
             if j in space.levels or attempt:
                 rows = rows[np.isin(rows[:, j], settings[j])] if len(settings[j]) else rows
-        design = max(design, space.fresh(_design(space.at_settings(settings), q, rng)), key=len)
+        design = max(design, space.fresh(_design(space.at_settings(settings), q, rng, success)), key=len)
         if len(design) == q:
             break
     return points.filled(space, design, q, rng)
 
 
-def _design(space: Space, q: int, rng: Generator) -> ndarray:
+def _design(space: Space, q: int, rng: Generator, success: SurrogateModel | None) -> ndarray:
     """Among the points that keep the levels most even, each is the one that most lowers the variance over the space."""
     X = rng.permutation(points.enough(space, max(_CANDIDATES, 3 * q), q, rng))
+    if success is not None and len(X) > q:
+        chances = success.chance(0, X)
+        X = X[chances >= min(_PROMISING * chances.max(), np.sort(chances)[-q])]
     q, known, balanced = min(q, len(X)), len(space.taken), _balanced_inputs(space)
     if not q:
         return X

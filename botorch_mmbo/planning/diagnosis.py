@@ -1,6 +1,6 @@
 """What the user should know about the runs and the batch."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 from numpy import ndarray
@@ -19,12 +19,17 @@ def diagnose(problem: Problem, runs: Runs, predictor: Predictor | None) -> list[
     notices.add(*problem.doubts())
     if predictor is not None:
         notices.add(*predictor.notices())
-        results = zip(problem.outcomes, runs.Y.T, strict=True)
-        # A check that every run has passed is no cause for doubt.
-        doubtful = [(one, y) for one, y in results if not (one.formula or (isinstance(one, PassFail) and 0 not in y))]
-        note_constant_outcomes({str(one): values for one, values in doubtful}, notices)
+        note_constant_outcomes(dict(_that_should_vary(problem, runs)), notices)
         note_inputs(problem, runs, notices)
     return notices.kept
+
+
+def _that_should_vary(problem: Problem, runs: Runs) -> Iterator[tuple[str, ndarray]]:
+    for outcome, results, sides in zip(problem.outcomes, runs.Y.T, runs.sides.T, strict=True):
+        always_passes = isinstance(outcome, PassFail) and 0 not in results
+        has_two_sides = len(set(sides[np.isfinite(results)])) > 1  # as 3 and <3 have
+        if outcome.formula is None and not always_passes and not has_two_sides:
+            yield str(outcome), results
 
 
 def note_inputs(problem: Problem, runs: Runs, notices: Notices) -> None:

@@ -59,8 +59,19 @@ def recommend(predictor: DefaultPredictor) -> Recommendation:
     for lead in _only_leads(predictor.believed):
         others = best[(best != lead).any(axis=1)]
         best = np.vstack([lead, others])[: _MOST_ROWS if len(problem.goals) > 1 else 1]
-    chances = _room(predictor, _paths(predictor.model, _PATHS_FOR_CHANCES)(torch.from_numpy(best)).numpy()) >= 0
-    return Recommendation(best, chances.mean(axis=0), (best[:, None] == tried).all(axis=2).any(axis=1))
+    return Recommendation(best, _chances(predictor, best), (best[:, None] == tried).all(axis=2).any(axis=1))
+
+
+def _chances(predictor: DefaultPredictor, X: ndarray) -> ndarray:
+    """`n x limits`. That of a check is exact, so that it agrees with the check's prediction."""
+    problem, samples = predictor.problem, _paths(predictor.model, _PATHS_FOR_CHANCES)(torch.from_numpy(X)).numpy()
+    chances = (_room(predictor, samples) >= 0).mean(axis=0)
+    if_failed, if_passed = problem.room(np.array([[0], [1]]) * predictor.is_pass_fail) >= 0
+    for i, limit in enumerate(problem.limits):
+        if predictor.is_check(limit):
+            passes = predictor.model.chance(problem.outcome_names.index(next(iter(limit.weights))), X)
+            chances[:, i] = if_passed[i] * passes + if_failed[i] * (1 - passes)
+    return chances
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from botorch_mmbo.problem.runs import Runs
 from botorch_mmbo.space.space import Space
 
 
-def fit_success(beside: Model, space: Space, runs: Runs) -> SurrogateModel | None:
+def fit_success(beside: Model | None, space: Space, runs: Runs) -> SurrogateModel | None:
     """The default model of it, unless no run has failed. It shares the inputs and descriptors of the other outcomes.
 
     It is kept apart from them, so that a user's own model can have it too, and no result is made up for a failed run.

@@ -90,6 +90,8 @@ class OutcomeSection(Bounds):
         self.refuse_both("goal", "target")
         if self.pass_fail and not (self.is_measured and self.target is None and self.detection_limit is None):
             raise ValueError("`pass_fail` cannot go with `target`, `known`, `prices` or `detection_limit`")
+        if self.pass_fail and any(min(0, sign) > most for sign, most in self.ceilings()):
+            raise ValueError("a pass is 1 and a fail is 0, and neither meets its `min` or `max`")
 
     @property
     def must_pass(self) -> bool:

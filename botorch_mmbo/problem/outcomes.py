@@ -104,7 +104,7 @@ class MustPass(Limit):
     """On one pass/fail outcome."""
 
     def describe(self) -> str:
-        return f"{next(iter(self.weights))} passes"
+        return f"{next(iter(self.weights))} = pass"
 
     def describe_chance(self) -> str:
         return f"chance of passing {next(iter(self.weights))}"

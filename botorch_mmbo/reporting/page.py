@@ -9,6 +9,7 @@ from jinja2 import Environment, PackageLoader
 from plotly.offline import get_plotlyjs
 
 from botorch_mmbo.problem.front import MeasuredFront
+from botorch_mmbo.problem.outcomes import PassFail
 from botorch_mmbo.reporting import figures
 from botorch_mmbo.reporting.advice import next_steps, reference_rows, summary
 from botorch_mmbo.reporting.answers import Answers
@@ -57,12 +58,14 @@ def _answers(review: Answers) -> dict[str, Any]:
 
 
 def _front(review: Answers) -> pd.DataFrame:
-    """With each limit shown as one."""
+    """With each limit shown as one, and each verdict as a word."""
     campaign, problem = review._campaign, review._problem
     shown = for_reading(review.front, campaign)
     sides = campaign.runs.pool(campaign.runs.sides)[MeasuredFront(problem, campaign.runs).optimal]
     for outcome, column in zip(problem.outcomes, sides.T, strict=True):
-        if outcome.name in shown:
+        if isinstance(outcome, PassFail):
+            shown[outcome.name] = review.front[outcome.name].map(lambda x: {0: "no", 1: "yes"}.get(x, f"{x:.0%}"))
+        elif outcome.name in shown:
             shown[outcome.name] = np.select([column < 0, column > 0], ["<", ">"], "") + shown[outcome.name].astype(
                 object
             )

@@ -5,6 +5,7 @@ import pytest
 from ax.api.configs import ChoiceParameterConfig
 from ax.core.arm import Arm
 from ax.exceptions.core import UserInputError
+from botorch.exceptions import OptimizationWarning
 
 from botorch_mmbo.ax import review, run_batches
 from tests.ax.clients import as_rows, attach, make_client, measure, random_points
@@ -62,7 +63,7 @@ def test_a_lost_trial_frees_its_recipe_and_a_failed_one_does_not(fate, tmp_path)
     elif fate == "abandoned as LOST":
         client._experiment.trials[client.attach_trial({"x": 5})].mark_abandoned("LOST: the well leaked")
     else:
-        client.mark_trial_failed(client.attach_trial({"x": 5}), "LOST" if fate == "LOST" else "It lost its colour")
+        client.mark_trial_failed(client.attach_trial({"x": 5}), "LOST" if fate == "LOST" else "Lost adhesion")
         client = load(tmp_path / "a.db")
     answers = review(client)
     assert ("chance of success" in answers.recommended) == (fate == "failed")
@@ -87,3 +88,20 @@ def test_bad_options_and_results_are_named(message, options, changes):
         client = make_client(2, **options)
         attach(client, random_points(8, 2), lambda point: measure(point) | {"stable": 1.0} | changes)
         client.get_next_trials(1)
+
+
+def test_a_flag_that_is_true_for_below_is_doubted_and_no_flag_is_modelled():
+    client = make_client(2, censored={"cost": "low"})
+    attach(
+        client,
+        random_points(12, 2),
+        lambda p: (y := measure(p)) | {"cost": max(y["cost"], 110), "low": float(y["cost"] < 110)},
+    )
+    with pytest.warns(OptimizationWarning, match="`low` says above"):
+        client.get_next_trials(1)
+    assert set(client.predict(random_points(1, 2))[0]) == {"gain", "cost"}
+
+
+def test_a_verdict_that_is_no_number_stops_a_campaign_with_the_cause():
+    with pytest.raises(RuntimeError, match="returned 'pass' for `stable`"):
+        run_batches(make_client(2, **OPTIONS), lambda point: measure(point) | {"stable": "pass"}, 1, progress=False)

@@ -176,6 +176,7 @@ def test_conditioning_follows_a_verdict_and_a_result_far_past_the_others():
         ("output 0 is .* in row 0 of `Y`. A pass is 1", {"pass_fail": [0]}),
         ("both `known` and `pass_fail`", {"pass_fail": [1], "known": {1: lambda X: X[..., 0]}}),
         ("`censored` must have shape n x 2", {"censored": torch.zeros(6, 1)}),
+        ("`censored` must say which side", {"censored": rand(6, 2) < 0.5}),
         ("`censored` is 2 in row 0 of `Y`", {"censored": torch.full((6, 2), 2)}),
     ],
 )

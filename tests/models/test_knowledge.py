@@ -75,7 +75,9 @@ def test_the_likelihood_with_a_related_campaign_is_scipys_density_of_the_two_tas
         ours = warp.warp(y[:4], priors.outcome_warp(state, levels[:4]))
         theirs = warp.warp(y[4:], priors.outcome_warp(state[9:15], levels[4:]))
         gains, noises = np.where(campaigns, gain, 1), np.where(campaigns, noise, priors.noise_variance(state))
-        covariance = np.outer(gains, gains) * (priors.signal_variance(state) * R / (1 - R[is_within].mean()) + 1)
+        covariance = np.outer(gains, gains) * (
+            priors.signal_variance(state) * R / max(1 - R[is_within].mean(), 1e-3) + 1
+        )
         density = stats.multivariate_normal(offset * campaigns, covariance + np.diag(noises + 1e-7 * gains**2))
         expected = density.logpdf(np.append(ours[0], theirs[0])) + ours[1].sum() + theirs[1].sum()
         found = chain.log_likelihood(R[None], state, np.zeros(10), data)

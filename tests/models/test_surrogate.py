@@ -72,7 +72,7 @@ def test_the_likelihood_is_scipys_normal_density_times_the_jacobian_of_the_warp(
         R = kernel.correlation(*[kernel.scaled(tensor(U.T))] * 2).numpy()
         row = priors.outcome_warp(state, data.levels)
         z, slopes = warp.warp(y, row)[0], (warp.warp(y + 1e-7, row)[0] - warp.warp(y - 1e-7, row)[0]) / 2e-7
-        covariance = priors.signal_variance(state) * R[0] / (1 - R.mean()) + 1
+        covariance = priors.signal_variance(state) * R[0] / max(1 - R.mean(), 9**-3) + 1
         density = stats.multivariate_normal(cov=covariance + (priors.noise_variance(state) + 1e-7) * np.eye(9))
         expected = density.logpdf(z) + np.log(slopes).sum() + 4.5 * math.log(2 * math.pi)
         assert chain.log_likelihood(R, state, np.zeros(9), data) == pytest.approx(expected, rel=1e-4)

@@ -126,7 +126,15 @@ def test_a_check_is_a_limit_or_a_goal_and_its_predictions_are_chances(tmp_path, 
 
 @pytest.mark.parametrize(
     ("cell", "value", "side"),
-    [("<1", 1, -1), ("< 0.05", 0.05, -1), (">99", 99, 1), ("≥90%", 90, 1), ("<=2.5e-1", 0.25, -1), ("≤ 5 %", 5, -1)]
+    [
+        ("<1", 1, -1),
+        ("< 0.05", 0.05, -1),
+        (">99", 99, 1),
+        ("≥90%", 90, 1),
+        ("<=2.5e-1", 0.25, -1),
+        ("≤ 5 %", 5, -1),
+        ("<LOD (0.5)", 0.5, -1),
+    ]
     + [(word, 3, -1) for word in ("<LOD", "< LOQ", "n.d.", "ND", "trace", "Not detected", "BDL")]
     + [(">ULOQ", runs()["yield"][1:].max(), 1)],
 )
@@ -282,9 +290,32 @@ def test_a_result_with_a_large_deviation_counts_for_little(tmp_path):
         ("row 3, column `temp`: `<50` is not a number", changed("temp", 3, "<50"), {}),
         ("row 0, column `yield_sd`: a standard deviation cannot be negative", runs().assign(yield_sd=-1), {}),
         ("`yield_sd` is in %, and `yield` is not", runs().assign(yield_sd="5%"), {}),
+        ("`yield_sd` may hold fractions", changed("yield", 0, "45%").assign(yield_sd=0.02), {}),
+        ("row 2, column `stable`: `none` is neither", with_verdicts(("none", "yes")), {"pass_fail": "stable"}),
+        ("`stable`, `OK` could each be the pass", with_verdicts(("OK", "stable")), {"pass_fail": "stable"}),
+        ("neither meets", with_verdicts(), {"space": {"outcomes": {"stable": {"pass_fail": True, "min": 80}}}}),
         ("could each be the noise of `yield`", runs().assign(yield_sd=2, yield_sem=1), {}),
     ],
 )
 def test_what_is_unclear_is_refused_by_name(message, table, arguments):
     with pytest.raises(ValueError, match=message):
         study(table, **arguments)
+
+
+def test_a_spread_that_is_no_standard_deviation_is_not_varied():
+    found, notices = study(runs().assign(yield_var=np.resize([1, 2.5], 20)))
+    assert "yield_var" not in found.inputs.names and "spread of a result" in notices.doubts[0]
+
+
+@pytest.mark.parametrize(("cell", "ends"), [("n.d.", (0, 1.5)), (">99", (90, 130))])
+def test_results_that_are_all_past_one_limit_give_no_absurd_figure(cell, ends):
+    result = suggest(runs().assign(**{"yield": cell}), **GOALS, batch_size=2)
+    low, _, high = intervals(pd.concat([result.batch, result.recommended]))
+    assert low.min() >= ends[0] and high.max() <= ends[1] and (low < high).all() and said(result, "same value")
+
+
+def test_a_starting_design_keeps_away_from_where_nearly_all_runs_failed():
+    table = coating(0)[:16]
+    works = stress(table) <= stress(table).nsmallest(3).max()
+    result = suggest(table.assign(gloss=table["gloss"].where(works, "FAILED")), "gloss", space=SQUARE, batch_size=6)
+    assert result.recommended is None and stress(result.batch).mean() < stress(table)[works].max() + 1

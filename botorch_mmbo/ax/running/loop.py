@@ -74,8 +74,7 @@ def run_batches(
     _check_evaluation(evaluate, executor)
     _check_limits(max_tries, trial_timeout_sec)
     path = None if checkpoint is None else check_path(checkpoint)
-    required = frozenset(Goals.of(experiment_of(client)).config.metric_names)
-    attempt = Attempt(evaluate, required, None if trial_timeout_sec is None else float(trial_timeout_sec))
+    goals = Goals.of(experiment_of(client))
 
     with ExitStack() as stack:
         file, first = None, _next_to_finish(client)
@@ -83,7 +82,9 @@ def run_batches(
             stack.enter_context(sole_writer(path))
             file = Checkpoint.open(path, client, first)
             first = file.first_batch
-        size = node_of(client, BatchNode).batch_size
+        node = node_of(client, BatchNode)
+        size, required = node.batch_size, frozenset([*goals.config.metric_names, *(node.options["pass_fail"] or ())])
+        attempt = Attempt(evaluate, required, None if trial_timeout_sec is None else float(trial_timeout_sec))
         ledger = stack.enter_context(closing(Ledger(client, file)))
         bar = stack.enter_context(tqdm(total=num_batches * size, unit="trial", disable=not progress))
         evaluator = Evaluator(attempt, executor, max_tries, ledger, lambda trial: bar.update(_in_batch(trial)))

@@ -19,11 +19,11 @@ MARKS = FAILED | LOST | UNMEASURED
 
 _PASSES = {"1", "pass", "passed", "p", "yes", "y", "true", "t", "ok", "good", "\N{CHECK MARK}", "\N{HEAVY CHECK MARK}"}
 _FAILS = {"0", "fail", "failed", "f", "no", "n", "false", "not ok", "nok", "ng", "bad"}
-_FAILS |= {"\N{BALLOT X}", "\N{HEAVY BALLOT X}"}
+_FAILS |= {"x", "\N{BALLOT X}", "\N{HEAVY BALLOT X}"}
 _SIGN = re.compile(r"(?:(?P<below><=?|=<|[≤≦⩽])|>=?|[≥≧⩾]) ?")
 _TOO_LOW = re.compile(
     r"(<=?|≤|below) ?(l?lo[dq]|m?[dqr]l|detection limit)|b(dl|ql|lq|l?oq)"
-    r"|n\.? ?d\.?|n/d|(not |un)detect(ed|able)|traces?"
+    r"|n\.? ?d\.?|n/d|(not |un)detect(ed|able)|tr\.?|traces?"
 )
 _TOO_HIGH = re.compile(r"(>=?|≥|above) ?(ulo[dq]|range)|saturated|overflow|ovrflw|tntc")
 
@@ -130,9 +130,12 @@ def limit_in(cell: object) -> tuple[int, object]:
     text = text_of(cell).translate(_AS_ASCII)
     if (sign := _SIGN.match(text)) and _parse(text[sign.end() :]):
         return -1 if sign["below"] else 1, text[sign.end() :]
-    if _TOO_LOW.fullmatch(key_of(cell)):
-        return -1, None
-    return (1, None) if _TOO_HIGH.fullmatch(key_of(cell)) else (0, cell)
+    word, _, limit = text.partition("(")  # as in `<LOD (0.05)`
+    limit = limit.removesuffix(")").lstrip("<> ")
+    for side, pattern in ((-1, _TOO_LOW), (1, _TOO_HIGH)):
+        if pattern.fullmatch(key_of(word)) and (not limit or _parse(limit)):
+            return side, limit or None
+    return 0, cell
 
 
 def verdict_in(cell: object, column: str) -> float:

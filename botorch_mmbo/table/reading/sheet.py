@@ -128,7 +128,7 @@ class Sheet:
 
         `with_limits` reads `<5` as 5, and `trace` as NaN.
         """
-        plain = self._with_column(name, self.each(name, lambda cell: limit_in(cell)[1])) if with_limits else self
+        plain = self.with_cells(name, self.each(name, lambda cell: limit_in(cell)[1])) if with_limits else self
         notation = plain._notation(name)
         faults = plain.each(name, lambda cell: notation.fault(cell, advice))
         if any(faults):
@@ -136,7 +136,7 @@ class Sheet:
             raise ValueError(f"{self.where(row, name)}: `{self.texts(name)[row]}` {faults[row]}")
         return plain.each(name, notation.value, float)
 
-    def _with_column(self, name: str, cells: np.ndarray | pd.Series) -> "Sheet":
+    def with_cells(self, name: str, cells: np.ndarray | pd.Series) -> "Sheet":
         return replace(self, cells=self.cells.assign(**{name: pd.Series(cells, self.cells.index, dtype=object)}))
 
     def _notation(self, name: str) -> Notation:
@@ -217,13 +217,14 @@ def _typed(sheet: Sheet, name: str) -> pd.Series:
     if sheet.is_numeric(name) and not sheet.has_codes(name):
         has_number = sheet.has_number(name)
         sides = sheet.sides(name)
-        without_words = sheet._with_column(name, sheet.cells[name].where(has_number | (sides != 0)))
+        without_words = sheet.with_cells(name, sheet.cells[name].where(has_number | (sides != 0)))
         values = without_words.numbers(name, with_limits=True)
         if (has_number | column.isna()).all():
             return pd.Series(whole_if_possible(values), column.index)
         column[has_number] = values[has_number]
         for row in np.flatnonzero((sides != 0) & np.isfinite(values)):  # a limit loses its unit too
-            column.iloc[row] = ("<" if sides[row] < 0 else ">") + text_of(values[row])
+            sign = re.match(r"[<>≤≥]=?(?= ?[-\d.,])", column.iloc[row]) or ("<" if sides[row] < 0 else ">")
+            column.iloc[row] = sign[0] + text_of(values[row])
     return column.infer_objects()
 
 

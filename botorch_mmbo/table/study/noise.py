@@ -31,8 +31,9 @@ def noise_columns(runs: Sheet, outcomes: Iterable[str], taken: Collection[str]) 
 
 
 def variances(runs: Sheet, outcome: str, column: str) -> ndarray:
-    """NaN for a blank, whose noise is then learned."""
-    deviations = runs.numbers(column, f"Leave it blank, or --ignore the column if it is not the noise of `{outcome}`.")
+    """NaN where the noise is to be learned. That goes for 0 too, which is what one replicate or rounding gives."""
+    bare = runs.with_cells(column, runs.each(column, _without_sign))
+    deviations = bare.numbers(column, f"Leave it blank, or --ignore the column if it is not the noise of `{outcome}`.")
     if (is_negative := deviations < 0).any():
         raise ValueError(
             f"{runs.where(is_negative.argmax(), column)}: a standard deviation cannot be negative. "
@@ -43,7 +44,13 @@ def variances(runs: Sheet, outcome: str, column: str) -> ndarray:
         raise ValueError(
             f"`{column}` is in {unit}, and `{outcome}` is not. Give the noise in its result's unit, or --ignore it."
         )
-    return np.square(deviations)
+    if runs.unit(outcome)[1].strip() == "%" and not unit and 0 < np.nan_to_num(deviations).max(initial=0) < 0.2:
+        raise ValueError(f"`{outcome}` is in percent, and `{column}` may hold fractions. Give it percent signs too.")
+    return np.where(deviations > 0, np.square(deviations), np.nan)
+
+
+def _without_sign(cell: object) -> object:
+    return re.sub(r"^\s*(±|\+/-)", "", cell) if isinstance(cell, str) else cell
 
 
 def _is_noise_of(outcome: str, name: str, runs: Sheet) -> bool:

@@ -66,6 +66,7 @@ def _related(study: Study, source: Source, argument: str, reading: ReadOptions, 
     if len(sheet.cells):
         notices.assume(
             f"Related campaign: {count(len(sheet.cells), 'run')} of {sheet.source}, with {listing(columns)}."
+            + (" Its failed runs are not used." if results.failed.any() else "")
         )
     others = [column for column in sheet.names if not study.runs.lookup(column)]
     for name in measured:

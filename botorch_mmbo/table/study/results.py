@@ -56,9 +56,9 @@ def read_results(runs: Sheet, outcomes: Mapping[str, OutcomeSection], is_own_lis
     Y, censored = np.zeros((2, len(runs.cells), len(outcomes)))
     for k, (name, section) in enumerate(outcomes.items()):
         if section.pass_fail:
-            Y[:, k] = _verdicts(runs, name)
+            Y[:, k] = _verdicts(runs, name, notices)
         else:
-            Y[:, k], censored[:, k] = _amounts(runs, name, section.detection_limit, notices)
+            Y[:, k], censored[:, k] = _amounts(runs, name, section, notices)
     status = runs.lookup("status")
     if status and status not in outcomes and (unknown := ~runs.says(status, _ORDINARY)).any():
         notices.doubt(
@@ -83,7 +83,8 @@ def read_results(runs: Sheet, outcomes: Mapping[str, OutcomeSection], is_own_lis
     has_number = np.isfinite(Y[:, [not section.pass_fail for section in outcomes.values()]]).any(axis=1)
     for rows, fate in ((failed & has_number, "failed"), (lost & has_number, "was lost")):
         if rows.any():
-            notices.doubt(f"The numbers in {rows_named(runs.cells.index[rows])} are not used, since the run {fate}.")
+            where = f"{rows_named(runs.cells.index[rows])} of {runs.source}"
+            notices.doubt(f"The numbers in {where} are not used, since the run {fate}.")
     # What is typed in while a run is under way need not be final.
     Y[failed | lost | (is_running & np.isnan(Y).any(axis=1))] = np.nan
     return Results(Y, censored * np.isfinite(Y), failed, lost, is_awaited)
@@ -101,18 +102,28 @@ def holds_verdicts(runs: Sheet, name: str) -> bool:
     return bool(is_failure.any() and (verdicts == 1).any())
 
 
-def _verdicts(runs: Sheet, name: str) -> ndarray:
-    verdicts = runs.each(name, lambda cell: verdict_in(cell, name), float)
-    if (is_unknown := np.isnan(verdicts) & ~runs.says(name, MARKS)).any():
+def _verdicts(runs: Sheet, name: str, notices: Notices) -> ndarray:
+    verdicts, texts = runs.each(name, lambda cell: verdict_in(cell, name), float), runs.texts(name)
+    # Elsewhere `none` is a gap. Here it may as well mean "no precipitate".
+    if (is_unknown := np.isnan(verdicts) & ~runs.says(name, MARKS - {"none"})).any():
         row = is_unknown.argmax()
         raise ValueError(
-            f"{runs.where(row, name)}: `{runs.texts(name)[row]}` is neither a pass nor a fail. "
-            "Write pass or fail, yes or no, TRUE or FALSE, or 1 or 0."
+            f"{runs.where(row, name)}: `{texts[row]}` is neither a pass nor a fail. "
+            "Write pass or fail, yes or no, TRUE or FALSE, or 1 or 0, or leave it blank."
         )
+    passes, fails = (_spellings(texts[verdicts == verdict]) for verdict in (1, 0))
+    if runs.says(name, {key_of(name)}).any() and runs.says(name, {"ok", "good"}).any() and not fails:
+        raise ValueError(f"In `{name}`, {passes} could each be the pass. Write yes or no.")
+    if passes:
+        notices.assume(f"In `{name}`, a pass is {passes}" + (f", and a fail is {fails}." if fails else "."))
     return verdicts
 
 
-def _amounts(runs: Sheet, name: str, detection_limit: float | None, notices: Notices) -> tuple[ndarray, ndarray]:
+def _spellings(texts: ndarray) -> str:
+    return listing({key_of(text): text for text in texts}.values())
+
+
+def _amounts(runs: Sheet, name: str, section: OutcomeSection, notices: Notices) -> tuple[ndarray, ndarray]:
     """The results, and the sides of those that are limits."""
     sides = runs.sides(name)
     values = runs.numbers(name, _ADVICE, with_limits=True)
@@ -120,25 +131,32 @@ def _amounts(runs: Sheet, name: str, detection_limit: float | None, notices: Not
     is_word = np.isnan(values) & (sides != 0)
 
     def assume(rows: ndarray, meaning: str, advice: str) -> None:
-        words = listing({key_of(text): text for text in runs.texts(name)[rows]}.values())
-        notices.doubt(f"In `{name}`, {words} ({rows_named(runs.cells.index[rows])}) is read as {meaning}. {advice}")
+        where = f"`{name}` of {runs.source} ({rows_named(runs.cells.index[rows])})"
+        notices.doubt(
+            f"In {where}, {_spellings(runs.texts(name)[rows])} is read as {meaning}. To settle that, {advice}."
+        )
 
     if (is_low := is_word & (sides < 0)).any():
-        advice = (
-            "To settle that, give the outcome a `detection_limit` in a space file, or write the limit, as in <0.05."
-        )
-        if detection_limit is not None:
-            values[is_low] = detection_limit
-        elif (numbers > 0).any():
-            values[is_low] = limit = stated_limits.max() if len(stated_limits) else numbers[numbers > 0].min()
-            source = "a limit that other rows state" if len(stated_limits) else "its smallest result above 0"
+        limit = section.detection_limit
+        if limit is None:
+            limit, source = _likely_limit(numbers, stated_limits, section)
+            advice = "give the outcome a `detection_limit` in a space file, or write the limit, as in <0.05"
             assume(is_low, f"below {limit:g}, {source}", advice)
-        else:
-            values[is_low] = sides[is_low] = 0
-            assume(is_low, "0, since no result suggests a limit", advice)
+        values[is_low] = limit
     if (is_high := is_word & (sides > 0)).any():
         if not len(numbers):
             raise ValueError(f"{runs.where(is_high.argmax(), name)}: write the limit that it lies above, as in >500.")
         values[is_high] = numbers.max()
-        assume(is_high, f"above {numbers.max():g}, its largest result", "To settle that, write the limit, as in >500.")
+        assume(is_high, f"above {numbers.max():g}, its largest result", "write the limit, as in >500")
     return values, sides
+
+
+def _likely_limit(numbers: ndarray, stated_limits: ndarray, section: OutcomeSection) -> tuple[float, str]:
+    """For a word such as `n.d.`, and where it comes from."""
+    if len(stated_limits):
+        return stated_limits.max(), "a limit that other rows state"
+    if (numbers > 0).any():
+        return numbers[numbers > 0].min(), "its smallest result above 0"
+    if section.max is not None and section.max > 0:
+        return section.max, "its `max`"
+    return min(1.0, section.range[1]), "a mere guess"

@@ -28,6 +28,7 @@ _CATALOGUE = re.compile(
     r"\b(catalog\w*|cas|casrn|sku|smiles|inchi\w*|(cat|item|article|product|part) (no|nr|num\w*|#))(?!\w)"
 )
 _NOTE_WORDS = {"note", "notes", "comment", "comments", "remark", "remarks", "description", "date", "timestamp"}
+_SPREAD_WORDS = {"var", "variance", "ci", "rsd", "cv", "iqr"}
 _RESULT_HEADING = re.compile("result|output|outcome|respons|objective|measure", re.IGNORECASE)
 _DATE = re.compile(r"\d{1,4}([-/.])\d{1,2}\1\d{2,4}\b.*")
 
@@ -133,6 +134,8 @@ def other_results(runs: Sheet, inputs: Sequence[str], outcomes: Collection[str],
         is_among_results = lacks_the_unmeasured or names.index(inputs[0]) < first < names.index(name)
         if holds_verdicts(runs, name) and (is_among_results or runs.says(name, FAILED).any()):
             roles[name] = Role(False, "probably the verdict of a check", True, "--pass-fail, --inputs or --ignore")
+        elif set(words := words_of(name)) & _SPREAD_WORDS and any(words_of(one)[0] in words for one in outcomes):
+            roles[name] = Role(False, "probably the spread of a result, and not a standard deviation", in_doubt=True)
         elif is_among_results and runs.sides(name).any():
             roles[name] = Role(False, "a result, since some of its values are limits")
     for name, size in sizes.items():
