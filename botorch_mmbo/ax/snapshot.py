@@ -134,7 +134,7 @@ class Snapshot:
             yield Notice(f"Only some results of `{name}` have an SEM, so its noise is learned from the data instead.")
 
     def _doubts_of_the_options(self) -> Iterator[Notice]:
-        for name in set(self.options.get("pass_fail") or ()) - set(self.history.goals.config.metric_names):
+        for name in sorted({*(self.options.get("pass_fail") or ())} - {*self.history.goals.config.metric_names}):
             text = f"Ax's own best points ignore that `{name}` must pass. For them, add the constraint `{name} >= 0.5`."
             yield Notice(text, is_doubt=False)
         for name, flag in self.flags.items():

@@ -9,7 +9,7 @@ _GAP = 3
 # The chance that an outcome which merely has a long tail gives such a result.
 _FALSE_ALARMS = 0.05
 # No neighbour bears these out, since people and instruments write them for "no result".
-_CODES = {sign * (10**digits - 1) for sign in (1, -1) for digits in range(2, 9)}
+_CODES = {sign * (10**digits - 1) for sign in (1, -1) for digits in range(3, 9)} | {-99}
 
 
 def wild_runs(U: ndarray, categorical: ndarray, y: ndarray) -> ndarray:

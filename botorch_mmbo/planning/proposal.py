@@ -36,11 +36,12 @@ def propose(
 
 
 def _has_no_lead(problem: Problem, runs: Runs) -> bool:
-    """Whether something to maximise, such as a yield, has been 0 in every run, and the user has ruled nothing out.
+    """Whether something to maximise, such as a yield, has been 0 or too small to measure in every run.
 
-    The other objectives would then keep the batch to their own best region, where nothing has worked.
+    The other objectives would then keep the batch to their own best region, where nothing has worked. It does not
+    count if the user has ruled something out.
     """
     if problem.limits or any(goal.reference is not None for goal in problem.goals):
         return False
-    results = problem.values_in(np.nan_to_num(runs.Y))
+    results = problem.values_in(np.where(runs.sides < 0, 0, np.nan_to_num(runs.Y)))
     return any(goal.sign > 0 and not results(goal.outcome).any() for goal in problem.goals)

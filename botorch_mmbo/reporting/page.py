@@ -66,7 +66,6 @@ def _front(review: Answers) -> pd.DataFrame:
         if isinstance(outcome, PassFail):
             shown[outcome.name] = review.front[outcome.name].map(lambda x: {0: "no", 1: "yes"}.get(x, f"{x:.0%}"))
         elif outcome.name in shown:
-            shown[outcome.name] = np.select([column < 0, column > 0], ["<", ">"], "") + shown[outcome.name].astype(
-                object
-            )
+            signs = np.select([column < 0, column > 0], ["<", ">"], "")
+            shown[outcome.name] = [sign + text for sign, text in zip(signs, shown[outcome.name], strict=True)]
     return shown.iloc[np.argsort(review.front[problem.goals[0].outcome].to_numpy())[:_MOST_FRONT_ROWS]]

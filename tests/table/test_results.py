@@ -319,3 +319,13 @@ def test_a_starting_design_keeps_away_from_where_nearly_all_runs_failed():
     works = stress(table) <= stress(table).nsmallest(3).max()
     result = suggest(table.assign(gloss=table["gloss"].where(works, "FAILED")), "gloss", space=SQUARE, batch_size=6)
     assert result.recommended is None and stress(result.batch).mean() < stress(table)[works].max() + 1
+
+
+def test_the_report_shows_limits_verdicts_and_chances_as_such(tmp_path):
+    table = with_verdicts(table=changed("yield", 0, "FAILED")).astype(object)
+    table.loc[runs()["cost"][PASSED][1:].idxmin(), "cost"] = "<3"
+    suggest(table, **GOALS, pass_fail="stable", batch_size=2).write_report(tmp_path / "report.html")
+    page = (tmp_path / "report.html").read_text()
+    assert all(
+        part in page for part in ("<td>&lt;3", "<td>yes</td>", "Its chance of success is", "stable with a chance of")
+    )

@@ -125,7 +125,7 @@ def limit_in(cell: object) -> tuple[int, object]:
 
     That is None for a word such as `trace`, which names no limit.
     """
-    if not isinstance(cell, str):
+    if not isinstance(cell, str) or number_in(cell):
         return 0, cell
     text = text_of(cell).translate(_AS_ASCII)
     if (sign := _SIGN.match(text)) and _parse(text[sign.end() :]):

@@ -223,8 +223,9 @@ def _typed(sheet: Sheet, name: str) -> pd.Series:
             return pd.Series(whole_if_possible(values), column.index)
         column[has_number] = values[has_number]
         for row in np.flatnonzero((sides != 0) & np.isfinite(values)):  # a limit loses its unit too
-            sign = re.match(r"[<>≤≥]=?(?= ?[-\d.,])", column.iloc[row]) or ("<" if sides[row] < 0 else ">")
-            column.iloc[row] = sign[0] + text_of(values[row])
+            as_typed = re.match("[<>≤≥]=?", column.iloc[row])
+            sign = as_typed[0] if as_typed else "<" if sides[row] < 0 else ">"
+            column.iloc[row] = sign + text_of(values[row])
     return column.infer_objects()
 
 

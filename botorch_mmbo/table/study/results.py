@@ -17,6 +17,7 @@ _ADVICE = (
     "Write a number, a limit such as <0.05, PENDING if it is not measured yet, FAILED if the run failed, or LOST if "
     "it says nothing of its recipe. For a column of verdicts, use --pass-fail."
 )
+_MOST_SPELLINGS = 200  # in a column of verdicts. It saves reading every cell of a long list again
 _ORDINARY = MARKS | {"done", "ok", "complete", "completed", "finished", "measured", "success", "planned", "new"}
 
 
@@ -92,6 +93,8 @@ def read_results(runs: Sheet, outcomes: Mapping[str, OutcomeSection], is_own_lis
 
 def holds_verdicts(runs: Sheet, name: str) -> bool:
     """Whether its words make it a pass/fail column. FAILED alone does not, nor FAILED among zeros."""
+    if len(runs.distinct(name)) > _MOST_SPELLINGS:
+        return False
     verdicts = runs.each(name, lambda cell: verdict_in(cell, name), float)
     is_verdict, is_word = np.isfinite(verdicts), ~runs.has_number(name)
     if not (is_verdict | runs.says(name, MARKS)).all():
