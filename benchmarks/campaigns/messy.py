@@ -21,7 +21,7 @@ from benchmarks.pages import table
 from benchmarks.records import Record, load, measure_once
 
 OURS = "MMBO"
-# It is told what the mess hides: which recipes fail, or the censored values. No method that must learn it can match it.
+# It is told what the mess hides: which recipes fail, or the censored values. That shows how much there is to win.
 TOLD = "told"
 SEEDS = {OURS: range(10), RELEASE: range(10), PEER: range(2), TOLD: range(6)}
 Run = tuple[str, str, int, str, str]
