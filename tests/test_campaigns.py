@@ -78,8 +78,8 @@ def test_every_planned_campaign_on_the_pools_is_stored_once():
 @pytest.mark.slow
 @needs_data
 def test_campaigns_on_a_pool_share_their_start_unless_it_is_ours():
-    curves = {method: on_pools.campaign("snw", method, 0, batches=1)["missing"] for method in on_pools.METHODS}
-    assert all(1 >= start > end >= 0 for start, end in curves.values())
+    curves = {method: on_pools.campaign("snw", method, 0, batches=2)["missing"] for method in on_pools.METHODS}
+    assert all(1 >= start > end >= 0 for start, _, end in curves.values())
     assert [method for method, curve in curves.items() if curve[0] != curves[on_pools.PEER][0]] == [on_pools.OWN_START]
 
 
