@@ -17,6 +17,8 @@ from botorch_mmbo.problem.form import SearchSection
 from botorch_mmbo.problem.inputs import Category, Input, Inputs, Range, Steps
 from botorch_mmbo.problem.pieces import (
     Piece,
+    as_context,
+    as_fidelity,
     as_max_nonzero,
     as_rules,
     as_search_option,
@@ -34,14 +36,18 @@ Levels = Mapping[int, Sequence[float] | ndarray]
 SharedDims = Sequence[int] | Mapping[int, int | Mapping[str, int]]
 ForbiddenRules = Sequence[Mapping[int, Sequence[float] | Mapping[str, float]]]
 MaxNonzeroRules = Sequence[tuple[Sequence[int], int] | tuple[Sequence[int], int, float]]
+Fidelities = Mapping[int, float | Mapping[str, Any]]
 NonlinearConstraints = Sequence[tuple[Callable[[Tensor], Tensor], bool]]
 
 # The arguments that are pieces of a problem's form. Any other is a list of rules, under its key in a space file.
 _PIECES: dict[str, Piece] = {
     "shared_dims": as_sharing,
+    "context": as_context,
+    "fidelity": as_fidelity,
     "max_nonzero": as_max_nonzero,
     **dict.fromkeys(SearchSection.__annotations__, as_search_option),
     "allow_repeats": lambda argument, value: as_search_option(argument, bool(value)),
+    "controls": lambda argument, value: as_search_option(argument, _as_recipes(value)),
 }
 
 
@@ -74,6 +80,14 @@ def problem_of(
     given = {name: plain(name, value) for name, value in others.items() if value is not None}
     form = read_pieces({name: _PIECES.get(name, as_rules)(name, value) for name, value in given.items()}, inputs)
     return read_problem(form, inputs, rules=rules)
+
+
+def _as_recipes(rows: Any) -> Any:
+    if not isinstance(rows, list):
+        return rows
+    if not all(isinstance(row, list) for row in rows):
+        raise ValueError("`controls` must be a number of wells, or a `k x d` tensor.")
+    return [{str(j): value for j, value in enumerate(row)} for row in rows]
 
 
 def _inputs(bounds: Tensor, discrete_dims: Levels | None, cat_dims: Levels | None) -> Inputs:

@@ -24,16 +24,25 @@ LOST if the run says nothing of its recipe, and a result past a limit as it read
 class _Assign(argparse.Action):
     """Gathers COLUMN=NUMBER into a dictionary."""
 
+    takes_labels = False
+
     def __call__(self, parser: object, args: argparse.Namespace, text: object, option: str | None = None) -> None:
         name, _, number = str(text).rpartition("=")
         try:
-            value = float(number if name else "")
+            value: float | str = float(number if name else "")
         except ValueError:
-            raise argparse.ArgumentError(self, f"expected COLUMN=NUMBER, as in size=2.5, not {text!r}") from None
+            if not (self.takes_labels and name):
+                kind = "VALUE" if self.takes_labels else "NUMBER"
+                raise argparse.ArgumentError(self, f"expected COLUMN={kind}, as in size=2.5, not {text!r}") from None
+            value = number
         values = getattr(args, self.dest) or {}
         if name in values and values[name] != value:
             raise ValueError(f"{option} gives `{name}` two values.")
         setattr(args, self.dest, values | {name: value})
+
+
+class _AssignAny(_Assign):
+    takes_labels = True
 
 
 class _Describe(argparse.Action):
@@ -67,6 +76,11 @@ _SHARED = {
         "--inputs": _option("COLUMN", "vary only these", action="extend", nargs="+"),
         "--ignore": _option("COLUMN", "leave these out", action="extend", nargs="+"),
         "--candidates": _option("TABLE", "pick only rows of this table; if it is RUNS, its unmeasured rows"),
+    },
+    "circumstances": {
+        "--context": _option("COLUMN=VALUE", "observed and not set; VALUE is the next batch's", action=_AssignAny),
+        "--fidelity": _option("COLUMN=VALUE", "makes runs cheaper; VALUE is a full run's", action=_AssignAny),
+        "--plate": _option("COLUMN", "names each run's plate (default: guessed from its name)"),
     },
     "reading (needed only when a message asks)": {
         "--sheet": _option("NAME", "the sheet of RUNS"),
@@ -102,6 +116,9 @@ _SUGGEST = {
         "--seed": _option("N", "the same seed gives the same batch (default: 0)", type=int, default=0),
         "--space": _SPACE,
         "--allow-repeats": _option(None, "let a measured run be proposed again", action="store_true"),
+        "--controls": _option("N", "wells for the same recipes on every plate", type=int),
+        "--replicates": _option("N", "wells that repeat the best recipes", type=int),
+        "--budget": _option("COST", "with a fidelity, the most that the batch may cost", type=float),
         "--timeout-sec": _option("SECONDS", "when the search stops improving the batch", type=float),
         "--out": _option("FILE", "write the batch as .csv, .tsv or .xlsx", type=Path),
         "--report": _option("FILE", "write a report as .html", type=Path),

@@ -13,12 +13,13 @@ from numpy import ndarray
 from torch import Tensor
 
 from botorch_mmbo._arguments import Levels, problem_of, read_index
-from botorch_mmbo._checks import as_list, check_mapping, check_size
+from botorch_mmbo._checks import as_list, check_mapping, check_size, is_number
 from botorch_mmbo._notices import warn
 from botorch_mmbo._tensors import UserFunction, as_array, check_finite, check_matrix, check_seed
 from botorch_mmbo.hypervolume.reference import infer_from_runs
 from botorch_mmbo.planning.default_predictor import DefaultPredictor
 from botorch_mmbo.planning.model_notices import decisions
+from botorch_mmbo.planning.plates import plate_notices
 from botorch_mmbo.problem.formulas import Formula
 from botorch_mmbo.problem.knowledge import Knowledge, Related
 from botorch_mmbo.problem.outcomes import Known, Measured, Outcome, PassFail
@@ -41,6 +42,7 @@ def fit_surrogate(
     related: Sequence[tuple[Tensor, Tensor]] | None = None,
     pass_fail: Sequence[int] | None = None,
     censored: Tensor | None = None,
+    plates: Tensor | Sequence[int | str] | None = None,
 ) -> Model:
     """Fit the default model: a BoTorch `Model` in the units and signs of `Y`.
 
@@ -64,6 +66,8 @@ def fit_surrogate(
             these, `X` may have no rows. The model's `likeness` says how alike each was found to be.
         pass_fail: Outputs whose results are 1 for a pass and 0 for a fail. The model gives the chance of a pass.
         censored: `n x m`: -1 where the truth is below the value in `Y`, 1 where it is above, and otherwise 0.
+        plates: The plate of each run, as n numbers or names. Each plate may have an offset and a scale, and the model
+            predicts for an average one. A warning names a plate that stands out.
     """
     problem = problem_of(bounds, cat_dims=cat_dims)
     inputs = as_array(check_matrix("X", X, len(problem.inputs))).copy()
@@ -85,9 +89,9 @@ def fit_surrogate(
     problem = replace(problem, outcomes=outcomes, knowledge=knowledge)
     row_names = [f"row {i} of `Y`" for i in range(len(inputs))]
     runs = Runs(inputs, results.T, inputs[:0], inputs[:0], names=row_names, variances=variances.T)
-    runs = replace(runs, censored=checked_sides(sides.T, "`censored`", row_names))
+    runs = replace(runs, censored=checked_sides(sides.T, "`censored`", row_names), plates=_plates(plates, len(inputs)))
     predictor = DefaultPredictor.fit(problem, runs, check_seed(seed))
-    for notice in decisions(predictor.model, problem, runs):
+    for notice in (*decisions(predictor.model, problem, runs), *plate_notices(predictor.model, runs)):
         warn(notice.text, InputDataWarning)
     return predictor.model
 
@@ -135,6 +139,15 @@ def _outcomes(
             raise ValueError(f"Output {k} is in both `known` and `pass_fail`.")
         outcomes[k] = PassFail(str(k), title=f"output {k}")
     return outcomes
+
+
+def _plates(given: object, num_runs: int) -> list[object]:
+    names = [] if given is None else as_list(given)
+    if names is None or (given is not None and len(names) != num_runs):
+        raise ValueError(f"`plates` must list a number or a name for each of the {num_runs} rows of `X`.")
+    if odd := [i for i, name in enumerate(names) if not is_number(name) and not isinstance(name, str)]:
+        raise ValueError(f"`plates` is {names[odd[0]]!r} in row {odd[0]}. It must be a number or a name.")
+    return names
 
 
 def _with_gaps(name: str, values: Tensor, rows: int, columns: int | None = None) -> ndarray:

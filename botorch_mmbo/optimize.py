@@ -1,5 +1,6 @@
 """`optimize_batch` and `starting_design`: the way from BoTorch's arguments to the planning core."""
 
+import logging
 from collections.abc import Iterable, Mapping
 from functools import partial
 from typing import Any, TypedDict, Unpack
@@ -14,6 +15,7 @@ from numpy import ndarray
 from torch import Tensor
 
 from botorch_mmbo._arguments import (
+    Fidelities,
     ForbiddenRules,
     Levels,
     LinearConstraints,
@@ -23,7 +25,7 @@ from botorch_mmbo._arguments import (
     problem_of,
 )
 from botorch_mmbo._checks import check_count, check_option, check_size
-from botorch_mmbo._notices import Notice, Notices, warn
+from botorch_mmbo._notices import Notice, Notices, announcer
 from botorch_mmbo._tensors import as_array, check_matrix, check_seed
 from botorch_mmbo.acquisition.qehir import qEHIR
 from botorch_mmbo.models.surrogate import SurrogateModel
@@ -36,12 +38,12 @@ from botorch_mmbo.problem.runs import Runs
 from botorch_mmbo.sampling.gp import submodels, training_inputs
 from botorch_mmbo.search.joint import choose_jointly
 from botorch_mmbo.search.request import Method
-from botorch_mmbo.space.building import check_room
 from botorch_mmbo.space.space import Space
 
 _WORDING = {
     "outside": "{count} observed points lie outside `bounds`. They stay in the model; the batch stays in bounds.",
 }
+announce = announcer(OptimizationWarning, logging.getLogger("botorch_mmbo"))
 
 
 class SearchOptions(TypedDict, total=False):
@@ -61,6 +63,11 @@ class SearchOptions(TypedDict, total=False):
     forbidden: ForbiddenRules | None
     max_nonzero: MaxNonzeroRules | None
     nonlinear_inequality_constraints: NonlinearConstraints | None
+    context: Mapping[int, float] | None
+    fidelity: Fidelities | None
+    budget: float | None
+    controls: int | Tensor
+    replicates: int
 
 
 def optimize_batch(
@@ -83,6 +90,11 @@ def optimize_batch(
     forbidden: ForbiddenRules | None = None,
     max_nonzero: MaxNonzeroRules | None = None,
     nonlinear_inequality_constraints: NonlinearConstraints | None = None,
+    context: Mapping[int, float] | None = None,
+    fidelity: Fidelities | None = None,
+    budget: float | None = None,
+    controls: int | Tensor = 0,
+    replicates: int = 0,
 ) -> tuple[Tensor, Tensor]:
     """Choose q points together.
 
@@ -111,6 +123,13 @@ def optimize_batch(
         max_nonzero: Each `(indices, k)` lets at most k of those inputs differ from zero. A third
             number is the least amount of any that does.
         nonlinear_inequality_constraints: Each `(function, True)` means `function(x) >= 0`, for every point x.
+        context: `{index: value}` for inputs that are observed and not set. The batch and the front are for
+            these values, whatever the runs had.
+        fidelity: `{index: full value}` for an input that makes runs cheaper, or `{index: {"full": value,
+            "cost": {value: cost}}}`. The batch chooses it by gain for the cost, and the front is at its full value.
+        budget: With `fidelity`, the most that the batch may cost. It may then have fewer than q points.
+        controls: `k x d` points that end every batch, or a number of them to take from the most repeated runs.
+        replicates: How many points repeat the best runs. Like the controls, they count towards q and the blocks.
 
     Returns:
         The `q x d` batch, its most useful point first and grouped by any shared settings, and its value under `acqf`.
@@ -142,7 +161,7 @@ def starting_design(
     problem, d = _checked_problem(bounds, q, options), bounds.shape[1]
     tried = _rows("X_tried", X_tried, d)
     runs = Runs(tried, tried[:, :0], tried[:0], _rows("X_failed", options.get("X_failed"), d))
-    proposal = propose(problem, runs, None, q, check_seed(options.get("seed")))
+    proposal = propose(problem, runs, None, Plan(q, check_seed(options.get("seed"))))
     _warn(proposal.notices)
     return torch.from_numpy(proposal.rows).to(bounds if bounds.is_floating_point() else torch.float64)
 
@@ -162,13 +181,14 @@ def solve(method: Method, acqf: qEHIR, bounds: Tensor | None, q: int, **options:
     notices.add(*problem.doubts())
     note_constant_outcomes(_targets(acqf.model), notices)
     note_inputs(problem, runs, notices)
-    plan = Plan(q, check_seed(options.get("seed")), problem.search, method)
-    acqf_of_search = _without_barred_runs(acqf, space)
+    plan = Plan(q, check_seed(options.get("seed")), method)
+    acqf_of_search = _for_the_space(acqf, space)
     success = fit_success(acqf.model, space, runs)
-    X = torch.from_numpy(choose(acqf_of_search, lambda rows: rows.to(like), success, space, runs, plan, notices))
+    X = torch.from_numpy(choose(acqf_of_search, lambda rows: rows.to(like), success, problem, runs, plan, notices))
     _warn(notices.kept)
     with torch.no_grad():
-        value = acqf(X.to(like)).squeeze(0) if len(X) else like.new_zeros(())
+        judge = acqf_of_search if space.circumstances else acqf
+        value = judge(torch.from_numpy(space.at_home(X.numpy())).to(like)).squeeze(0) if len(X) else like.new_zeros(())
     return X.to(bounds if bounds.is_floating_point() else like), value
 
 
@@ -177,7 +197,7 @@ def _checked_problem(bounds: Tensor, q: int, options: Mapping[str, Any]) -> Prob
         raise TypeError(f"There is no keyword argument `{min(unknown)}`.")
     check_size("q", check_count("q", q), "points in a batch")
     problem = problem_of(bounds, **{name: value for name, value in options.items() if name not in ("seed", "X_failed")})
-    check_room(problem.space, q)
+    problem.check_room(q)
     return problem
 
 
@@ -192,16 +212,22 @@ def _check_model(acqf: qEHIR, space: Space) -> None:
 
 def _warn(notices: Iterable[Notice]) -> None:
     for notice in notices:
-        warn(notice.worded(_WORDING).text, OptimizationWarning)
+        announce(notice.worded(_WORDING))
 
 
-def _without_barred_runs(acqf: qEHIR, space: Space) -> qEHIR:
-    """A run that breaks a rule cannot be used, so a legal point that is nearly as good is worth finding."""
-    if acqf.X_baseline is None or not (is_barred := space.barred(as_array(acqf.X_baseline))).any():
+def _for_the_space(acqf: qEHIR, space: Space) -> qEHIR:
+    """With its runs at home, less the cheap ones and those that break a rule. Those cannot be used as they are."""
+    if acqf.X_baseline is None:
+        if space.circumstances:
+            raise ValueError("`context` and `fidelity` need an `acqf` with `X_baseline`, and not `Y_baseline`.")
         return acqf
-    other = acqf._replace(acqf.model, acqf.X_baseline[torch.from_numpy(~is_barred)], None)
-    other.set_X_pending(acqf.X_pending)
-    return other
+    like, X = acqf.X_baseline, as_array(acqf.X_baseline)
+    is_dropped = space.barred(space.at_home(X)) | space.is_cheap(X)
+    if not is_dropped.any() and not space.circumstances:
+        return acqf
+    X, pending = X[~is_dropped], _rows("X_pending", acqf.X_pending, X.shape[1])
+    baseline, as_run, waiting = (like.new_tensor(rows) for rows in (space.at_home(X), X, space.at_home(pending)))
+    return acqf._carried(baseline, as_run, waiting if len(waiting) else None)
 
 
 def _bounds_of(bounds: Tensor | None, choices: Tensor | None, d: int | None) -> Tensor:
@@ -221,7 +247,9 @@ def _bounds_of(bounds: Tensor | None, choices: Tensor | None, d: int | None) -> 
 def _runs_of(acqf: qEHIR, X_failed: Tensor | None, d: int) -> Runs:
     """The points alone, since their results are in the user's model already."""
     known = [X for X in (acqf.X_baseline, *training_inputs(acqf.model)) if X is not None and X.shape[-1] == d]
-    observed = np.unique(np.vstack([np.empty((0, d)), *(_rows("X_baseline", X, d) for X in known)]), axis=0)
+    lists = [np.empty((0, d)), *(_rows("X_baseline", X, d) for X in known)]
+    recipes, counts = np.unique(np.vstack(lists), axis=0, return_counts=True)
+    observed = recipes.repeat(-(-counts // max(len(known), 1)), axis=0)  # a run is in each list, a replicate twice
     return Runs(observed, observed[:, :0], _rows("X_pending", acqf.X_pending, d), _rows("X_failed", X_failed, d))
 
 

@@ -96,6 +96,7 @@ def little_effort(monkeypatch):
 def time_limits(monkeypatch):
     """The deadline of each search, from a clock that reads 0 as it starts."""
     from botorch_mmbo.planning import choice
+    from botorch_mmbo.problem import form
 
     deadlines, make = [], choice.Request
 
@@ -103,6 +104,6 @@ def time_limits(monkeypatch):
         deadlines.append((request := make(*args)).deadline)
         return request
 
-    monkeypatch.setattr(choice, "time", SimpleNamespace(monotonic=lambda: 0))
+    monkeypatch.setattr(form, "time", SimpleNamespace(monotonic=lambda: 0))
     monkeypatch.setattr(choice, "Request", record)
     return deadlines

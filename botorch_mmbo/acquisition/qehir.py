@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from copy import copy
+from dataclasses import replace
 from functools import cache, partial
 from typing import Any, Self, cast
 
@@ -66,6 +67,8 @@ class qEHIR(MultiObjectiveMCAcquisitionFunction):
     Y_baseline: Tensor | None
     eta: Tensor
     objective: MCMultiOutputObjective
+    # Where the first rows of `X_baseline` were really run, if that was in other contexts.
+    _X_as_run: Tensor | None = None
 
     def __init__(
         self,
@@ -165,6 +168,14 @@ class qEHIR(MultiObjectiveMCAcquisitionFunction):
         other.set_X_pending(None)
         return other
 
+    def _carried(self, X_baseline: Tensor, X_as_run: Tensor, X_pending: Tensor | None) -> Self:
+        """A copy with these recipes as its baseline, which may have been run in other contexts."""
+        other = copy(self)
+        other._X_as_run = None if torch.equal(X_baseline, X_as_run) else X_as_run
+        other = other._replace(self.model, X_baseline, None)
+        other.set_X_pending(X_pending)
+        return other
+
     @torch.no_grad()
     def _prepare(self) -> None:
         sampler = self._sampler_of_paths()
@@ -210,6 +221,8 @@ class qEHIR(MultiObjectiveMCAcquisitionFunction):
     def _read_baseline(self, sample: Sample) -> tuple[Scoring, Tensor]:
         if self.X_baseline is not None:
             seen = sample(self.X_baseline).map(lambda values: values.flatten(1, -2))
+            if self._X_as_run is not None and self._path_shape is not None:
+                seen = _discounted(seen, sample(self._X_as_run).objectives.flatten(1, -2))
         else:
             assert self.Y_baseline is not None
             num_paths = self._num_paths()
@@ -288,6 +301,13 @@ class _OneObjective(MCMultiOutputObjective):
     @property
     def n_w(self) -> int:
         return getattr(self.single, "n_w", 1)
+
+
+def _discounted(seen: SampledObjectives, as_run: Tensor) -> SampledObjectives:
+    """A recipe from another context counts one standard deviation of the change lower, so it is worth running here."""
+    objectives, count = seen.objectives.clone(), as_run.shape[1]
+    objectives[:, :count] -= (objectives[:, :count] - as_run).std(dim=0, correction=0)
+    return replace(seen, objectives=objectives)
 
 
 def _contiguous(draw: Callable[[Tensor], Tensor], X: Tensor) -> Tensor:

@@ -23,6 +23,7 @@ from botorch_mmbo.ax.internals import Node, node_name, strategy_of
 from botorch_mmbo.ax.options import OPTIONS, read_options
 from botorch_mmbo.ax.queue import METADATA_KEY, Queue, memo
 from botorch_mmbo.ax.snapshot import Snapshot, digest
+from botorch_mmbo.planning.choice import Plan
 from botorch_mmbo.planning.proposal import Proposal, propose
 from botorch_mmbo.problem.problem import Problem
 from botorch_mmbo.problem.runs import Runs
@@ -56,8 +57,8 @@ class BatchNode(Node):
     def options(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in OPTIONS}
 
-    def _propose(self, problem: Problem, runs: Runs, q: int, seed: int) -> Proposal:
-        return propose(problem, runs, None, q, seed)
+    def _propose(self, problem: Problem, runs: Runs, plan: Plan) -> Proposal:
+        return propose(problem, runs, None, plan)
 
     def _annotate(
         self, points: list[TParameterization], later: list[TParameterization]
@@ -80,7 +81,8 @@ class BatchNode(Node):
         fixed = _fixed_values(self.experiment, None)
         if self.shared_parameters and (waiting := self._queue(self._context(snapshot, fixed)).waiting):
             limits.append(len(waiting))
-        if self.options["candidates"] or all(one.levels is not None for one in snapshot.parameters.inputs):
+        is_discrete = self.options["candidates"] or all(one.levels is not None for one in snapshot.parameters.inputs)
+        if is_discrete and not snapshot.problem.circumstances and not snapshot.problem.search.num_reserved:
             problem, runs = snapshot.problem_for(fixed, 1), snapshot.with_pending(snapshot.history.pending_arms())
             space = problem.space.excluding(runs.taken(problem.search.allow_repeats))
             limits.append(_remaining(space, self.batch_size))
@@ -107,7 +109,10 @@ class BatchNode(Node):
         if self._snapshot is None:
             self.prepare(experiment, data)
         assert self._snapshot is not None
-        snapshot, fixed = self._snapshot, _fixed_values(experiment, fixed_features)
+        fixed = _fixed_values(experiment, fixed_features)
+        if missing := [name for name in self._snapshot.context if name not in fixed]:
+            raise UserInputError(f"`{missing[0]}` is a context, so give its value now in `fixed_parameters`.")
+        self._snapshot = snapshot = self._snapshot.in_context(fixed)
         n = self.batch_size if n is None else check_count("n", n)
         check_size("n", n, "points in a batch")
         queue = self._queue(context := self._context(snapshot, fixed))
@@ -141,19 +146,27 @@ class BatchNode(Node):
                 f"This request spans two batches, each with its own settings of {list(self.shared_parameters)}.",
                 OptimizationWarning,
             )
-        q = max(n, self.batch_size if self.shared_parameters else queue.next_size(self.batch_size))
+        is_whole = self.shared_parameters or any(self.options[name] for name in ("budget", "controls", "replicates"))
+        q = max(n, self.batch_size if is_whole else queue.next_size(self.batch_size))
         problem, history = snapshot.problem_for(fixed, q), snapshot.history
         runs = snapshot.with_pending(history.pending_arms() + queue.handed_out + unattached)
         # Ax replays one random stream on every call, so the progress so far goes into the seed.
         entropy = [check_seed(self.seed), len(history.results), sum(len(run.arms) for run in self.strategy_runs)]
         seed = int(np.random.SeedSequence(entropy).generate_state(1)[0] >> 1)
-        proposal = self._propose(problem, runs, q, seed)
+        proposal = self._propose(problem, runs, Plan(q, seed, is_size_fixed=True))
         for notice in (*snapshot.parameters.overshoots(), *proposal.notices):
             if notice.topic != "exhausted":
                 announce(notice.worded(_WORDING))
         if not len(proposal.rows):
             raise _exhausted(self.strategy_runs, unattached)
-        problem.space.check(snapshot.parameters.encode(snapshot.decode(proposal.rows, fixed)))
+        rows = snapshot.parameters.encode(snapshot.decode(proposal.rows, fixed))
+        if problem.search.num_reserved:
+            rows = rows[
+                problem.space.excluding(np.vstack([problem.space.at_home(runs.observed), problem.controls])).distinct(
+                    rows
+                )
+            ]
+        problem.space.check(rows)
         return proposal.rows.tolist()
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import nullcontext
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import cast
 
@@ -36,6 +36,7 @@ class Fit:
     spec: GeneratorSpec
     seed: int
     _moments: dict[str, dict[str, tuple[float, float]]] = field(default_factory=dict)
+    _references: dict[str, dict[str, tuple[float, str]]] = field(default_factory=dict)  # by context
 
     @property
     def own(self) -> SurrogateSpec | None:
@@ -56,10 +57,12 @@ class Fit:
             settings, data = adapter_settings(self.own or self._planned()), Data(df=self._with_known_metrics())
             return fit_afresh(self.spec, self.snapshot.history.experiment, data=data, **settings)
 
-    @cached_property
-    def reference_point(self) -> dict[str, list[float | str]]:
+    def reference_point(self, now: Snapshot) -> dict[str, list[float | str]]:
         """By metric name: the value in the user's units, and whether it was "given" or "inferred"."""
-        entries = self.predictor.believed.describe_reference_point()
+        if (context := repr(now.context)) not in self._references:
+            predictor = replace(self.predictor, problem=now.problem, runs=now.runs)
+            self._references[context] = predictor.believed.describe_reference_point()
+        entries = self._references[context]
         return {name: list(entries[name]) for name in self.snapshot.history.goals.config.objective.metric_names}
 
     def _signature(self, name: str) -> str:

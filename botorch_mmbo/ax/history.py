@@ -5,7 +5,8 @@ import re
 from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Self
+from itertools import groupby
+from typing import Literal, Self
 
 import numpy as np
 import pandas as pd
@@ -19,6 +20,7 @@ from numpy.typing import ArrayLike
 
 from botorch_mmbo.ax.goals import Goals
 from botorch_mmbo.ax.internals import node_name
+from botorch_mmbo.ax.queue import memo
 
 # Trials that will bring no result, and that nobody waits for. As in Ax, abandoned ones are not among them.
 _OVER = (TrialStatus.FAILED, TrialStatus.STALE, TrialStatus.EARLY_STOPPED)
@@ -88,9 +90,28 @@ class History:
         table = table[np.isinf(table["mean"].astype(float)) & table["metric_signature"].isin(self.goals.metrics)]
         return list(table.loc[self._is_final(table), ["trial_index", "metric_name"]].itertuples(index=False))
 
+    def runs_that_are(self, state: Literal["is_completed", "is_early_stopped", "is_running"]) -> set[tuple[int, str]]:
+        """Each as its trial and its arm, unless the arm was abandoned."""
+        trials = (trial for trial in self._trials() if getattr(trial.status, state))
+        return {(trial.index, arm.name) for trial in trials for arm in trial.active_arms}
+
+    def has_enough(self, needed: int, completed: int) -> bool:
+        """For a model. A stopped trial counts if it has a reading, once there are two `completed` runs to go by."""
+        table = self._usable[self._usable["metric_signature"].isin(self.goals.metrics)]
+        stopped = self.runs_that_are("is_early_stopped") & {*zip(table["trial_index"], table["arm_name"], strict=True)}
+        return completed + len(stopped) * (completed >= 2) >= needed
+
+    def plates(self) -> list[list[BaseTrial]]:
+        """The trial of each row of `results`, by plate: a batch trial, or neighbours that were asked for together."""
+
+        def plate_of(trial: BaseTrial) -> object:
+            return trial.index if isinstance(trial, BatchTrial) else memo(trial.generator_runs[0]).get("context")
+
+        trials = (self.experiment.trials[index] for index, _ in self.results.index)
+        return [list(members) for _, members in groupby(trials, plate_of)]
+
     def _is_final(self, table: pd.DataFrame) -> np.ndarray:
-        completed = (trial for trial in self._trials() if trial.status.is_completed)
-        counted = {(trial.index, arm.name) for trial in completed for arm in trial.active_arms}
+        counted = self.runs_that_are("is_completed")
         return np.array([key in counted for key in zip(table["trial_index"], table["arm_name"], strict=True)], bool)
 
     def _by_run(self, column: str) -> pd.DataFrame:

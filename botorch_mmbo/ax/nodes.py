@@ -20,6 +20,7 @@ from botorch_mmbo.ax.base import BatchNode
 from botorch_mmbo.ax.fit import Fit
 from botorch_mmbo.ax.options import Options, spelled_out
 from botorch_mmbo.ax.snapshot import Snapshot
+from botorch_mmbo.planning.choice import Plan
 from botorch_mmbo.planning.proposal import Proposal, propose
 from botorch_mmbo.problem.problem import Problem
 from botorch_mmbo.problem.runs import Runs
@@ -93,14 +94,16 @@ class ModelNode(BatchNode):
         assert self._latest_fit is not None
         return self._latest_fit
 
-    def _propose(self, problem: Problem, runs: Runs, q: int, seed: int) -> Proposal:
+    def _propose(self, problem: Problem, runs: Runs, plan: Plan) -> Proposal:
         assert self._snapshot is not None
-        predictor = replace(self._fit_now.predictor, runs=runs)  # the fit may be older than the latest failed trial
-        proposal = propose(problem, runs, predictor, q, seed, self._choose)
+        # The fit may be older than the latest failed trial, or than the context.
+        predictor = replace(self._fit_now.predictor, problem=self._snapshot.problem, runs=runs)
+        proposal = propose(problem, runs, predictor, replace(plan, method=self._choose))
         return replace(proposal, notices=[*self._snapshot.left_out(), *proposal.notices])
 
     def _annotate(self, points: list[TParameterization], later: list[TParameterization]) -> tuple[TModelPredict, dict]:
-        return self._fit_now.predict(points, later), {"reference_point": self._fit_now.reference_point}
+        assert self._snapshot is not None
+        return self._fit_now.predict(points, later), {"reference_point": self._fit_now.reference_point(self._snapshot)}
 
 
 class MMBONode(ModelNode):

@@ -100,6 +100,16 @@ def _as_censored(argument: str, given: Any) -> dict[str, Any]:
     return {"outcomes": {name: {} for name in given}}
 
 
+def _names(argument: str, given: Any) -> list[str] | None:
+    if (names := as_list(given)) is None or not all(isinstance(name, str) for name in names):
+        raise TypeError(f"`{argument}` must be a list of parameters, as in ['humidity'], not {given!r}.")
+    return names or None
+
+
+def _controls(argument: str, given: Any) -> Any:
+    return _rows(argument, given) if isinstance(given, pd.DataFrame) else _plain_if_any(argument, given)
+
+
 class Options(TypedDict, total=False):
     shared_parameters: Annotated[
         Sequence[str] | Mapping[str, int | Mapping[str, int]],
@@ -222,6 +232,40 @@ class Options(TypedDict, total=False):
             names="objective or limited metric",
             needs_default_model=True,
         ),
+    ]
+    context: Annotated[
+        Sequence[str] | None,
+        Option(
+            "Parameters that are observed and not set. Each request gives their values in `fixed_parameters`.",
+            keep=_names,
+            format=6,
+        ),
+    ]
+    fidelity: Annotated[
+        Mapping[str, Any] | None,
+        Option(
+            '`{parameter: full value}` for one that makes trials cheaper, or `{parameter: {"full": value, "cost": '
+            "{value: cost}}}`. One of Ax's own fidelity parameters has its full value already.",
+            pieces.as_fidelity,
+            format=6,
+        ),
+    ]
+    budget: Annotated[
+        float | None,
+        Option("With a fidelity, the most that a whole batch may cost.", pieces.as_search_option, keep=plain, format=6),
+    ]
+    controls: Annotated[
+        int | Rows | None,
+        Option(
+            "Parameterizations that end every batch, or a number of them to take from the most repeated arms.",
+            pieces.as_search_option,
+            keep=_controls,
+            format=6,
+        ),
+    ]
+    replicates: Annotated[
+        int | None,
+        Option("How many trials of each batch repeat the best arms.", pieces.as_search_option, format=6),
     ]
 
 

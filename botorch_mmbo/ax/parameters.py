@@ -87,6 +87,10 @@ class Parameters:
         """Sorted, since storage may change their order, and that must not change a batch."""
         return [self._bounded_sum(one) for one in sorted(self.search_space.parameter_constraints, key=repr)]
 
+    def fidelities(self) -> dict[str, Any]:
+        """The full value of each of Ax's own."""
+        return {name: one.target_value for name, one in self._tunable.items() if one.is_fidelity}
+
     def holding(self, fixed: TParameterization) -> Iterator[Rule]:
         for name, value in fixed.items():
             if name not in self._constants or self._constants[name] != value:
@@ -186,7 +190,6 @@ def _require_support(parameter: Parameter) -> None:
             parameter, RangeParameter | ChoiceParameter | FixedParameter | DerivedParameter
         ),
         "hierarchical": parameter.is_hierarchical,
-        "a fidelity": parameter.is_fidelity,
         "a task": getattr(parameter, "is_task", False),
     }
     for kind, applies in kinds.items():

@@ -3,12 +3,13 @@
 import hashlib
 import json
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 from ax.core.arm import Arm
+from ax.core.batch_trial import BatchTrial
 from ax.core.data import Data
 from ax.core.experiment import Experiment
 from ax.core.types import TParameterization
@@ -18,13 +19,15 @@ from botorch_mmbo._notices import Notice, listing
 from botorch_mmbo.ax.history import History
 from botorch_mmbo.ax.options import OPTIONS, pieces_of
 from botorch_mmbo.ax.parameters import Parameters, as_user_input_error
+from botorch_mmbo.ax.readings import early_readings
+from botorch_mmbo.problem.circumstances import Fidelity
 from botorch_mmbo.problem.form import Form
-from botorch_mmbo.problem.pieces import read_pieces
+from botorch_mmbo.problem.outcomes import Outcome
+from botorch_mmbo.problem.pieces import as_context, as_fidelity, plain, read_pieces
 from botorch_mmbo.problem.problem import Problem
 from botorch_mmbo.problem.reading import read_problem
 from botorch_mmbo.problem.runs import Runs, checked_sides
 from botorch_mmbo.problem.table import Recipes, Table
-from botorch_mmbo.space.building import check_room
 
 
 @dataclass(frozen=True)
@@ -33,6 +36,7 @@ class Snapshot:
     history: History
     options: Mapping[str, Any]
     with_relative: bool  # whether to keep the bounds that are relative to a baseline, which needs its result
+    asked: TParameterization = field(default_factory=dict)  # values of the context, if not those of the latest trial
 
     @classmethod
     def of(
@@ -42,6 +46,21 @@ class Snapshot:
         if options.get("pass_fail") and history.raw_data.full_df.empty:  # Ax learns of a metric from its first result
             options = {**options, "pass_fail": [name for name in options["pass_fail"] if name in experiment.metrics]}
         return cls(Parameters(experiment.search_space), history, options, with_relative)
+
+    def in_context(self, values: TParameterization) -> Self:
+        """With those of the values that are of the context."""
+        asked = {name: values[name] for name in self.options.get("context") or () if name in values}
+        return self if asked == self.asked else replace(self, asked=asked)
+
+    @cached_property
+    def context(self) -> TParameterization:
+        """Before any trial has a value, the lowest stands in."""
+        found, arms = {}, self.history.tried_arms() if self.options.get("context") else []
+        for name in self.options.get("context") or ():
+            one = self.parameters.inputs.find("`context`", name)
+            seen = one.encode([arm.parameters.get(name) for arm in arms])
+            found[name] = one.decode(np.append(one.ends[0], seen[one.can_repeat(seen)])[-1:])[0]
+        return found | self.asked
 
     @cached_property
     def digest(self) -> str:
@@ -61,6 +80,8 @@ class Snapshot:
                     raise ValueError(f"`{argument}` names `{name}`, which is no {kind}. Those are {listing(names)}.")
                 if "target" in section and "reference" in stated["outcomes"][name]:
                     raise ValueError(f"`{name}` has a target, so it cannot have a threshold. Give it a 'reference'.")
+        pieces = {"is_fidelity": as_fidelity("is_fidelity", self.parameters.fidelities())} | pieces
+        pieces["context"] = as_context("context", plain("context", self.context))
         return read_pieces({"objective": stated} | pieces, self.parameters.inputs)
 
     @cached_property
@@ -84,9 +105,13 @@ class Snapshot:
 
     def problem_for(self, fixed: TParameterization, q: int) -> Problem:
         """With these parameters held. It is an error if that leaves no room for q points."""
-        problem = self.problem.having(*self.parameters.holding(fixed))
+        problem, circumstances = self.problem, [rule.input for rule in self.problem.circumstances]
+        if fixed.keys() & circumstances:
+            rules = [replace(r, only=fixed.get(r.input)) if isinstance(r, Fidelity) else r for r in problem.rules]
+            problem = replace(problem, rules=rules)
+        problem = problem.having(*self.parameters.holding({k: v for k, v in fixed.items() if k not in circumstances}))
         with as_user_input_error():
-            check_room(problem.space, q)
+            problem.check_room(q)
         return problem
 
     def with_pending(self, arms: Sequence[Arm]) -> Runs:
@@ -111,9 +136,24 @@ class Snapshot:
             censored=np.column_stack(sides),
             variances=history.variances[metrics].to_numpy(),
             outside=self.parameters.break_a_fixed_value([arm.parameters for arm in history.measured_arms()]),
+            plates=self._drifting_plates(),
+            early=early_readings(history, self.parameters, self._read_early()),
         )
         with as_user_input_error():
             return self.problem.completed(runs)
+
+    def _drifting_plates(self) -> list[object]:
+        """Single trials that were asked for together count as a plate only where the user runs controls."""
+        names: list[object] = []
+        for number, trials in enumerate(self.history.plates(), start=1):
+            first, last = trials[0].index, trials[-1].index
+            name = f"{number} (trial {first})" if first == last else f"{number} (trials {first} to {last})"
+            names += [name if self.options.get("controls") or isinstance(trials[0], BatchTrial) else None] * len(trials)
+        return names
+
+    def _read_early(self) -> list[Outcome]:
+        """The outcomes, of which a censored one is not to be read before a trial's end."""
+        return [Outcome(one.name) if one.name in self.flags else one for one in self.problem.outcomes]
 
     def rows(self, arms: Sequence[Arm]) -> ndarray:
         """Of those arms that have a place in the space."""

@@ -59,4 +59,7 @@ class _EnoughResults(TransitionCriterion):
     def is_met(self, experiment: Experiment, curr_node: GenerationNode) -> bool:
         needed = self.threshold or runs_to_start(len(experiment.search_space.tunable_parameters))
         finished = sum(len(trial.arms) for trial in experiment.trials.values() if trial.status.is_terminal)
-        return finished >= needed and len(History.of(experiment).results) >= needed
+        if finished < needed:
+            return False
+        history = History.of(experiment)
+        return history.has_enough(needed, len(history.results))

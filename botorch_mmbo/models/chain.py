@@ -14,6 +14,7 @@ from numpy.random import Generator
 
 from botorch_mmbo._compiled import jit
 from botorch_mmbo.models.censoring import fold, precision_of, redraw, slide, unfold
+from botorch_mmbo.models.drift import Plates, corrected, for_the_average_plate, move_plates
 from botorch_mmbo.models.encoding import KernelColumns
 from botorch_mmbo.models.kernel import multiply_by_factor, scale
 from botorch_mmbo.models.latent import MEAN_VARIANCE, jitter
@@ -65,7 +66,9 @@ class Latent(NamedTuple):
 class Chain:
     """A censored run has a latent value of its own, which follows from its number in `free`."""
 
-    def __init__(self, data: Data, num_blocks: int, rng: Generator) -> None:
+    def __init__(self, data: Data, num_blocks: int, rng: Generator, plates: Plates | None = None) -> None:
+        self._plates, self._readings = plates or Plates.none(len(data.y)), data.y
+        self._drifts = np.zeros((self._plates.number, 2))
         (d, n), self._data, self._rng = data.U.shape, data, rng
         self._num_related = len(data.level_edges) - 2
         self._state, self._free = first_state(d, self._num_related), np.zeros(n)
@@ -74,9 +77,24 @@ class Chain:
         self._moves, self._prior = _moves(d, self._num_related), state_prior(len(self._state), data.is_pass_fail)
 
     def sweep(self) -> None:
+        if self._plates.number:
+            self._move_plates()
         if self._data.censored.any():
             self._free = _move_censored(self._R, self._state, self._free, self._data, self._rng)
         self._state, self._R = _sweep(self._R, self._state, self._free, self._moves, self._prior, self._data, self._rng)
+
+    def _move_plates(self) -> None:
+        """The rest of the chain sees the results as an average plate would have read them."""
+        data, latent = self._data, _latent(self._R, self._state, self._data)
+        roots = np.array([self._root(latent, b) for b in range(len(self._R))])
+        own_warp = outcome_warp(self._state, data.levels[: data.level_edges[1]])
+        held = roots, own_warp, latent.z, data.censored, self._free
+        self._drifts = move_plates(self._drifts, self._plates, self._readings, held, self._rng)
+        self._data = data._replace(y=corrected(self._readings, self._plates, self._drifts))
+
+    def _root(self, latent: Latent, block: int) -> ndarray:
+        rows = slice(block * self._R.shape[1], (block + 1) * self._R.shape[1])
+        return _root(self._R[block], latent.variance, latent.gains[rows], latent.noise[rows])
 
     def draw(self) -> tuple[ndarray, ...]:
         """The present state as one row of `Draws`."""
@@ -90,15 +108,16 @@ class Chain:
             new_noise = np.median(latent.noise[is_own])
         own_warp = _warp_of(state, data.levels[: data.level_edges[1]], data.is_pass_fail)
         targets, noise = self._targets(latent) / latent.gains, latent.noise / latent.gains**2
-        return settings, own_warp, np.array([latent.variance, new_noise]), targets, noise, self._likeness()
+        variances = np.array([latent.variance, new_noise])
+        own_warp, plates = for_the_average_plate(own_warp, self._plates, self._drifts)
+        return settings, own_warp, variances, targets, noise, self._likeness(), plates
 
     def _targets(self, latent: Latent) -> ndarray:
         """The latent value of each run."""
         data, values = self._data, latent.z.copy()
         for b, R in enumerate(self._R):
             rows = slice(b * len(R), (b + 1) * len(R))
-            L = _root(R, latent.variance, latent.gains[rows], latent.noise[rows])
-            values[rows] = unfold(L, latent.z[rows], data.censored[rows], self._free[rows])[0]
+            values[rows] = unfold(self._root(latent, b), latent.z[rows], data.censored[rows], self._free[rows])[0]
         if len(self._R) == 1 or not data.censored.any():
             return values
         # The blocks have drawn theirs apart, and a GP on all runs needs them to agree.

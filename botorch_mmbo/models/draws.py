@@ -11,6 +11,7 @@ from numpy.random import default_rng
 from botorch_mmbo._compiled import over_paths
 from botorch_mmbo.models import warp
 from botorch_mmbo.models.chain import Chain, Data
+from botorch_mmbo.models.drift import Plates
 from botorch_mmbo.models.kernel import ProductKernel
 from botorch_mmbo.models.latent import UNMEASURED, LatentGPs
 from botorch_mmbo.models.scales import bounds_of, distinct, most_bend, own_levels
@@ -36,6 +37,7 @@ class Draws(NamedTuple):
     targets: ndarray  # of each run, on the latent scale
     noise: ndarray
     likeness: ndarray  # of each related campaign
+    plates: ndarray = np.empty((0, 0, 2))  # each plate reads an intercept plus a slope times what an average one does
 
     @property
     def bounds(self) -> tuple[float, float]:
@@ -67,7 +69,7 @@ def _draw_some(start: int, stop: int, runs: TrainingSet, found: dict[int, tuple[
     U = runs.U[~is_related, : len(categorical)]
     for k in runs.modelled[start:stop]:
         outcome = runs.outcomes[k]
-        wild = wild_runs(U, categorical, outcome.y)
+        wild = wild_runs(U, categorical, np.where(runs.is_early, np.nan, outcome.y))
         left_out = [run for run in wild if has_company(run, U, categorical, outcome.y)]
         draws = draw_one(runs, outcome._replace(y=np.where(np.isin(np.arange(len(U)), left_out), np.nan, outcome.y)))
         every_run = torch.arange(len(runs.U))
@@ -114,7 +116,11 @@ def draw_one(runs: TrainingSet, outcome: OutcomeData) -> Draws:
         is_informative=is_informative,
         is_pass_fail=outcome.is_pass_fail,
     )
-    draws = _sample(Chain(data, num_blocks, default_rng(runs.seed)), _num_draws(len(runs.U)), len(rows))
+    plates = None
+    if runs.plates is not None and is_informative and not outcome.is_pass_fail:
+        members = np.append(np.full(len(y) - len(outcome.y), -1), runs.plates)
+        plates = Plates.of(members[rows], runs.plates.max() + 1, np.array(levels[0]))
+    draws = _sample(Chain(data, num_blocks, default_rng(runs.seed), plates), _num_draws(len(runs.U)), len(rows))
     draws.warps[:] = warp.with_ends(draws.warps, levels[0][0], levels[0][-1])
     draws.warps[:, [warp.FLOOR, warp.CEILING]] = bounds[0]
     draws.likeness[:, [np.isnan(y).all() for y in related]] = np.nan

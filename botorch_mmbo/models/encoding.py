@@ -19,7 +19,7 @@ _LEAST_SHARE = 0.03  # of the first trait's variance, for another to be kept
 
 
 class KernelColumns(NamedTuple):
-    """The inputs come first, then the traits, then a flag for each related campaign."""
+    """The inputs come first, then the traits, any progress of the runs, and a flag for each related campaign."""
 
     kinds: ndarray
     categorical: ndarray  # whether its values are only ever the same or different
@@ -58,6 +58,7 @@ class Encoding:
     levels: dict[int, ndarray]  # of each category, in rising order
     traits: dict[int, Traits] = field(default_factory=dict)
     num_related: int = 0
+    has_progress: bool = False  # whether some results were read before the end of their runs
 
     @classmethod
     def over(cls, X: ndarray, ends: ndarray, categories: Mapping[int, ndarray]) -> Self:
@@ -86,6 +87,7 @@ class Encoding:
         kinds = np.array(
             [CATEGORY if j in self.levels else NUMBER for j in range(d)]
             + [TRAIT] * len(parents)
+            + [NUMBER] * self.has_progress
             + [CAMPAIGN] * self.num_related
         )
         owners, shares = np.arange(len(kinds)), np.zeros(len(kinds))
@@ -99,8 +101,8 @@ class Encoding:
         """A mask of the inputs."""
         return self.columns.categorical[: len(self.lower)]
 
-    def __call__(self, X: Tensor, campaign: int = 0) -> Tensor:
-        """Campaign 0 is our own."""
+    def __call__(self, X: Tensor, campaign: int = 0, progress: ndarray | float = 1.0) -> Tensor:
+        """Campaign 0 is our own. A result at the end of its run has a progress of 1."""
         if X.shape[-1] != len(self.lower):
             raise ValueError(f"`X` has {X.shape[-1]} columns, and the model takes {len(self.lower)}.")
         X = X.to("cpu", torch.float64)
@@ -110,8 +112,9 @@ class Encoding:
             nearest = torch.bucketize(values, (known[1:] + known[:-1]) / 2)
             # A float32 copy of a level is slightly off. Any other value is a level that was never run.
             U[..., j] = torch.where(torch.isclose(values, known[nearest], rtol=1e-6), nearest, len(levels))
-        if not self.traits and not self.num_related:
+        if not self.traits and not self.num_related and not self.has_progress:
             return U
         traits = [torch.from_numpy(one.values)[U[..., j].detach().long()] for j, one in self.traits.items()]
         flags = (torch.arange(1, self.num_related + 1) == campaign).expand(*U.shape[:-1], -1)
-        return torch.cat([U, *traits, flags], dim=-1)
+        shares = torch.as_tensor(progress, dtype=U.dtype).expand(U.shape[:-1])[..., None]
+        return torch.cat([U, *traits, *[shares] * self.has_progress, flags], dim=-1)

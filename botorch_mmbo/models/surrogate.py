@@ -36,7 +36,8 @@ class SurrogateModel(ModelWithPaths):
     def __init__(self, runs: TrainingSet, draws: dict[int, Draws], suspects: Sequence[Suspect] = ()) -> None:
         super().__init__()
         self.runs, self.draws, self.suspects = runs, draws, suspects
-        self._all = Draws(*map(np.concatenate, zip(*draws.values(), strict=True)))
+        parts = [own._replace(plates=own.plates[:, :0]) for own in draws.values()]  # a verdict has none
+        self._all = Draws(*map(np.concatenate, zip(*parts, strict=True)))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """The warps of release 3640e23 lack the last few numbers, and zeros there leave them as they were."""
@@ -82,7 +83,7 @@ class SurrogateModel(ModelWithPaths):
         """
         U, num_related = self._gps.U, len(self.runs.related)
         own = (~U[:, U.shape[1] - num_related :].any(dim=1)).nonzero()[:, 0]
-        recipes = U[own].unique(dim=0, return_inverse=True)[1]
+        recipes = U[own, : self.runs.X.shape[1]].unique(dim=0, return_inverse=True)[1]
         is_held = recipes % -(-len(own) // _MOST_HELD_OUT) == 0
         return dict(zip(self.draws, self._gps.explained(own[is_held], recipes[is_held], len(self.draws)), strict=True))
 

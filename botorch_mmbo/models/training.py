@@ -41,6 +41,12 @@ class TrainingSet:
     encoding: Encoding
     seed: int
     related: tuple[ndarray, ...] = ()  # the points of each related campaign
+    progress: ndarray | None = None  # of each run when it was read, as a share. None is all ones
+    plates: ndarray | None = None  # of each run, numbered from 0, or -1 for none
+
+    @property
+    def is_early(self) -> ndarray:
+        return np.zeros(len(self.X), dtype=bool) if self.progress is None else self.progress < 1
 
     @property
     def modelled(self) -> list[int]:
@@ -49,8 +55,9 @@ class TrainingSet:
     @cached_property
     def U(self) -> ndarray:
         """The runs of the related campaigns, and then our own."""
-        parts = [*enumerate(self.related, start=1), (0, self.X)]
-        return np.vstack([self.encoding(torch.from_numpy(X), campaign).numpy() for campaign, X in parts])
+        parts = [self.encoding(torch.from_numpy(X), campaign) for campaign, X in enumerate(self.related, start=1)]
+        own = self.encoding(torch.from_numpy(self.X), 0, 1.0 if self.progress is None else self.progress)
+        return torch.cat([*parts, own]).numpy()
 
     @cached_property
     def campaigns(self) -> ndarray:
@@ -66,4 +73,6 @@ class TrainingSet:
             )
             for one, y in zip(self.outcomes, Y.T, strict=True)
         ]
-        return replace(self, X=np.vstack([self.X, X]), outcomes=outcomes)
+        progress = None if self.progress is None else np.append(self.progress, np.ones(len(X)))
+        plates = None if self.plates is None else np.append(self.plates, np.full(len(X), -1))
+        return replace(self, X=np.vstack([self.X, X]), outcomes=outcomes, progress=progress, plates=plates)

@@ -1,9 +1,8 @@
 """From an acquisition function to a checked batch. This is where all three ways in meet."""
 
 import math
-import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy import ndarray
@@ -13,13 +12,16 @@ from botorch_mmbo._notices import Notices
 from botorch_mmbo.acquisition.qehir import qEHIR
 from botorch_mmbo.models.surrogate import SurrogateModel
 from botorch_mmbo.planning.design import spread_design
-from botorch_mmbo.planning.diagnosis import note_hard_start, note_short_batch
+from botorch_mmbo.planning.diagnosis import note_cost, note_hard_start, note_short_batch, note_wells
 from botorch_mmbo.planning.success import fit_success
-from botorch_mmbo.problem.form import SearchSection
+from botorch_mmbo.planning.wells import around, reserved_wells, with_repeats
+from botorch_mmbo.problem.problem import Problem
 from botorch_mmbo.problem.runs import Runs
+from botorch_mmbo.search.cheap import Purse, choose_by_cost, start_by_cost
 from botorch_mmbo.search.joint import choose_jointly
 from botorch_mmbo.search.request import Method, Request
-from botorch_mmbo.space.blocks import grouped
+from botorch_mmbo.space.blocks import admitted, grouped
+from botorch_mmbo.space.points import beside
 from botorch_mmbo.space.space import Space
 
 
@@ -29,37 +31,71 @@ class Plan:
 
     q: int
     seed: int
-    search: SearchSection
     method: Method = choose_jointly
+    is_size_fixed: bool = False  # whether a budget must stretch to all q runs
 
 
 def choose(
     acqf: qEHIR,
     to_model: Callable[[Tensor], Tensor],
     success: SurrogateModel | None,
-    space: Space,
+    problem: Problem,
     runs: Runs,
     plan: Plan,
     notices: Notices,
 ) -> ndarray:
-    """Up to q rows of `space`, the most useful first. `to_model` turns such rows into the inputs of `acqf`."""
-    deadline = math.inf if plan.search.timeout_sec is None else time.monotonic() + plan.search.timeout_sec
-    space = space.excluding(runs.taken(plan.search.allow_repeats))
+    """Up to q rows of the space, the most useful first. `to_model` turns such rows into the inputs of `acqf`."""
+    search, deadline = problem.search, problem.search.deadline()
+    space = problem.space.excluding(runs.taken(search.allow_repeats))
     request = Request(acqf, to_model, success, space, plan.q, runs.observed, runs.pending, plan.seed, deadline, notices)
-    batch = plan.method(request)
-    if len(batch):
-        note_hard_start(request.landscape(), batch, notices)
-    return _checked(space, batch, plan, notices)
+    wells = reserved_wells(problem, runs, request.landscape() if search.num_reserved else None)
+
+    def fill(part: Space, batch: ndarray) -> ndarray:
+        rest, purse = replace(request.given(batch), space=part), _purse(problem, plan, batch)
+        return plan.method(rest) if purse is None else choose_by_cost(rest, plan.method, purse)
+
+    batch = around(wells, space, plan.q, fill)
+    if len(batch) > len(wells):
+        note_hard_start(request.landscape(), space.at_home(batch[len(wells) :]), notices)
+    return _checked(problem, space, batch[len(wells) :], wells, plan, notices)
 
 
-def choose_a_start(space: Space, runs: Runs, plan: Plan, notices: Notices) -> ndarray:
-    """The same without a model of the results."""
-    space = space.excluding(runs.taken(plan.search.allow_repeats))
+def choose_a_start(problem: Problem, runs: Runs, plan: Plan, notices: Notices) -> ndarray:
+    """The same without a model of the results. With no run to repeat, replicates are of the design's own points."""
+    space, rng = problem.space.excluding(runs.taken(problem.search.allow_repeats)), np.random.default_rng(plan.seed)
     success = fit_success(None, space, runs) if runs.placed.any() else None
-    return _checked(space, spread_design(space, plan.q, np.random.default_rng(plan.seed), success), plan, notices)
+    wells, seeds, replicates = reserved_wells(problem, runs, None), runs.X[:0], problem.search.replicates
+
+    def fill(part: Space, batch: ndarray) -> ndarray:
+        size, purse = plan.q - len(batch), _purse(problem, plan, batch)
+        design = spread_design(replace(part, taken=part.at_home(part.taken)) if purse else part, size, rng, success)
+        return design if purse is None else start_by_cost(design, part, purse)
+
+    if replicates and len(wells) == len(problem.controls) and (rest := beside(space, wells)) is not None:
+        most = 1 if space.costs else min(replicates, plan.q - len(wells) - replicates)
+        seeds = admitted(space.blocks, wells, spread_design(rest, most, rng, success))[len(wells) :]
+        wells = with_repeats(space, np.vstack([seeds, wells]), seeds, replicates)[len(seeds) :]
+    batch = around(np.vstack([wells, seeds]), space, plan.q, fill)
+    return _checked(problem, space, batch[len(wells) :], wells, plan, notices)
 
 
-def _checked(space: Space, batch: ndarray, plan: Plan, notices: Notices) -> ndarray:
-    space.check(batch)
-    note_short_batch(len(batch), plan.q, notices)
+def _purse(problem: Problem, plan: Plan, batch: ndarray) -> Purse | None:
+    """For the rest of a batch."""
+    if (costs := problem.space.costs) is None:
+        return None
+    q, spent, budget = plan.q - len(batch), costs.of(batch).sum(), problem.search.budget or math.inf
+    if plan.is_size_fixed and budget * (1 + 1e-9) < (least := spent + q * costs.least):
+        raise ValueError(f"`budget` is {budget:g}, and a batch of {plan.q} costs at least {least:.3g}.")
+    return Purse(costs, q, budget - spent, plan.is_size_fixed)
+
+
+def _checked(problem: Problem, space: Space, chosen: ndarray, wells: ndarray, plan: Plan, notices: Notices) -> ndarray:
+    """The reserved wells go last."""
+    space.check(chosen, wells)
+    batch, purse = np.vstack([chosen, wells]), _purse(problem, plan, chosen[:0])
+    if purse is None or purse.budget - purse.costs.of(batch).sum() >= purse.costs.at(purse.costs.offered[0]):
+        note_short_batch(len(batch), plan.q, notices)
+    note_wells(problem, wells, notices)
+    if purse is not None and len(batch):
+        note_cost(purse, batch, notices)
     return batch[grouped(space.blocks, batch)]

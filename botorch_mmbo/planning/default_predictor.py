@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -16,8 +15,8 @@ from botorch_mmbo.models.encoding import Encoding
 from botorch_mmbo.models.surrogate import SurrogateModel
 from botorch_mmbo.models.training import OutcomeData, TrainingSet
 from botorch_mmbo.planning import model_notices
+from botorch_mmbo.planning.plates import plate_notices
 from botorch_mmbo.planning.predictor import Predictor
-from botorch_mmbo.problem.front import MeasuredFront
 from botorch_mmbo.problem.outcomes import UNBOUNDED, PassFail
 from botorch_mmbo.problem.problem import Problem
 from botorch_mmbo.problem.runs import Runs
@@ -64,19 +63,26 @@ class DefaultPredictor(Predictor):
     def fit(cls, problem: Problem, runs: Runs, seed: int = 0) -> Self:
         problem.require_something_to_learn()
         problem.check_results(runs)
-        X, related = runs.X[runs.placed], problem.knowledge.related
+        fitted, related = _with_early_readings(runs), problem.knowledge.related
+        X, progress = fitted.X[fitted.placed], None
         points = np.vstack([X, *(one.X for one in related)])
-        check_size("related", len(points), "observations")
+        check_size("related", len(points) - len(fitted.X) + len(runs.X), "observations")
+        if runs.early is not None:
+            progress = np.append(np.ones(runs.placed.sum()), runs.early.progress)
         encoding = Encoding.of(problem.space, points).described(problem.knowledge.descriptors)
-        encoding = replace(encoding, num_related=len(related))
-        training = TrainingSet(X, list(_outcome_data(problem, runs)), encoding, seed, tuple(one.X for one in related))
+        encoding = replace(encoding, num_related=len(related), has_progress=progress is not None)
+        outcomes, campaigns = list(_outcome_data(problem, fitted)), tuple(one.X for one in related)
+        training = TrainingSet(X, outcomes, encoding, seed, campaigns, progress, fitted.plate_numbers())
         return cls(problem, runs, SurrogateModel.fit(training), lambda rows: rows, problem.values_in)
 
-    @cached_property
-    def believed(self) -> MeasuredFront:
-        Y = self.runs.Y.copy()
-        Y[self.runs.placed] = np.where(self.model.left_out, np.nan, Y[self.runs.placed])
-        return MeasuredFront(self.problem, replace(self.runs, Y=Y))
+    @property
+    def _slips(self) -> ndarray:
+        slips = np.zeros(self.runs.Y.shape, dtype=bool)
+        slips[self.runs.placed] = self.model.left_out[~self.model.runs.is_early]
+        return slips
+
+    def _centre(self, rows: ndarray) -> ndarray:
+        return self.model.centre(torch.from_numpy(rows)).numpy()
 
     @property
     def is_pass_fail(self) -> ndarray:
@@ -87,6 +93,7 @@ class DefaultPredictor(Predictor):
         return [
             *model_notices.decisions(self.model, self.problem, self.runs),
             *model_notices.likenesses(self.model, self.problem),
+            *plate_notices(self.model, self.runs),
             *model_notices.lack_of_pattern(self.model),
             *model_notices.lone_failures(self.model, self.success, self.problem, self.runs),
         ]
@@ -99,8 +106,8 @@ class DefaultPredictor(Predictor):
 
     def validate(self) -> tuple[Predictions, list[float]]:
         """Each run as predicted without it, and the R² of each outcome."""
-        held_out = self._cross_validate()
-        measured = self.believed.runs.Y[self.runs.placed]
+        held_out = Predictions(*(part[~self.model.runs.is_early] for part in self._cross_validate()))
+        measured = np.where(self._slips, np.nan, self.runs.Y)[self.runs.placed]
         # A prediction on the right side of a censored result has no known error.
         is_right = self.runs.sides[self.runs.placed] * (held_out.median - measured) > 0
         predicted = np.where(is_right, measured, held_out.median)
@@ -120,6 +127,22 @@ class DefaultPredictor(Predictor):
             model = SurrogateModel.fit(replace(runs, outcomes=rest)) if is_refitted else self.model.without(is_held)
             found[:, is_held] = Predictions.of(model, runs.X[is_held])
         return Predictions(*np.where(np.isnan([one.y for one in runs.outcomes]).T, np.nan, found))
+
+
+def _with_early_readings(runs: Runs) -> Runs:
+    """They come last, as further runs."""
+    if runs.early is None:
+        return runs
+    X, Y, variances, _ = runs.early
+    known = np.full_like(runs.Y, np.nan) if runs.variances is None else runs.variances
+    return replace(
+        runs,
+        X=np.vstack([runs.X, X]),
+        Y=np.vstack([runs.Y, Y]),
+        variances=np.vstack([known, variances]),
+        censored=np.vstack([runs.sides, np.zeros_like(Y)]),
+        plates=[*runs.plates, *[None] * len(X)] if len(runs.plates) else (),
+    )
 
 
 def _outcome_data(problem: Problem, runs: Runs) -> Iterator[OutcomeData]:

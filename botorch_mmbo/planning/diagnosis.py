@@ -5,11 +5,13 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 from numpy import ndarray
 
-from botorch_mmbo._notices import Notice, Notices, listing
+from botorch_mmbo._notices import Notice, Notices, count, listing
+from botorch_mmbo._text import text_of
 from botorch_mmbo.planning.predictor import Predictor
 from botorch_mmbo.problem.outcomes import PassFail
 from botorch_mmbo.problem.problem import Problem
 from botorch_mmbo.problem.runs import Runs
+from botorch_mmbo.search.cheap import Purse
 from botorch_mmbo.search.landscape import Landscape
 
 
@@ -34,14 +36,22 @@ def _that_should_vary(problem: Problem, runs: Runs) -> Iterator[tuple[str, ndarr
 
 def note_inputs(problem: Problem, runs: Runs, notices: Notices) -> None:
     space, observed = problem.space, runs.observed
-    is_barred = space.barred(runs.X)
-    if count := int(is_barred.sum()):
+    is_barred = space.barred(space.at_home(runs.X))
+    if barred := int(is_barred.sum()):
         names = f" ({listing(np.array(runs.names)[is_barred], quote='')})" if len(runs.names) else ""
-        notices.doubt(f"The rules bar {count} of the measured runs{names}. They are fitted, and stay off the front.")
-    if count := int((problem.outside(runs.X) | runs.outside)[runs.placed & ~is_barred].sum()):
-        notices.add(Notice(f"{count} measured runs lie outside the space.", topic="outside", facts={"count": count}))
+        notices.doubt(f"The rules bar {barred} of the measured runs{names}. They are fitted, and stay off the front.")
+    if outside := int((problem.outside(runs.X) | runs.outside)[runs.placed & ~is_barred].sum()):
+        notices.add(
+            Notice(f"{outside} measured runs lie outside the space.", topic="outside", facts={"count": outside})
+        )
     if len(observed) < 2:
         return
+    for rule in problem.circumstances:
+        one, home = rule.member(problem.inputs), rule.coordinate(problem.inputs)
+        seen = observed[:, problem.inputs.column(one)]
+        if home not in seen if one.is_categorical else not seen.min() <= home <= seen.max():
+            place = "been at" if one.is_categorical else "reached"
+            notices.doubt(f"No run has {place} {one} = {text_of(rule.value)}, so the model can only guess there.")
     for j in np.flatnonzero(space.free & (np.ptp(observed, axis=0) == 0)):
         notices.doubt(
             f"Every run so far has the same value of {space.names[j]}, so the model can only guess at its effect."
@@ -73,3 +83,22 @@ def note_short_batch(size: int, q: int, notices: Notices) -> None:
     if size < q:
         text = f"Only {size} legal, untried points remain of the {q} asked for."
         notices.add(Notice(text, topic="" if size else "exhausted"))
+
+
+def note_wells(problem: Problem, wells: ndarray, notices: Notices) -> None:
+    search = problem.search
+    if len(wells):
+        place = "in their blocks" if problem.space.blocks else "in the batch"
+        notices.assume(
+            f"Reserved: {count(len(wells), 'well')}. Any controls, and then any replicates, come last {place}."
+        )
+    if len(wells) < search.num_reserved:
+        notices.assume(f"{count(search.num_reserved - len(wells), 'reserved well')} had no recipe to repeat yet.")
+
+
+def note_cost(purse: Purse, batch: ndarray, notices: Notices) -> None:
+    costs = purse.costs
+    cost, full = costs.of(batch).sum(), int(costs.is_full(batch).sum())
+    notices.assume(f"The batch costs {cost:.3g}. It has {count(full, 'full run')} and {len(batch) - full} cheaper.")
+    if len(batch) == purse.q and cost + costs.at(costs.full) <= purse.budget < np.inf:
+        notices.doubt(f"A batch of {purse.q} uses {cost:.3g} of the budget of {purse.budget:g}. Raise the batch size.")

@@ -30,6 +30,7 @@ def typical_points(problem: Problem, observed: ndarray) -> ndarray:
     X = points.enough(problem.space, _MOST_PAIRS, 1, np.random.default_rng(0))
     if problem.space.choices is None:
         return X
+    observed = problem.space.at_home(observed)
     return np.unique(np.vstack([X, observed[problem.can_repeat(observed)]]), axis=0)
 
 

@@ -7,9 +7,10 @@ import numpy as np
 from numpy import ndarray
 
 from botorch_mmbo._notices import Notices
-from botorch_mmbo.planning.choice import Plan, choose
 from botorch_mmbo.planning.predictor import Predictor
+from botorch_mmbo.search.joint import choose_jointly
 from botorch_mmbo.search.landscape import Landscape
+from botorch_mmbo.search.request import Request
 from botorch_mmbo.search.selection import Pool
 from botorch_mmbo.space.blocks import Blocks
 
@@ -31,18 +32,19 @@ def promise(gains_in_turn: ndarray) -> ndarray:
 
 @dataclass(frozen=True)
 class Gains:
-    """Gains are beyond what the pending runs will add."""
+    """Gains are beyond what the pending runs will add. A cheap run counts for what its recipe would add in full."""
 
     predictor: Predictor
     seed: int
 
     def promised(self, rows: ndarray) -> ndarray:
         """By the first 1, 2, ... rows."""
+        rows = self.predictor.problem.space.at_home(rows)
         return promise(Pool(self._judge, rows).gains_in_turn()) if len(rows) else np.zeros(0)
 
     def curve(self, batch: ndarray, size: int) -> ndarray:
         """The gain of 1, 2, ... runs: those of the batch, the most useful first, and then the best further ones."""
-        if len(batch):
+        if len(batch := self.predictor.problem.space.at_home(batch)):
             batch = Pool(self._landscape(self.seed), batch).best_first()
         gains = self.promised(np.vstack([batch, self._further(batch, size - len(batch))]))
         gains[: len(batch)] = self.promised(batch)
@@ -57,8 +59,12 @@ class Gains:
         if len(batch):
             space = replace(space.at_settings({j: batch[:, j] for j in space.blocks}), blocks={})
         runs = replace(runs, pending=np.vstack([runs.pending, batch]))
-        acqf, plan = self.predictor.acquisition(runs.pending, self.seed), Plan(count, self.seed, problem.search)
-        return choose(acqf, self.predictor.to_model, self.predictor.success, space, runs, plan, Notices())
+        space, predictor = space.excluding(runs.taken(problem.search.allow_repeats)), self.predictor
+        deadline, acqf = problem.search.deadline(), predictor.acquisition(runs.pending, self.seed)
+        paths = acqf, predictor.to_model, predictor.success
+        return choose_jointly(
+            Request(*paths, space, count, runs.observed, runs.pending, self.seed, deadline, Notices())
+        )
 
     @cached_property
     def _judge(self) -> Landscape:

@@ -11,6 +11,7 @@ from botorch.models.model import Model
 from torch import Tensor
 
 from botorch_mmbo._notices import Notice
+from botorch_mmbo._tensors import as_array
 from botorch_mmbo.acquisition.qehir import qEHIR
 from botorch_mmbo.models.surrogate import SurrogateModel
 from botorch_mmbo.planning.success import fit_success
@@ -31,10 +32,34 @@ class Predictor:
     to_model: Callable[[Tensor], Tensor]
     values_in: Callable[[Tensor], ValuesOf]
 
-    @property
+    @cached_property
     def believed(self) -> MeasuredFront:
-        """The front of the results that the model has not left out as slips."""
-        return MeasuredFront(self.problem, self.runs)
+        """The front of all runs as they would have been at home, less any results that were taken for slips."""
+        return self._carried(replace(self.runs, Y=np.where(self._slips, np.nan, self.runs.Y)), self.runs.away)
+
+    @cached_property
+    def front(self) -> MeasuredFront:
+        """The front of the full runs. One from another context has its prediction in place of its results."""
+        return self._carried(self.runs, self.runs.away & ~self.problem.space.is_cheap(self.runs.X))
+
+    @property
+    def _slips(self) -> np.ndarray | bool:
+        return False
+
+    def _carried(self, runs: Runs, rows: np.ndarray | bool) -> MeasuredFront:
+        rows = rows & runs.placed
+        if not np.any(rows):
+            return MeasuredFront(self.problem, runs)
+        X, Y = runs.X.copy(), runs.Y.copy()
+        X[rows] = self.problem.space.at_home(X[rows])
+        Y[rows] = np.where(np.isnan(Y[rows]), np.nan, self._centre(X[rows]))
+        censored = np.where(np.reshape(rows, (-1, 1)), 0, runs.sides)
+        return MeasuredFront(self.problem, replace(runs, X=X, Y=Y, censored=censored, away=runs.away & ~np.array(rows)))
+
+    @torch.no_grad()
+    def _centre(self, rows: np.ndarray) -> np.ndarray:
+        values_of = self.values_in(self.model.posterior(self.to_model(torch.from_numpy(rows))).mean)  # type: ignore[attr-defined]
+        return np.column_stack([as_array(values_of(name)) for name in self.problem.outcome_names])
 
     @property
     def is_pass_fail(self) -> np.ndarray:
@@ -56,17 +81,22 @@ class Predictor:
         """Exact limits are left to the space."""
         problem, believed = self.problem, self.believed
         limits = [self._for_samples(limit) for limit in problem.limits if not problem.is_exact(limit)]
-        baseline, waiting = (torch.from_numpy(X[problem.may_count(X)]) for X in (self.runs.baseline, pending))
-        return qEHIR(
+        space, in_any_context = problem.space, replace(self.runs, away=problem.space.is_cheap(self.runs.X))
+        as_run, pending = (X[problem.may_count(space.at_home(X))] for X in (in_any_context.baseline, pending))
+        baseline, waiting = (self.to_model(torch.from_numpy(space.at_home(X))) for X in (as_run, pending))
+        acqf = qEHIR(
             self.model,
             torch.from_numpy(problem.flip(believed.reference_point)),
-            self.to_model(baseline),
+            baseline,
             objective=GenericMCMultiOutputObjective(self._merits),
             constraints=[partial(self._excess, limit) for limit in limits] or None,
-            X_pending=self.to_model(waiting),
+            X_pending=waiting,
             eta=torch.tensor([1e-3 * _spread(limit, believed) for limit in limits], dtype=torch.float64),
             seed=seed,
         )
+        if not space.is_away(as_run).any():
+            return acqf
+        return acqf._carried(baseline, self.to_model(torch.from_numpy(as_run)), waiting)
 
     def _for_samples(self, limit: Limit) -> Limit:
         """Samples of a verdict are chances. A limit that only one verdict meets, as `>= 1`, cuts them at a half."""

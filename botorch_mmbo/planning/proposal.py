@@ -11,8 +11,6 @@ from botorch_mmbo.planning.diagnosis import diagnose
 from botorch_mmbo.planning.predictor import Predictor
 from botorch_mmbo.problem.problem import Problem
 from botorch_mmbo.problem.runs import Runs
-from botorch_mmbo.search.joint import choose_jointly
-from botorch_mmbo.search.request import Method
 
 
 @dataclass(frozen=True)
@@ -21,17 +19,15 @@ class Proposal:
     notices: list[Notice]
 
 
-def propose(
-    problem: Problem, runs: Runs, predictor: Predictor | None, q: int, seed: int, method: Method = choose_jointly
-) -> Proposal:
+def propose(problem: Problem, runs: Runs, predictor: Predictor | None, plan: Plan) -> Proposal:
     """The next batch. With no predictor it is a starting design, which needs no goals."""
-    notices, plan = Notices(), Plan(q, seed, problem.search, method)
+    notices = Notices()
     notices.add(*diagnose(problem, runs, predictor))
     if predictor is None or _has_no_lead(problem, runs):
-        rows = choose_a_start(problem.space, runs, plan, notices)
+        rows = choose_a_start(problem, runs, plan, notices)
     else:
-        acqf = predictor.acquisition(runs.pending, seed)
-        rows = choose(acqf, predictor.to_model, predictor.success, problem.space, runs, plan, notices)
+        acqf = predictor.acquisition(runs.pending, plan.seed)
+        rows = choose(acqf, predictor.to_model, predictor.success, problem, runs, plan, notices)
     return Proposal(rows, notices.kept)
 
 

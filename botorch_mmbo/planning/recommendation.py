@@ -38,8 +38,9 @@ class Recommendation(NamedTuple):
 def recommend(predictor: DefaultPredictor) -> Recommendation:
     """An evolutionary search of the predictions. It starts from the runs, and from points all over the space."""
     problem, runs, rng = predictor.problem, predictor.runs, np.random.default_rng(0)
-    tried = runs.observed[problem.can_repeat(runs.observed)]
-    space = replace(problem.space, blocks={}).excluding(np.vstack([runs.observed, runs.failed]))
+    recipes = np.unique(problem.space.at_home(runs.observed), axis=0)
+    tried = recipes[problem.can_repeat(recipes)]
+    space = replace(problem.space, blocks={}).excluding(np.vstack([recipes, runs.failed]))
     success = predictor.success and _paths(predictor.success, _PATHS)
     judge = _Judge(
         predictor, _paths(predictor.model, _PATHS), success, problem.flip(predictor.believed.reference_point)
@@ -59,7 +60,7 @@ def recommend(predictor: DefaultPredictor) -> Recommendation:
     for lead in _only_leads(predictor.believed):
         others = best[(best != lead).any(axis=1)]
         best = np.vstack([lead, others])[: _MOST_ROWS if len(problem.goals) > 1 else 1]
-    return Recommendation(best, _chances(predictor, best), (best[:, None] == tried).all(axis=2).any(axis=1))
+    return Recommendation(best, _chances(predictor, best), (best[:, None] == runs.observed).all(axis=2).any(axis=1))
 
 
 def _chances(predictor: DefaultPredictor, X: ndarray) -> ndarray:

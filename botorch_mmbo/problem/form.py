@@ -1,10 +1,11 @@
 """A problem as plain data, in the form of a space file. All three ways in state theirs through `read_form`."""
 
 import math
+import time
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from decimal import Decimal
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from annotated_types import Ge, Gt, MinLen, Predicate
@@ -12,6 +13,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, StrictBool, StrictF
 
 from botorch_mmbo._checks import as_list, check_size, is_number
 from botorch_mmbo._text import nearest, text_of
+from botorch_mmbo.problem.circumstances import Context, Fidelity
 from botorch_mmbo.problem.goals import Goal, goal_of
 from botorch_mmbo.problem.inputs import LINEAR, LOG, Category, Input, Levels, Range, Steps
 from botorch_mmbo.problem.outcomes import UNBOUNDED
@@ -37,6 +39,9 @@ _Direction = Annotated[str, Field(pattern=r"(?i)^\s*(max|min)(imi[sz]e|imum)?\s*
 _Range = Annotated[tuple[Number, Number], Predicate(lambda ends: ends[0] <= ends[1])]
 _Ends = Annotated[tuple[StrictFloat, StrictFloat], Predicate(lambda ends: ends[0] < ends[1])]
 _Level = Annotated[Any, Predicate(lambda x: is_number(x) or (isinstance(x, str | bool) and text_of(x) != ""))]
+_Positive = Annotated[Number, Gt(0)]
+_Costs = Annotated[dict[_Level, _Positive], MinLen(2)]
+_Wells = Annotated[int, Field(strict=True), Ge(0)]
 
 
 @dataclass(frozen=True)
@@ -44,16 +49,27 @@ class InputSection(Section):
     """With neither a range nor levels, those come from the way in: a table's column, or Ax's parameter."""
 
     range: Annotated[_Range | None, "[lowest, highest]"] = None
-    step: Annotated[Annotated[Number, Gt(0)] | None, "a number above 0"] = None
+    step: Annotated[_Positive | None, "a number above 0"] = None
     log: Annotated[StrictBool, "true or false"] = False
     levels: Annotated[Annotated[list[_Level], MinLen(1)] | None, "a list of numbers or of labels"] = None
     shared: Annotated[StrictBool | Count, "true, false, or the number of settings in a batch"] = False
     capacity: Annotated[Count | None, "a whole number above 0"] = None  # the most runs at each setting
+    context: Annotated[_Level | None, "its value for the next batch"] = None
+    fidelity: Annotated[_Level | None, "its full value"] = None
+    cost: Annotated[_Costs | None, 'the cost of two or more values, as in {"0.5" = 1, "3" = 10}'] = None
 
     def __post_init__(self) -> None:
         self.refuse_both("levels", "range", "step")
+        self.refuse_both("context", "fidelity")
         if self.capacity and not self.shared:
             raise ValueError("`capacity` needs `shared`, the number of settings in a batch")
+        if self.shared and self.home is not None:
+            raise ValueError("`shared` cannot go with `context` or `fidelity`")
+
+    @property
+    def home(self) -> Any:
+        """The value at which the front is taken, if it is a circumstance."""
+        return self.fidelity if self.context is None else self.context
 
     def input(self, name: str) -> Input:
         scale = LOG if self.log else LINEAR
@@ -69,6 +85,12 @@ class InputSection(Section):
         return Steps(name, *self.range, np.array([float(low + k * step) for k in range(size)]), self.step, scale)
 
     def rules(self, name: str) -> list[Rule]:
+        if self.fidelity is not None:
+            return [Fidelity("`fidelity`", name, self.fidelity, self.cost)]
+        if self.cost is not None:
+            raise ValueError(f"The input `{name}` has a `cost`, so it needs a full value as its `fidelity`.")
+        if self.context is not None:
+            return [Context("`context`", name, self.context)]
         return [Shared(name, Blocks(int(self.shared), self.capacity or math.inf))] if self.shared else []
 
 
@@ -127,6 +149,17 @@ class LimitSection(Bounds):
 class SearchSection(Section):
     allow_repeats: Annotated[StrictBool, "true or false"] = False
     timeout_sec: Annotated[Annotated[StrictFloat, Ge(0)] | None, "a number of seconds, at least 0"] = None
+    budget: Annotated[_Positive | None, "a number above 0"] = None  # the most that a batch may cost
+    controls: Annotated[_Wells | list[dict[str, Any]], "a number of wells, or a list of recipes"] = 0
+    replicates: Annotated[_Wells, "a number of wells"] = 0
+
+    def deadline(self) -> float:
+        """Of a search that starts now."""
+        return math.inf if self.timeout_sec is None else time.monotonic() + self.timeout_sec
+
+    @property
+    def num_reserved(self) -> int:
+        return (self.controls if isinstance(self.controls, int) else len(self.controls)) + self.replicates
 
 
 @dataclass(frozen=True)
@@ -135,6 +168,7 @@ class Form(Section):
 
     format: Annotated[Count, "a version number"] = FORMAT_VERSION
     ignore: Annotated[list[str], 'a list of names, as in ["a", "b"]'] = field(default_factory=list)
+    plate: Annotated[str | Literal[False] | None, "the name of a column, or false"] = None
     inputs: Mapping[str, InputSection] = field(default_factory=dict)
     outcomes: Mapping[str, OutcomeSection] = field(default_factory=dict)
     limits: list[LimitSection] = field(default_factory=list)
@@ -143,7 +177,7 @@ class Form(Section):
 
     @classmethod
     def hint(cls, unknown_key: str) -> str:
-        return nearest(unknown_key, ["format", "ignore", *_PARTS])
+        return nearest(unknown_key, ["format", "ignore", "plate", *_PARTS])
 
     @property
     def used_outcomes(self) -> dict[str, OutcomeSection]:
@@ -183,6 +217,7 @@ def read_form(data: Mapping[str, Any], source: str) -> Form:
     top = Form.read({key: value for key, value in data.items() if key not in _PARTS}, source)
     return Form(
         ignore=top.ignore,
+        plate=top.plate,
         inputs=named("inputs", InputSection, "temperature"),
         outcomes=named("outcomes", OutcomeSection, "yield"),
         limits=listed("limits", LimitSection),

@@ -37,15 +37,18 @@ class Lookup:
 
     X: ndarray
     values: ndarray
+    ignored: tuple[int, ...] = ()  # columns that make no difference
 
     @classmethod
-    def read(cls, outcome: str, candidates: Recipes, runs: Recipes | None) -> tuple[Lookup, list[Notice]]:
+    def read(
+        cls, outcome: str, candidates: Recipes, runs: Recipes | None, ignored: tuple[int, ...]
+    ) -> tuple[Lookup, list[Notice]]:
         """The candidates decide. A run that is not among them needs a value of its own."""
         table, values = candidates.table, candidates.table.numbers(outcome)
         if np.isnan(values).any():
             raise ValueError(f"{table.where(np.isnan(values).argmax(), outcome)}: a known outcome needs a number.")
         X, first, recipe = np.unique(candidates.X, axis=0, return_index=True, return_inverse=True)
-        lookup = cls(X, values[first])
+        lookup = cls(X, values[first], ignored)
         text = "an earlier row with these inputs has another value. That one is used."
         differing = np.flatnonzero(values != values[first][recipe.ravel()])
         doubts = [Notice(f"{table.where(row, outcome)}: {text}") for row in differing[:1]]
@@ -53,7 +56,7 @@ class Lookup:
             return lookup, doubts
         own = runs.table.numbers(outcome)
         is_added = np.isnan(lookup.find(runs.X)) & np.isfinite(own)
-        lookup = cls(np.vstack([X, runs.X[is_added]]), np.append(lookup.values, own[is_added]))
+        lookup = cls(np.vstack([X, runs.X[is_added]]), np.append(lookup.values, own[is_added]), ignored)
         if (is_missing := np.isnan(lookup.find(runs.X))).any():
             where = runs.table.where(is_missing.argmax(), outcome)
             raise ValueError(f"{where}: it needs a number, since the run is not a candidate.")
@@ -68,7 +71,8 @@ class Lookup:
 
     @cached_property
     def _unit(self) -> ndarray:
-        return np.abs(self.X).max(axis=0).clip(min=1e-300)
+        is_ignored = np.isin(np.arange(self.X.shape[1]), self.ignored)
+        return np.where(is_ignored, np.inf, np.abs(self.X).max(axis=0).clip(min=1e-300))
 
     @cached_property
     def _tree(self) -> scipy.spatial.KDTree:

@@ -64,6 +64,24 @@ def as_outcome_key(key: str) -> Piece:
     return piece
 
 
+def as_context(argument: str, given: Any) -> dict[str, Any]:
+    pairs = check_mapping(argument, given, "each input to its value for the next batch")
+    if blank := [name for name, value in pairs if value is None]:
+        raise ValueError(f"`{argument}` needs a value for `{blank[0]}`.")
+    return {"inputs": {name: {"context": value} for name, value in pairs}}
+
+
+def as_fidelity(argument: str, given: Any) -> dict[str, Any]:
+    """From `{input: full value}`, or from `{input: {"full": value, "cost": {value: cost}}}`."""
+    sections = {}
+    for name, entry in check_mapping(argument, given, "an input to its full value"):
+        entry = entry if isinstance(entry, Mapping) else {"full": entry}
+        if not entry or entry.keys() - {"full", "cost"} or None in entry.values():
+            raise ValueError(f"`{argument}` must give `{name}` its full value, or a 'full' and a 'cost'.")
+        sections[name] = {"fidelity" if key == "full" else key: value for key, value in entry.items()}
+    return {"inputs": sections}
+
+
 def as_sharing(argument: str, given: Any) -> dict[str, Any]:
     blocks = read_blocks(argument, given).items()
     return {"inputs": {name: {"shared": one["settings"], "capacity": one.get("capacity")} for name, one in blocks}}

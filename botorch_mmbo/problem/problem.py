@@ -10,6 +10,7 @@ from numpy import ndarray
 
 from botorch_mmbo._checks import check_size
 from botorch_mmbo._notices import Notice, listing
+from botorch_mmbo.problem.circumstances import Circumstance, with_homes
 from botorch_mmbo.problem.form import SearchSection
 from botorch_mmbo.problem.formulas import Formula, values_at
 from botorch_mmbo.problem.goals import Goal
@@ -18,7 +19,8 @@ from botorch_mmbo.problem.knowledge import Knowledge
 from botorch_mmbo.problem.outcomes import Limit, Outcome, ValuesOf
 from botorch_mmbo.problem.rules import NonNegative, Rule
 from botorch_mmbo.problem.runs import Runs
-from botorch_mmbo.space.building import SpaceBuilder
+from botorch_mmbo.problem.table import Table
+from botorch_mmbo.space.building import SpaceBuilder, check_room
 from botorch_mmbo.space.space import Space
 
 
@@ -49,7 +51,47 @@ class Problem:
             rule.restrict(builder, self.inputs)
         for limit in filter(self.is_exact, self.limits):
             NonNegative(str(limit), partial(self._room, limit)).restrict(builder, self.inputs)
+        if self.search.budget is not None and builder.costs is None:
+            raise ValueError("A `budget` is for cheap runs, so one input must be a `fidelity`.")
         return builder.build()
+
+    @property
+    def circumstances(self) -> list[Circumstance]:
+        return [rule for rule in self.rules if isinstance(rule, Circumstance)]
+
+    @cached_property
+    def controls(self) -> ndarray:
+        """Those that the user listed."""
+        listed = self.search.controls
+        if isinstance(listed, int) or not listed:
+            return np.empty((0, len(self.inputs)))
+        records = [{self.inputs.find("A control", name).name: x for name, x in one.items()} for one in listed]
+        table = replace(Table.of_records("`controls`", records), rows=range(1, len(listed) + 1), row_noun="control")
+        X = self.inputs.encode(with_homes(table, self.circumstances, self.inputs, always=True))
+        faults = {
+            f"{one} must be {one.describe()}": ~one.can_repeat(x) for one, x in zip(self.inputs, X.T, strict=True)
+        }
+        faults |= {f"it breaks {rule}": is_broken for rule, is_broken in self.space.violations(X).items()}
+        faults |= {
+            f"the controls must keep to {blocks.describe(self.space.names[j])}": blocks.broken(X[:, j])
+            for j, blocks in self.space.blocks.items()
+        }
+        for fault, is_faulty in faults.items():
+            if is_faulty.any():
+                raise ValueError(f"Control {is_faulty.argmax() + 1} cannot be run, since {fault}.")
+        return X
+
+    def check_room(self, q: int) -> None:
+        """Refuse a batch size that the rules, the reserved wells or the budget leave no room for."""
+        reserved, costs, budget = self.search.num_reserved, self.space.costs, self.search.budget
+        if reserved and reserved >= q:
+            raise ValueError(f"`controls` and `replicates` take {reserved} of the batch's {q} runs. Leave one or more.")
+        check_room(self.space, q, reserved)
+        if costs is None or budget is None:
+            return
+        full = float(costs.at(costs.full))  # a replicate may first need its original
+        if budget < (least := reserved * full + (full if self.search.replicates else costs.least)):
+            raise ValueError(f"`budget` is {budget:g}, and the least that a batch can cost is {least:.3g}.")
 
     @cached_property
     def outcome_names(self) -> list[str]:
@@ -92,6 +134,7 @@ class Problem:
 
     def outside(self, X: ndarray) -> ndarray:
         """Which past runs break a range, listed levels, or a rule that bars them. Steps and sums do not count."""
+        X = self.space.at_home(X)
         is_inside = [one.contains(column) for one, column in zip(self.inputs, X.T, strict=True)]
         return ~np.all(is_inside, axis=0) | self.space.barred(X)
 
@@ -101,13 +144,13 @@ class Problem:
         return np.all([*is_legal, *(~broken for broken in self.space.violations(X).values())], axis=0)
 
     def completed(self, runs: Runs) -> Runs:
-        """With the known outcomes worked out, and with the runs that lie outside marked."""
+        """With the known outcomes worked out, and with the runs that lie outside or away from home marked."""
         Y = runs.Y.copy()
         for name, formula in self.formulas.items():
             values = self.values_in(Y)(name)
             values[:] = np.nan
             values[runs.placed] = values_at(formula, runs.X[runs.placed])
-        return replace(runs, Y=Y, outside=runs.outside | self.outside(runs.X))
+        return replace(runs, Y=Y, outside=runs.outside | self.outside(runs.X), away=self.space.is_away(runs.X))
 
     def check_results(self, runs: Runs) -> None:
         for outcome, values in zip(self.outcomes, runs.Y.T, strict=True):

@@ -7,6 +7,7 @@ import numpy as np
 
 from botorch_mmbo._checks import check_size
 from botorch_mmbo._notices import Notice, rows_named
+from botorch_mmbo.problem.circumstances import Circumstance, with_homes
 from botorch_mmbo.problem.form import Form, OutcomeSection
 from botorch_mmbo.problem.formulas import Lookup, PriceList
 from botorch_mmbo.problem.inputs import Inputs
@@ -31,14 +32,16 @@ def read_problem(
     rules = [*rules, *(rule for listed in form.rules.values() for rule in listed)]
     rules += [rule for name, section in form.inputs.items() for rule in section.rules(name)]
     offered, outcomes, notices = None, [], list[Notice]()
+    circumstances = [rule for rule in rules if isinstance(rule, Circumstance)]
     if candidates is not None:
         check_size("candidates", len(candidates.rows), "candidates")
+        candidates = with_homes(candidates, circumstances, inputs, always=True)
         offered = Recipes(candidates, inputs.encode(candidates))
         inputs = replace(inputs, members=[one.remembering(candidates.columns[one.name]) for one in inputs])
         rules.append(Candidates(candidates.name, offered.X))
         notices += _candidates_outside(inputs, offered)
     for name, section in form.used_outcomes.items():
-        outcome, doubts = _outcome(name, section, inputs, offered, runs)
+        outcome, doubts = _outcome(name, section, inputs, offered, runs, circumstances)
         outcomes.append(outcome)
         notices += doubts
     knowledge, assumed = read_knowledge(descriptors or {}, related, inputs, outcomes)
@@ -57,7 +60,12 @@ def _candidates_outside(inputs: Inputs, candidates: Recipes) -> Iterator[Notice]
 
 
 def _outcome(
-    name: str, section: OutcomeSection, inputs: Inputs, candidates: Recipes | None, runs: Recipes | None
+    name: str,
+    section: OutcomeSection,
+    inputs: Inputs,
+    candidates: Recipes | None,
+    runs: Recipes | None,
+    circumstances: Sequence[Circumstance],
 ) -> tuple[Outcome, list[Notice]]:
     if section.pass_fail:
         return PassFail(name), []
@@ -67,7 +75,9 @@ def _outcome(
         return Known(name, "its price list", formula=PriceList.read(name, section.prices, inputs)), []
     if candidates is None or name not in candidates.table.columns:
         raise ValueError(f"`{name}` is known, so it needs a column in the candidates, or a price list.")
-    lookup, doubts = Lookup.read(name, candidates, runs)
+    lookup, doubts = Lookup.read(
+        name, candidates, runs, tuple(inputs.column(rule.member(inputs)) for rule in circumstances)
+    )
     return Known(name, "the candidates", formula=lookup), doubts
 
 

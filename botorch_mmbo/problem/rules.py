@@ -17,7 +17,7 @@ from botorch_mmbo.problem.sections import Bounds, Count, Number, Section, Weight
 from botorch_mmbo.space.blocks import Blocks
 from botorch_mmbo.space.building import SpaceBuilder
 from botorch_mmbo.space.exclusions import Part
-from botorch_mmbo.space.grid import FLOAT32_ROUNDING
+from botorch_mmbo.space.grid import FLOAT32_ROUNDING, nearest_level
 from botorch_mmbo.space.polytope import Linear
 from botorch_mmbo.space.space import Space
 from botorch_mmbo.space.sparsity import Sparsity
@@ -161,16 +161,22 @@ class Fixed(Rule):
     value: Any
 
     def describe(self, inputs: Inputs) -> str:
-        return f"{inputs.find(self.argument, self.input)} = {self.value}"
+        return f"{self.member(inputs)} = {self.value}"
 
     def restrict(self, builder: SpaceBuilder, inputs: Inputs) -> None:
-        one, grid = inputs.find(self.argument, self.input), builder.grid
-        j = inputs.column(one)
-        value = one.encode([self.value]).astype(grid.precision).astype(float)
-        legal = grid.snap(j, value) if j in grid.levels else value.clip(grid.lower[j], grid.upper[j])
-        if not abs(legal - value) <= FLOAT32_ROUNDING * abs(legal) + 1e-12 * grid.width[j]:
+        builder.fixed[inputs.column(self.member(inputs))] = self.coordinate(inputs)
+
+    def member(self, inputs: Inputs) -> Input:
+        return inputs.find(self.argument, self.input)
+
+    def coordinate(self, inputs: Inputs) -> float:
+        one = self.member(inputs)
+        value = one.encode([self.value]).astype(inputs.precision).astype(float)
+        legal = value.clip(*one.ends) if one.levels is None else nearest_level(one.levels, value)
+        width = np.ptp(one.ends) or abs(one.ends[0]) or 1.0
+        if not abs(legal - value) <= FLOAT32_ROUNDING * abs(legal) + 1e-12 * width:
             raise ValueError(f"{self.argument} holds {one} at a value outside its bounds or levels.")
-        builder.fixed[j] = legal.item()
+        return legal.item()
 
 
 @dataclass(frozen=True)

@@ -1,12 +1,22 @@
 """What has been run, as rows of a `Space`."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy import ndarray
+
+
+class Readings(NamedTuple):
+    """Results from before the end of their runs. They inform the model, and are never on the front."""
+
+    X: ndarray
+    Y: ndarray
+    variances: ndarray
+    progress: ndarray  # as a share of a whole run
 
 
 @dataclass(frozen=True)
@@ -20,6 +30,9 @@ class Runs:
     variances: ndarray | None = None  # of the noise in `Y`; NaN where unknown
     outside: ndarray | bool = False  # a mask of the measured runs that inform the model, but stay off the front
     censored: ndarray | None = None  # -1 where the truth is below the value in `Y`, 1 where it is above, and else 0
+    plates: Sequence[object] = ()  # of each measured run, if they may drift. None for a run that was on none
+    early: Readings | None = None
+    away: ndarray | bool = False  # a mask of the measured runs that were cheap, or in another context
 
     @property
     def sides(self) -> ndarray:
@@ -52,12 +65,24 @@ class Runs:
     @property
     def eligible(self) -> ndarray:
         """A mask of the rows of `pooled` that may be on the front."""
-        return self.placed & np.isfinite(self.pooled).all(axis=1) & np.logical_not(self.outside)
+        return self.placed & np.isfinite(self.pooled).all(axis=1) & ~np.logical_or(self.outside, self.away)
 
     @property
     def baseline(self) -> ndarray:
         """Each recipe that may be on the front, once."""
         return np.unique(self.X[self.eligible], axis=0)
+
+    @property
+    def plate_names(self) -> list[object]:
+        """Of those that may drift. That takes two plates, and on a plate of one run a drift would be mere noise."""
+        sizes = Counter(plate for plate, is_placed in zip(self.plates, self.placed, strict=False) if is_placed)
+        names = sorted((plate for plate, size in sizes.items() if plate is not None and size > 1), key=str)
+        return names if len(sizes) > 1 else []
+
+    def plate_numbers(self) -> ndarray | None:
+        """Of each placed run, by its place in `plate_names`, or -1."""
+        numbers = {name: number for number, name in enumerate(self.plate_names)}
+        return np.array([numbers.get(plate, -1) for plate in self.plates])[self.placed] if numbers else None
 
     def first(self, count: int) -> Self:
         """The results as they stood after so many runs."""

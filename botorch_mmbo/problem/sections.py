@@ -50,7 +50,7 @@ class Section:
 
     @classmethod
     def hint(cls, unknown_key: str) -> str:
-        if unknown_key in ("format", "ignore"):
+        if unknown_key in ("format", "ignore", "plate"):
             return "It belongs above the first section."
         return nearest(unknown_key, _keys(cast(type, cls)))
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from botorch_mmbo._checks import check_size
-from botorch_mmbo.problem.front import MeasuredFront
+from botorch_mmbo.problem.circumstances import with_homes
 from botorch_mmbo.reporting.campaign import Campaign
 from botorch_mmbo.reporting.columns import chance_names, prediction_columns, tidy
 from botorch_mmbo.reporting.recipes import notes
@@ -39,12 +39,15 @@ class Answers:
 
     @cached_property
     def front(self) -> pd.DataFrame:
-        """The measured runs that meet the limits, and that no other such run beats in every objective."""
+        """The measured runs that meet the limits, and that no other such run beats in every objective.
+
+        Cheap runs are not among them. A run from another context has its prediction for this one.
+        """
         campaign = self._campaign
-        on_front = MeasuredFront(self._problem, campaign.runs).optimal
-        values_of = self._problem.values_in(campaign.runs.pooled[on_front])
+        runs, on_front = campaign.front.runs, campaign.front.optimal
+        values_of = self._problem.values_in(runs.pooled[on_front])
         results = {name: list(map(tidy, values_of(name))) for name in self._problem.outcome_names}
-        return pd.DataFrame(campaign.decode(campaign.runs.X[on_front]) | results, index=campaign.run_index[on_front])
+        return pd.DataFrame(campaign.decode(runs.X[on_front]) | results, index=campaign.run_index[on_front])
 
     @cached_property
     def hypervolume(self) -> float | None:
@@ -80,9 +83,9 @@ class Answers:
         """Each input's share of each outcome's variation over the space. A column adds up to 1."""
         if self._findings is None:
             return None
-        return pd.DataFrame(
-            self._findings.shares, pd.Index(self._problem.inputs.names, name="input"), self._problem.outcome_names
-        )
+        names = pd.Index(self._problem.inputs.names, name="input")
+        shares = pd.DataFrame(self._findings.shares, names, self._problem.outcome_names)
+        return shares.drop(index=names[self._problem.space.circumstances])
 
     @cached_property
     def gain_curve(self) -> pd.DataFrame | None:
@@ -110,6 +113,7 @@ class Answers:
         self._modelled()
         shown, recipes = self._campaign.read(table)
         check_size("table", len(shown), "candidates")
+        recipes = with_homes(recipes, self._problem.circumstances, self._problem.inputs, always=False)
         rows = self._problem.inputs.encode(recipes)
         added = prediction_columns(self._campaign, rows) | {"prediction note": notes(self._campaign, recipes, rows)}
         return shown.drop(columns=list(added), errors="ignore").assign(**added)

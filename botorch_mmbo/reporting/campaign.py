@@ -10,6 +10,7 @@ import pandas as pd
 from numpy import ndarray
 
 from botorch_mmbo._notices import Notices
+from botorch_mmbo.problem.front import MeasuredFront
 from botorch_mmbo.problem.problem import Problem
 from botorch_mmbo.problem.runs import Runs
 from botorch_mmbo.problem.table import Table
@@ -32,3 +33,7 @@ class Campaign:
     read: Callable[[Any], tuple[pd.DataFrame, Table]]  # recipes to predict, as they are shown and as they are read
     run_index: pd.Index  # how the user finds each measured run
     plates: Sequence[object]  # of each measured run
+
+    @property
+    def front(self) -> MeasuredFront:
+        return MeasuredFront(self.problem, self.runs) if self.predictor is None else self.predictor.front

@@ -6,7 +6,6 @@ from plotly.subplots import make_subplots
 
 from botorch_mmbo._styling import BLUE, GREY, ORANGE, PALE, plain, styled, wrapped
 from botorch_mmbo.plots import plot_cross_validation, plot_front, plot_progress
-from botorch_mmbo.problem.front import MeasuredFront
 from botorch_mmbo.problem.inputs import LINEAR
 from botorch_mmbo.reporting.findings import Findings
 
@@ -14,13 +13,14 @@ _PANELS_IN_A_ROW = 4
 
 
 def front(findings: Findings) -> Figure:
-    campaign, predicted = findings.campaign, findings.predictor.predict(findings.campaign.batch)
-    problem = campaign.problem
+    campaign = findings.campaign
+    predicted = findings.predictor.predict(campaign.problem.space.at_home(campaign.batch))
+    problem, runs = campaign.problem, campaign.front.runs
     objectives = [problem.outcome_names.index(goal.outcome) for goal in problem.goals]
     return plot_front(
-        campaign.runs.pooled[:, objectives],
+        np.where(np.reshape(runs.away, (-1, 1)), np.nan, runs.pooled[:, objectives]),
         {goal.outcome: goal.aim for goal in problem.goals},
-        feasible=MeasuredFront(problem, campaign.runs).feasible,
+        feasible=campaign.front.feasible,
         labels=campaign.runs.names,
         proposed=predicted.median[:, objectives],
         intervals=(predicted.low[:, objectives], predicted.high[:, objectives]),

@@ -12,7 +12,6 @@ from botorch_mmbo.planning import effects
 from botorch_mmbo.planning.default_predictor import DefaultPredictor, Predictions
 from botorch_mmbo.planning.gains import Gains
 from botorch_mmbo.planning.recommendation import Recommendation, recommend
-from botorch_mmbo.problem.front import MeasuredFront
 from botorch_mmbo.reporting.campaign import Campaign
 
 _LARGEST_BATCH = 96  # on the gain curve, unless the batch itself is larger
@@ -70,9 +69,9 @@ class Findings:
     @cached_property
     def curves(self) -> dict[int, effects.Curve]:
         """For the inputs that matter most to any outcome, in that order."""
-        columns = np.argsort(-np.nan_to_num(self.shares).max(axis=1), kind="stable")[:_MOST_CURVES].tolist()
-        categorical = self.campaign.problem.space.categorical
-        found = effects.curves(self.predictor.model, self._typical_points, columns, categorical)
+        order, space = np.argsort(-np.nan_to_num(self.shares).max(axis=1), kind="stable"), self.campaign.problem.space
+        columns = order[~np.isin(order, space.circumstances)][:_MOST_CURVES].tolist()
+        found = effects.curves(self.predictor.model, self._typical_points, columns, space.categorical)
         return dict(zip(columns, found, strict=True))
 
     @cached_property
@@ -85,5 +84,5 @@ class Findings:
 
     def _hypervolumes(self, order: ndarray) -> ndarray:
         problem = self.campaign.problem
-        merits = MeasuredFront(problem, self.campaign.runs).merits
+        merits = self.campaign.front.merits
         return hypervolumes(merits[order], problem.flip(self.predictor.believed.reference_point))

@@ -8,7 +8,6 @@ import pandas as pd
 from jinja2 import Environment, PackageLoader
 from plotly.offline import get_plotlyjs
 
-from botorch_mmbo.problem.front import MeasuredFront
 from botorch_mmbo.problem.outcomes import PassFail
 from botorch_mmbo.reporting import figures
 from botorch_mmbo.reporting.advice import next_steps, reference_rows, summary
@@ -39,7 +38,7 @@ def _answers(review: Answers) -> dict[str, Any]:
     drawn = {draw.__name__: draw(findings) for draw in (figures.front, figures.gains, figures.validation)}
     # One for each outcome, so that a printed page can end between them.
     curves = [figures.effects(findings, k).to_html(div_id=f"effects{k}", **settings) for k in range(len(outcomes))]
-    effects = review.effects.iloc[list(findings.curves)]
+    effects = review.effects.loc[[problem.inputs.names[j] for j in findings.curves]]
     return {
         "plotly": get_plotlyjs(),
         "figures": {name: figure.to_html(div_id=name, **settings) for name, figure in drawn.items()},
@@ -61,7 +60,8 @@ def _front(review: Answers) -> pd.DataFrame:
     """With each limit shown as one, and each verdict as a word."""
     campaign, problem = review._campaign, review._problem
     shown = for_reading(review.front, campaign)
-    sides = campaign.runs.pool(campaign.runs.sides)[MeasuredFront(problem, campaign.runs).optimal]
+    runs = campaign.front.runs
+    sides = runs.pool(runs.sides)[campaign.front.optimal]
     for outcome, column in zip(problem.outcomes, sides.T, strict=True):
         if isinstance(outcome, PassFail):
             shown[outcome.name] = review.front[outcome.name].map(lambda x: {0: "no", 1: "yes"}.get(x, f"{x:.0%}"))

@@ -15,5 +15,5 @@ def choose_jointly(request: Request, init: str = "greedy") -> ndarray:
     m, d = len(request.acqf.ref_point), int(space.free.sum())
     effort = default_effort(q, m, d, landscape.on_paths, is_plain(landscape, space))
     rng = np.random.default_rng(request.seed)
-    search = Search(landscape, with_room_for(space, q), request.observed, effort, rng, request.deadline)
+    search = Search(landscape, with_room_for(space, q), space.at_home(request.observed), effort, rng, request.deadline)
     return search_in_blocks(search, q) if init == "greedy" else search.from_random(q)

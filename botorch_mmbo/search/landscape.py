@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 import torch
@@ -18,6 +18,16 @@ from botorch_mmbo.models.surrogate import SurrogateModel
 _SUCCESS_FEATURES = 128
 _GOLDEN_RATIO = (1 + 5**0.5) / 2  # its multiples spread evenly over the unit interval
 _SOFTNESS = 0.01  # the width, as a chance, over which the cut between failure and success takes effect
+
+
+class Samples(NamedTuple):
+    """Samples that are at hand already. A `Pool` takes them in place of a landscape."""
+
+    baseline: Baseline
+    outcomes: SampledObjectives
+
+    def draw(self, X: ndarray) -> tuple[Baseline, SampledObjectives]:
+        return self
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
+import torch
 from numpy import ndarray
 from torch import Tensor
 
@@ -34,6 +35,15 @@ class Request:
 
     def landscape(self) -> Landscape:
         return Landscape.of(self.acqf, self.to_model, self.success)
+
+    def given(self, batch: ndarray) -> Request:
+        """For the rest of the batch, with these rows pending."""
+        if not len(batch):
+            return self
+        acqf, X = self.acqf, self.to_model(torch.tensor(self.space.at_home(batch)))
+        other = acqf._replace(acqf.model, acqf.X_baseline, acqf.Y_baseline)
+        other.set_X_pending(X if acqf.X_pending is None else torch.cat([acqf.X_pending, X]))
+        return replace(self, acqf=other, q=self.q - len(batch), pending=np.vstack([self.pending, batch]))
 
     def one_by_one(self, next_point: Callable[[Request, ndarray], ndarray]) -> ndarray:
         """Collect `next_point(request for one point, points so far)`. The first ones set the shared inputs."""

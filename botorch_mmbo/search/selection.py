@@ -1,7 +1,7 @@
 """Choosing among points whose samples have been drawn: lazy greedy, and exchanges."""
 
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from copy import copy
 from typing import Self
 
@@ -12,17 +12,19 @@ from numpy.random import Generator
 
 from botorch_mmbo._tensors import as_array
 from botorch_mmbo.hypervolume.fronts import Fronts, paths_last
-from botorch_mmbo.search.landscape import Landscape
+from botorch_mmbo.search.landscape import Landscape, Samples
 from botorch_mmbo.space.blocks import Blocks, admits
 
 # Rescoring stops here for each pick, which keeps the cost linear in q.
 _RESCORED_PER_PICK = 240
+# From the rows of a batch to a mask of those that could join it.
+_IsOpen = Callable[[list[int]], ndarray | bool]
 
 
 class Pool:
     """Points with their samples. Methods take and give row numbers, and the batches that they pick keep `blocks`."""
 
-    def __init__(self, landscape: Landscape, X: ndarray, blocks: Mapping[int, Blocks] | None = None) -> None:
+    def __init__(self, landscape: Landscape | Samples, X: ndarray, blocks: Mapping[int, Blocks] | None = None) -> None:
         self.X, self._blocks = X, blocks
         self._baseline, outcomes = landscape.draw(X)
         self._outcomes = outcomes.by_input(len(X))
@@ -66,16 +68,28 @@ class Pool:
 
         `bounds` caps each point's gain. `beside` is the part of the batch that is in `fronts` already.
         """
-        fronts, bounds = fronts or self.fronts, (self.gains if bounds is None else bounds).copy()
+
+        def is_open(picks: list[int]) -> ndarray | bool:
+            return admits(self._blocks, self.X[(beside or []) + picks], self.X) if self._blocks else True
+
+        bounds = self.gains if bounds is None else bounds
+        return self._greedy(count, fronts or self.fronts, bounds, np.ones(len(self.X)), is_open)
+
+    def thrifty(self, batch: list[int], q: int, prices: ndarray, is_open: _IsOpen) -> list[int]:
+        """`batch` filled up to q, by gain over price."""
+        fronts = self.fronts.add(self._samples(batch)) if batch else self.fronts
+        return batch + self._greedy(q - len(batch), fronts, self.gains, prices, lambda picks: is_open(batch + picks))
+
+    def _greedy(self, count: int, fronts: Fronts, bounds: ndarray, prices: ndarray, is_open: _IsOpen) -> list[int]:
+        bounds = bounds / prices
         picks: list[int] = []
         while len(picks) < count:
-            if self._blocks:
-                bounds *= admits(self._blocks, self.X[(beside or []) + picks], self.X)
+            bounds *= is_open(picks)
             order = np.argsort(-bounds, kind="stable")[: np.count_nonzero(bounds > 0)]
             done, best = 0, 0.0
             while done < len(order) and bounds[order[done]] > best and (done < _RESCORED_PER_PICK or best == 0):
                 rows = order[done : 2 * done + 16]
-                bounds[rows] = fronts.mean_gains(self._Y, rows)
+                bounds[rows] = fronts.mean_gains(self._Y, rows) / prices[rows]
                 done, best = done + len(rows), max(best, bounds[rows].max())
             if best == 0:
                 break

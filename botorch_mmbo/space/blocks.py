@@ -32,9 +32,9 @@ def admits(blocks: Mapping[int, Blocks], batch: ndarray, X: ndarray) -> ndarray:
     return is_admitted
 
 
-def admitted(blocks: Mapping[int, Blocks], batch: ndarray, X: ndarray) -> ndarray:
+def admitted(blocks: Mapping[int, Blocks], batch: ndarray, X: ndarray, most: float = math.inf) -> ndarray:
     """The batch, with each point of `X` in turn that can join it."""
-    while len(X := X[admits(blocks, batch, X)]):
+    while len(batch) < most and len(X := X[admits(blocks, batch, X)]):
         batch, X = np.vstack([batch, X[:1]]), X[1:]
     return batch
 

@@ -8,6 +8,7 @@ from numpy import ndarray
 
 from botorch_mmbo._notices import count, listing
 from botorch_mmbo.space.blocks import Blocks
+from botorch_mmbo.space.costs import Costs
 from botorch_mmbo.space.exclusions import Exclusions, Part
 from botorch_mmbo.space.grid import FLOAT32_ROUNDING, Grid
 from botorch_mmbo.space.nonlinear import Nonlinear
@@ -30,6 +31,8 @@ class SpaceBuilder:
     blocks: dict[int, Blocks] = field(default_factory=dict)
     fixed: dict[int, float] = field(default_factory=dict)
     candidates: tuple[str, ndarray] | None = None
+    circumstances: list[int] = field(default_factory=list)
+    costs: Costs | None = None
 
     def build(self) -> Space:
         """The space with nothing taken yet, or an error that names the rules which leave it empty."""
@@ -44,13 +47,18 @@ class SpaceBuilder:
             choices=None,
             ruled_out=no_points,
             taken=no_points,
+            circumstances=self.circumstances,
+            costs=self.costs,
         )
         lower, upper = grid.lower.copy(), grid.upper.copy()
         for j, value in self.fixed.items():
             lower[j] = upper[j] = value
         space = replace(space, lower=lower, upper=upper)
         space.polytope.require_a_point(space.lower, space.upper)
-        return _with_a_point(space) if self.candidates is None else _restricted(space, *self.candidates)
+        if self.candidates is None:
+            return _with_a_point(space)
+        source, rows = self.candidates
+        return _restricted(space, source, space.at_home(rows))
 
     def _constraints(self) -> tuple[Constraint, ...]:
         """Rules of a kind are mended together, since each constraint calls on all those before it."""
@@ -65,7 +73,7 @@ class SpaceBuilder:
         return tuple(constraints)
 
 
-def check_room(space: Space, q: int) -> None:
+def check_room(space: Space, q: int, repeats: int = 0) -> None:
     """Refuse rules that leave fewer recipes than a batch needs. What has been run already does not count."""
     for j, blocks in space.blocks.items():
         settings = min(blocks.settings, len(space.levels.get(j, range(blocks.settings))) if space.free[j] else 1)
@@ -88,7 +96,7 @@ def check_room(space: Space, q: int) -> None:
         if sizes.sum() < len(X):
             limits[blocks.describe(space.names[j])] = int(sizes.sum())
     for rule, size in limits.items():
-        if size < q:
+        if size + repeats < q:
             raise ValueError(
                 f"A batch of {q} is asked for, and there is room for {count(size, 'recipe')} under {rule}."
             )

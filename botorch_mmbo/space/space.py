@@ -14,6 +14,7 @@ from numpy import ndarray
 from numpy.random import Generator
 
 from botorch_mmbo.space.blocks import Blocks
+from botorch_mmbo.space.costs import Costs
 from botorch_mmbo.space.grid import Grid, MoveLimits
 from botorch_mmbo.space.polytope import Polytope
 
@@ -57,6 +58,8 @@ class Space(Grid):
     choices: ndarray | None  # if given, the only legal points
     ruled_out: ndarray  # some of the candidates that were not legal, for messages
     taken: ndarray  # points that must not be returned
+    circumstances: list[int]  # the inputs that are no part of a recipe. Each is fixed, at its home
+    costs: Costs | None  # if one of those is a fidelity
 
     @cached_property
     def shared(self) -> ndarray:
@@ -78,6 +81,18 @@ class Space(Grid):
     def _with_the_linear(self) -> list[Polytope | Constraint]:
         return [self.polytope, *self.constraints]
 
+    def at_home(self, X: ndarray) -> ndarray:
+        """The same recipes, under the circumstances at which the front is taken."""
+        return np.where(self.mask(self.circumstances), self.lower, X)
+
+    def is_cheap(self, X: ndarray) -> ndarray:
+        """Which runs are not at the full fidelity."""
+        return np.zeros(len(X), dtype=bool) if self.costs is None else ~self.costs.is_full(X)
+
+    def is_away(self, X: ndarray) -> ndarray:
+        """Which runs are cheap, or in another context."""
+        return ~np.isclose(X, self.lower, rtol=1e-6, atol=0)[:, self.circumstances].all(axis=1)
+
     def constrained(self, constraint: Constraint) -> Self:
         return replace(self, constraints=(*self.constraints, constraint))
 
@@ -93,13 +108,21 @@ class Space(Grid):
         return replace(self, levels=levels, lower=lower, upper=upper, categorical=categorical, choices=choices)
 
     def excluding(self, X: ndarray) -> Self:
-        if self.choices is not None and len(self.choices) and len(X):
-            # A long list has levels closer than the rounding of a float32 copy of its row.
-            gaps, nearest = scipy.spatial.KDTree(self.choices / self.width, balanced_tree=False).query(
-                X / self.width, p=np.inf, distance_upper_bound=SAME_VALUE
-            )
-            X = np.where(np.isfinite(gaps)[:, None], self.choices[nearest % len(self.choices)], X)
-        return replace(self, taken=np.vstack([self.taken, X]))
+        return replace(self, taken=np.vstack([self.taken, self._nearest_choices(X)[0]]))
+
+    def among_choices(self, X: ndarray) -> ndarray:
+        """Those points that are candidates."""
+        X, is_candidate = self._nearest_choices(X)
+        return X[is_candidate]
+
+    def _nearest_choices(self, X: ndarray) -> tuple[ndarray, ndarray]:
+        """A long list has levels closer than the rounding of a float32 copy of its row."""
+        if self.choices is None or not len(self.choices) or not len(X):
+            return X, np.zeros(len(X), dtype=bool)
+        gaps, nearest = scipy.spatial.KDTree(self.choices / self.width, balanced_tree=False).query(
+            X / self.width, p=np.inf, distance_upper_bound=SAME_VALUE
+        )
+        return np.where(np.isfinite(gaps)[:, None], self.choices[nearest % len(self.choices)], X), np.isfinite(gaps)
 
     def repair(self, X: ndarray, give: ndarray | None = None) -> ndarray:
         """Legal points near `X`, where that can be done; `legal` tells. See `MoveLimits` for `give`."""
@@ -155,21 +178,27 @@ class Space(Grid):
         keep[first[_close_pairs(keys[first])[:, 1]]] = False
         return keep[len(self.taken) :]
 
-    def check(self, X: ndarray) -> None:
-        """The last check, on values exactly as the user gets them. A failure is a fault of ours."""
-        faults = {
-            f"is out of bounds in {name}": ~((self.lower[j] <= X[:, j]) & (X[:, j] <= self.upper[j]))
-            for j, name in enumerate(self.names)
-        }
+    def check(self, X: ndarray, repeats: ndarray | None = None) -> None:
+        """The last check, on values exactly as the user gets them. A failure is a fault of ours.
+
+        `repeats` are further rows of the batch, which need only keep its blocks.
+        """
+        runs, whole, faults = X, X if repeats is None else np.vstack([X, repeats]), {}
+        if self.costs is not None:
+            is_offered = np.isclose(X[:, self.costs.column, None], self.costs.offered).any(axis=1)
+            faults["is at a fidelity that is not offered"] = ~is_offered
+            X = self.costs.variants(X, np.array([self.costs.full]))[:, 0]
+        for j, name in enumerate(self.names):
+            faults[f"is out of bounds in {name}"] = ~((self.lower[j] <= X[:, j]) & (X[:, j] <= self.upper[j]))
         for j, levels in self.levels.items():
             faults[f"is not on a level of {self.names[j]}"] = ~np.isin(X[:, j], levels)
         for j, blocks in self.blocks.items():
-            faults[f"does not keep to {blocks.describe(self.names[j])}"] = blocks.broken(X[:, j])
-        faults |= {f"breaks {name}": broken for name, broken in self.violations(X).items()}
+            faults[f"does not keep to {blocks.describe(self.names[j])}"] = blocks.broken(whole[:, j])
+        faults |= {f"breaks {name}": broken for name, broken in self.violations(runs).items()}
         if self.choices is not None:
             faults["is not a candidate"] = np.array([not (self.choices == x).all(axis=1).any() for x in X])
         if np.isfinite(X).all():
-            faults["repeats another point"] = ~self.distinct(X)
+            faults["repeats another point"] = ~self.distinct(runs)
         for fault, rows in faults.items():
             if rows.any():
                 raise RuntimeError(f"Point {rows.argmax()} of the batch {fault}. Please report this to botorch_mmbo.")

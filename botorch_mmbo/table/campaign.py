@@ -13,7 +13,6 @@ from botorch_mmbo.problem.problem import Problem, runs_to_start
 from botorch_mmbo.problem.reading import read_problem
 from botorch_mmbo.problem.table import Table
 from botorch_mmbo.reporting.campaign import Campaign
-from botorch_mmbo.space.building import check_room
 from botorch_mmbo.space.points import all_fresh
 from botorch_mmbo.table.announcing import announce
 from botorch_mmbo.table.reading.sheet import Source, open_sheet, typed
@@ -21,7 +20,6 @@ from botorch_mmbo.table.study.arguments import Arguments
 from botorch_mmbo.table.study.describing import describe
 from botorch_mmbo.table.study.inputs import table_of
 from botorch_mmbo.table.study.problem import problem_of
-from botorch_mmbo.table.study.roles import plate_column
 from botorch_mmbo.table.study.study import Study
 
 _WORDING = {"exhausted": "Every legal point has been run or is running. Widen the space, or use --allow-repeats."}
@@ -40,9 +38,10 @@ def campaign_of(study: Study, options: Arguments, notices: Notices, with_batch: 
         raise ValueError(f"No row of {source} has a value for {unmeasured[0]}, so it cannot be modelled.")
     if not is_modelled and not with_batch:
         raise ValueError(f"{source} has {count(len(runs.X), 'result')}, and a model takes {needed}.")
-    check_room(problem.space, options.batch_size if with_batch else 1)
+    problem.check_room(options.batch_size if with_batch else problem.search.num_reserved + 1)
 
     from botorch_mmbo._tensors import check_seed
+    from botorch_mmbo.planning.choice import Plan
     from botorch_mmbo.planning.default_predictor import DefaultPredictor
     from botorch_mmbo.planning.diagnosis import diagnose
     from botorch_mmbo.planning.proposal import Proposal, propose
@@ -55,7 +54,7 @@ def campaign_of(study: Study, options: Arguments, notices: Notices, with_batch: 
         notices.assume(f"This is a starting design, spread over the space. A model takes over at {needed} results.")
     if with_batch:
         notices.progress(f"Choosing {count(options.batch_size, 'run')}...")
-        proposal = propose(problem, runs, predictor, options.batch_size, seed)
+        proposal = propose(problem, runs, predictor, Plan(options.batch_size, seed))
     else:
         proposal = Proposal(runs.X[:0], diagnose(problem, runs, predictor))
     # Each run outside the space has been named already, by its row.
@@ -72,14 +71,12 @@ def campaign_of(study: Study, options: Arguments, notices: Notices, with_batch: 
         decode=partial(_decode, study, problem),
         read=partial(_read_recipes, study, options),
         run_index=study.runs.cells.index[study.results.measured],
-        plates=_plates(study, options.batch_size)[study.results.measured].tolist(),
+        plates=runs.plates or _plates_of_size(study, options.batch_size)[study.results.measured].tolist(),
     )
 
 
-def _plates(study: Study, size: int) -> ndarray:
+def _plates_of_size(study: Study, size: int) -> ndarray:
     """Of each run. Where no column names them, the last rows are plates of this size, and the rest join the first."""
-    if column := plate_column(study.runs.rows(study.results.measured)):
-        return study.runs.each(column, study.runs.to_cell)
     return (np.arange(len(study.X)) - len(study.X) % size).clip(min=0) // size + 1
 
 
@@ -96,6 +93,7 @@ def _read_recipes(study: Study, options: Arguments, table: Source) -> tuple[pd.D
 def with_room(study: Study, notices: Notices) -> Study:
     """When a grid that we only assumed has been run in full, its numbers may fall between their levels."""
     tied = {*study.roles.leaders.values(), *(name for rule in study.form.rules["constraints"] for name in rule.sum)}
+    tied |= {one.name for one in study.columns if one.section.home is not None}
     numeric = [one for one in study.columns if not one.has_labels and one.name not in tied]
     assumed = [one for one in numeric if one.section.levels and not study.roles.inputs[one.name].levels]
     if not assumed or study.candidates is not None or study.results.running.any():

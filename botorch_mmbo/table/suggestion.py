@@ -6,6 +6,7 @@ import os
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
+from typing import Any, Literal
 
 import pandas as pd
 
@@ -47,6 +48,12 @@ def suggest(
     related: Source | Sequence[Source] | None = None,
     timeout_sec: float | None = None,
     pass_fail: Names = None,
+    context: Mapping[str, Any] | None = None,
+    fidelity: Mapping[str, Any] | None = None,
+    budget: float | None = None,
+    plate: str | Literal[False] | None = None,
+    controls: int | Sequence[Mapping[str, Any]] | None = None,
+    replicates: int | None = None,
 ) -> Suggestion:
     """The next batch for a table of runs. Doubts about the table are raised as `TableWarning`s.
 
@@ -70,6 +77,13 @@ def suggest(
         related: The runs of a neighbouring campaign, or a list of such tables.
         timeout_sec: When the search stops improving its batch. The fit is not counted.
         pass_fail: Columns of verdicts, such as pass and fail. One that is no objective must pass.
+        context: `{column: value}` for what is observed and not set. The batch and the answers are for that value.
+        fidelity: `{column: full value}` for an input that makes runs cheaper, or `{column: {"full": value,
+            "cost": {value: cost}}}`.
+        budget: With a fidelity, the most that the batch may cost. It may then have fewer runs.
+        plate: The column that names each run's plate, or False for none. By default its name tells.
+        controls: Recipes that end every batch, or a number of them to take from the most repeated runs.
+        replicates: How many runs of the batch repeat the best recipes.
     """
     return suggest_for(Arguments(**locals()), Notices(announce))
 

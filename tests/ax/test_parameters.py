@@ -212,7 +212,6 @@ def test_case_l_one_temperature_for_each_batch(oven):
 @pytest.mark.parametrize(
     ("parameter", "kind"),
     [
-        (RangeParameter("odd", FLOAT, 0, 1, is_fidelity=True, target_value=1), "fidelity"),
         (ChoiceParameter("odd", INT, [0, 1], is_ordered=True, is_task=True, target_value=1), "task"),
         (ChoiceParameter("odd", INT, [0, 1], is_ordered=True, dependents={1: ["x0"]}), "hierarchical"),
     ],

@@ -1,16 +1,16 @@
 """The arguments of one call, and laying them over the space file."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from botorch_mmbo._checks import check_mapping, is_number
 from botorch_mmbo._text import key_of, nearest, text_of
 from botorch_mmbo.problem.form import Form, InputSection, OutcomeSection, SearchSection
 from botorch_mmbo.problem.goals import goal_of
-from botorch_mmbo.problem.pieces import plain
+from botorch_mmbo.problem.pieces import as_context, as_fidelity, plain, read_pieces
 from botorch_mmbo.problem.rules import BoundedSum
 from botorch_mmbo.table.reading.files import ReadOptions
 from botorch_mmbo.table.reading.sheet import Source
@@ -40,6 +40,12 @@ class Arguments(ReadOptions):
     related: Source | Sequence[Source] | None = None
     timeout_sec: float | None = None
     pass_fail: Names = None
+    context: Mapping[str, Any] | None = None
+    fidelity: Mapping[str, Any] | None = None
+    budget: float | None = None
+    plate: str | Literal[False] | None = None
+    controls: int | Sequence[Mapping[str, Any]] | None = None
+    replicates: int | None = None
 
     @property
     def described(self) -> dict[str, Source]:
@@ -63,10 +69,16 @@ class Statement(Form):
 
     is_from_file: bool = False  # whether the inputs are those that the file lists
     described: Sequence[str] = ()  # the inputs that have descriptors
+    circumstances: Mapping[str, InputSection] = field(default_factory=dict)  # they are not among `inputs`
 
     @property
     def measured(self) -> list[str]:
         return [name for name, outcome in self.outcomes.items() if outcome.is_measured]
+
+    @property
+    def columns(self) -> list[str]:
+        """Of a first plate."""
+        return [*([self.plate] if self.plate else []), *self.inputs, *self.circumstances, *self.outcomes]
 
     @property
     def sums(self) -> list[BoundedSum]:
@@ -75,7 +87,8 @@ class Statement(Form):
 
 def gather_statement(options: Arguments) -> Statement:
     file = Form() if options.space is None else read_space_file(options.space)
-    ignored = _names(options.ignore)
+    ignored, circumstances = _names(options.ignore), _circumstances(options, file)
+    plate = file.plate if options.plate is None else Form.read({"plate": options.plate}, "The arguments").plate
     if options.inputs is None:
         inputs = {name: setting for name, setting in file.inputs.items() if _spelling(name, ignored) not in ignored}
         ignored += file.ignore
@@ -86,20 +99,36 @@ def gather_statement(options: Arguments) -> Statement:
         if not inputs:
             raise ValueError("`inputs` is empty. Leave it out to take the inputs from the table.")
         ignored += [name for name in file.ignore if _spelling(name, inputs) not in inputs]
+    inputs = {name: section for name, section in inputs.items() if _spelling(name, circumstances) not in circumstances}
     return Statement(
         ignore=ignored,
+        plate=plate,
         inputs=inputs,
+        circumstances=circumstances,
         outcomes=_outcomes(options, file),
         limits=file.limits,
         rules=file.rules,
         search=_search(options, file),
-        is_from_file=bool(file.inputs) and options.inputs is None,
+        is_from_file=bool(file.inputs.keys() - circumstances.keys()) and options.inputs is None,
         described=_names(options.described),
     )
 
 
+def _circumstances(options: Arguments, file: Form) -> dict[str, InputSection]:
+    ignored = _names(options.ignore)
+    found = {n: one for n, one in file.inputs.items() if one.home is not None and _spelling(n, ignored) not in ignored}
+    pieces = {"context": as_context("context", plain("context", options.context))}
+    pieces["fidelity"] = as_fidelity("fidelity", plain("fidelity", options.fidelity))
+    for name, given in read_pieces(pieces).inputs.items():
+        name = _spelling(name, file.inputs)
+        keys = {key: getattr(given, key) for key in ("context", "fidelity", "cost") if getattr(given, key) is not None}
+        found[name] = InputSection.read(asdict(file.inputs.get(name, InputSection())) | keys, f"The input `{name}`")
+    return found
+
+
 def _search(options: Arguments, file: Form) -> SearchSection:
-    given = {"allow_repeats": bool(options.allow_repeats) or None, "timeout_sec": options.timeout_sec}
+    given: dict[str, Any] = {"allow_repeats": bool(options.allow_repeats) or None, "timeout_sec": options.timeout_sec}
+    given |= {key: getattr(options, key) for key in ("budget", "controls", "replicates")}
     given = {key: plain(key, value) for key, value in given.items() if value is not None}
     return SearchSection.read(asdict(file.search) | given, "The arguments")
 

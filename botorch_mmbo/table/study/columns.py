@@ -46,7 +46,7 @@ def choose_columns(
 ) -> ColumnRoles:
     choice = _Choice(runs, candidates, statement)
     amounts = [name for name, outcome in form.measured_outcomes.items() if not outcome.pass_fail]
-    noise = noise_columns(runs, amounts, {*choice.outcomes, *choice.ignored, *choice.stated})
+    noise = noise_columns(runs, amounts, {*choice.outcomes, *choice.ignored, *choice.stated, *choice.circumstances})
     choice.guess(results, noise)
     sums, dependent = choice.find_sums()
     # A candidate is legal as it stands, and a space file is the whole truth.
@@ -68,8 +68,9 @@ def choose_columns(
         raise ValueError(
             f"No column of {runs.source} looks like an input that varies. Name them with --inputs, or in a space file."
         )
+    sections = {name: choice.stated.get(name, InputSection()) for name in inputs} | choice.circumstances
     return ColumnRoles(
-        {name: choice.stated.get(name, InputSection()) for name in inputs},
+        {name: sections[name] for name in runs.names if name in sections},
         [BoundedSum(dict.fromkeys(m.parts, 1.0), equals=float(m.total)) for m in mixtures if is_open],
         {name: choice.roles[name].reason for name in choice.names if name not in inputs},
         {name: leaders.get(name) for name in (*leaders, *choice.constants) if name not in inputs},
@@ -79,7 +80,7 @@ def choose_columns(
 
 
 class _Choice:
-    """The role of each column that is no outcome. Each step below refines `roles`."""
+    """The role of each column that is no outcome or circumstance. Each step below refines `roles`."""
 
     def __init__(self, runs: Sheet, candidates: Sheet | None, statement: Statement) -> None:
         self.runs, self.candidates, self.statement = runs, candidates, statement
@@ -89,10 +90,16 @@ class _Choice:
         asked = [name for name in statement.ignore if runs.lookup(name) or not statement.inputs]
         self.ignored = [runs.lookup(name) or offered.find(name, "`ignore`") for name in asked]
         self.stated = {offered.find(runs.find(n, "An input"), "An input"): x for n, x in statement.inputs.items()}
-        if both := [name for name in self.stated if name in self.outcomes + self.ignored]:
-            rival = "ignored" if both[0] in self.ignored else "an outcome"
-            raise ValueError(f"`{both[0]}` is an input, and also {rival}.")
-        self.names = [name for name in runs.names if name not in self.outcomes]
+        self.circumstances = {runs.find(n, "A context or fidelity"): x for n, x in statement.circumstances.items()}
+        self.ignored = [name for name in self.ignored if name not in self.circumstances]
+        self.plate = runs.find(statement.plate, "`plate`") if statement.plate else None
+        rivals = {self.plate: "the plate"} | dict.fromkeys(self.outcomes, "an outcome")
+        rivals |= dict.fromkeys(self.ignored, "ignored")
+        if both := [name for name in (*self.stated, *self.circumstances) if name in rivals]:
+            raise ValueError(f"`{both[0]}` is an input, and also {rivals[both[0]]}.")
+        if self.plate in self.outcomes:
+            raise ValueError(f"`{self.plate}` is the plate, and also an outcome.")
+        self.names = [name for name in runs.names if name not in (*self.outcomes, *self.circumstances, self.plate)]
         self.seen = _different_rows([runs] if candidates is None else [candidates, runs], self.names)
         self.numeric = [name for name in self.seen if offered.is_numeric(name)]
 

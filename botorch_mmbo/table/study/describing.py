@@ -11,6 +11,8 @@ from botorch_mmbo.table.study.study import Study
 
 def describe(study: Study, problem: Problem, notices: Notices) -> None:
     for column, one, coordinates in zip(study.columns, problem.inputs, study.X.T, strict=True):
+        if column.section.home is not None:
+            continue
         _describe_input(study, column, one, notices)
         if not column.has_labels:
             _doubt_values(study, column, one, coordinates, notices)
@@ -21,6 +23,8 @@ def describe(study: Study, problem: Problem, notices: Notices) -> None:
     if percentages := [name for name in numeric if study.runs.unit(name)[1].strip() == "%"]:
         notices.assume(f"Read {listing(percentages)} in percent: 45% is 45, also in targets, limits and references.")
     _describe_rows(study, notices)
+    if len(names := study.history.plate_names):
+        notices.assume(f"Plates: {len(names):,}, by `{study.plate}`. Any drift between them is allowed for.")
 
 
 def _describe_input(study: Study, column: InputColumn, one: Input, notices: Notices) -> None:

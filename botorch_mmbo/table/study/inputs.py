@@ -119,6 +119,28 @@ def read_column(
     return made if section.levels else _ranged(made, [] if stated.range else values)
 
 
+def read_circumstance(name: str, stated: InputSection, runs: Sheet, notices: Notices) -> InputColumn:
+    """Unless the space file says more, its values are those of the runs or of its costs, and its home."""
+    sheets, given = [runs] if len(runs.cells) else [], [stated.home, *(stated.cost or ())]
+    amounts = [_amount_in(value) for value in given]
+    is_numeric = all(sheet.is_numeric(name) for sheet in sheets) and all(map(is_number, stated.levels or ()))
+    if is_numeric and None in amounts and (sheets or stated.range or stated.levels):
+        raise ValueError(f"`{name}` holds numbers, so `{given[amounts.index(None)]}` cannot be a value of it.")
+    if stated.context is not None and is_numeric and None not in amounts:
+        ends = np.concatenate([np.array(amounts), stated.range or (), *(_numbers(sheet, name) for sheet in sheets)])
+        section = replace(stated, range=(ends.min(), ends.max()), levels=None, step=None)
+        return InputColumn(name, section, unit=runs.unit(name))
+    if stated.range is None and stated.levels is None:
+        if is_numeric and None not in amounts:
+            seen = [] if stated.cost else [_numbers(sheet, name) for sheet in sheets]
+            levels = np.unique(np.concatenate([np.array(amounts), *seen])).tolist()
+        else:
+            labels = list(stated.cost or _category(name, stated, sheets, notices).section.levels or ())
+            levels = labels if _finder(labels)(stated.home) >= 0 else [*labels, stated.home]
+        stated = replace(stated, levels=levels, step=None)
+    return read_column(name, stated, False, sheets, notices)
+
+
 def _ranged(made: InputColumn, seen: Sequence[float]) -> InputColumn:
     """From 100 to 1,000 round steps, and no more digits than the table has, or fewer than a stated end has."""
     low, high = made.ends

@@ -47,13 +47,6 @@ def gaps_of(name: str) -> frozenset[str]:
     return MARKS - {"none"} if is_catalogue(name) else frozenset({""})
 
 
-def plate_column(runs: Sheet) -> str | None:
-    """The column that says which plate each run was on, if there is one and it has no gaps."""
-    plate_words = {"plate", "batch", "round", "iteration"}
-    named = (name for name in runs.names if set(words_of(name)) - ID_WORDS in [{word} for word in plate_words])
-    return next((name for name in named if all(runs.texts(name))), None)
-
-
 def is_prediction(name: str) -> bool:
     return key_of(name) == SUCCESS or key_of(name).endswith(tuple(f"({part})" for part in PREDICTIONS))
 

@@ -18,8 +18,9 @@ from botorch_mmbo.problem.runs import Runs
 from botorch_mmbo.table.reading.sheet import Sheet, Source, open_sheet
 from botorch_mmbo.table.study.arguments import Arguments, Statement
 from botorch_mmbo.table.study.columns import ColumnRoles, choose_columns
-from botorch_mmbo.table.study.inputs import InputColumn, fit_to_equalities, read_column, table_of
+from botorch_mmbo.table.study.inputs import InputColumn, fit_to_equalities, read_circumstance, read_column, table_of
 from botorch_mmbo.table.study.noise import variances
+from botorch_mmbo.table.study.plates import plate_column, plates_of
 from botorch_mmbo.table.study.results import Results, holds_verdicts, read_results
 from botorch_mmbo.table.study.rows import without_limit_rows
 
@@ -34,6 +35,7 @@ class Study:
     columns: list[InputColumn]
     roles: ColumnRoles
     form: Form
+    plate: str | None  # the column
 
     @cached_property
     def inputs(self) -> Inputs:
@@ -45,7 +47,7 @@ class Study:
         """Of every run."""
         return self.inputs.encode(table_of(self.runs, self.columns))
 
-    @property
+    @cached_property
     def history(self) -> Runs:
         """The known outcomes are not worked out yet."""
         X, results, outcomes = self.X, self.results, self.form.used_outcomes
@@ -56,7 +58,9 @@ class Study:
         for name, column in self.roles.noise.items():
             noise[:, list(outcomes).index(name)] = variances(self.runs.rows(rows), name, column)
         names = [f"row {row}" for row in self.runs.cells.index[rows]]
-        return Runs(X[rows], Y, pending, X[results.failed], None, names, noise, censored=np.nan_to_num(censored))
+        plates = plates_of(self.runs.rows(rows), self.plate) if self.plate else ()
+        runs = Runs(X[rows], Y, pending, X[results.failed], None, names, noise, censored=np.nan_to_num(censored))
+        return replace(runs, plates=plates)
 
 
 def open_tables(options: Arguments, statement: Statement, notices: Notices) -> tuple[Sheet, Sheet | None]:
@@ -65,7 +69,7 @@ def open_tables(options: Arguments, statement: Statement, notices: Notices) -> t
         runs = open_sheet(options.runs, "runs", options, statement.measured, notices)
         runs = without_limit_rows(runs, statement.measured, notices)
     elif statement.inputs or options.candidates is not None:
-        runs = Sheet(pd.DataFrame(columns=[*statement.inputs, *statement.outcomes], dtype=object), "the space file")
+        runs = Sheet(pd.DataFrame(columns=statement.columns, dtype=object), "the space file")
     else:
         raise ValueError("Give a table of runs, or for a starting design a space file that lists the inputs.")
     if options.candidates is None or _is_same(options.runs, options.candidates):
@@ -85,8 +89,8 @@ def _is_same(runs: Source | None, candidates: Source) -> bool:
 def make_study(runs: Sheet, candidates: Sheet | None, statement: Statement, notices: Notices) -> Study:
     is_own_list = candidates is runs
     # A header alone need not have every column yet, and a known outcome needs none.
-    named = [*statement.inputs, *statement.outcomes]
-    optional = named if runs.cells.empty else [name for name in statement.outcomes if name not in statement.measured]
+    known = [name for name in statement.outcomes if name not in statement.measured]
+    optional = statement.columns if runs.cells.empty else known
     if missing := [name for name in optional if not runs.lookup(name)]:
         runs = runs.with_columns(runs.names + [(candidates and candidates.lookup(name)) or name for name in missing])
     form = _with_verdicts(_as_the_table_spells_it(statement, runs), runs)
@@ -112,18 +116,25 @@ def make_study(runs: Sheet, candidates: Sheet | None, statement: Statement, noti
 
     sheets = [sheet for sheet in (runs, candidates) if sheet is not None and len(sheet.cells)]
     described = set(map(runs.lookup, statement.described))
-    columns = [read_column(name, section, name in described, sheets, notices) for name, section in roles.inputs.items()]
+    columns = [
+        read_column(name, section, name in described, sheets, notices)
+        if section.home is None
+        else read_circumstance(name, section, runs, notices)
+        for name, section in roles.inputs.items()
+    ]
     sums = [*(_with_names_of(runs, rule, columns, form) for rule in statement.sums), *roles.mixtures]
     equalities = [rule for rule in sums if rule.total is not None]
     # The step that a table's digits suggest could keep a mixture from adding up, or rule out a candidate.
-    unstepped = {name for rule in equalities for name in rule.sum} if candidates is None else roles.inputs
+    unstepped = {name for rule in equalities for name in rule.sum} if candidates is None else {*roles.inputs}
+    unstepped = {name for name in unstepped if roles.inputs[name].home is None}
     columns = [one.having(step=roles.inputs[one.name].step) if one.name in unstepped else one for one in columns]
     if candidates is None:
         columns = fit_to_equalities(columns, equalities)
     else:
-        columns = [replace(one, rounding=None) for one in columns]
+        columns = [replace(one, rounding=None) if one.name in unstepped else one for one in columns]
     form = replace(form, inputs=roles.inputs, rules={**form.rules, "constraints": sums})
-    return Study(runs, results, candidates, columns, roles, form)
+    plate = plate_column(runs.rows(results.measured), form.plate, [*roles.inputs, *form.outcomes], notices)
+    return Study(runs, results, candidates, columns, roles, form, plate)
 
 
 def _as_the_table_spells_it(form: Form, runs: Sheet) -> Form:
@@ -146,7 +157,8 @@ def _with_verdicts(form: Form, runs: Sheet) -> Form:
 
 
 def _has_inputs(sheet: Sheet, roles: ColumnRoles) -> np.ndarray:
-    return np.column_stack([sheet.texts(name) != "" for name in roles.inputs]).max(axis=1)
+    names = [name for name, section in roles.inputs.items() if section.home is None]
+    return np.column_stack([sheet.texts(name) != "" for name in names]).max(axis=1)
 
 
 def _with_names_of(runs: Sheet, rule: BoundedSum, columns: list[InputColumn], form: Form) -> BoundedSum:

@@ -5,12 +5,15 @@ import math
 import numpy as np
 import pandas as pd
 
+from botorch_mmbo.problem.circumstances import with_homes
 from botorch_mmbo.problem.form import InputSection
 from botorch_mmbo.problem.formulas import values_at
+from botorch_mmbo.problem.problem import Problem
 from botorch_mmbo.reporting.campaign import Campaign
 from botorch_mmbo.reporting.columns import prediction_columns, tidy
 from botorch_mmbo.table.reading.layout import UNNAMED
 from botorch_mmbo.table.study.inputs import InputColumn, table_of
+from botorch_mmbo.table.study.plates import next_plate
 from botorch_mmbo.table.study.roles import gaps_of, is_prediction
 from botorch_mmbo.table.study.study import Study
 
@@ -27,10 +30,14 @@ def batch_table(study: Study, campaign: Campaign) -> pd.DataFrame:
         columns |= {name: _followers(study, X, name, leader) for name, leader in study.roles.leaders.items()}
         columns |= {name: _totals(study, X, name) for name in study.roles.totals}
     else:
-        chosen = study.candidates.cells.iloc[_positions(study, X)]
+        positions = _positions(study, problem, X)
+        chosen, is_listed = study.candidates.cells.iloc[positions], positions >= 0
+        chosen = chosen.where(np.broadcast_to(is_listed[:, None], chosen.shape), None)
         kept = [name for name in chosen if name not in problem.outcome_names and not is_prediction(name)]
         columns |= {name: [study.candidates.to_cell(cell) for cell in chosen[name]] for name in kept}
-        index = chosen.index
+        index = chosen.index if is_listed.all() else index
+    if study.plate and (plate := next_plate(runs, study.plate)) is not None:
+        columns[study.plate] = [plate] * size
     columns |= campaign.decode(X)
     columns |= {name: [math.nan] * size for name in problem.outcome_names}
     for name, formula in problem.formulas.items():
@@ -41,11 +48,12 @@ def batch_table(study: Study, campaign: Campaign) -> pd.DataFrame:
     return pd.DataFrame(columns, index=index, dtype=object).infer_objects()
 
 
-def _positions(study: Study, X: np.ndarray) -> list[int]:
-    """Among the candidates."""
+def _positions(study: Study, problem: Problem, X: np.ndarray) -> np.ndarray:
+    """Among the candidates, or -1 for a control or a replicate that is none."""
     assert study.candidates is not None
-    offered = study.inputs.encode(table_of(study.candidates, study.columns))
-    return [int((offered == row).all(axis=1).argmax()) for row in X]
+    table = with_homes(table_of(study.candidates, study.columns), problem.circumstances, study.inputs, always=True)
+    offered, at_home = problem.space.at_home(study.inputs.encode(table)), problem.space.at_home(X)
+    return np.array([next(iter(np.flatnonzero((offered == row).all(axis=1))), -1) for row in at_home], dtype=int)
 
 
 def _followers(study: Study, X: np.ndarray, name: str, leader: str | None) -> list[object]:

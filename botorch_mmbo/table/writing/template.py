@@ -19,7 +19,7 @@ from botorch_mmbo.table.study.study import make_study, open_tables
 _PAGE = """\
 # The search space of {source}, for `mmbo suggest --space`.
 format = {version}
-
+{plate}
 # Columns that are not inputs.
 ignore = {ignore}
 
@@ -28,6 +28,8 @@ ignore = {ignore}
 #   log = true       ratios matter rather than differences
 #   shared = true    one value for the whole batch, such as an oven's temperature
 #   shared = 3       at most three values in a batch; `capacity = 8` allows 8 runs at each
+#   context = 70     it is observed and not set, and this is its value for the next batch
+#   fidelity = 30    its full value. Other values make cheaper runs: `cost = {{ "3" = 1, "30" = 10 }}`
 
 {inputs}
 # Outcomes. At least one needs a goal or a target, here or on the command line.
@@ -64,7 +66,7 @@ def space_file(options: Arguments, notices: Notices) -> str:
     statement = gather_statement(options)
     runs, candidates = open_tables(options, statement, notices)
     if not statement.outcomes:
-        guessed = guess_outcomes(runs, [*statement.inputs, *statement.ignore], notices)
+        guessed = guess_outcomes(runs, [*statement.columns, *statement.ignore], notices)
         statement = replace(statement, outcomes=dict.fromkeys(guessed, OutcomeSection()))
     study = make_study(runs, candidates, statement, notices)
     describe(study, problem_of(study, options, notices), notices)
@@ -78,6 +80,7 @@ def space_file(options: Arguments, notices: Notices) -> str:
     return _PAGE.format(
         source=text_of(runs.source),
         version=FORMAT_VERSION,
+        plate="" if statement.plate is None else tomlkit.dumps({"plate": statement.plate}),
         ignore=ignore.as_string(),
         inputs=tomlkit.dumps({"inputs": {one.name: _input(one) for one in study.columns}}),
         outcomes=tomlkit.dumps({"outcomes": {name: _outcome(one) for name, one in study.form.used_outcomes.items()}}),
@@ -98,7 +101,11 @@ def _section(**settings: object) -> Any:
 
 
 def _input(one: InputColumn) -> Any:
-    levels = one.section.levels
+    levels, context, fidelity = one.section.levels, one.section.context, one.section.fidelity
+    if context is not None:
+        return tomlkit.item({"context": context})
+    if fidelity is not None:
+        return tomlkit.item({"levels": list(map(_plain, levels or ())), "fidelity": fidelity})
     if levels is None:
         return _section(range=list(map(_plain, one.ends)), step=one.section.step)
     section = _section(levels=list(map(_plain, levels)))

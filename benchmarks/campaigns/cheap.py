@@ -1,0 +1,95 @@
+"""Campaigns with cheap runs: beside full runs alone, with a misleading source, and beside BoTorch."""
+
+from __future__ import annotations
+
+import time
+import warnings
+from collections.abc import Callable
+from itertools import product
+from typing import Any, NamedTuple
+
+import torch
+from botorch.models.model import Model
+from torch import Tensor
+
+from benchmarks.campaigns import fidelity_peers
+from benchmarks.campaigns.fidelities import LEAST_COST, PROBLEMS, Source, cost_of
+from benchmarks.records import Record, measure_once
+from botorch_mmbo import fit_surrogate, optimize_batch, qEHIR
+
+FULL, CHEAP, MISLED = BY_BUDGET = ("full runs", "cheap runs", "misleading source")
+OURS, KNOWLEDGE_GRADIENT, MOMF = BY_SIZE = ("MMBO", "qMultiFidelityHypervolumeKnowledgeGradient", "MOMF")
+BUDGET, BATCHES, Q, PEER_BATCHES = 4, 5, 8, 3
+SEEDS, PEER_SEEDS = range(10), range(4)
+
+
+class Method(NamedTuple):
+    fit: Callable[[Tensor, Tensor], Model]
+    choose: Callable[[Source, Any, Tensor, Tensor, int], Tensor]
+    q: int
+
+
+def runs() -> list[tuple[str, str, int]]:
+    return [*product(PROBLEMS, BY_BUDGET, SEEDS), *product(PROBLEMS[:2], BY_SIZE, PEER_SEEDS)]
+
+
+def perform(run: tuple[str, str, int]) -> None:
+    measure_once("cheap", campaign, **dict(zip(("problem", "method", "seed"), run, strict=True)))
+
+
+def campaign(problem: str, method: str, seed: int, batches: int | None = None) -> Record:
+    """The cost so far, and what the model's front lacks, at the start and after each batch."""
+    source = Source.named(problem).misleading(seed) if method == MISLED else Source.named(problem)
+    (fit, choose, q), X = _method(method), source.start(seed, with_cheap=method != FULL)
+    # Our batches of 8 cost less than the peers', so it takes more of them to cover the same costs.
+    batches = batches or {OURS: 4 * PEER_BATCHES, KNOWLEDGE_GRADIENT: PEER_BATCHES, MOMF: PEER_BATCHES}.get(method)
+    record: Record = {"costs": [], "missing": []}
+    for step in reversed(range((batches or BATCHES) + 1)):
+        with warnings.catch_warnings(), torch.random.fork_rng():
+            warnings.simplefilter("ignore")
+            torch.manual_seed(1000 * seed + step)
+            model = fit(X, Y := source.outcomes(X))
+            record["costs"].append(float(cost_of(X).sum()))
+            record["missing"].append(source.missing(model))
+            if step:
+                X = torch.cat([X, choose(source, model, X, Y, q).detach()])
+    return record | {"on full runs": float((X[:, -1] == 1).sum() / cost_of(X).sum())}
+
+
+def _method(name: str) -> Method:
+    if name in (KNOWLEDGE_GRADIENT, MOMF):
+        return Method(fidelity_peers.fit, fidelity_peers.momf if name == MOMF else fidelity_peers.knowledge_gradient, Q)
+    options = {
+        "fidelity": {-1: {"full": 1.0, "cost": {0: LEAST_COST, 1: 1}}},
+        "budget": None if name == OURS else BUDGET,
+    }
+    if name == FULL:
+        options = {"fixed_features": {-1: 1.0}}
+
+    def fit(X: Tensor, Y: Tensor) -> Model:
+        bounds = torch.stack([torch.zeros_like(X[0]), torch.ones_like(X[0])])
+        return fit_surrogate(X, Y, bounds)
+
+    def choose(source: Source, model: Model, X: Tensor, Y: Tensor, q: int) -> Tensor:
+        return optimize_batch(qEHIR(model, source.ref_point, X), source.bounds, q, **options, **source.space)[0]
+
+    return Method(fit, choose, {FULL: BUDGET, OURS: Q}.get(name, round(BUDGET / LEAST_COST)))
+
+
+def run_timings() -> None:
+    for problem, seed in product(PROBLEMS[:2], range(2)):
+        measure_once("cheap_seconds", timings, problem=problem, seed=seed)
+
+
+def timings(problem: str, seed: int) -> Record:
+    """Of a fit and a first batch of 8. Ours runs once before, so that nothing is left to compile."""
+    source, seconds = Source.named(problem), {}
+    X = source.start(seed, with_cheap=True)
+    for name in (OURS, *BY_SIZE):
+        (fit, choose, q), start = _method(name), time.perf_counter()
+        with warnings.catch_warnings(), torch.random.fork_rng():
+            warnings.simplefilter("ignore")
+            torch.manual_seed(seed)
+            choose(source, fit(X, source.outcomes(X)), X, source.outcomes(X), q)
+        seconds[name] = time.perf_counter() - start
+    return seconds

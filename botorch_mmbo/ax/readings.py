@@ -1,0 +1,52 @@
+"""What trials reported before their end: those that were stopped early, and those that are still running."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from botorch_mmbo.ax.history import History
+from botorch_mmbo.ax.parameters import Parameters
+from botorch_mmbo.problem.outcomes import Measured, Outcome
+from botorch_mmbo.problem.runs import Readings
+
+_RUN = ["trial_index", "arm_name"]
+_MOST_COMPARED = 256  # completed trials whose earlier readings are used
+_UNKNOWN, _NEARLY_DONE = 0.5, 0.99  # the progress of a stopped trial that names no step, and the most of any
+
+
+def early_readings(history: History, parameters: Parameters, outcomes: Sequence[Outcome]) -> Readings | None:
+    """The last of each such trial. Completed trials give one from a like step, which shows what that step foretells."""
+    names = [outcome.name for outcome in outcomes if isinstance(outcome, Measured)]
+    table = history.data.full_df
+    table = table[table["metric_name"].isin(names)].reindex(columns=[*_RUN, "metric_name", "mean", "sem", "step"])
+    runs = pd.MultiIndex.from_frame(table[_RUN])
+    is_running = runs.isin(history.runs_that_are("is_running")) & table["step"].notna()
+    unfinished = table[runs.isin(history.runs_that_are("is_early_stopped")) | is_running]
+    if unfinished.empty:
+        return None
+    last = unfinished.groupby([*_RUN, "metric_name"]).tail(1)
+    completed = table[runs.isin(history.results.index[-_MOST_COMPARED:])]
+    whole = np.nanmax([0, completed.groupby(_RUN)["step"].max().median(), last["step"].max()])
+    rows = pd.concat([last, _at_like_steps(completed, last["step"].dropna().to_numpy())])
+    rows["progress"] = (rows["step"] / (whole or np.nan)).fillna(_UNKNOWN).clip(0, _NEARLY_DONE)
+    by_reading = rows.groupby([*_RUN, "progress", "metric_name"])[["mean", "sem"]].last().unstack()
+    Y, errors = (
+        by_reading[part].reindex(columns=[one.name for one in outcomes]).to_numpy(float) for part in ("mean", "sem")
+    )
+    arms = history.experiment.arms_by_name
+    X = parameters.encode(arms[name].parameters for name in by_reading.index.get_level_values("arm_name"))
+    # Bounds are stated for final results, and an early one may lie past them.
+    Y, progress = Y.clip(*np.transpose([one.range for one in outcomes])), by_reading.index.get_level_values("progress")
+    is_placed = np.isfinite(X).all(axis=1)
+    found = Readings(X[is_placed], Y[is_placed], errors[is_placed] ** 2, progress.to_numpy(float)[is_placed])
+    return found if is_placed.any() else None
+
+
+def _at_like_steps(completed: pd.DataFrame, steps: np.ndarray) -> pd.DataFrame:
+    """The trials take those steps in turn, and each gives its nearest readings before its last."""
+    earlier = completed[completed["step"] < completed.groupby([*_RUN, "metric_name"])["step"].transform("max")]
+    if not len(steps) or earlier.empty:
+        return earlier[:0]
+    gaps = (earlier["step"] - np.unique(steps)[earlier.groupby(_RUN).ngroup() % len(np.unique(steps))]).abs()
+    return earlier.loc[gaps.groupby([earlier[key] for key in (*_RUN, "metric_name")]).idxmin()]

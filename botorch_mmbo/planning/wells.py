@@ -1,0 +1,65 @@
+"""The wells that the user reserves for controls and replicates, and a batch around them."""
+
+from collections.abc import Callable
+from itertools import cycle, islice
+
+import numpy as np
+from numpy import ndarray
+
+from botorch_mmbo.acquisition.scoring import Baseline
+from botorch_mmbo.problem.problem import Problem
+from botorch_mmbo.problem.runs import Runs
+from botorch_mmbo.search.landscape import Landscape, Samples
+from botorch_mmbo.search.selection import Pool
+from botorch_mmbo.space.blocks import admitted
+from botorch_mmbo.space.points import beside
+from botorch_mmbo.space.space import Space
+
+_SHORTLIST = 3  # of the best recipes, for each replicate. Among those, the least repeated go first
+
+
+def reserved_wells(problem: Problem, runs: Runs, landscape: Landscape | None) -> ndarray:
+    """The controls, and then the replicates, as far as there are recipes to repeat."""
+    search, space, wells = problem.search, problem.space, problem.controls
+    if not search.num_reserved:
+        return wells
+    X = space.at_home(runs.X[runs.placed & ~space.is_cheap(runs.X)])
+    recipes, counts = np.unique(X[problem.can_repeat(X) & space.legal(X)], axis=0, return_counts=True)
+    is_sound = space.excluding(space.at_home(runs.failed)).distinct(recipes)
+    recipes, counts = recipes[is_sound], counts[is_sound]
+    best = _best_first(landscape, recipes, _SHORTLIST * search.num_reserved)
+    if isinstance(search.controls, int):
+        most_repeated = best[np.argsort(-counts[best], kind="stable")]
+        wells = with_repeats(space, wells, recipes[most_repeated], search.controls)
+    best = best[space.excluding(wells).distinct(recipes[best])]
+    shortlist, rest = np.split(best, [_SHORTLIST * search.replicates])
+    order = np.append(shortlist[np.argsort(counts[shortlist], kind="stable")], rest)
+    return with_repeats(space, wells, recipes[order], search.replicates)
+
+
+def with_repeats(space: Space, batch: ndarray, recipes: ndarray, count: int) -> ndarray:
+    """The batch with up to `count` more wells. The recipes take turns, as far as the blocks admit them."""
+    in_turn = np.array(list(islice(cycle(recipes), count * len(recipes)))).reshape(-1, batch.shape[1])
+    return admitted(space.blocks, batch, in_turn, len(batch) + count)
+
+
+def around(wells: ndarray, space: Space, q: int, choose: Callable[[Space, ndarray], ndarray]) -> ndarray:
+    """Up to q rows that start with the wells. `choose` fills a batch from a space, and the blocks admit what fits."""
+    if len(wells) == q:
+        return wells
+    chosen = choose(space.excluding(wells), wells)
+    batch = admitted(space.blocks, wells, chosen) if len(wells) else chosen
+    is_stuck = len(batch) == len(wells) + len(chosen)
+    while not is_stuck and len(batch) < q and (rest := beside(space, batch)) is not None:
+        fuller = admitted(space.blocks, batch, choose(rest, batch))
+        batch, is_stuck = fuller, len(fuller) == len(batch)
+    return batch
+
+
+def _best_first(landscape: Landscape | None, recipes: ndarray, count: int) -> ndarray:
+    """An order of the rows, in which the first `count` each add the most hypervolume to those before."""
+    if landscape is None or not len(recipes):
+        return np.arange(len(recipes))
+    baseline, outcomes = landscape.draw(recipes)
+    leaders = Pool(Samples(Baseline.of(baseline.settings, baseline.points[:, :0]), outcomes), recipes).greedy(count)
+    return np.array([*leaders, *np.delete(np.arange(len(recipes)), leaders)])
