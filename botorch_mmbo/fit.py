@@ -12,7 +12,7 @@ from botorch.models.model import Model
 from numpy import ndarray
 from torch import Tensor
 
-from botorch_mmbo._arguments import Levels, problem_of, read_index
+from botorch_mmbo._arguments import Fidelities, Levels, problem_of, read_index
 from botorch_mmbo._checks import as_list, check_mapping, check_size, is_number
 from botorch_mmbo._notices import warn
 from botorch_mmbo._tensors import UserFunction, as_array, check_finite, check_matrix, check_seed
@@ -43,6 +43,7 @@ def fit_surrogate(
     pass_fail: Sequence[int] | None = None,
     censored: Tensor | None = None,
     plates: Tensor | Sequence[int | str] | None = None,
+    fidelity: Fidelities | None = None,
 ) -> Model:
     """Fit the default model: a BoTorch `Model` in the units and signs of `Y`.
 
@@ -68,8 +69,9 @@ def fit_surrogate(
         censored: `n x m`: -1 where the truth is below the value in `Y`, 1 where it is above, and otherwise 0.
         plates: The plate of each run, as n numbers or names. Each plate may have an offset and a scale, and the model
             predicts for an average one. A warning names a plate that stands out.
+        fidelity: `{input: full value}`, as for `optimize_batch`. The model learns how far to trust the other values.
     """
-    problem = problem_of(bounds, cat_dims=cat_dims)
+    problem = problem_of(bounds, cat_dims=cat_dims, fidelity=fidelity)
     inputs = as_array(check_matrix("X", X, len(problem.inputs))).copy()
     check_size("X", len(inputs), "observations")
     results = _with_gaps("Y", Y, len(inputs))

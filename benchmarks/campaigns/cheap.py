@@ -68,7 +68,7 @@ def _method(name: str) -> Method:
 
     def fit(X: Tensor, Y: Tensor) -> Model:
         bounds = torch.stack([torch.zeros_like(X[0]), torch.ones_like(X[0])])
-        return fit_surrogate(X, Y, bounds)
+        return fit_surrogate(X, Y, bounds, fidelity=options.get("fidelity"))
 
     def choose(source: Source, model: Model, X: Tensor, Y: Tensor, q: int) -> Tensor:
         return optimize_batch(qEHIR(model, source.ref_point, X), source.bounds, q, **options, **source.space)[0]

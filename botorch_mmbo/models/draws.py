@@ -8,24 +8,19 @@ import torch
 from numpy import ndarray
 from numpy.random import default_rng
 
-from botorch_mmbo._compiled import over_paths
 from botorch_mmbo.models import warp
 from botorch_mmbo.models.chain import Chain, Data
 from botorch_mmbo.models.drift import Plates
 from botorch_mmbo.models.kernel import ProductKernel
 from botorch_mmbo.models.latent import UNMEASURED, LatentGPs
 from botorch_mmbo.models.scales import bounds_of, distinct, most_bend, own_levels
-from botorch_mmbo.models.suspects import has_company, wild_runs
-from botorch_mmbo.models.training import OutcomeData, Suspect, TrainingSet
+from botorch_mmbo.models.training import OutcomeData, TrainingSet
 from botorch_mmbo.problem.outcomes import UNBOUNDED
 
 # Sweeps times runs. A sweep of few runs is cheap, and their posterior is wide.
 _RUN_SWEEPS = 5000
 # The cost of a block is the cube of its size, so more runs than this are dealt into several.
 _BLOCK_SIZE = 128
-# The share of their variance that runs must explain of each other to show a pattern.
-_PATTERN = 0.2
-_STEPS_FOR_A_THREAD = 10**7
 
 
 class Draws(NamedTuple):
@@ -44,38 +39,17 @@ class Draws(NamedTuple):
         """Of the outcome: those that were given, or else any that the results show."""
         return self.warps[0, warp.FLOOR], self.warps[0, warp.CEILING]
 
-    def gps(self, runs: TrainingSet) -> LatentGPs:
+    def gps(self, runs: TrainingSet, order: ndarray | None = None) -> LatentGPs:
         weights, rates, bends = self.settings.swapaxes(0, 1).copy()
         kernel = ProductKernel(weights, rates, bends, runs.encoding.columns.categorical)
-        order = np.lexsort([*self.targets, *runs.U.T])  # so that the order of the runs changes no path
+        if order is None:
+            order = np.lexsort([*self.targets, *runs.U.T])  # so that the order of the runs changes no path
         parts = self.variances[:, 0], runs.U[order], self.targets[:, order], self.noise[:, order]
         return LatentGPs(kernel, *map(torch.from_numpy, parts))
 
     def without(self, rows: ndarray) -> Self:
         """With the masked rows of `TrainingSet.U` left out."""
         return self._replace(noise=np.where(rows, UNMEASURED, self.noise))
-
-
-def draw_all(runs: TrainingSet) -> tuple[dict[int, Draws], list[Suspect]]:
-    """The draws for each outcome that is modelled, and its wild results."""
-    found: dict[int, tuple[Draws, list[Suspect]]] = {}
-    over_paths(_draw_some, len(runs.modelled), _STEPS_FOR_A_THREAD, runs, found)
-    return {k: found[k][0] for k in runs.modelled}, [suspect for k in runs.modelled for suspect in found[k][1]]
-
-
-def _draw_some(start: int, stop: int, runs: TrainingSet, found: dict[int, tuple[Draws, list[Suspect]]]) -> None:
-    """A wild result is left out only if the other runs follow a pattern. If they do not, it is the only lead."""
-    categorical, is_related = runs.encoding.categorical, runs.campaigns > 0
-    U = runs.U[~is_related, : len(categorical)]
-    for k in runs.modelled[start:stop]:
-        outcome = runs.outcomes[k]
-        wild = wild_runs(U, categorical, np.where(runs.is_early, np.nan, outcome.y))
-        left_out = [run for run in wild if has_company(run, U, categorical, outcome.y)]
-        draws = draw_one(runs, outcome._replace(y=np.where(np.isin(np.arange(len(U)), left_out), np.nan, outcome.y)))
-        every_run = torch.arange(len(runs.U))
-        if left_out and draws.without(is_related).gps(runs).explained(every_run, every_run)[0] < _PATTERN:
-            draws, left_out = draw_one(runs, outcome), []
-        found[k] = draws, [Suspect(k, int(run), run in left_out) for run in wild]
 
 
 def _num_draws(num_runs: int) -> int:

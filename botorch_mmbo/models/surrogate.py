@@ -18,7 +18,8 @@ from numpy import ndarray
 from torch import Tensor
 
 from botorch_mmbo._tensors import as_array, check_finite
-from botorch_mmbo.models.draws import Draws, draw_all, draw_one
+from botorch_mmbo.models.draws import Draws, draw_one
+from botorch_mmbo.models.fitting import draw_all
 from botorch_mmbo.models.latent import UNMEASURED, LatentGPs, LatentPaths, jitter
 from botorch_mmbo.models.posterior import MixturePosterior, with_known
 from botorch_mmbo.models.training import Suspect, TrainingSet

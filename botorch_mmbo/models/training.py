@@ -43,6 +43,13 @@ class TrainingSet:
     related: tuple[ndarray, ...] = ()  # the points of each related campaign
     progress: ndarray | None = None  # of each run when it was read, as a share. None is all ones
     plates: ndarray | None = None  # of each run, numbered from 0, or -1 for none
+    fidelity: tuple[int, float] | None = None  # its input, and the full value
+
+    @property
+    def is_cheap(self) -> ndarray:
+        if self.fidelity is None:
+            return np.zeros(len(self.X), dtype=bool)
+        return ~np.isclose(self.X[:, self.fidelity[0]], self.fidelity[1], rtol=1e-6, atol=0)
 
     @property
     def is_early(self) -> ndarray:

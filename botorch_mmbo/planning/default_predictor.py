@@ -72,7 +72,8 @@ class DefaultPredictor(Predictor):
         encoding = Encoding.of(problem.space, points).described(problem.knowledge.descriptors)
         encoding = replace(encoding, num_related=len(related), has_progress=progress is not None)
         outcomes, campaigns = list(_outcome_data(problem, fitted)), tuple(one.X for one in related)
-        training = TrainingSet(X, outcomes, encoding, seed, campaigns, progress, fitted.plate_numbers())
+        fidelity = (costs.column, costs.full) if (costs := problem.space.costs) else None
+        training = TrainingSet(X, outcomes, encoding, seed, campaigns, progress, fitted.plate_numbers(), fidelity)
         return cls(problem, runs, SurrogateModel.fit(training), lambda rows: rows, problem.values_in)
 
     @property

@@ -63,4 +63,5 @@ def _odd_controls(X: ndarray, y: ndarray, members: ndarray, names: list[str]) ->
             continue
         reach = scipy.stats.t.isf(_CHANCE / 2, len(others) - 1) * others.std(ddof=1) * np.sqrt(1 + 1 / len(others))
         if abs(means[odd] - others.mean()) > max(reach, _GAP * np.nanstd(y)):
-            yield f"{means[odd]:.4g} on plate {names[plates[odd]]} and {others.min():.4g} to {others.max():.4g} on the rest"
+            usual = f"{others.min():.4g} to {others.max():.4g}"
+            yield f"{means[odd]:.4g} on plate {names[plates[odd]]} and {usual} on the rest"
