@@ -55,6 +55,10 @@ class _Describe(argparse.Action):
         setattr(args, self.dest, (getattr(args, self.dest) or {}) | {name: path})
 
 
+def _or_false(text: str) -> str | bool:
+    return text.lower() != "false" and text
+
+
 def _option(metavar: str | None, meaning: str, **settings: Any) -> dict[str, Any]:
     return {"help": meaning, **settings} | ({"metavar": metavar} if metavar else {})
 
@@ -80,7 +84,7 @@ _SHARED = {
     "circumstances": {
         "--context": _option("COLUMN=VALUE", "observed and not set; VALUE is the next batch's", action=_AssignAny),
         "--fidelity": _option("COLUMN=VALUE", "makes runs cheaper; VALUE is a full run's", action=_AssignAny),
-        "--plate": _option("COLUMN", "names each run's plate (default: guessed from its name)"),
+        "--plate": _option("COLUMN", "names each run's plate, or `false` (default: by its name)", type=_or_false),
     },
     "reading (needed only when a message asks)": {
         "--sheet": _option("NAME", "the sheet of RUNS"),

@@ -206,6 +206,8 @@ def _check_model(acqf: qEHIR, space: Space) -> None:
         raise ValueError(f"`bounds` has {len(space.lower)} columns, and the model has {acqf._num_inputs} inputs.")
     if not isinstance(acqf.model, SurrogateModel):
         return
+    if (fidelity := acqf.model.runs.fidelity) and space.costs is None and space.free[fidelity[0]]:
+        raise ValueError(f"The model takes input {fidelity[0]} for a fidelity. Give `fidelity` here too, or fix it.")
     if len(loose := np.flatnonzero(acqf.model.runs.encoding.categorical & space.continuous)):
         raise ValueError(f"The model takes input {loose[0]} for a category. Give its values in `cat_dims` here too.")
 
@@ -222,7 +224,7 @@ def _for_the_space(acqf: qEHIR, space: Space) -> qEHIR:
             raise ValueError("`context` and `fidelity` need an `acqf` with `X_baseline`, and not `Y_baseline`.")
         return acqf
     like, X = acqf.X_baseline, as_array(acqf.X_baseline)
-    is_dropped = space.barred(space.at_home(X)) | space.is_cheap(X)
+    is_dropped = space.barred(space.at_home(X)) | space.is_away(X) & ~space.is_carried(X)
     if not is_dropped.any() and not space.circumstances:
         return acqf
     X, pending = X[~is_dropped], _rows("X_pending", acqf.X_pending, X.shape[1])

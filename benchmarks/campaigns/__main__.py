@@ -7,6 +7,9 @@ from multiprocessing import get_context
 
 from benchmarks.campaigns import (
     answers,
+    cheap,
+    digits,
+    drift,
     gradients,
     messy,
     on_pools,
@@ -14,6 +17,7 @@ from benchmarks.campaigns import (
     plan,
     report,
     skewed,
+    stopping,
     with_knowledge,
 )
 from benchmarks.campaigns.messes import CONTINUOUS
@@ -28,12 +32,16 @@ if __name__ == "__main__":
             discard(study)
         discard("campaigns", lambda run: "MMBO" in run["method"])
         discard("messy", lambda run: run["method"] == messy.OURS and (DATA.exists() or run["problem"] in CONTINUOUS))
-        for study in ("pools", "single", "knowledge", "levels") if DATA.exists() else ():
-            discard(study, lambda run: not run["method"].startswith(("qLog", "BayBE")))
-    gradients.run()  # timed, so before the cores are busy
+        for study in ("pools", "single", "knowledge", "levels", "drift") if DATA.exists() else ():
+            discard(study, lambda run: not run.get("method", "").startswith(("qLog", "BayBE")))
+        discard("cheap", lambda run: run["method"] not in cheap.BY_SIZE[1:])
+        discard("cheap_seconds")
+        discard("stopping", lambda run: run["method"] == stopping.OURS)
+    gradients.run()  # these two are timed, so they come before the cores are busy
+    cheap.run_timings()
     os.environ["OMP_NUM_THREADS"] = "1"  # for the workers: a campaign to a core
     with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
-        for study in (plan, on_pools, with_knowledge, one_objective, skewed):
+        for study in (plan, on_pools, with_knowledge, one_objective, skewed, drift, digits, cheap, stopping):
             list(pool.map(study.perform, study.runs()))
         messy.run(pool)
     with_knowledge.run_left_out_levels()

@@ -41,8 +41,8 @@ def campaign(problem: str, method: str, seed: int, batches: int | None = None) -
     """The cost so far, and what the model's front lacks, at the start and after each batch."""
     source = Source.named(problem).misleading(seed) if method == MISLED else Source.named(problem)
     (fit, choose, q), X = _method(method), source.start(seed, with_cheap=method != FULL)
-    # Our batches of 8 cost less than the peers', so it takes more of them to cover the same costs.
-    batches = batches or {OURS: 4 * PEER_BATCHES, KNOWLEDGE_GRADIENT: PEER_BATCHES, MOMF: PEER_BATCHES}.get(method)
+    # Our batches of 8 may cost less than the peers', so more of them are run to cover the same costs.
+    batches = batches or {OURS: 2 * PEER_BATCHES, KNOWLEDGE_GRADIENT: PEER_BATCHES, MOMF: PEER_BATCHES}.get(method)
     record: Record = {"costs": [], "missing": []}
     for step in reversed(range((batches or BATCHES) + 1)):
         with warnings.catch_warnings(), torch.random.fork_rng():
@@ -93,3 +93,57 @@ def timings(problem: str, seed: int) -> Record:
             choose(source, fit(X, source.outcomes(X)), X, source.outcomes(X), q)
         seconds[name] = time.perf_counter() - start
     return seconds
+
+
+def _cost_to_match(cheap: pd.DataFrame, full: pd.DataFrame) -> str:
+    """Where the mean curve with cheap runs first reaches the last point of that without, as a share of its cost."""
+    costs, goals, ours = np.mean(cheap["costs"].tolist(), axis=0), full["missing"].str[-1], cheap["missing"].tolist()
+    grid = np.linspace(costs[0], costs[-1], 201)
+
+    def share(seeds: np.ndarray) -> float:
+        is_reached = np.interp(grid, costs, np.array(ours)[seeds].mean(axis=0)) <= goals.to_numpy()[seeds].mean()
+        return grid[is_reached.argmax()] / full["costs"].str[-1].mean() if is_reached.any() else np.inf
+
+    shares = [share(seeds) for seeds in np.random.default_rng(0).integers(len(goals), size=(2000, len(goals)))]
+    ends = [share(np.arange(len(goals))), *np.quantile(shares, [0.025, 0.975], method="nearest")]
+    return "{} ({} to {})".format(*(f"{end:.2f}" if end < np.inf else "over 1" for end in ends))
+
+
+def tables() -> dict[str, str]:
+    stored, seconds = pd.DataFrame(load("cheap")).sort_values("seed"), pd.DataFrame(load("cheap_seconds"))
+    sides = dict(list(stored.groupby(["problem", "method"])))
+    shortfalls = {
+        method: np.array([[np.mean(curve[1:]) for curve in sides[problem, method]["missing"]] for problem in PROBLEMS])
+        for method in BY_BUDGET
+    }
+    rows = [
+        [
+            problem,
+            _cost_to_match(sides[problem, CHEAP], sides[problem, FULL]),
+            f"{shortfalls[FULL][i].mean():.3f}",
+            *(ratio(shortfalls[method][[i]], shortfalls[FULL][[i]]) for method in (CHEAP, MISLED)),
+        ]
+        for i, problem in enumerate(PROBLEMS)
+    ]
+    overall = (ratio(shortfalls[method], shortfalls[FULL]) for method in (CHEAP, MISLED))
+    header = [
+        "Problem",
+        "Cost for the same front",
+        "Shortfall of full runs",
+        "With cheap runs",
+        "With a misleading source",
+    ]
+    beside = []
+    for problem, peer in product(PROBLEMS[:2], BY_SIZE[1:]):
+        pairs = list(zip(sides[problem, OURS].itertuples(), sides[problem, peer].itertuples(), strict=True))
+        ours = np.array([[np.interp(their.costs[1:], our.costs, our.missing).mean() for our, their in pairs]])
+        theirs = np.array([[np.mean(their.missing[1:]) for _, their in pairs]])
+        times = seconds[seconds["problem"] == problem][[OURS, peer]].mean()
+        figures = f"{ours.mean():.3f}", f"{theirs.mean():.3f}", ratio(ours, theirs), short(times[OURS])
+        beside.append([problem, peer, *figures, short(times[peer] / times[OURS])])
+    return {
+        "cheap": table(header, [*rows, ["All", "", f"{shortfalls[FULL].mean():.3f}", *overall]]),
+        "cheap peers": table(
+            ["Problem", "Peer", "Our shortfall", "Its", "Ratio", "Our seconds", "Times sooner"], beside
+        ),
+    }

@@ -8,7 +8,18 @@ import numpy as np
 import pandas as pd
 from scipy.stats import wilcoxon
 
-from benchmarks.campaigns import answers, figures, messy, on_pools, one_objective, skewed, with_knowledge
+from benchmarks.campaigns import (
+    answers,
+    cheap,
+    drift,
+    figures,
+    messy,
+    on_pools,
+    one_objective,
+    skewed,
+    stopping,
+    with_knowledge,
+)
 from benchmarks.campaigns.policies import ABLATION
 from benchmarks.campaigns.statistics import margin
 from benchmarks.campaigns.tasks import TASKS
@@ -89,7 +100,7 @@ def tables() -> dict[str, str]:
     }
     without_dtlz2 = {key: finals for key, finals in campaigns.items() if "DTLZ2" not in key[0]}
     others = on_pools.tables() | with_knowledge.tables() | one_objective.tables() | answers.tables()
-    others |= messy.tables() | skewed.tables()
+    others |= messy.tables() | skewed.tables() | cheap.tables() | drift.tables() | stopping.tables()
     return others | {
         "overall": table(
             ["", "Mean lead, %", "Median, %", "p", "Problems led", "Campaigns won / lost", "Rows clearly won / lost"],

@@ -22,7 +22,7 @@ from botorch_mmbo.ax import mmbo_strategy
 OURS, STOCK = METHODS = ("MMBO", "stock Ax")
 SEEDS = range(10)
 WORKERS, TRIALS, EPOCHS_TO_A_CHECK = 4, 32, 5
-_NEVER_LEARNS = 0.5  # a last error above this
+_NEVER_LEARNS = 0.3  # a learning rate above this
 
 
 def runs() -> list[tuple[str, int]]:
@@ -36,16 +36,18 @@ def perform(run: tuple[str, int]) -> None:
 
 def campaign(method: str, seed: int, trials: int = TRIALS) -> Record:
     """The epochs so far, and the hypervolume of the completed trials, after each round of trials."""
-    client, last = _client(method, seed), []
+    client, last, rates = _client(method, seed), [], []
     record: Record = {"epochs": [0], "volumes": [0.0]}
     while len(last) < trials:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            last += _train(client, client.get_next_trials(min(WORKERS, trials - len(last))))
+            asked = client.get_next_trials(min(WORKERS, trials - len(last)))
+            last += _train(client, asked)
+        rates += [settings["rate"] for settings in asked.values()]
         finished = np.reshape([readings for epoch, *readings in last if epoch == digits.EPOCHS], (-1, 2))
         record["epochs"].append(sum(epoch for epoch, *_ in last))
         record["volumes"].append(float(moocore.hypervolume(finished, ref=list(digits.WORST.values()))))
-    return record | {"never learn": sum(error > _NEVER_LEARNS for _, error, _ in last[2 * WORKERS :])}
+    return record | {"never learn": sum(rate > _NEVER_LEARNS for rate in rates[2 * WORKERS :])}
 
 
 def _client(method: str, seed: int) -> Client:
@@ -100,5 +102,10 @@ def tables() -> dict[str, str]:
         for method, runs in sides.items()
     )
     found = f"**{share(np.arange(len(goals))):.2f}** of its epochs ({low:.2f} to {high:.2f})"
-    header = ["", "Final hypervolume", "Epochs", f"Of the last {TRIALS - 2 * WORKERS} trials, never learn"]
+    header = [
+        "",
+        "Final hypervolume",
+        "Epochs",
+        f"Of the last {TRIALS - 2 * WORKERS} trials, with a rate over {_NEVER_LEARNS}",
+    ]
     return {"stopping": f"{table(header, rows)}\n\nMMBO reaches stock Ax's final hypervolume in {found}."}

@@ -26,10 +26,11 @@ from botorch_mmbo.problem.formulas import Lookup
 RELATED_RUNS = 40
 ALONE, RELATED, SHUFFLED = "no related campaign", "related campaign", "shuffled campaign"
 KNOWN, DESCRIPTORS, RANDOM = "known outcome", "descriptors", "random descriptors"
-NOTHING = "nothing"
+NOTHING, OWN_SHUFFLED = "nothing", "shuffled runs of the pool itself"
 # Each method's key in the index of the pools, and its seeds. 48 seeds try each ordered pair of four tasks four times.
 METHODS = {
     **dict.fromkeys((ALONE, RELATED, SHUFFLED), ("task", 48)),
+    OWN_SHUFFLED: ("name", 25),
     KNOWN: ("known", 25),
     DESCRIPTORS: ("descriptors", 25),
     RANDOM: ("descriptors", 25),
@@ -78,10 +79,10 @@ def _setting(pool: str, method: str, seed: int) -> tuple[Pool, dict[str, Any]]:
     """The pool, and the further arguments of `fit_surrogate`."""
     rng, tasks = np.random.default_rng([seed, 1]), num_tasks(pool)
     data = load_pool(pool, seed % tasks if method in (ALONE, RELATED, SHUFFLED) else 0)
-    if method in (RELATED, SHUFFLED):
-        other = load_pool(pool, (seed + 1 + seed // tasks % (tasks - 1)) % tasks).whole
+    if method in (RELATED, SHUFFLED, OWN_SHUFFLED):
+        other = load_pool(pool, 0 if method == OWN_SHUFFLED else (seed + 1 + seed // tasks % (tasks - 1)) % tasks).whole
         rows = rng.choice(len(other.X), RELATED_RUNS, replace=False)
-        return data, {"related": [(other.X[rows], other.Y[rng.permutation(rows) if method == SHUFFLED else rows])]}
+        return data, {"related": [(other.X[rows], other.Y[rows if method == RELATED else rng.permutation(rows)])]}
     if method == KNOWN:
         return data, {"known": {k: Lookup(data.whole.X.numpy(), data.whole.Y[:, k].numpy()) for k in data.known}}
     if method == RANDOM:
@@ -137,7 +138,7 @@ def tables() -> dict[str, str]:
         return [method, other, ours.size, ratio(ours.to_numpy(), theirs.to_numpy()), each]
 
     pairs = [(RELATED, ALONE), (SHUFFLED, ALONE)]
-    pairs += [(method, NOTHING) for method in (KNOWN, DESCRIPTORS, RANDOM)]
+    pairs += [(method, NOTHING) for method in (OWN_SHUFFLED, KNOWN, DESCRIPTORS, RANDOM)]
     pairs += [(method, f"BayBE, {method}") for method in PEER_SEEDS]
     levels = pd.DataFrame(load("levels"))
     crps = {

@@ -20,7 +20,6 @@ from botorch_mmbo.ax.history import History
 from botorch_mmbo.ax.options import OPTIONS, pieces_of
 from botorch_mmbo.ax.parameters import Parameters, as_user_input_error
 from botorch_mmbo.ax.readings import early_readings
-from botorch_mmbo.problem.circumstances import Fidelity
 from botorch_mmbo.problem.form import Form
 from botorch_mmbo.problem.outcomes import Outcome
 from botorch_mmbo.problem.pieces import as_context, as_fidelity, plain, read_pieces
@@ -105,11 +104,8 @@ class Snapshot:
 
     def problem_for(self, fixed: TParameterization, q: int) -> Problem:
         """With these parameters held. It is an error if that leaves no room for q points."""
-        problem, circumstances = self.problem, [rule.input for rule in self.problem.circumstances]
-        if fixed.keys() & circumstances:
-            rules = [replace(r, only=fixed.get(r.input)) if isinstance(r, Fidelity) else r for r in problem.rules]
-            problem = replace(problem, rules=rules)
-        problem = problem.having(*self.parameters.holding({k: v for k, v in fixed.items() if k not in circumstances}))
+        held = {name: value for name, value in fixed.items() if name not in self.context}
+        problem = self.problem.having(*self.parameters.holding(held))
         with as_user_input_error():
             problem.check_room(q)
         return problem
@@ -170,6 +166,8 @@ class Snapshot:
         for index, name in self.history.infinite():
             yield Notice(f"`{name}` is infinite in trial {index}, so it counts as not measured.")
         yield from self._doubts_of_the_options()
+        if self.runs.early is not None and not self.options.get("surrogate_spec"):
+            yield Notice("The readings of stopped and running trials inform the model.", is_doubt=False)
         for name in self.history.partly_without_sem:
             yield Notice(f"Only some results of `{name}` have an SEM, so its noise is learned from the data instead.")
 

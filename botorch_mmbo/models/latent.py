@@ -82,11 +82,11 @@ class LatentGPs:
             for error, targets, is_measured in zip(*chunks, strict=True)
         ]
 
-    def log_densities_when_left_out(self, rows: Tensor) -> Tensor:
-        """`G x rows`: of the target of each, given all the others. Up to a constant."""
+    def when_left_out(self, rows: Tensor) -> tuple[Tensor, Tensor]:
+        """`G x rows` errors and variances, of each target as predicted from all the others."""
         whitened = self._whiten(torch.eye(len(self.U), dtype=torch.float64)[:, rows])
-        precisions = whitened.square().sum(dim=1)
-        return (precisions.log() - (whitened * self._whitened_targets).sum(dim=1).square() / precisions) / 2
+        variances = 1 / whitened.square().sum(dim=1)
+        return (whitened * self._whitened_targets).sum(dim=1) * variances, variances
 
     def _condition(self, Z: Tensor) -> tuple[Tensor, Tensor]:
         whitened = self._whiten(self.prior_covariance(Z, self.train_Z).mT)

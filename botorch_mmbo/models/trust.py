@@ -15,8 +15,9 @@ from botorch_mmbo.models.training import OutcomeData, TrainingSet
 from botorch_mmbo.models.warp import warp
 
 _FEWEST = 3  # distinct results of full runs, for a model of them alone
-_PRIOR_LOG_ODDS = 0.0
-_TEMPER = 1.0
+# Full runs crowd on the front, where a model of them alone may be the more precise and yet know nothing elsewhere.
+# So errors below this many standard deviations do not count, and each run that both predict alike adds to the trust.
+_TOLERANCE, _BENEFIT = 0.05, 0.05
 _APART = 1 - 1e-4, 100.0  # the weight and the rate with which the fidelities share nothing
 
 
@@ -34,7 +35,7 @@ def draw_with_care(runs: TrainingSet, outcome: OutcomeData) -> Draws:
     if outcome.censored is not None:
         is_exact &= outcome.censored[-len(y) :] == 0
     evidence = _log_score(trusting, runs, y, is_exact) - _log_score(wary, runs, y, is_exact)
-    count = round(len(wary.warps) * expit(_PRIOR_LOG_ODDS + _TEMPER * evidence))
+    count = round(len(wary.warps) * expit(evidence + _BENEFIT * is_exact.sum()))
     kept = np.diff(np.arange(len(wary.warps) + 1) * count // len(wary.warps)) > 0  # spread over each chain
     return Draws(*(np.concatenate([ours[kept], theirs[~kept]]) for ours, theirs in zip(trusting, wary, strict=True)))
 
@@ -42,6 +43,8 @@ def draw_with_care(runs: TrainingSet, outcome: OutcomeData) -> Draws:
 def _log_score(draws: Draws, runs: TrainingSet, y: ndarray, is_scored: ndarray) -> float:
     """Of each masked result given all the others. A harmonic mean also takes it out of the hyperparameters."""
     rows = torch.from_numpy(len(runs.U) - len(y) + np.flatnonzero(is_scored))
-    densities = draws.gps(runs, order=np.arange(len(runs.U))).log_densities_when_left_out(rows).numpy()
-    densities += [warp(y[is_scored], row)[1] for row in draws.warps]
+    errors, variances = (part.numpy() for part in draws.gps(runs, np.arange(len(runs.U))).when_left_out(rows))
+    slopes = np.exp([warp(y[is_scored], row)[1] for row in draws.warps])
+    variances = variances / slopes**2 + (_TOLERANCE * np.nanstd(y)) ** 2
+    densities = -(np.log(variances) + (errors / slopes) ** 2 / variances) / 2
     return float(-logsumexp(-densities, axis=0).sum())

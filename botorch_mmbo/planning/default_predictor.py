@@ -92,6 +92,7 @@ class DefaultPredictor(Predictor):
 
     def notices(self) -> list[Notice]:
         return [
+            *model_notices.carried(self.problem, self.runs),
             *model_notices.decisions(self.model, self.problem, self.runs),
             *model_notices.likenesses(self.model, self.problem),
             *plate_notices(self.model, self.runs),

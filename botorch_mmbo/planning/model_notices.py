@@ -8,7 +8,7 @@ import numpy as np
 import torch
 from numpy import ndarray
 
-from botorch_mmbo._notices import Notice, listing
+from botorch_mmbo._notices import Notice, count, listing
 from botorch_mmbo._text import text_of
 from botorch_mmbo.hypervolume.reference import is_optimal
 from botorch_mmbo.models.surrogate import SurrogateModel
@@ -36,6 +36,12 @@ def decisions(model: SurrogateModel, problem: Problem, runs: Runs) -> Iterator[N
         for side, used, given in zip(("below", "above"), draws.bounds, outcomes[k].bounds, strict=True):
             if used != given:
                 yield _inferred_bound(outcomes[k].name, side, used)
+
+
+def carried(problem: Problem, runs: Runs) -> Iterator[Notice]:
+    if number := int(problem.space.is_carried(runs.X[runs.placed]).sum()):
+        text = f"The front has predictions in place of results for {count(number, 'run')} from other contexts."
+        yield Notice(text, is_doubt=False)
 
 
 def likenesses(model: SurrogateModel, problem: Problem) -> Iterator[Notice]:

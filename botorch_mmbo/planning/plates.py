@@ -7,7 +7,7 @@ import scipy  # loads each part on first use
 from numpy import ndarray
 
 from botorch_mmbo._notices import Notice, listing
-from botorch_mmbo._text import text_of
+from botorch_mmbo._text import key_of, text_of
 from botorch_mmbo.models.surrogate import SurrogateModel
 from botorch_mmbo.problem.runs import Runs
 
@@ -18,7 +18,7 @@ _GAP, _CHANCE = 0.5, 0.02
 
 
 def plate_notices(model: SurrogateModel, runs: Runs) -> Iterator[Notice]:
-    names, members = [text_of(name) for name in runs.plate_names], model.runs.plates
+    names, members = list(map(_plate, runs.plate_names)), model.runs.plates
     for k, draws in model.draws.items():
         if members is None or not draws.plates.shape[1]:
             continue
@@ -36,19 +36,19 @@ def plate_notices(model: SurrogateModel, runs: Runs) -> Iterator[Notice]:
 
 
 def _drifts(y: ndarray, members: ndarray, responses: ndarray, names: list[str]) -> Iterator[str]:
-    """Each plate is set beside the median of the others, at whichever end of its own results it is further off."""
-    intercepts, slopes = responses.T[..., None]  # plates x draws x 1
-    for plate, name in enumerate(names if len(names) > 1 else ()):
-        if not len(readings := y[(members == plate) & np.isfinite(y)]):
-            continue
-        ends = np.array([readings.max(), readings.min()])
-        elsewhere = np.delete(intercepts + slopes * (ends - intercepts[plate]) / slopes[plate], plate, axis=0)
-        gaps = ends - np.median(elsewhere, axis=0)
-        end = np.abs(np.median(gaps, axis=0)).argmax()
-        gap, usual = np.median(gaps[:, end]), ends[end] - np.median(gaps[:, end])
-        if (np.sign(gap) * gaps[:, end] > _DRIFT * np.nanstd(y)).mean() >= _NEARLY_ALL:
-            share = f" ({abs(gap / usual):.0%})" if 0.01 * abs(usual) <= abs(gap) < abs(usual) else ""
-            yield f"up to {float(f'{abs(gap):.2g}'):g}{share} {'high' if gap > 0 else 'low'} on plate {name}"
+    """Each plate is set beside the average one, at its highest result, or else at its lowest."""
+    for plate, (name, intercepts, slopes) in enumerate(zip(names, *responses.T, strict=True)):
+        for reading in np.sort(own)[[-1, 0]] if len(own := y[(members == plate) & np.isfinite(y)]) else ():
+            gaps = reading - (reading - intercepts) / slopes
+            if (np.sign(gap := np.median(gaps)) * gaps > _DRIFT * np.nanstd(y)).mean() >= _NEARLY_ALL:
+                digits = 1 - int(np.floor(np.log10(abs(gap))))
+                example = f"{round(reading, digits):.12g} in place of about {round(reading - gap, digits):.12g}"
+                yield f"{'high' if gap > 0 else 'low'} on {name} ({example})"
+                break
+
+
+def _plate(name: object) -> str:
+    return text_of(name) if key_of(name).startswith(("plate", "batch")) else f"plate {text_of(name)}"
 
 
 def _odd_controls(X: ndarray, y: ndarray, members: ndarray, names: list[str]) -> Iterator[str]:
@@ -64,4 +64,4 @@ def _odd_controls(X: ndarray, y: ndarray, members: ndarray, names: list[str]) ->
         reach = scipy.stats.t.isf(_CHANCE / 2, len(others) - 1) * others.std(ddof=1) * np.sqrt(1 + 1 / len(others))
         if abs(means[odd] - others.mean()) > max(reach, _GAP * np.nanstd(y)):
             usual = f"{others.min():.4g} to {others.max():.4g}"
-            yield f"{means[odd]:.4g} on plate {names[plates[odd]]} and {usual} on the rest"
+            yield f"{means[odd]:.4g} on {names[plates[odd]]} and {usual} on the rest"

@@ -40,7 +40,7 @@ class Predictor:
     @cached_property
     def front(self) -> MeasuredFront:
         """The front of the full runs. One from another context has its prediction in place of its results."""
-        return self._carried(self.runs, self.runs.away & ~self.problem.space.is_cheap(self.runs.X))
+        return self._carried(self.runs, self.problem.space.is_carried(self.runs.X))
 
     @property
     def _slips(self) -> np.ndarray | bool:
@@ -81,7 +81,8 @@ class Predictor:
         """Exact limits are left to the space."""
         problem, believed = self.problem, self.believed
         limits = [self._for_samples(limit) for limit in problem.limits if not problem.is_exact(limit)]
-        space, in_any_context = problem.space, replace(self.runs, away=problem.space.is_cheap(self.runs.X))
+        space = problem.space
+        in_any_context = replace(self.runs, away=self.runs.away & ~space.is_carried(self.runs.X))
         as_run, pending = (X[problem.may_count(space.at_home(X))] for X in (in_any_context.baseline, pending))
         baseline, waiting = (self.to_model(torch.from_numpy(space.at_home(X))) for X in (as_run, pending))
         acqf = qEHIR(

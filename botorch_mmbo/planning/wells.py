@@ -25,13 +25,14 @@ def reserved_wells(problem: Problem, runs: Runs, landscape: Landscape | None) ->
         return wells
     X = space.at_home(runs.X[runs.placed & ~space.is_cheap(runs.X)])
     recipes, counts = np.unique(X[problem.can_repeat(X) & space.legal(X)], axis=0, return_counts=True)
-    is_sound = space.excluding(space.at_home(runs.failed)).distinct(recipes)
-    recipes, counts = recipes[is_sound], counts[is_sound]
+    # One failed well does not end a control that has served on several plates.
+    never_failed = space.excluding(space.at_home(runs.failed)).distinct(recipes)
+    recipes, counts, never_failed = (values[never_failed | (counts > 1)] for values in (recipes, counts, never_failed))
     best = _best_first(landscape, recipes, _SHORTLIST * search.num_reserved)
     if isinstance(search.controls, int):
         most_repeated = best[np.argsort(-counts[best], kind="stable")]
         wells = with_repeats(space, wells, recipes[most_repeated], search.controls)
-    best = best[space.excluding(wells).distinct(recipes[best])]
+    best = best[space.excluding(wells).distinct(recipes[best]) & never_failed[best]]
     shortlist, rest = np.split(best, [_SHORTLIST * search.replicates])
     order = np.append(shortlist[np.argsort(counts[shortlist], kind="stable")], rest)
     return with_repeats(space, wells, recipes[order], search.replicates)

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 from numpy import ndarray
@@ -10,7 +9,7 @@ from numpy import ndarray
 from botorch_mmbo._notices import listing
 from botorch_mmbo._text import text_of
 from botorch_mmbo.problem.inputs import Input, Inputs
-from botorch_mmbo.problem.rules import Fixed
+from botorch_mmbo.problem.rules import Fixed, Rule
 from botorch_mmbo.problem.table import Table
 from botorch_mmbo.space.building import SpaceBuilder
 from botorch_mmbo.space.costs import Costs
@@ -40,7 +39,7 @@ class Fidelity(Circumstance):
     """Runs at other values than the full one cost less."""
 
     cost: Mapping[str, float] | None = None  # by value
-    only: Any = None  # a value that the whole batch must have
+    only: Fixed | None = None  # holds the whole batch at one value
 
     def describe(self, inputs: Inputs) -> str:
         one, costs = self.member(inputs), self._costs(inputs)
@@ -65,11 +64,13 @@ class Fidelity(Circumstance):
             listed, costs = at, np.interp(one.scale.to_amounts(at), one.scale.to_amounts(listed[order]), costs[order])
         found = Costs(inputs.column(one), full, values, np.array([listed, costs])[:, np.argsort(listed)])
         if self.only is not None:
-            held = Fixed("`fixed_parameters`", self.input, self.only)
-            return replace(found, offered=np.array([held.coordinate(inputs)]))
+            return replace(found, offered=np.array([self.only.coordinate(inputs)]))
         offered = values[(found.at(values) < found.at(full)) | (values == full)]
         if len(offered) < 2:
-            raise ValueError(f"{one} is a fidelity, but none of its values costs less than {text_of(self.value)}.")
+            full_value = text_of(self.value)
+            raise ValueError(
+                f"{one} is a fidelity, but none of its values costs less than {full_value}. List one in `cost`."
+            )
         return replace(found, offered=offered[np.argsort(-found.at(offered), kind="stable")])
 
     def _stated(self, one: Input) -> tuple[ndarray, ndarray]:
@@ -92,6 +93,19 @@ class Fidelity(Circumstance):
         if 0 < lowest < highest:
             return np.array([one.ends[0], full]), np.array([lowest / highest, 1.0])
         return np.array([furthest, full]), np.array([_CHEAPEST, 1.0])
+
+
+def reconciled(rules: Sequence[Rule], inputs: Inputs) -> list[Rule]:
+    """A rule that fixes a fidelity fixes it for the batch, and leaves its home as it is."""
+    held = {rule.member(inputs).name: rule for rule in rules if type(rule) is Fixed}
+    found = []
+    for rule in rules:
+        if isinstance(rule, Circumstance) and (fixed := held.pop(rule.member(inputs).name, None)):
+            if not isinstance(rule, Fidelity):
+                raise ValueError(f"{rule.member(inputs)} is in both {fixed.argument} and `context`.")
+            rule = replace(rule, only=fixed)
+        found.append(rule)
+    return [rule for rule in found if type(rule) is not Fixed or rule.member(inputs).name in held]
 
 
 def with_homes(table: Table, circumstances: Sequence[Circumstance], inputs: Inputs, *, always: bool) -> Table:

@@ -56,7 +56,7 @@ class InputSection(Section):
     capacity: Annotated[Count | None, "a whole number above 0"] = None  # the most runs at each setting
     context: Annotated[_Level | None, "its value for the next batch"] = None
     fidelity: Annotated[_Level | None, "its full value"] = None
-    cost: Annotated[_Costs | None, 'the cost of two or more values, as in {"0.5" = 1, "3" = 10}'] = None
+    cost: Annotated[_Costs | None, 'two or more costs above 0, by values in quotes, as in {"0.5" = 1, "3" = 10}'] = None
 
     def __post_init__(self) -> None:
         self.refuse_both("levels", "range", "step")

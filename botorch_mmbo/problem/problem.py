@@ -10,7 +10,7 @@ from numpy import ndarray
 
 from botorch_mmbo._checks import check_size
 from botorch_mmbo._notices import Notice, listing
-from botorch_mmbo.problem.circumstances import Circumstance, with_homes
+from botorch_mmbo.problem.circumstances import Circumstance, reconciled, with_homes
 from botorch_mmbo.problem.form import SearchSection
 from botorch_mmbo.problem.formulas import Formula, values_at
 from botorch_mmbo.problem.goals import Goal
@@ -47,7 +47,7 @@ class Problem:
     def space(self) -> Space:
         """With nothing taken. There is no sense in running a point that is sure to break a limit, so none is legal."""
         builder = SpaceBuilder(self.inputs.grid())
-        for rule in self.rules:
+        for rule in reconciled(self.rules, self.inputs):
             rule.restrict(builder, self.inputs)
         for limit in filter(self.is_exact, self.limits):
             NonNegative(str(limit), partial(self._room, limit)).restrict(builder, self.inputs)
@@ -91,7 +91,8 @@ class Problem:
             return
         full = float(costs.at(costs.full))  # a replicate may first need its original
         if budget < (least := reserved * full + (full if self.search.replicates else costs.least)):
-            raise ValueError(f"`budget` is {budget:g}, and the least that a batch can cost is {least:.3g}.")
+            wells = ", with its reserved wells" if reserved else ""
+            raise ValueError(f"`budget` is {budget:g}, and the least that a batch can cost is {least:.3g}{wells}.")
 
     @cached_property
     def outcome_names(self) -> list[str]:

@@ -175,7 +175,8 @@ class Fixed(Rule):
         legal = value.clip(*one.ends) if one.levels is None else nearest_level(one.levels, value)
         width = np.ptp(one.ends) or abs(one.ends[0]) or 1.0
         if not abs(legal - value) <= FLOAT32_ROUNDING * abs(legal) + 1e-12 * width:
-            raise ValueError(f"{self.argument} holds {one} at a value outside its bounds or levels.")
+            why = f"It must be {one.describe()}, not {self.value}."
+            raise ValueError(f"{self.argument} holds {one} at a value outside its bounds or levels. {why}")
         return legal.item()
 
 

@@ -45,6 +45,7 @@ def _answers(review: Answers) -> dict[str, Any]:
         "curves": curves,
         "worth": summary(review)[-1],
         "has_one_objective": len(problem.goals) == 1,
+        "has_reserved_wells": problem.search.num_reserved > 0,
         "is_grouped": any(blocks.settings > 1 for blocks in problem.space.blocks.values()),
         "recommended": for_reading(review.recommended, review._campaign)[:_MOST_RECOMMENDED],
         "reference": reference_rows(review),

@@ -27,9 +27,9 @@ from botorch_mmbo.space.space import Space
 
 _CHECKS = 1 / 3  # the least share of a campaign's cost that goes to full runs
 _FULL_AT_THE_START = 1 / 3  # of the runs
+_CONFIRMING = 0.02  # what a gain in the measured front is worth, beside one in the predicted front
 _LEADS, _RECIPES = 16, 256
 _SAMPLES = 256  # for the correlations
-_DOUBT = 1.0
 
 
 @dataclass(frozen=True)
@@ -61,12 +61,18 @@ class Purse:
 
 
 def choose_by_cost(request: Request, method: Method, purse: Purse) -> ndarray:
-    """First come the full runs that check the cheap ones. They are the best that `method` finds."""
+    """First come the full runs that check the cheap ones. They are the best that `method` finds.
+
+    Once no run has much left to tell, further ones of those fill the batch.
+    """
     space, costs, rng = request.space, purse.costs, np.random.default_rng(request.seed)
     leads = method(replace(request, q=request.q if space.blocks else max(request.q, _LEADS)))
     if space.blocks and len(leads):
         space = replace(space.at_settings({j: leads[:, j] for j in space.blocks}), blocks={})
     recipes = _recipes(request, replace(space, taken=space.taken[:0]), leads, rng)
+    if not len(recipes):
+        return recipes
+    recipes, gains_in_full = _best_first(request, recipes, len(leads))
     runs = costs.variants(recipes, costs.offered).reshape(-1, recipes.shape[1])
     is_new = _is_new(request.space, runs)
     recipe_of = np.arange(len(runs)) // len(costs.offered)
@@ -80,13 +86,12 @@ def choose_by_cost(request: Request, method: Method, purse: Purse) -> ndarray:
             picks = [*picks, int(found.argmax())]
         return picks
 
-    if not is_new.any():
-        return runs[:0]
     checks = first_open([], costs.is_full(runs), purse.num_checks(np.vstack([request.observed, request.pending])))
     samples, trust = _lookahead(request, recipes, costs)
-    pool = Pool(samples, runs)
-    picks = pool.thrifty(checks, purse.q, purse.prices(runs) / trust.clip(min=1e-3) ** _DOUBT, is_open)
-    return runs[first_open(picks, is_new, purse.q)]
+    # A weak source pays twice, since its many runs would mostly tell the same thing.
+    prices = purse.prices(runs) / trust.clip(min=1e-3)
+    floor = _CONFIRMING * gains_in_full[len(checks) :].max(initial=0) / purse.prices(runs[:1]).item()
+    return runs[first_open(Pool(samples, runs).thrifty(checks, purse.q, prices, is_open, floor), is_new, purse.q)]
 
 
 def start_by_cost(design: ndarray, space: Space, purse: Purse) -> ndarray:
@@ -101,7 +106,7 @@ def start_by_cost(design: ndarray, space: Space, purse: Purse) -> ndarray:
 
 def _is_new(space: Space, runs: ndarray) -> ndarray:
     """Which runs are untried, and keep any rule that concerns the fidelity."""
-    return np.all([space.distinct(runs), *(~broken for broken in space.violations(runs).values())], axis=0)
+    return space.distinct(runs) & space.keeps_rules(runs)
 
 
 def _recipes(request: Request, space: Space, leads: ndarray, rng: np.random.Generator) -> ndarray:
@@ -112,6 +117,17 @@ def _recipes(request: Request, space: Space, leads: ndarray, rng: np.random.Gene
     else:
         tried = space.among_choices(tried)
     return space.fresh(np.vstack([leads, rng.permutation(tried)[: 4 * size], points.enough(space, size, 1, rng)]))
+
+
+def _best_first(request: Request, recipes: ndarray, num_leads: int) -> tuple[ndarray, ndarray]:
+    """As full runs: the leads that add to the measured front, with those gains, and then the rest by their regret."""
+    pool = Pool(request.landscape(), recipes)
+    leads = pool.among(np.arange(len(recipes)) < num_leads).greedy(num_leads)
+    rest = np.delete(np.arange(len(recipes)), leads)
+    rest = rest[np.lexsort([-pool.gains[rest], pool.regrets(rest)])] if len(rest) else rest
+    return recipes[[*leads, *rest]], np.diff(
+        [pool.value(leads[:count]) for count in range(min(len(leads), _LEADS) + 1)]
+    )
 
 
 def _lookahead(request: Request, recipes: ndarray, costs: Costs) -> tuple[Samples, ndarray]:

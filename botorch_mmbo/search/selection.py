@@ -75,12 +75,14 @@ class Pool:
         bounds = self.gains if bounds is None else bounds
         return self._greedy(count, fronts or self.fronts, bounds, np.ones(len(self.X)), is_open)
 
-    def thrifty(self, batch: list[int], q: int, prices: ndarray, is_open: _IsOpen) -> list[int]:
-        """`batch` filled up to q, by gain over price."""
+    def thrifty(self, batch: list[int], q: int, prices: ndarray, is_open: _IsOpen, floor: float) -> list[int]:
+        """`batch` filled up to q by gain over price, for as long as that is above the floor."""
         fronts = self.fronts.add(self._samples(batch)) if batch else self.fronts
-        return batch + self._greedy(q - len(batch), fronts, self.gains, prices, lambda picks: is_open(batch + picks))
+        return batch + self._greedy(q - len(batch), fronts, self.gains, prices, lambda new: is_open(batch + new), floor)
 
-    def _greedy(self, count: int, fronts: Fronts, bounds: ndarray, prices: ndarray, is_open: _IsOpen) -> list[int]:
+    def _greedy(
+        self, count: int, fronts: Fronts, bounds: ndarray, prices: ndarray, is_open: _IsOpen, floor: float = 0.0
+    ) -> list[int]:
         bounds = bounds / prices
         picks: list[int] = []
         while len(picks) < count:
@@ -91,7 +93,7 @@ class Pool:
                 rows = order[done : 2 * done + 16]
                 bounds[rows] = fronts.mean_gains(self._Y, rows) / prices[rows]
                 done, best = done + len(rows), max(best, bounds[rows].max())
-            if best == 0:
+            if best <= floor:
                 break
             picks.append(int(order[bounds[order[:done]].argmax()]))
             bounds[picks[-1]] = 0

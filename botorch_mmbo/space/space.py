@@ -93,6 +93,13 @@ class Space(Grid):
         """Which runs are cheap, or in another context."""
         return ~np.isclose(X, self.lower, rtol=1e-6, atol=0)[:, self.circumstances].all(axis=1)
 
+    def is_carried(self, X: ndarray) -> ndarray:
+        """Which runs are from another context, with a recipe that keeps the rules in this one."""
+        return self.is_away(X) & ~self.is_cheap(X) & self.keeps_rules(self.at_home(X))
+
+    def keeps_rules(self, X: ndarray) -> ndarray:
+        return np.all(~np.hstack([constraint.broken(X) for constraint in self._with_the_linear]), axis=1)
+
     def constrained(self, constraint: Constraint) -> Self:
         return replace(self, constraints=(*self.constraints, constraint))
 
@@ -141,8 +148,7 @@ class Space(Grid):
 
     def legal(self, X: ndarray) -> ndarray:
         """For points whose discrete inputs are on their levels: which are in bounds and feasible."""
-        kept = [~constraint.broken(X) for constraint in self._with_the_linear]
-        return np.all(np.hstack([self.lower <= X, self.upper >= X, *kept]), axis=1)
+        return np.all(np.hstack([self.lower <= X, self.upper >= X]), axis=1) & self.keeps_rules(X)
 
     def violations(self, X: ndarray) -> dict[str, ndarray]:
         """For each rule, by name, a mask of the points that break it."""

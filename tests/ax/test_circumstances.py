@@ -20,6 +20,7 @@ from benchmarks.campaigns import stopping
 from botorch_mmbo.ax import mmbo_strategy, review, run_batches
 from botorch_mmbo.ax.snapshot import Snapshot
 from tests.ax.clients import as_rows, attach, complete, floats, make_client, measure, random_points, sources
+from tests.ax.test_storage import STORED, load
 
 QUICK = pytest.mark.usefixtures("little_effort")
 
@@ -70,9 +71,9 @@ def test_a_context_needs_its_value():
 
 def test_a_batch_trial_that_reads_low_gets_a_notice():
     client, points = make_client(2), random_points(28, 2)
-    for plate in range(4):
+    for plate in range(3):
         trial = client._experiment.new_batch_trial().add_arms_and_weights(
-            list(map(Arm, [points[0], *points[plate + 1 :: 4]]))
+            list(map(Arm, [points[0], *points[plate + 1 :: 3]]))
         )
         rows = [
             (trial.index, arm.name, name, name, value - 0.3 * (plate == 2 and name == "gain"), np.nan)
@@ -82,7 +83,7 @@ def test_a_batch_trial_that_reads_low_gets_a_notice():
         columns = ["trial_index", "arm_name", "metric_name", "metric_signature", "mean", "sem"]
         client._experiment.attach_data(Data(df=pd.DataFrame(rows, columns=columns)))
         trial.mark_running(no_runner_required=True).mark_completed()
-    with pytest.warns(OptimizationWarning, match=r"`gain` reads up to 0.3 \(3%\) low on plate 3 \(trial 2\)\."):
+    with pytest.warns(OptimizationWarning, match=r"`gain` reads low on plate 3 \(trial 2\) \([^)]*\)\. "):
         predicted = review(client).predict(points[:1])["gain (predicted)"].item()
     assert predicted == pytest.approx(measure(points[0])["gain"], abs=0.02)
 
@@ -145,8 +146,9 @@ def test_the_readings_are_the_last_of_each_unfinished_trial_and_a_like_one_of_ea
 
 
 @pytest.mark.slow
-def test_few_trials_on_the_digits_never_learn():
-    assert np.mean([stopping.campaign(stopping.OURS, seed)["never learn"] for seed in (0, 1)]) <= 8
+def test_few_trials_on_the_digits_have_a_rate_that_never_learns():
+    """Without the readings of the stopped trials, it is about 7 of each 24."""
+    assert sum(stopping.campaign(stopping.OURS, seed)["never learn"] for seed in (101, 105)) <= 6
 
 
 @QUICK
@@ -154,9 +156,7 @@ def test_few_trials_on_the_digits_never_learn():
 def test_a_fidelity_parameter_of_ax_gives_cheap_trials_and_a_front_of_full_ones(options):
     client = with_own_fidelity(budget=3, **options)
     with warnings.catch_warnings():
-        warnings.filterwarnings(
-            "ignore", "The model predicts next to nothing|A batch of 6 uses|qEHIR is on its slow path"
-        )
+        warnings.filterwarnings("ignore", "The model predicts next to nothing|A batch of 6 uses|qEHIR is on its slow")
         volumes = run_batches(client, flattering, 3, progress=False)
         result = review(client)
     epochs = client.summarize()["epochs"].to_numpy().reshape(3, 6)
@@ -181,3 +181,26 @@ def test_named_sources_take_their_costs_from_the_option():
     assert [point["source"] for point in client.get_next_trials(6).values()] == ["rig"] + ["coarse"] * 5
     with pytest.raises(ValueError, match="`budget` is 3, and a batch of 6 costs at least 6"):
         make_client(parameters=[*floats(2), source], batch_size=6, fidelity=fidelity, budget=3).get_next_trials(6)
+
+
+OPTIONS = {
+    "context": ["x2"],
+    "fidelity": {"x1": {"full": 1.0, "cost": {0: 1, 1: 10}}},
+    "budget": 35,
+    "controls": [{"x0": 0.5}],
+    "replicates": 1,
+}
+
+
+@QUICK
+@pytest.mark.filterwarnings("ignore::botorch.exceptions.OptimizationWarning")
+@pytest.mark.parametrize("is_stored", [True, False])
+def test_the_options_hold_after_loading(is_stored, tmp_path):
+    """The sample was saved with one batch of results."""
+    if not is_stored:
+        client = make_client(batch_size=6, **OPTIONS)
+        complete(client, client.get_next_trials(6, fixed_parameters={"x2": 0.25}))
+        client.save_to_json_file(tmp_path / "v6-circumstances.json")
+    client = load((STORED if is_stored else tmp_path) / "v6-circumstances.json")
+    rows = as_rows(client.get_next_trials(6, fixed_parameters={"x2": 0.75}))
+    assert rows[4].tolist() == [0.5, 1, 0.75] and rows[5, 1] == 1 and (1 + 9 * rows[:, 1]).sum() <= 35

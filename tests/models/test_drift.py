@@ -48,11 +48,13 @@ def test_the_moves_of_a_plate_visit_its_exact_posterior():
         )
 
 
-@pytest.mark.parametrize(("spoil", "said"), [(lambda y: 0.7 * y, r"\((29|30|31)%\) low"), (lambda y: y + 9, "high")])
+@pytest.mark.parametrize(("spoil", "said"), [(lambda y: 0.7 * y, "low"), (lambda y: y + 9, "high")])
 def test_a_plate_that_reads_wrong_is_named_and_allowed_for(spoil, said):
     (X, Y), others = with_controls(), rand(200, 2, seed=2)
     Y[PLATES == 1] = spoil(Y[PLATES == 1])
-    with pytest.warns(InputDataWarning, match=rf"output 0 reads up to \S+ .*{said} on plate 1\. "):
+    with pytest.warns(
+        InputDataWarning, match=rf"output 0 reads {said} on plate 1 \([\d.]+ in place of about 8\d(\.\d)?\)\. "
+    ):
         told = fit_surrogate(X, Y, unit_bounds(2), plates=PLATES, seed=0)
     untold = fit_surrogate(X, Y, unit_bounds(2), seed=0)
     errors = [(model.posterior(others).mean - truth(others)).abs().mean() for model in (told, untold)]

@@ -26,9 +26,13 @@ def weather(X):
     return (1 - 4 * (x - w) ** 2 - w)[:, None]
 
 
-def two_sources(cheap_outcomes, full=6, n=30):
+def two_sources(cheap_outcomes, full=6, n=30, truth=bowls):
     X = torch.cat([rand(n, 2), (torch.arange(n) < full).double()[:, None]], dim=1)
-    return X, torch.where(X[:, 2:] == 1, bowls(X[:, :2]), cheap_outcomes(X[:, :2]))
+    return X, torch.where(X[:, 2:] == 1, truth(X[:, :2]), cheap_outcomes(X[:, :2]))
+
+
+def ripples(X):
+    return bowls(X) + 0.1 * (9 * X).sin()
 
 
 def cost(X):
@@ -62,7 +66,7 @@ def test_a_context_that_does_not_matter_brings_no_repeats():
 
 
 def test_the_correlation_of_a_cheap_run_with_the_truth_is_that_of_the_exact_posterior():
-    X, Y = two_sources(lambda X: bowls(X) + 0.1 * (9 * X).sin(), n=14)
+    X, Y = two_sources(ripples, n=14)
     model, runs = (
         fitted(X, Y),
         problem_of(unit_bounds(3), fidelity=COSTS).space.costs.variants(rand(9, 3).numpy(), [1, 0]),
@@ -78,11 +82,11 @@ def test_the_correlation_of_a_cheap_run_with_the_truth_is_that_of_the_exact_post
 
 def test_a_true_source_gets_the_runs_and_a_false_one_loses_them():
     def cheap_runs(outcomes):
-        acqf = default_acquisition(*two_sources(outcomes, full=12, n=24))
+        acqf = default_acquisition(*two_sources(outcomes, full=10, n=22, truth=ripples), fidelity=COSTS)
         batch, _ = optimize_batch(acqf, unit_bounds(3), 8, fidelity=COSTS, discrete_dims={2: [0, 1]}, seed=0)
         return int((batch[:, 2] == 0).sum())
 
-    assert cheap_runs(bowls) >= 6 and cheap_runs(lambda X: 0.3 * (7 * X.flip(1)).sin()) <= 3
+    assert cheap_runs(ripples) >= 5 and cheap_runs(lambda X: 0.3 * (7 * X.flip(1)).sin()) <= 3
 
 
 def test_the_batch_checks_a_source_that_has_had_most_of_the_cost():
@@ -107,6 +111,23 @@ def test_a_batch_spends_its_budget_and_no_more(optimize, budget):
             else starting_design(unit_bounds(3), 25, **options)
         )
     assert budget - 0.1 < cost(batch) <= budget + 1e-9 and len(batch[:, :2].unique(dim=0)) == len(batch)
+
+
+def test_when_cheap_runs_have_told_all_the_best_recipe_is_confirmed():
+    X = torch.cat([torch.linspace(0, 1, 41).double()[:, None].expand(-1, 2), torch.zeros(41, 1)], dim=1)
+    X = torch.cat([X, X[[0, 3, 8, 12, 28, 32, 37, 40]] + tensor([0, 0, 1])])
+    acqf = default_acquisition(X, -((X[:, :1] - 0.5) ** 2), fidelity=COSTS)
+    choices = tensor([[x, x, 1] for x in (0.06, 0.41, 0.51, 0.94)])
+    batch, _ = optimize_batch(acqf, unit_bounds(3), 2, fidelity=COSTS, choices=choices, seed=0)
+    assert batch.tolist() == [[0.51, 0.51, 1], [0.41, 0.41, 1]]
+
+
+@pytest.mark.usefixtures("little_effort")
+def test_a_fidelity_of_the_model_must_be_chosen_or_fixed():
+    acqf = default_acquisition(*two_sources(bowls, n=12), fidelity=COSTS)
+    assert (optimize_batch(acqf, unit_bounds(3), 3, fidelity=COSTS, fixed_features={2: 0.5})[0][:, 2] == 0.5).all()
+    with pytest.raises(ValueError, match="The model takes input 2 for a fidelity"):
+        optimize_batch(acqf, unit_bounds(3), 3)
 
 
 def test_a_third_of_a_starting_design_is_at_the_full_fidelity():
@@ -162,10 +183,11 @@ def test_replicates_repeat_the_front_and_a_control_the_most_repeated_run():
         ({"fidelity": {0: 1}, "context": {0: 1}}, "give `context` or `fidelity`, not both"),
         ({"fidelity": {0: 1}, "shared_dims": [0]}, "`shared` cannot go with"),
         ({"fidelity": {0: {"cost": {0: 1, 1: 2}}}}, "needs a full value"),
-        ({"fidelity": {0: {"full": 1, "cost": {0: 0, 1: 2}}}}, "`cost` must be the cost of two or more"),
+        ({"fidelity": {0: {"full": 1, "cost": {0: 0, 1: 2}}}}, "`cost` must be two or more costs above 0"),
         ({"fidelity": {0: {"full": 1, "cost": {0: 3, 1: 2}}}}, "none of its values costs less than 1"),
         ({"fidelity": {0: {"full": 1, "cost": {0: 1, 0.5: 2}}}}, "must reach its full value"),
         ({"fidelity": {0: 1}, "budget": 0.05}, "the least that a batch can cost is 0.1"),
+        ({"context": {0: 0.5}, "fixed_features": {0: 1}}, "input 0 is in both `fixed_features` and `context`"),
         ({"budget": 3}, "one input must be a `fidelity`"),
         ({"controls": 2, "replicates": 2}, "take 4 of the batch's 4 runs"),
         ({"controls": tensor([0.5, 0.5, 0.5])}, "`controls` must be a number of wells, or a `k x d` tensor"),

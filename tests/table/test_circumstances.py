@@ -102,7 +102,7 @@ def test_plates_can_be_switched_off_and_need_every_cell():
     table = runs().assign(plate=np.arange(20) // 5)
     assert [study(table, plate=plate)[0].history.plate_names for plate in (None, False)] == [[0, 1, 2, 3], []]
     gapped = table.assign(plate=table["plate"].where(table.index != 7))
-    assert "so it is not read as the plate" in " ".join(study(gapped)[1].assumptions)
+    assert "so no drift between plates is allowed for" in " ".join(study(gapped)[1].doubts)
     with pytest.raises(ValueError, match="column `plate`: it is blank"):
         study(gapped, plate="plate")
 
@@ -137,6 +137,8 @@ def test_a_number_of_epochs_costs_in_proportion_unless_costs_are_given():
     [
         ({"context": {"humidity": 70}}, "names `humidity`, which is not a column"),
         ({"context": {"temp": "warm"}}, "`temp` holds numbers, so `warm` cannot be"),
+        ({"context": {"time": "30 min"}}, "`30 min` is not in the unit of `time`"),
+        ({"fidelity": {"source": "bnech"}}, "No run has `bnech` as its `source`. Did you mean `bench`"),
         ({"context": {"yield": 3}}, "`yield` is an input, and also an outcome"),
         ({"context": {"temp": None}}, "`context` needs a value for `temp`"),
         ({"plate": "temp", "inputs": ["temp"]}, "`temp` is an input, and also the plate"),
@@ -152,3 +154,21 @@ def test_a_number_of_epochs_costs_in_proportion_unless_costs_are_given():
 def test_a_bad_argument_is_named(arguments, message):
     with pytest.raises(ValueError, match=message):
         suggest(with_sources() if "fidelity" in arguments else runs(), **GOALS, **arguments)
+
+
+@QUICK
+def test_a_mixture_keeps_its_sum_when_one_part_is_a_context():
+    a, water = np.random.default_rng(0).integers(10, 45, (2, 16))
+    table = pd.DataFrame({"a": a, "b": 100 - a - water, "water": water, "y": 50 - (a - 30) ** 2 / 10 - water})
+    result = suggest(table, "y", batch_size=3, context={"water": int(water[0])})
+    for rows in (result.batch, result.recommended, result.front):
+        assert len(rows) and (rows["a"] + rows["b"] + water[0] == 100).all()
+
+
+@QUICK
+def test_a_control_outlives_one_failed_well():
+    table = runs(24).assign(plate=np.arange(24) // 6).astype({"yield": object, "cost": object})
+    table.loc[[6, 12, 18], ["base", "temp", "time", "yield", "cost"]] = table.loc[0, "base":"cost"].tolist()
+    table.loc[12, ["yield", "cost"]] = "FAILED"
+    batch = suggest(table, **GOALS, batch_size=3, controls=1).batch
+    assert batch.loc[2, "base":"time"].tolist() == table.loc[0, "base":"time"].tolist()

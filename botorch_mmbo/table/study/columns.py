@@ -51,7 +51,8 @@ def choose_columns(
     sums, dependent = choice.find_sums()
     # A candidate is legal as it stands, and a space file is the whole truth.
     is_open = candidates is None and not statement.is_from_file and not statement.sums
-    mixtures = [one for one in sums if not isinstance(one.total, str) and set(one.parts) <= set(choice.inputs)]
+    parts = {*choice.inputs, *choice.circumstances}
+    mixtures = [one for one in sums if not isinstance(one.total, str) and set(one.parts) <= parts]
     mixed = {name for one in mixtures for name in one.parts}
     leaders = choice.find_leaders(mixed if is_open else set(), choice.find_recipes(mixed))
     totals = choice.find_totals(sums, leaders)
@@ -92,14 +93,14 @@ class _Choice:
         self.stated = {offered.find(runs.find(n, "An input"), "An input"): x for n, x in statement.inputs.items()}
         self.circumstances = {runs.find(n, "A context or fidelity"): x for n, x in statement.circumstances.items()}
         self.ignored = [name for name in self.ignored if name not in self.circumstances]
-        self.plate = runs.find(statement.plate, "`plate`") if statement.plate else None
+        self.plate = statement.plate or None
         rivals = {self.plate: "the plate"} | dict.fromkeys(self.outcomes, "an outcome")
         rivals |= dict.fromkeys(self.ignored, "ignored")
         if both := [name for name in (*self.stated, *self.circumstances) if name in rivals]:
             raise ValueError(f"`{both[0]}` is an input, and also {rivals[both[0]]}.")
         if self.plate in self.outcomes:
             raise ValueError(f"`{self.plate}` is the plate, and also an outcome.")
-        self.names = [name for name in runs.names if name not in (*self.outcomes, *self.circumstances, self.plate)]
+        self.names = [name for name in runs.names if name not in (*self.outcomes, *self.circumstances)]
         self.seen = _different_rows([runs] if candidates is None else [candidates, runs], self.names)
         self.numeric = [name for name in self.seen if offered.is_numeric(name)]
 
@@ -119,6 +120,9 @@ class _Choice:
         self.constants = [name for name in self.names if self.roles[name] == CONSTANT]
         guessed = self.inputs
         self.roles |= {name: Role(False, "as asked") for name in self.ignored if name in self.roles}
+        if self.plate:
+            self.roles[self.plate] = Role(False, "the plate of each run")
+            guessed = [name for name in guessed if name != self.plate]
         if self.stated:
             unlisted = Role(False, "not among the inputs given", in_doubt=self.statement.is_from_file)
             self.roles |= dict.fromkeys(self.inputs, unlisted) | dict.fromkeys(self.stated, Role(True))
@@ -127,7 +131,10 @@ class _Choice:
         self.plausible = list(dict.fromkeys(self.inputs + guessed))
 
     def find_sums(self) -> tuple[list[ColumnSum], list[str]]:
-        return linear_relations(_as_numbers(self.seen[[name for name in self.plausible if name in self.numeric]]))
+        names, seen = [name for name in self.plausible if name in self.numeric], self.seen
+        if self.candidates is None and (further := list(filter(self.runs.is_numeric, self.circumstances))):
+            seen = _different_rows([self.runs], names := names + further)
+        return linear_relations(_as_numbers(seen[names]))
 
     def find_recipes(self, mixed: set[str]) -> list[str]:
         """Leave out names and IDs. Returns the ingredients of the recipes that were named."""
@@ -161,7 +168,7 @@ class _Choice:
     def find_totals(self, sums: list[ColumnSum], leaders: dict[str, str]) -> dict[str, ColumnSum]:
         totals = {}
         for one in sums:
-            is_free = one.total not in (*leaders, *leaders.values())
+            is_free = one.total not in (*leaders, *leaders.values(), *self.circumstances)
             if isinstance(one.total, str) and is_free and set(one.parts) <= set(self.inputs):
                 totals[one.total] = one
         self.roles |= {name: Role(False, f"the sum {one}") for name, one in totals.items() if self._is_guessed(name)}

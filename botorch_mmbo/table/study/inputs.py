@@ -126,6 +126,11 @@ def read_circumstance(name: str, stated: InputSection, runs: Sheet, notices: Not
     is_numeric = all(sheet.is_numeric(name) for sheet in sheets) and all(map(is_number, stated.levels or ()))
     if is_numeric and None in amounts and (sheets or stated.range or stated.levels):
         raise ValueError(f"`{name}` holds numbers, so `{given[amounts.index(None)]}` cannot be a value of it.")
+    unit = key_of("".join(runs.unit(name)))
+    for value in given if is_numeric and sheets else ():
+        symbol = key_of(number.symbol) if (number := number_in(value)) else ""
+        if symbol not in ("", unit) and (unit or symbol not in re.findall(r"[^\s()\[\]_]+", key_of(name))):
+            raise ValueError(f"`{value}` is not in the unit of `{name}`. Give it as the column has its numbers.")
     if stated.context is not None and is_numeric and None not in amounts:
         ends = np.concatenate([np.array(amounts), stated.range or (), *(_numbers(sheet, name) for sheet in sheets)])
         section = replace(stated, range=(ends.min(), ends.max()), levels=None, step=None)
@@ -135,10 +140,21 @@ def read_circumstance(name: str, stated: InputSection, runs: Sheet, notices: Not
             seen = [] if stated.cost else [_numbers(sheet, name) for sheet in sheets]
             levels = np.unique(np.concatenate([np.array(amounts), *seen])).tolist()
         else:
-            labels = list(stated.cost or _category(name, stated, sheets, notices).section.levels or ())
-            levels = labels if _finder(labels)(stated.home) >= 0 else [*labels, stated.home]
+            levels = _labels_of_a_circumstance(name, stated, sheets)
         stated = replace(stated, levels=levels, step=None)
     return read_column(name, stated, False, sheets, notices)
+
+
+def _labels_of_a_circumstance(name: str, stated: InputSection, sheets: Sequence[Sheet]) -> list[Any]:
+    """As the table spells them."""
+    seen = _category(name, stated, sheets, Notices()).section.levels or []
+    find, labels = _finder(seen), [] if stated.cost else list(seen)
+    for label in (*(stated.cost or ()), stated.home):
+        hint = nearest(label, map(text_of, seen)) if find(label) < 0 and stated.fidelity and not stated.cost else ""
+        if hint.startswith("Did you mean"):
+            raise ValueError(f"No run has `{label}` as its `{name}`. {hint} If it is new, list it in `cost`.")
+        labels.append(label if find(label) < 0 else seen[find(label)])
+    return [alike[0] for alike in _grouped(labels, _identity)]
 
 
 def _ranged(made: InputColumn, seen: Sequence[float]) -> InputColumn:
@@ -170,7 +186,7 @@ def fit_to_equalities(columns: list[InputColumn], equalities: Sequence[BoundedSu
 
 
 def _stated_numbers(one: InputColumn) -> list[float]:
-    return one.section.levels or [one.ends[0], one.section.step or 0]
+    return one.section.levels or [one.ends[0], one.section.step or 0, _amount_in(one.section.context) or 0]
 
 
 def _amount_in(cell: object) -> float | None:

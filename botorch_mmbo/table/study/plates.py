@@ -17,7 +17,7 @@ _NUMBERED = re.compile(r"(\D*)(\d{1,9})")
 
 
 def plate_column(
-    measured: Sheet, named: str | Literal[False] | None, taken: Collection[str], notices: Notices
+    measured: Sheet, named: str | Literal[False] | None, taken: Collection[str | None], notices: Notices
 ) -> str | None:
     """The one that the user named, or else one whose name says so. Every run with a result needs a plate."""
     if named is False:
@@ -33,7 +33,7 @@ def plate_column(
             return column
         if not is_blank.all():
             rows = rows_named(measured.cells.index[is_blank])
-            notices.assume(f"`{column}` is blank in {rows}, so it is not read as the plate. For that, fill it in.")
+            notices.doubt(f"`{column}` is blank in {rows}, so no drift between plates is allowed for. Fill it in.")
     return None
 
 

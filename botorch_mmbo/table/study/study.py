@@ -101,6 +101,9 @@ def make_study(runs: Sheet, candidates: Sheet | None, statement: Statement, noti
             f"{runs.source} has {is_run.sum():,} runs; the limit is {LIMITS['observations']:,}. "
             "If its unmeasured rows are candidates, give it as --candidates too."
         )
+    taken = {runs.lookup(name) for name in (*statement.inputs, *statement.circumstances, *statement.outcomes)}
+    plate = plate_column(runs.rows(results.measured), form.plate, taken, notices)
+    statement = replace(statement, plate=plate)
     roles = choose_columns(runs, None if is_own_list else candidates, results, statement, form, notices)
 
     is_used = _has_inputs(runs, roles) | ~results.unmeasured
@@ -133,7 +136,6 @@ def make_study(runs: Sheet, candidates: Sheet | None, statement: Statement, noti
     else:
         columns = [replace(one, rounding=None) if one.name in unstepped else one for one in columns]
     form = replace(form, inputs=roles.inputs, rules={**form.rules, "constraints": sums})
-    plate = plate_column(runs.rows(results.measured), form.plate, [*roles.inputs, *form.outcomes], notices)
     return Study(runs, results, candidates, columns, roles, form, plate)
 
 
