@@ -24,17 +24,17 @@ LOST if the run says nothing of its recipe, and a result past a limit as it read
 class _Assign(argparse.Action):
     """Gathers COLUMN=NUMBER into a dictionary."""
 
-    takes_labels = False
+    noun = "NUMBER"
+
+    def read(self, text: str) -> float | str:
+        return float(text)
 
     def __call__(self, parser: object, args: argparse.Namespace, text: object, option: str | None = None) -> None:
-        name, _, number = str(text).rpartition("=")
+        name, _, given = str(text).rpartition("=")
         try:
-            value: float | str = float(number if name else "")
+            value = self.read(given if name else "")
         except ValueError:
-            if not (self.takes_labels and name):
-                kind = "VALUE" if self.takes_labels else "NUMBER"
-                raise argparse.ArgumentError(self, f"expected COLUMN={kind}, as in size=2.5, not {text!r}") from None
-            value = number
+            raise argparse.ArgumentError(self, f"expected COLUMN={self.noun}, as in size=2.5, not {text!r}") from None
         values = getattr(args, self.dest) or {}
         if name in values and values[name] != value:
             raise ValueError(f"{option} gives `{name}` two values.")
@@ -42,7 +42,14 @@ class _Assign(argparse.Action):
 
 
 class _AssignAny(_Assign):
-    takes_labels = True
+    """The value stays text, since only its column tells whether 007 is a number."""
+
+    noun = "VALUE"
+
+    def read(self, text: str) -> str:
+        if not text:
+            raise ValueError
+        return text
 
 
 class _Describe(argparse.Action):

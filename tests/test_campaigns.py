@@ -8,6 +8,10 @@ from scipy import stats
 
 from benchmarks import records
 from benchmarks.campaigns import (
+    cheap,
+    digits,
+    drift,
+    fidelities,
     gradients,
     messes,
     messy,
@@ -17,6 +21,7 @@ from benchmarks.campaigns import (
     release,
     report,
     skewed,
+    stopping,
     with_knowledge,
     workarounds,
 )
@@ -164,3 +169,26 @@ def test_ours_and_a_workaround_run_a_messy_campaign(mess, tmp_path, monkeypatch)
     workarounds.perform(("ZDT1", mess, 0, release.RELEASE, workarounds.FILL))  # with today's code in its place
     (ours, theirs), spoiled = records.load("messy"), messes.Spoiled("ZDT1", mess, 0)
     assert all(spoiled.hypervolume(spoiled.start()) < run["volumes"][0] < 1.01 * ours["best"] for run in (ours, theirs))
+
+
+@needs_data
+def test_every_planned_campaign_with_circumstances_is_stored_once():
+    keys = {"cheap": ("problem", "method", "seed"), "drift": drift.KEYS, "stopping": ("method", "seed")}
+    for (name, key), study in zip(keys.items(), (cheap, drift, stopping), strict=True):
+        assert sorted(tuple(map(run.get, key)) for run in records.load(name)) == sorted(study.runs())
+
+
+def test_the_stored_digits_are_what_the_network_gives_and_a_misleading_source_is_unrelated():
+    row = int(digits.recipes()[:, 0].argmin())  # the slowest rate, at which rounding matters least
+    errors = list(digits.errors(digits.settings_at(digits.recipes()[row])))
+    assert errors == pytest.approx(digits.table()[row, :, 0], abs=0.02)
+    true = fidelities.Source.named("Park")
+    cheapest, truth = fidelities.at_fidelity(true.recipes, 0), true.outcomes(true.recipes)[:, 0]
+    likeness = [stats.pearsonr(true.misleading(seed).outcomes(cheapest)[:, 0], truth)[0] for seed in range(20)]
+    assert abs(sum(likeness) / 20) < 0.15 and true.misleading(0).outcomes(true.recipes)[:, 0].equal(truth)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("method", cheap.BY_BUDGET)
+def test_a_campaign_with_cheap_runs_spends_its_budget(method):
+    assert cheap.campaign("digits", method, 0, batches=1)["costs"] == pytest.approx([4, 8], abs=0.1)

@@ -8,13 +8,17 @@ from collections.abc import Callable
 from itertools import product
 from typing import Any, NamedTuple
 
+import numpy as np
+import pandas as pd
 import torch
 from botorch.models.model import Model
 from torch import Tensor
 
 from benchmarks.campaigns import fidelity_peers
 from benchmarks.campaigns.fidelities import LEAST_COST, PROBLEMS, Source, cost_of
-from benchmarks.records import Record, measure_once
+from benchmarks.campaigns.on_pools import ratio
+from benchmarks.pages import short, table
+from benchmarks.records import Record, load, measure_once
 from botorch_mmbo import fit_surrogate, optimize_batch, qEHIR
 
 FULL, CHEAP, MISLED = BY_BUDGET = ("full runs", "cheap runs", "misleading source")

@@ -161,11 +161,8 @@ class BatchNode(Node):
             raise _exhausted(self.strategy_runs, unattached)
         rows = snapshot.parameters.encode(snapshot.decode(proposal.rows, fixed))
         if problem.search.num_reserved:
-            rows = rows[
-                problem.space.excluding(np.vstack([problem.space.at_home(runs.observed), problem.controls])).distinct(
-                    rows
-                )
-            ]
+            repeatable = np.vstack([problem.space.at_home(runs.observed), problem.controls])
+            rows = rows[problem.space.excluding(repeatable).distinct(rows)]
         problem.space.check(rows)
         return proposal.rows.tolist()
 

@@ -31,9 +31,8 @@ def early_readings(history: History, parameters: Parameters, outcomes: Sequence[
     rows = pd.concat([last, _at_like_steps(completed, last["step"].dropna().to_numpy())])
     rows["progress"] = (rows["step"] / (whole or np.nan)).fillna(_UNKNOWN).clip(0, _NEARLY_DONE)
     by_reading = rows.groupby([*_RUN, "progress", "metric_name"])[["mean", "sem"]].last().unstack()
-    Y, errors = (
-        by_reading[part].reindex(columns=[one.name for one in outcomes]).to_numpy(float) for part in ("mean", "sem")
-    )
+    columns = [outcome.name for outcome in outcomes]
+    Y, errors = (by_reading[part].reindex(columns=columns).to_numpy(float) for part in ("mean", "sem"))
     arms = history.experiment.arms_by_name
     X = parameters.encode(arms[name].parameters for name in by_reading.index.get_level_values("arm_name"))
     # Bounds are stated for final results, and an early one may lie past them.

@@ -119,5 +119,6 @@ def _log_likelihood(drift: ndarray, rows: ndarray, plates: Plates, readings: nda
 def _response(plates: Plates, drift: ndarray) -> tuple[float, float]:
     """Both have long tails."""
     offset = _OFFSET * plates.spread * drift[0] * (0.7 + 0.3 * abs(drift[0]))
-    slope = math.exp(_SCALE * drift[1] * (0.7 + 0.3 * abs(drift[1])))
+    # Without a limit, a plate of equal readings would be likeliest with no slope at all.
+    slope = math.exp(max(_SCALE * drift[1] * (0.7 + 0.3 * abs(drift[1])), -3.0))
     return offset + plates.pivot * (1 - slope), slope

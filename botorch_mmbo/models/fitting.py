@@ -29,9 +29,8 @@ def _draw_some(start: int, stop: int, runs: TrainingSet, found: dict[int, tuple[
         outcome = runs.outcomes[k]
         wild = wild_runs(U, categorical, np.where(runs.is_early, np.nan, outcome.y))
         left_out = [run for run in wild if has_company(run, U, categorical, outcome.y)]
-        draws = draw_with_care(
-            runs, outcome._replace(y=np.where(np.isin(np.arange(len(U)), left_out), np.nan, outcome.y))
-        )
+        y = np.where(np.isin(np.arange(len(U)), left_out), np.nan, outcome.y)
+        draws = draw_with_care(runs, outcome._replace(y=y))
         every_run = torch.arange(len(runs.U))
         if left_out and draws.without(is_related).gps(runs).explained(every_run, every_run)[0] < _PATTERN:
             draws, left_out = draw_with_care(runs, outcome), []

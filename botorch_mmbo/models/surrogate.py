@@ -77,6 +77,14 @@ class SurrogateModel(ModelWithPaths):
             mask[suspect.run, suspect.outcome] = suspect.is_left_out
         return mask
 
+    def responses(self) -> ndarray:
+        """`2 x runs x outputs`: the intercept and the slope by which each run's plate reads, against an average one."""
+        found = np.tile([0.0, 1.0], (len(self.runs.X), self.num_outputs, 1))
+        for k, draws in self.draws.items():
+            if self.runs.plates is not None and draws.plates.shape[1]:
+                found[:, k] = np.vstack([draws.plates.mean(axis=0), [0, 1]])[self.runs.plates]
+        return np.moveaxis(found, -1, 0)
+
     def explained(self) -> dict[int, float]:
         """For each modelled output, the share of its variance that is predicted with each recipe left out in turn.
 

@@ -107,7 +107,7 @@ class DefaultPredictor(Predictor):
         return np.ones(len(rows)) if self.success is None or not len(rows) else self.success.chance(0, rows)
 
     def validate(self) -> tuple[Predictions, list[float]]:
-        """Each run as predicted without it, and the R² of each outcome."""
+        """Each run as predicted without it, on its own plate, and the R² of each outcome."""
         held_out = Predictions(*(part[~self.model.runs.is_early] for part in self._cross_validate()))
         measured = np.where(self._slips, np.nan, self.runs.Y)[self.runs.placed]
         # A prediction on the right side of a censored result has no known error.
@@ -127,7 +127,8 @@ class DefaultPredictor(Predictor):
                 continue
             is_refitted = len(runs.X) <= _MOST_REFITTED
             model = SurrogateModel.fit(replace(runs, outcomes=rest)) if is_refitted else self.model.without(is_held)
-            found[:, is_held] = Predictions.of(model, runs.X[is_held])
+            intercepts, slopes = model.responses()[:, is_held]
+            found[:, is_held] = intercepts + slopes * np.array(Predictions.of(model, runs.X[is_held]))
         return Predictions(*np.where(np.isnan([one.y for one in runs.outcomes]).T, np.nan, found))
 
 

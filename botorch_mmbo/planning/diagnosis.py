@@ -41,15 +41,15 @@ def note_inputs(problem: Problem, runs: Runs, notices: Notices) -> None:
         names = f" ({listing(np.array(runs.names)[is_barred], quote='')})" if len(runs.names) else ""
         notices.doubt(f"The rules bar {barred} of the measured runs{names}. They are fitted, and stay off the front.")
     if outside := int((problem.outside(runs.X) | runs.outside)[runs.placed & ~is_barred].sum()):
-        notices.add(
-            Notice(f"{outside} measured runs lie outside the space.", topic="outside", facts={"count": outside})
-        )
+        text = f"{outside} measured runs lie outside the space."
+        notices.add(Notice(text, topic="outside", facts={"count": outside}))
     if len(observed) < 2:
         return
     for rule in problem.circumstances:
         one, home = rule.member(problem.inputs), rule.coordinate(problem.inputs)
         seen = observed[:, problem.inputs.column(one)]
-        if home not in seen if one.is_categorical else not seen.min() <= home <= seen.max():
+        is_covered = home in seen if one.is_categorical else seen.min() <= home <= seen.max()
+        if not is_covered:
             place = "been at" if one.is_categorical else "reached"
             notices.doubt(f"No run has {place} {one} = {text_of(rule.value)}, so the model can only guess there.")
     for j in np.flatnonzero(space.free & (np.ptp(observed, axis=0) == 0)):
@@ -88,10 +88,8 @@ def note_short_batch(size: int, q: int, notices: Notices) -> None:
 def note_wells(problem: Problem, wells: ndarray, notices: Notices) -> None:
     search = problem.search
     if len(wells):
-        place = "in their blocks" if problem.space.blocks else "in the batch"
-        notices.assume(
-            f"Reserved: {count(len(wells), 'well')}. Any controls, and then any replicates, come last {place}."
-        )
+        last = "come last in their blocks" if problem.space.blocks else "come last in the batch"
+        notices.assume(f"Reserved: {count(len(wells), 'well')}. Any controls, and then any replicates, {last}.")
     if len(wells) < search.num_reserved:
         notices.assume(f"{count(search.num_reserved - len(wells), 'reserved well')} had no recipe to repeat yet.")
 

@@ -61,10 +61,9 @@ class Gains:
         runs = replace(runs, pending=np.vstack([runs.pending, batch]))
         space, predictor = space.excluding(runs.taken(problem.search.allow_repeats)), self.predictor
         deadline, acqf = problem.search.deadline(), predictor.acquisition(runs.pending, self.seed)
-        paths = acqf, predictor.to_model, predictor.success
-        return choose_jointly(
-            Request(*paths, space, count, runs.observed, runs.pending, self.seed, deadline, Notices())
-        )
+        valued_by = acqf, predictor.to_model, predictor.success
+        request = Request(*valued_by, space, count, runs.observed, runs.pending, self.seed, deadline, Notices())
+        return choose_jointly(request)
 
     @cached_property
     def _judge(self) -> Landscape:

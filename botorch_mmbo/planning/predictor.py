@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 import torch
@@ -58,7 +59,8 @@ class Predictor:
 
     @torch.no_grad()
     def _centre(self, rows: np.ndarray) -> np.ndarray:
-        values_of = self.values_in(self.model.posterior(self.to_model(torch.from_numpy(rows))).mean)  # type: ignore[attr-defined]
+        posterior: Any = self.model.posterior(self.to_model(torch.from_numpy(rows)))
+        values_of = self.values_in(posterior.mean)
         return np.column_stack([as_array(values_of(name)) for name in self.problem.outcome_names])
 
     @property

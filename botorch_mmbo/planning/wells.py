@@ -1,7 +1,6 @@
 """The wells that the user reserves for controls and replicates, and a batch around them."""
 
 from collections.abc import Callable
-from itertools import cycle, islice
 
 import numpy as np
 from numpy import ndarray
@@ -40,8 +39,10 @@ def reserved_wells(problem: Problem, runs: Runs, landscape: Landscape | None) ->
 
 def with_repeats(space: Space, batch: ndarray, recipes: ndarray, count: int) -> ndarray:
     """The batch with up to `count` more wells. The recipes take turns, as far as the blocks admit them."""
-    in_turn = np.array(list(islice(cycle(recipes), count * len(recipes)))).reshape(-1, batch.shape[1])
-    return admitted(space.blocks, batch, in_turn, len(batch) + count)
+    size = len(batch) + count
+    while len(batch) < len(fuller := admitted(space.blocks, batch, recipes, size)):
+        batch = fuller
+    return batch
 
 
 def around(wells: ndarray, space: Space, q: int, choose: Callable[[Space, ndarray], ndarray]) -> ndarray:

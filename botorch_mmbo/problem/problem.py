@@ -68,9 +68,8 @@ class Problem:
         records = [{self.inputs.find("A control", name).name: x for name, x in one.items()} for one in listed]
         table = replace(Table.of_records("`controls`", records), rows=range(1, len(listed) + 1), row_noun="control")
         X = self.inputs.encode(with_homes(table, self.circumstances, self.inputs, always=True))
-        faults = {
-            f"{one} must be {one.describe()}": ~one.can_repeat(x) for one, x in zip(self.inputs, X.T, strict=True)
-        }
+        columns = zip(self.inputs, X.T, strict=True)
+        faults = {f"{one} must be {one.describe()}": ~one.can_repeat(values) for one, values in columns}
         faults |= {f"it breaks {rule}": is_broken for rule, is_broken in self.space.violations(X).items()}
         faults |= {
             f"the controls must keep to {blocks.describe(self.space.names[j])}": blocks.broken(X[:, j])

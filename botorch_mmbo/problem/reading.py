@@ -7,7 +7,7 @@ import numpy as np
 
 from botorch_mmbo._checks import check_size
 from botorch_mmbo._notices import Notice, rows_named
-from botorch_mmbo.problem.circumstances import Circumstance, with_homes
+from botorch_mmbo.problem.circumstances import Circumstance, Fidelity, with_homes
 from botorch_mmbo.problem.form import Form, OutcomeSection
 from botorch_mmbo.problem.formulas import Lookup, PriceList
 from botorch_mmbo.problem.inputs import Inputs
@@ -44,6 +44,8 @@ def read_problem(
         outcome, doubts = _outcome(name, section, inputs, offered, runs, circumstances)
         outcomes.append(outcome)
         notices += doubts
+    fidelities = [rule for rule in circumstances if isinstance(rule, Fidelity)]
+    related = [with_homes(table, fidelities, inputs, always=False) for table in related]
     knowledge, assumed = read_knowledge(descriptors or {}, related, inputs, outcomes)
     goals = [goal for name, section in form.outcomes.items() for goal in section.goals(name)]
     return Problem(inputs, rules, outcomes, goals, _limits(form), knowledge, form.search, notices + assumed)
@@ -75,9 +77,8 @@ def _outcome(
         return Known(name, "its price list", formula=PriceList.read(name, section.prices, inputs)), []
     if candidates is None or name not in candidates.table.columns:
         raise ValueError(f"`{name}` is known, so it needs a column in the candidates, or a price list.")
-    lookup, doubts = Lookup.read(
-        name, candidates, runs, tuple(inputs.column(rule.member(inputs)) for rule in circumstances)
-    )
+    ignored = tuple(inputs.column(rule.member(inputs)) for rule in circumstances)
+    lookup, doubts = Lookup.read(name, candidates, runs, ignored)
     return Known(name, "the candidates", formula=lookup), doubts
 
 

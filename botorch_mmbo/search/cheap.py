@@ -63,7 +63,7 @@ class Purse:
 def choose_by_cost(request: Request, method: Method, purse: Purse) -> ndarray:
     """First come the full runs that check the cheap ones. They are the best that `method` finds.
 
-    Once no run has much left to tell, further ones of those fill the batch.
+    Whenever no run has much left to tell, beside what the next of those would add, that one is taken.
     """
     space, costs, rng = request.space, purse.costs, np.random.default_rng(request.seed)
     leads = method(replace(request, q=request.q if space.blocks else max(request.q, _LEADS)))
@@ -86,12 +86,17 @@ def choose_by_cost(request: Request, method: Method, purse: Purse) -> ndarray:
             picks = [*picks, int(found.argmax())]
         return picks
 
-    checks = first_open([], costs.is_full(runs), purse.num_checks(np.vstack([request.observed, request.pending])))
+    is_full = costs.is_full(runs)
+    picks = first_open([], is_full, purse.num_checks(np.vstack([request.observed, request.pending])))
     samples, trust = _lookahead(request, recipes, costs)
     # A weak source pays twice, since its many runs would mostly tell the same thing.
-    prices = purse.prices(runs) / trust.clip(min=1e-3)
-    floor = _CONFIRMING * gains_in_full[len(checks) :].max(initial=0) / purse.prices(runs[:1]).item()
-    return runs[first_open(Pool(samples, runs).thrifty(checks, purse.q, prices, is_open, floor), is_new, purse.q)]
+    pool, prices = Pool(samples, runs), purse.prices(runs) / trust.clip(min=1e-3)
+    for gain in (*gains_in_full[len(picks) :], 0.0):
+        picks = pool.thrifty(picks, purse.q, prices, is_open, _CONFIRMING * gain / purse.prices(runs[:1]).item())
+        picks = first_open(picks, is_full, min(len(picks) + 1, purse.q))
+        if len(picks) == purse.q:
+            break
+    return runs[first_open(picks, is_new, purse.q)]
 
 
 def start_by_cost(design: ndarray, space: Space, purse: Purse) -> ndarray:
@@ -125,9 +130,8 @@ def _best_first(request: Request, recipes: ndarray, num_leads: int) -> tuple[nda
     leads = pool.among(np.arange(len(recipes)) < num_leads).greedy(num_leads)
     rest = np.delete(np.arange(len(recipes)), leads)
     rest = rest[np.lexsort([-pool.gains[rest], pool.regrets(rest)])] if len(rest) else rest
-    return recipes[[*leads, *rest]], np.diff(
-        [pool.value(leads[:count]) for count in range(min(len(leads), _LEADS) + 1)]
-    )
+    gains = Pool(request.landscape(), recipes[leads]).gains_in_turn().mean(axis=1) if leads else np.zeros(0)
+    return recipes[[*leads, *rest]], gains
 
 
 def _lookahead(request: Request, recipes: ndarray, costs: Costs) -> tuple[Samples, ndarray]:

@@ -82,7 +82,7 @@ def test_the_correlation_of_a_cheap_run_with_the_truth_is_that_of_the_exact_post
 
 def test_a_true_source_gets_the_runs_and_a_false_one_loses_them():
     def cheap_runs(outcomes):
-        acqf = default_acquisition(*two_sources(outcomes, full=10, n=22, truth=ripples), fidelity=COSTS)
+        acqf = default_acquisition(*two_sources(outcomes, full=6, n=13, truth=ripples), fidelity=COSTS)
         batch, _ = optimize_batch(acqf, unit_bounds(3), 8, fidelity=COSTS, discrete_dims={2: [0, 1]}, seed=0)
         return int((batch[:, 2] == 0).sum())
 
@@ -128,6 +128,12 @@ def test_a_fidelity_of_the_model_must_be_chosen_or_fixed():
     assert (optimize_batch(acqf, unit_bounds(3), 3, fidelity=COSTS, fixed_features={2: 0.5})[0][:, 2] == 0.5).all()
     with pytest.raises(ValueError, match="The model takes input 2 for a fidelity"):
         optimize_batch(acqf, unit_bounds(3), 3)
+
+
+def test_a_large_batch_confirms_the_best_recipes_and_buys_the_rest_cheaply():
+    acqf = default_acquisition(*two_sources(ripples, full=10, n=22, truth=ripples), fidelity=COSTS)
+    batch, _ = optimize_batch(acqf, unit_bounds(3), 32, fidelity=COSTS, seed=0)
+    assert 1 <= (batch[:, 2] == 1).sum() <= 20
 
 
 def test_a_third_of_a_starting_design_is_at_the_full_fidelity():

@@ -172,3 +172,25 @@ def test_a_control_outlives_one_failed_well():
     table.loc[12, ["yield", "cost"]] = "FAILED"
     batch = suggest(table, **GOALS, batch_size=3, controls=1).batch
     assert batch.loc[2, "base":"time"].tolist() == table.loc[0, "base":"time"].tolist()
+
+
+def test_a_related_campaign_that_names_no_fidelity_was_run_in_full():
+    table = barely_begun(with_sources())
+    problem = suggest(table, **GOALS, fidelity={"source": "model"}, related=runs(seed=1))._problem
+    assert set(problem.inputs.decode(problem.knowledge.related[0].X)["source"]) == {"model"}
+
+
+@pytest.mark.parametrize(("values", "today"), [(["007", "012"], "015"), (["40%", "55%"], "70%"), ([1.5, 2], "2.25")])
+def test_the_batch_spells_the_context_as_its_column_does(values, today, tmp_path, capsys):
+    path = save(tmp_path / "runs.csv", barely_begun(runs(4)).assign(lot=values * 2))
+    assert main(["suggest", str(path), *FLAGS, "--context", f"lot={today}", "--batch-size", "1"]) == 0
+    assert capsys.readouterr().out.splitlines()[1].endswith(f",{today}")
+
+
+def test_the_model_is_judged_by_what_each_plate_would_read():
+    table = runs(32).assign(plate=np.arange(32) // 8)
+    table.loc[[8, 16, 24], "base":"cost"] = table.loc[0, "base":"cost"].tolist()
+    table.loc[table["plate"] == 1, "yield"] *= 0.7
+    with pytest.warns(TableWarning, match="`yield` reads low on plate 1"):
+        result = suggest(table, **GOALS, batch_size=1)
+    assert result._modelled().validation[1][0] > 0.8

@@ -123,7 +123,8 @@ def read_circumstance(name: str, stated: InputSection, runs: Sheet, notices: Not
     """Unless the space file says more, its values are those of the runs or of its costs, and its home."""
     sheets, given = [runs] if len(runs.cells) else [], [stated.home, *(stated.cost or ())]
     amounts = [_amount_in(value) for value in given]
-    is_numeric = all(sheet.is_numeric(name) for sheet in sheets) and all(map(is_number, stated.levels or ()))
+    is_numeric = all(sheet.is_numeric(name) and not sheet.has_codes(name) for sheet in sheets)
+    is_numeric &= all(map(is_number, stated.levels or ()))
     if is_numeric and None in amounts and (sheets or stated.range or stated.levels):
         raise ValueError(f"`{name}` holds numbers, so `{given[amounts.index(None)]}` cannot be a value of it.")
     unit = key_of("".join(runs.unit(name)))
@@ -133,7 +134,7 @@ def read_circumstance(name: str, stated: InputSection, runs: Sheet, notices: Not
             raise ValueError(f"`{value}` is not in the unit of `{name}`. Give it as the column has its numbers.")
     if stated.context is not None and is_numeric and None not in amounts:
         ends = np.concatenate([np.array(amounts), stated.range or (), *(_numbers(sheet, name) for sheet in sheets)])
-        section = replace(stated, range=(ends.min(), ends.max()), levels=None, step=None)
+        section = replace(stated, context=amounts[0], range=(ends.min(), ends.max()), levels=None, step=None)
         return InputColumn(name, section, unit=runs.unit(name))
     if stated.range is None and stated.levels is None:
         if is_numeric and None not in amounts:

@@ -103,7 +103,7 @@ def _section(**settings: object) -> Any:
 def _input(one: InputColumn) -> Any:
     levels, context, fidelity = one.section.levels, one.section.context, one.section.fidelity
     if context is not None:
-        return tomlkit.item({"context": context})
+        return tomlkit.item({"context": _plain(context)})
     if fidelity is not None:
         return tomlkit.item({"levels": list(map(_plain, levels or ())), "fidelity": fidelity})
     if levels is None:
