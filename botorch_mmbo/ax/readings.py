@@ -11,6 +11,7 @@ from botorch_mmbo.problem.outcomes import Measured, Outcome
 from botorch_mmbo.problem.runs import Readings
 
 _RUN = ["trial_index", "arm_name"]
+_READING = [*_RUN, "metric_name"]
 _MOST_COMPARED = 256  # completed trials whose earlier readings are used
 _UNKNOWN, _NEARLY_DONE = 0.5, 0.99  # the progress of a stopped trial that names no step, and the most of any
 
@@ -25,10 +26,10 @@ def early_readings(history: History, parameters: Parameters, outcomes: Sequence[
     unfinished = table[runs.isin(history.runs_that_are("is_early_stopped")) | is_running]
     if unfinished.empty:
         return None
-    last = unfinished.groupby([*_RUN, "metric_name"]).tail(1)
+    last = unfinished.groupby(_READING).tail(1)
     completed = table[runs.isin(history.results.index[-_MOST_COMPARED:])]
     whole = np.nanmax([0, completed.groupby(_RUN)["step"].max().median(), last["step"].max()])
-    rows = pd.concat([last, _at_like_steps(completed, last["step"].dropna().to_numpy())])
+    rows = pd.concat([last, _nearest(completed, last["step"].median())])
     rows["progress"] = (rows["step"] / (whole or np.nan)).fillna(_UNKNOWN).clip(0, _NEARLY_DONE)
     by_reading = rows.groupby([*_RUN, "progress", "metric_name"])[["mean", "sem"]].last().unstack()
     columns = [outcome.name for outcome in outcomes]
@@ -42,10 +43,8 @@ def early_readings(history: History, parameters: Parameters, outcomes: Sequence[
     return found if is_placed.any() else None
 
 
-def _at_like_steps(completed: pd.DataFrame, steps: np.ndarray) -> pd.DataFrame:
-    """The trials take those steps in turn, and each gives its nearest readings before its last."""
-    earlier = completed[completed["step"] < completed.groupby([*_RUN, "metric_name"])["step"].transform("max")]
-    if not len(steps) or earlier.empty:
-        return earlier[:0]
-    gaps = (earlier["step"] - np.unique(steps)[earlier.groupby(_RUN).ngroup() % len(np.unique(steps))]).abs()
-    return earlier.loc[gaps.groupby([earlier[key] for key in (*_RUN, "metric_name")]).idxmin()]
+def _nearest(completed: pd.DataFrame, step: float) -> pd.DataFrame:
+    """Of each trial and metric, the reading before its last that is nearest to that step."""
+    earlier = completed[completed["step"] < completed.groupby(_READING)["step"].transform("max")]
+    gaps = (earlier["step"] - step).abs().dropna().sort_values(kind="stable")
+    return earlier.loc[gaps.index].groupby(_READING).head(1)

@@ -18,6 +18,8 @@ _FEWEST = 3  # distinct results of full runs, for a model of them alone
 # Full runs crowd on the front, where a model of them alone may be the more precise and yet know nothing elsewhere.
 # So errors below this many standard deviations do not count, and each run that both predict alike adds to the trust.
 _TOLERANCE, _BENEFIT = 0.05, 0.05
+# A few runs cannot tell a shuffled campaign from a weak one, and no later run checks it. So it has to earn its share.
+_RELATED_LOG_ODDS = -2.0
 _APART = 1 - 1e-4, 100.0  # the weight and the rate with which the fidelities share nothing
 
 
@@ -35,7 +37,8 @@ def draw_with_care(runs: TrainingSet, outcome: OutcomeData) -> Draws:
     if outcome.censored is not None:
         is_exact &= outcome.censored[-len(y) :] == 0
     evidence = _log_score(trusting, runs, y, is_exact) - _log_score(wary, runs, y, is_exact)
-    count = round(len(wary.warps) * expit(evidence + _BENEFIT * is_exact.sum()))
+    log_odds = _BENEFIT * is_exact.sum() if runs.is_cheap.any() else _RELATED_LOG_ODDS
+    count = round(len(wary.warps) * expit(log_odds + evidence))
     kept = np.diff(np.arange(len(wary.warps) + 1) * count // len(wary.warps)) > 0  # spread over each chain
     return Draws(*(np.concatenate([ours[kept], theirs[~kept]]) for ours, theirs in zip(trusting, wary, strict=True)))
 
