@@ -101,11 +101,13 @@ def tables() -> dict[str, str]:
         [method, *(f"{runs[key].str[-1].mean():.3g}" for key in ("volumes", "epochs")), runs["never learn"].mean()]
         for method, runs in sides.items()
     )
-    found = f"**{share(np.arange(len(goals))):.2f}** of its epochs ({low:.2f} to {high:.2f})"
+    ends = (share(np.arange(len(goals))), low, high)
+    found = "**{}** ({} to {})".format(*(f"{end:.2f}" if end < np.inf else "never" for end in ends))
     header = [
         "",
         "Final hypervolume",
         "Epochs",
         f"Of the last {TRIALS - 2 * WORKERS} trials, with a rate over {_NEVER_LEARNS}",
     ]
-    return {"stopping": f"{table(header, rows)}\n\nMMBO reaches stock Ax's final hypervolume in {found}."}
+    verdict = f"The share of stock Ax's epochs in which MMBO reaches its final hypervolume: {found}."
+    return {"stopping": f"{table(header, rows)}\n\n{verdict}"}
