@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from functools import partial
 from numbers import Integral
 from typing import Any
@@ -14,27 +15,32 @@ from torch import Tensor
 from botorch_mmbo._checks import check_size, is_number
 from botorch_mmbo._tensors import as_array, check_finite, check_matrix
 from botorch_mmbo.problem.form import SearchSection
-from botorch_mmbo.problem.inputs import Category, Input, Inputs, Range, Steps
+from botorch_mmbo.problem.input_set import Inputs
+from botorch_mmbo.problem.inputs import Category, Input, Range, Steps
 from botorch_mmbo.problem.pieces import (
     Piece,
+    as_conditions,
     as_context,
     as_fidelity,
     as_max_nonzero,
     as_rules,
     as_search_option,
     as_sharing,
+    as_written_rules,
     plain,
     read_pieces,
 )
 from botorch_mmbo.problem.problem import Problem
 from botorch_mmbo.problem.reading import read_problem
 from botorch_mmbo.problem.rules import BoundedSum, Candidates, Fixed, NonNegative, Rule
-from botorch_mmbo.space.grid import FLOAT32_ROUNDING
+from botorch_mmbo.space.conditions import FLOAT32_ROUNDING
 
 LinearConstraints = Sequence[tuple[Tensor, Tensor, float]]
 Levels = Mapping[int, Sequence[float] | ndarray]
 SharedDims = Sequence[int] | Mapping[int, int | Mapping[str, int]]
-ForbiddenRules = Sequence[Mapping[int, Sequence[float] | Mapping[str, float]]]
+_Values = Mapping[int, Sequence[float] | Mapping[str, float]]
+ForbiddenRules = Sequence[_Values]
+When = Mapping[int, _Values]
 MaxNonzeroRules = Sequence[tuple[Sequence[int], int] | tuple[Sequence[int], int, float]]
 Fidelities = Mapping[int, float | Mapping[str, Any]]
 NonlinearConstraints = Sequence[tuple[Callable[[Tensor], Tensor], bool]]
@@ -44,6 +50,8 @@ _PIECES: dict[str, Piece] = {
     "shared_dims": as_sharing,
     "context": as_context,
     "fidelity": as_fidelity,
+    "rules": as_written_rules,
+    "when": as_conditions,
     "max_nonzero": as_max_nonzero,
     **dict.fromkeys(SearchSection.__annotations__, as_search_option),
     "allow_repeats": lambda argument, value: as_search_option(argument, bool(value)),
@@ -108,12 +116,19 @@ def _inputs(bounds: Tensor, discrete_dims: Levels | None, cat_dims: Levels | Non
 
 
 def _read_name(d: int, asker: str, name: str) -> str:
-    return str(read_index(asker.strip("`"), int(name) if re.fullmatch(r"-?\d+", name) else name, d))
+    """In a written rule, input 3 is `x3`."""
+    index = int(name.removeprefix("x")) if re.fullmatch(r"[-x]?[0-9]{1,9}", name) else name
+    if isinstance(index, str) and not asker.startswith("`"):
+        raise ValueError(f"{asker} names `{name}`, and the inputs are x0 to x{d - 1}.")
+    return str(read_index(asker.strip("`"), index, d))
 
 
 def _level(levels: ndarray, value: Any) -> float | None:
     """The one that a value stands for, perhaps in float32."""
     value = plain("a level", value)
+    if isinstance(value, str):  # as a written rule has it
+        with suppress(ValueError):
+            value = float(value)
     if not is_number(value) or not np.isclose(levels, value, 1e-6, 0).any():
         return None
     return levels[np.abs(levels - value).argmin()]

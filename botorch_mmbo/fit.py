@@ -12,7 +12,7 @@ from botorch.models.model import Model
 from numpy import ndarray
 from torch import Tensor
 
-from botorch_mmbo._arguments import Fidelities, Levels, problem_of, read_index
+from botorch_mmbo._arguments import Fidelities, Levels, When, problem_of, read_index
 from botorch_mmbo._checks import as_list, check_mapping, check_size, is_number
 from botorch_mmbo._notices import warn
 from botorch_mmbo._tensors import UserFunction, as_array, check_finite, check_matrix, check_seed
@@ -20,11 +20,13 @@ from botorch_mmbo.hypervolume.reference import infer_from_runs
 from botorch_mmbo.planning.default_predictor import DefaultPredictor
 from botorch_mmbo.planning.model_notices import decisions
 from botorch_mmbo.planning.plates import plate_notices
-from botorch_mmbo.problem.formulas import Formula
+from botorch_mmbo.problem.expressions import Expression, Formula
+from botorch_mmbo.problem.input_set import Inputs
 from botorch_mmbo.problem.knowledge import Knowledge, Related
 from botorch_mmbo.problem.outcomes import Known, Measured, Outcome, PassFail
 from botorch_mmbo.problem.pieces import as_outcome_key, plain, read_pieces
 from botorch_mmbo.problem.runs import Runs, checked_sides
+from botorch_mmbo.problem.syntax import read_expression
 from botorch_mmbo.space.space import Space
 
 
@@ -37,13 +39,14 @@ def fit_surrogate(
     cat_dims: Levels | None = None,
     seed: int | None = None,
     outcome_bounds: Mapping[int, Sequence[float]] | None = None,
-    known: Mapping[int, Formula] | None = None,
+    known: Mapping[int, Formula | str] | None = None,
     descriptors: Mapping[int, Tensor] | None = None,
     related: Sequence[tuple[Tensor, Tensor]] | None = None,
     pass_fail: Sequence[int] | None = None,
     censored: Tensor | None = None,
     plates: Tensor | Sequence[int | str] | None = None,
     fidelity: Fidelities | None = None,
+    when: When | None = None,
 ) -> Model:
     """Fit the default model: a BoTorch `Model` in the units and signs of `Y`.
 
@@ -59,8 +62,9 @@ def fit_surrogate(
         cat_dims: The values of unordered inputs, `{index: values}`, as for `optimize_batch`.
         seed: Fixes the fit. None draws one from torch's generator.
         outcome_bounds: `{output: (low, high)}`: what a result can physically be. Either may be infinite.
-        known: `{output: function}` from `... x d` inputs to `...` exact values. Such an output is not
-            modelled. Its column of `Y` is not read, and may be missing if it comes last.
+        known: `{output: function}` from `... x d` inputs to `...` exact values, or a text such as
+            "0.4 * x0 + 12 / x1". Such an output is not modelled. Its column of `Y` is not read, and may be missing if
+            it comes last.
         descriptors: `{input: levels x k tensor}`: numbers that describe a category's levels, in the order
             of `cat_dims`.
         related: `[(X, Y), ...]` from neighbouring campaigns, with NaN in `Y` for what one lacks. With
@@ -70,22 +74,23 @@ def fit_surrogate(
         plates: The plate of each run, as n numbers or names. Each plate may have an offset and a scale, and the model
             predicts for an average one. A warning names a plate that stands out.
         fidelity: `{input: full value}`, as for `optimize_batch`. The model learns how far to trust the other values.
+        when: Conditional inputs, as for `optimize_batch`. An inactive one has no effect, and may be NaN in `X`.
     """
-    problem = problem_of(bounds, cat_dims=cat_dims, fidelity=fidelity)
-    inputs = as_array(check_matrix("X", X, len(problem.inputs))).copy()
+    problem = problem_of(bounds, cat_dims=cat_dims, fidelity=fidelity, when=when)
+    inputs = _points("X", X, problem.inputs)
     check_size("X", len(inputs), "observations")
     results = _with_gaps("Y", Y, len(inputs))
     variances = np.full_like(results, np.nan) if Yvar is None else _with_gaps("Yvar", Yvar, len(inputs), len(results))
     if isinstance(censored, Tensor) and censored.dtype == torch.bool:
         raise TypeError("`censored` must say which side, so it cannot be a mask. Give -1 for below, and 1 for above.")
     sides = np.zeros_like(results) if censored is None else _with_gaps("censored", censored, len(inputs), len(results))
-    formulas = _formulas(known, len(results), X if len(X) else bounds)
+    formulas = _formulas(known, len(results), X if len(X) else bounds, problem.inputs)
     num_outputs = max([len(results), *(k + 1 for k in formulas)])
     check_size("Y", num_outputs, "outcomes")
     results, variances, sides = (_padded(values, num_outputs) for values in (results, variances, sides))
     if (variances < 0).any():
         raise ValueError(f"`Yvar` is negative in row {np.argwhere(variances.T < 0)[0, 0]}.")
-    campaigns = _campaigns(related, len(problem.inputs), num_outputs, formulas)
+    campaigns = _campaigns(related, problem.inputs, num_outputs, formulas)
     knowledge = Knowledge(_descriptors(descriptors, cat_dims or {}, problem.space), campaigns)
     outcomes = _outcomes(num_outputs, formulas, outcome_bounds, pass_fail)
     problem = replace(problem, outcomes=outcomes, knowledge=knowledge)
@@ -152,6 +157,11 @@ def _plates(given: object, num_runs: int) -> list[object]:
     return names
 
 
+def _points(name: str, X: Tensor, inputs: Inputs) -> ndarray:
+    is_shaped = isinstance(X, Tensor) and X.ndim == 2 and X.shape[1] == len(inputs)
+    return as_array(check_matrix(name, inputs.conditions.rested(X.double()) if is_shaped else X, len(inputs))).copy()
+
+
 def _with_gaps(name: str, values: Tensor, rows: int, columns: int | None = None) -> ndarray:
     """An `n x m` argument that may hold NaN, as an array with a row for each output."""
     check_matrix(name, torch.zeros_like(values) if isinstance(values, Tensor) else values, columns)
@@ -168,15 +178,21 @@ def _padded(values: ndarray, num_outputs: int) -> ndarray:
     return np.pad(values, [(0, num_outputs - len(values)), (0, 0)], constant_values=np.nan)
 
 
-def _formulas(known: Mapping[int, Formula] | None, num_columns: int, X: Tensor) -> dict[int, Formula]:
+def _formulas(
+    known: Mapping[int, Formula | str] | None, num_columns: int, X: Tensor, inputs: Inputs
+) -> dict[int, Formula]:
     given = dict(check_mapping("known", known, "outputs to functions, as in {1: lambda X: X.sum(dim=-1)}"))
     num_outputs = num_columns
     while num_outputs in given:
         num_outputs += 1
-    return {
-        read_index("known", k, num_outputs, "output"): UserFunction(f"known[{k}]", function, X)
-        for k, function in given.items()
-    }
+    return {read_index("known", k, num_outputs, "output"): _formula(k, how, X, inputs) for k, how in given.items()}
+
+
+def _formula(output: int, given: Formula | str, X: Tensor, inputs: Inputs) -> Formula:
+    if isinstance(given, str):
+        asker = f"The formula of output {output}"
+        return Expression.of(read_expression(given, asker), inputs, asker, given)
+    return UserFunction(f"known[{output}]", given, inputs.conditions.rested(X))
 
 
 def _descriptors(given: Mapping[int, Tensor] | None, cat_dims: Levels, space: Space) -> dict[int, dict[float, ndarray]]:
@@ -198,7 +214,7 @@ def _descriptors(given: Mapping[int, Tensor] | None, cat_dims: Levels, space: Sp
 
 
 def _campaigns(
-    related: Sequence[tuple[Tensor, Tensor]] | None, d: int, num_outputs: int, known: Collection[int]
+    related: Sequence[tuple[Tensor, Tensor]] | None, inputs: Inputs, num_outputs: int, known: Collection[int]
 ) -> list[Related]:
     pairs, campaigns = [] if related is None else related, []
     if not isinstance(pairs, Sequence) or not all(isinstance(pair, Sequence) and len(pair) == 2 for pair in pairs):
@@ -206,8 +222,8 @@ def _campaigns(
     check_size("related", len(pairs), "related campaigns")
     modelled = [k for k in range(num_outputs) if k not in known]
     for i, (X, Y) in enumerate(pairs):
-        inputs = as_array(check_matrix(f"related[{i}][0]", X, d)).copy()
-        results = _with_gaps(f"related[{i}][1]", Y, len(inputs))
+        points = _points(f"related[{i}][0]", X, inputs)
+        results = _with_gaps(f"related[{i}][1]", Y, len(points))
         if not max(modelled, default=0) < len(results) <= num_outputs:
             raise ValueError(
                 f"`related[{i}][1]` has {len(results)} columns, and there are {num_outputs} outputs. "
@@ -216,5 +232,5 @@ def _campaigns(
         if np.isnan(results[modelled]).all():
             raise ValueError(f"`related[{i}]` has no result for any output that is modelled.")
         results = _padded(results, num_outputs).T
-        campaigns.append(Related(f"`related[{i}]`", inputs, results, np.zeros_like(results)))
+        campaigns.append(Related(f"`related[{i}]`", points, results, np.zeros_like(results)))
     return campaigns

@@ -1,7 +1,7 @@
 """`optimize_batch` and `starting_design`: the way from BoTorch's arguments to the planning core."""
 
 import logging
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
 from typing import Any, TypedDict, Unpack
 
@@ -22,6 +22,7 @@ from botorch_mmbo._arguments import (
     MaxNonzeroRules,
     NonlinearConstraints,
     SharedDims,
+    When,
     problem_of,
 )
 from botorch_mmbo._checks import check_count, check_option, check_size
@@ -68,6 +69,8 @@ class SearchOptions(TypedDict, total=False):
     budget: float | None
     controls: int | Tensor
     replicates: int
+    rules: Sequence[str] | None
+    when: When | None
 
 
 def optimize_batch(
@@ -95,6 +98,8 @@ def optimize_batch(
     budget: float | None = None,
     controls: int | Tensor = 0,
     replicates: int = 0,
+    rules: Sequence[str] | None = None,
+    when: When | None = None,
 ) -> tuple[Tensor, Tensor]:
     """Choose q points together.
 
@@ -130,6 +135,9 @@ def optimize_batch(
         budget: With `fidelity`, the most that the batch may cost. It may then have fewer than q points.
         controls: `k x d` points that end every batch, or a number of them to take from the most repeated runs.
         replicates: How many points repeat the best runs. Like the controls, they count towards q and the blocks.
+        rules: Arithmetic that every point keeps, as in "x0 * x1 <= 20".
+        when: `{2: {0: [1, 2]}}` makes input 2 active only where input 0 is 1 or 2. Elsewhere it makes no two points
+            differ, and is returned at the middle of its range, or at a category's first level.
 
     Returns:
         The `q x d` batch, its most useful point first and grouped by any shared settings, and its value under `acqf`.
@@ -177,7 +185,7 @@ def solve(method: Method, acqf: qEHIR, bounds: Tensor | None, q: int, **options:
     bounds = _bounds_of(bounds, options.get("choices"), acqf._num_inputs)
     problem, like = _checked_problem(bounds, q, options), acqf.ref_point
     _check_model(acqf, space := problem.space)
-    runs, notices = _runs_of(acqf, options.get("X_failed"), len(problem.inputs)), Notices()
+    runs, notices = _runs_of(acqf, options.get("X_failed"), space), Notices()
     notices.add(*problem.doubts())
     note_constant_outcomes(_targets(acqf.model), notices)
     note_inputs(problem, runs, notices)
@@ -208,6 +216,8 @@ def _check_model(acqf: qEHIR, space: Space) -> None:
         return
     if (fidelity := acqf.model.runs.fidelity) and space.costs is None and space.free[fidelity[0]]:
         raise ValueError(f"The model takes input {fidelity[0]} for a fidelity. Give `fidelity` here too, or fix it.")
+    if conditional := acqf.model.runs.encoding.conditions.needs.keys() - space.conditions.needs.keys():
+        raise ValueError(f"The model takes input {min(conditional)} to be conditional. Give `when` here too.")
     if len(loose := np.flatnonzero(acqf.model.runs.encoding.categorical & space.continuous)):
         raise ValueError(f"The model takes input {loose[0]} for a category. Give its values in `cat_dims` here too.")
 
@@ -246,13 +256,15 @@ def _bounds_of(bounds: Tensor | None, choices: Tensor | None, d: int | None) -> 
     return bounds.to(choices) if isinstance(bounds, Tensor) and choices.is_floating_point() else bounds
 
 
-def _runs_of(acqf: qEHIR, X_failed: Tensor | None, d: int) -> Runs:
+def _runs_of(acqf: qEHIR, X_failed: Tensor | None, space: Space) -> Runs:
     """The points alone, since their results are in the user's model already."""
+    d, rested = len(space.lower), space.conditions.rested
     known = [X for X in (acqf.X_baseline, *training_inputs(acqf.model)) if X is not None and X.shape[-1] == d]
     lists = [np.empty((0, d)), *(_rows("X_baseline", X, d) for X in known)]
-    recipes, counts = np.unique(np.vstack(lists), axis=0, return_counts=True)
+    recipes, counts = np.unique(rested(np.vstack(lists)), axis=0, return_counts=True)
     observed = recipes.repeat(-(-counts // max(len(known), 1)), axis=0)  # a run is in each list, a replicate twice
-    return Runs(observed, observed[:, :0], _rows("X_pending", acqf.X_pending, d), _rows("X_failed", X_failed, d))
+    pending, failed = _rows("X_pending", acqf.X_pending, d), _rows("X_failed", X_failed, d)
+    return Runs(observed, observed[:, :0], rested(pending), rested(failed))
 
 
 def _rows(name: str, X: Tensor | None, d: int) -> ndarray:

@@ -89,7 +89,7 @@ def plot_front(
         for marks, value, goal in zip(guides, values, goals.values(), strict=True):
             marks += [(x, "Reference") for x in ([value] if isinstance(goal, str) else [goal - value, goal + value])]
     width = 18 if m > _MOST_FOR_PAIRS else 34
-    titles = [f"{wrapped(goal.outcome, width, 3)} ({goal.describe()})" for goal in typed_goals]
+    titles = [f"{wrapped(goal.name, width, 3)} ({goal.describe()})" for goal in typed_goals]
     if m == 1:
         groups = [_beside_run_numbers(group, rows) for group, rows in zip(groups, places, strict=False)]
         titles, guides = ["run", *titles], [[], *guides]

@@ -27,9 +27,9 @@ RELATED_RUNS = 40
 ALONE, RELATED, SHUFFLED = "no related campaign", "related campaign", "shuffled campaign"
 KNOWN, DESCRIPTORS, RANDOM = "known outcome", "descriptors", "random descriptors"
 NOTHING, OWN_SHUFFLED = "nothing", "shuffled runs of the pool itself"
-# Each method's key in the index of the pools, and its seeds. 48 seeds try each ordered pair of four tasks four times.
+# Each method's key in the index of the pools, and its seeds. 144 seeds try each ordered pair of four tasks 12 times.
 METHODS = {
-    **dict.fromkeys((ALONE, RELATED, SHUFFLED), ("task", 48)),
+    **dict.fromkeys((ALONE, RELATED, SHUFFLED), ("task", 144)),
     OWN_SHUFFLED: ("name", 25),
     KNOWN: ("known", 25),
     DESCRIPTORS: ("descriptors", 25),

@@ -58,12 +58,13 @@ class Fit:
             return fit_afresh(self.spec, self.snapshot.history.experiment, data=data, **settings)
 
     def reference_point(self, now: Snapshot) -> dict[str, list[float | str]]:
-        """By metric name: the value in the user's units, and whether it was "given" or "inferred"."""
+        """By objective: the value in the user's units, and whether it was "given" or "inferred"."""
         if (context := repr(now.context)) not in self._references:
             predictor = replace(self.predictor, problem=now.problem, runs=now.runs)
             self._references[context] = predictor.believed.describe_reference_point()
         entries = self._references[context]
-        return {name: list(entries[name]) for name in self.snapshot.history.goals.config.objective.metric_names}
+        stated = self.snapshot.history.goals.config.objective.metric_names
+        return {name: list(entries[name]) for name in (*stated, *entries) if name in entries}
 
     def _signature(self, name: str) -> str:
         return self.snapshot.history.experiment.metrics[name].signature

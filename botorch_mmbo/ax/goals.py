@@ -7,14 +7,14 @@ from typing import Any, Self
 
 import numpy as np
 from ax.core.experiment import Experiment
-from ax.core.optimization_config import OptimizationConfig
+from ax.core.optimization_config import OptimizationConfig, PreferenceOptimizationConfig
 from ax.core.types import ComparisonOp
 from ax.exceptions.core import UnsupportedError
 from ax.service.utils.best_point import derelativize_opt_config
 from numpy import ndarray
 
 from botorch_mmbo._checks import check_size
-from botorch_mmbo.ax.internals import count_terms
+from botorch_mmbo.ax.internals import terms_of
 
 
 @dataclass(frozen=True)
@@ -29,12 +29,9 @@ class Goals:
         config = experiment.optimization_config
         if config is None:
             raise UnsupportedError("Set the objectives, with `configure_optimization`, before asking for trials.")
-        objective = config.objective
-        if count_terms(objective) != len(objective.metric_names):
-            raise UnsupportedError(
-                f"Each objective must be one metric, and `{objective.expression}` adds some up. Report the sum."
-            )
-        check_size("objective", len(objective.metric_names), "objectives")
+        if isinstance(config, PreferenceOptimizationConfig):
+            raise UnsupportedError("botorch_mmbo does not support a `PreferenceOptimizationConfig`.")
+        check_size("objective", len(terms_of(config.objective)), "objectives")
         return cls(config, [metric.signature for name, metric in experiment.metrics.items() if name in pass_fail])
 
     @property
@@ -45,6 +42,11 @@ class Goals:
     @property
     def signs(self) -> ndarray:
         return np.sign([weight for _, weight in sorted(self.config.objective.metric_weights)])
+
+    @property
+    def sums(self) -> list[dict[str, float]]:
+        """The objectives that add up several metrics, which here go by their names."""
+        return sorted((terms for terms in terms_of(self.config.objective) if len(terms) > 1), key=list)
 
     @property
     def metrics(self) -> list[str]:
@@ -60,7 +62,8 @@ class Goals:
         names = {signature: experiment.signature_to_metric[signature].name for signature in self.metrics}
         outcomes: dict[str, Any] = {name: {} for name in names.values()}
         for signature, sign in zip(self.objectives, self.signs, strict=True):
-            outcomes[names[signature]]["goal"] = "maximize" if sign > 0 else "minimize"
+            if not any(names[signature] in terms for terms in self.sums):
+                outcomes[names[signature]]["goal"] = "maximize" if sign > 0 else "minimize"
         limits = []
         for limit in config.outcome_constraints:
             if not limit.relative and math.isfinite(limit.bound):
@@ -70,14 +73,24 @@ class Goals:
             if threshold.relative:
                 continue
             name, bound = names[threshold.metric_signatures[0]], float(threshold.bound)
-            outcomes[name]["reference"] = bound
-            if name in known:  # a result past it counts for nothing, and here that is certain before the trial
-                limits.append({"sum": [name], "min" if outcomes[name]["goal"] == "maximize" else "max": bound})
-        return {"outcomes": outcomes, "limits": limits}
+            is_term = not outcomes[name]
+            if not is_term:
+                outcomes[name]["reference"] = bound
+            # A result past it counts for nothing. For a known one, that is certain before the trial.
+            if is_term or name in known:
+                limits.append({"sum": [name], "max" if threshold.op is ComparisonOp.LEQ else "min": bound})
+        return {"outcomes": outcomes, "objectives": list(map(_as_objective, self.sums)), "limits": limits}
 
     def describe(self) -> list[object]:
         """Everything about the goals that a batch depends on, in a form that survives storage."""
         limits = [
             (sorted(c.metric_weights), c.op.name, float(c.bound), c.relative) for c in self.config.all_constraints
         ]
-        return [sorted(zip(self.objectives, self.signs.tolist(), strict=True)), sorted(limits)]
+        return [sorted(zip(self.objectives, self.signs.tolist(), strict=True)), sorted(limits), *self.sums]
+
+
+def _as_objective(terms: dict[str, float]) -> dict[str, Any]:
+    """Ax maximises, and a sum with only minus signs reads better as one to minimise."""
+    if max(terms.values()) > 0:
+        return {"sum": terms, "goal": "maximize"}
+    return {"sum": {name: -weight for name, weight in terms.items()}, "goal": "minimize"}

@@ -98,9 +98,13 @@ def node_name(run: GeneratorRun) -> str | None:
     return run._generation_node_name
 
 
-def count_terms(objective: Objective) -> int:
-    """How many objectives there are. One that adds up several metrics counts once."""
-    return len(objective._parsed[1])
+def terms_of(objective: Objective) -> list[dict[str, float]]:
+    """Of each objective, the weight of each metric, by name."""
+    return [{name: float(weight) for name, weight in sorted(terms)} for terms in objective._parsed[1]]
+
+
+def stopping_strategy_of(client: Client) -> object | None:
+    return client._maybe_early_stopping_strategy
 
 
 def fit_afresh(spec: GeneratorSpec, experiment: Experiment, **settings: Any) -> TorchAdapter:

@@ -71,8 +71,9 @@ def _campaigns(argument: str, given: Any) -> Any:
 
 
 def _as_known(argument: str, given: Any) -> dict[str, Any]:
-    pairs = check_mapping(argument, given, "metrics to price lists")
-    return {"outcomes": {name: {"known": True} if how is True else {"prices": how or {}} for name, how in pairs}}
+    keys = {bool: "known", str: "formula"}
+    pairs = check_mapping(argument, given, "metrics to formulas or price lists")
+    return {"outcomes": {name: {keys.get(type(how), "prices"): how} if how else {"prices": {}} for name, how in pairs}}
 
 
 def _as_targets(argument: str, given: Any) -> dict[str, Any]:
@@ -154,10 +155,11 @@ class Options(TypedDict, total=False):
         ),
     ]
     known: Annotated[
-        Mapping[str, Mapping[str, Any] | bool] | None,
+        Mapping[str, str | Mapping[str, Any] | bool] | None,
         Option(
-            "`{metric: price list}` for metrics that follow from the parameters, and need not be reported. A price "
-            "list maps parameters to a rate, or to a price for each level. True reads the metric from `candidates`.",
+            "`{metric: formula}` for metrics that follow from the parameters, and need not be reported. It is a text "
+            'such as "12 / concentration", or a price list, which maps parameters to a rate or to a price for each '
+            "level. True reads the metric from `candidates`.",
             _as_known,
             format=3,
             names="objective or limited metric",
@@ -266,6 +268,10 @@ class Options(TypedDict, total=False):
     replicates: Annotated[
         int | None,
         Option("How many trials of each batch repeat the best arms.", pieces.as_search_option, format=6),
+    ]
+    rules: Annotated[
+        Sequence[str] | None,
+        Option('Arithmetic that every trial keeps, as in "length * width <= 20".', pieces.as_written_rules, format=7),
     ]
 
 

@@ -25,7 +25,8 @@ from torch import Tensor
 
 from botorch_mmbo._checks import LIMITS, check_size
 from botorch_mmbo._notices import Notice
-from botorch_mmbo.problem.inputs import LINEAR, LOG, LOGIT, Category, Grades, Input, Inputs, Levels, Range, Steps
+from botorch_mmbo.problem.input_set import Inputs
+from botorch_mmbo.problem.inputs import LINEAR, LOG, LOGIT, Category, Grades, Input, Levels, Range, Steps
 from botorch_mmbo.problem.rules import BoundedSum, Fixed, Rule
 
 
@@ -40,7 +41,20 @@ class Parameters:
         self._tunable = {name: p for name, p in everything if isinstance(p, RangeParameter | ChoiceParameter)}
         self._constants = {name: p.value for name, p in everything if isinstance(p, FixedParameter)}
         check_size("search space", len(self._tunable), "inputs")
-        self.inputs = Inputs(list(map(_input, self._tunable.values())))
+        self._parents = _parents(search_space)
+        when = {name: needs for name in self._tunable if (needs := self._needs(name))}
+        self.inputs = Inputs(list(map(_input, self._tunable.values())), when=when)
+
+    def _needs(self, name: str) -> dict[str, list[Any]]:
+        """The nearest ancestor that varies, and its value. A fixed one only passes on what it needs itself."""
+        if name not in self._parents:
+            return {}
+        parent, value = self._parents[name]
+        return {parent: [value]} if parent in self._tunable else self._needs(parent)
+
+    def _is_active(self, name: str, values: TParameterization) -> bool:
+        parent, value = self._parents.get(name, (None, None))
+        return parent is None or (values[parent] == value and self._is_active(parent, values))
 
     def encode(self, points: Iterable[TParameterization]) -> ndarray:
         """`n x d`, with NaN where a value has no place."""
@@ -48,7 +62,7 @@ class Parameters:
         for one in self.inputs:
             backfill = self._tunable[one.name].backfill_value
             columns.append(one.encode([backfill if p.get(one.name) is None else p[one.name] for p in points]))
-        X = np.column_stack(columns)
+        X = self.inputs.conditions.rested(np.column_stack(columns))
         return np.where(np.isfinite(X), X, np.nan)
 
     def cast(self, columns: Mapping[str, list[Any]]) -> dict[str, list[Any]]:
@@ -62,8 +76,10 @@ class Parameters:
         points = []
         for row in zip(*columns.values(), strict=True):
             values = dict(zip(columns, row, strict=True)) | self._constants
-            values |= {name: p.compute(values) for name, p in everything.items() if isinstance(p, DerivedParameter)}
-            points.append({name: values[name] for name in everything})
+            active = [name for name in everything if self._is_active(name, values)]
+            amounts = {name: 0 if value is None else value for name, value in values.items()}
+            values |= {name: p.compute(amounts) for name, p in everything.items() if isinstance(p, DerivedParameter)}
+            points.append({name: values[name] for name in active})
         return points
 
     def from_features(self, digest: SearchSpaceDigest, X: Tensor) -> Tensor:
@@ -112,6 +128,7 @@ class Parameters:
             columns,
             domains,
             sorted((sorted(c.constraint_dict.items()), c.bound, c.is_equality) for c in constraints),
+            *sorted(self._parents.items()),
         ]
 
     def overshoots(self) -> Iterator[Notice]:
@@ -133,6 +150,11 @@ class Parameters:
     def _bounded_sum(self, constraint: ParameterConstraint) -> BoundedSum:
         for name in constraint.constraint_dict:
             parameter = self._tunable.get(name)
+            if name in self.inputs.when:
+                raise UnsupportedError(
+                    f"{constraint!r} names the dependent parameter `{name}`, and Ax cannot check that where it is "
+                    "absent. Give the constraint to the strategy, in `rules`."
+                )
             if _is_finely_rounded(parameter) or getattr(parameter, "logit_scale", False):
                 raise UnsupportedError(
                     f"{constraint!r} cannot be honoured, because `{name}` has a logit scale or is "
@@ -181,7 +203,17 @@ def _has_amounts(parameter: ChoiceParameter) -> bool:
 
 
 def _cast(parameter: Parameter, value: Any) -> Any:
+    if value is None:
+        return None
     return parameter.cast(round(value) if parameter.parameter_type is ParameterType.INT else value)
+
+
+def _parents(search_space: SearchSpace) -> dict[str, tuple[str, Any]]:
+    """Of each dependent parameter: the one that switches it on, and at which value. Ax allows only one."""
+    hierarchical = (one for one in search_space.parameters.values() if one.is_hierarchical)
+    return {
+        name: (one.name, value) for one in hierarchical for value, names in one.dependents.items() for name in names
+    }
 
 
 def _require_support(parameter: Parameter) -> None:
@@ -189,7 +221,6 @@ def _require_support(parameter: Parameter) -> None:
         f"a {type(parameter).__name__}": not isinstance(
             parameter, RangeParameter | ChoiceParameter | FixedParameter | DerivedParameter
         ),
-        "hierarchical": parameter.is_hierarchical,
         "a task": getattr(parameter, "is_task", False),
     }
     for kind, applies in kinds.items():

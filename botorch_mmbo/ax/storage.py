@@ -57,6 +57,8 @@ def _format_of(node: BatchNode) -> int:
         formats.append(3)
     if any(isinstance(target, dict) for target in (node.options["targets"] or {}).values()):
         formats.append(4)
+    if any(isinstance(how, str) for how in (node.options["known"] or {}).values()):
+        formats.append(7)
     return max(formats)
 
 

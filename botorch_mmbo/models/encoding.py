@@ -10,10 +10,12 @@ import torch
 from numpy import ndarray
 from torch import Tensor
 
+from botorch_mmbo.space.conditions import Conditions
 from botorch_mmbo.space.space import Space
 
 # The kinds of column. A trait is a principal component of a category's descriptors.
 NUMBER, CATEGORY, TRAIT, CAMPAIGN = range(4)
+_NO_CONDITIONS = Conditions()
 _MOST_TRAITS = 4
 _LEAST_SHARE = 0.03  # of the first trait's variance, for another to be kept
 
@@ -59,6 +61,7 @@ class Encoding:
     traits: dict[int, Traits] = field(default_factory=dict)
     num_related: int = 0
     has_progress: bool = False  # whether some results were read before the end of their runs
+    conditions: Conditions = _NO_CONDITIONS
 
     @classmethod
     def over(cls, X: ndarray, ends: ndarray, categories: Mapping[int, ndarray]) -> Self:
@@ -70,7 +73,8 @@ class Encoding:
 
     @classmethod
     def of(cls, space: Space, X: ndarray) -> Self:
-        return cls.over(X, space.ends, {j: space.levels[j] for j in np.flatnonzero(space.categorical).tolist()})
+        categories = {j: space.levels[j] for j in np.flatnonzero(space.categorical).tolist()}
+        return replace(cls.over(space.conditions.rested(X), space.ends, categories), conditions=space.conditions)
 
     def described(self, descriptors: Mapping[int, Mapping[float, ndarray]]) -> Self:
         """With the traits of some categories, from the descriptors of each of their levels."""
@@ -105,13 +109,15 @@ class Encoding:
         """Campaign 0 is our own. A result at the end of its run has a progress of 1."""
         if X.shape[-1] != len(self.lower):
             raise ValueError(f"`X` has {X.shape[-1]} columns, and the model takes {len(self.lower)}.")
-        X = X.to("cpu", torch.float64)
+        X = self.conditions.rested(X.to("cpu", torch.float64))
         U = (X - torch.from_numpy(self.lower)) / torch.from_numpy(self.width)
         for j, levels in self.levels.items():
             values, known = X[..., j].detach().contiguous(), torch.from_numpy(levels)
             nearest = torch.bucketize(values, (known[1:] + known[:-1]) / 2)
             # A float32 copy of a level is slightly off. Any other value is a level that was never run.
             U[..., j] = torch.where(torch.isclose(values, known[nearest], rtol=1e-6), nearest, len(levels))
+        for j in self.levels.keys() & self.conditions.needs.keys():  # an inactive category is like none of its levels
+            U[..., j][~torch.from_numpy(self.conditions.active(X)[..., j])] = len(self.levels[j])
         if not self.traits and not self.num_related and not self.has_progress:
             return U
         traits = [torch.from_numpy(one.values)[U[..., j].detach().long()] for j, one in self.traits.items()]

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from numpy import ndarray
@@ -21,6 +22,7 @@ from botorch_mmbo.search.cheap import Purse, choose_by_cost, start_by_cost
 from botorch_mmbo.search.joint import choose_jointly
 from botorch_mmbo.search.request import Method, Request
 from botorch_mmbo.space.blocks import admitted, grouped
+from botorch_mmbo.space.conditions import Conditions
 from botorch_mmbo.space.points import beside
 from botorch_mmbo.space.space import Space
 
@@ -47,6 +49,8 @@ def choose(
     """Up to q rows of the space, the most useful first. `to_model` turns such rows into the inputs of `acqf`."""
     search, deadline = problem.search, problem.search.deadline()
     space = problem.space.excluding(runs.taken(search.allow_repeats))
+    if space.conditions:  # the model may be the user's own, which knows nothing of them
+        to_model = partial(_at_rest, to_model, space.conditions)
     request = Request(acqf, to_model, success, space, plan.q, runs.observed, runs.pending, plan.seed, deadline, notices)
     wells = reserved_wells(problem, runs, request.landscape() if search.num_reserved else None)
 
@@ -79,6 +83,10 @@ def choose_a_start(problem: Problem, runs: Runs, plan: Plan, notices: Notices) -
     return _checked(problem, space, batch[len(wells) :], wells, plan, notices)
 
 
+def _at_rest(to_model: Callable[[Tensor], Tensor], conditions: Conditions, X: Tensor) -> Tensor:
+    return to_model(conditions.rested(X))
+
+
 def _purse(problem: Problem, plan: Plan, batch: ndarray) -> Purse | None:
     """For the rest of a batch."""
     if (costs := problem.space.costs) is None:
@@ -91,6 +99,7 @@ def _purse(problem: Problem, plan: Plan, batch: ndarray) -> Purse | None:
 
 def _checked(problem: Problem, space: Space, chosen: ndarray, wells: ndarray, plan: Plan, notices: Notices) -> ndarray:
     """The reserved wells go last."""
+    chosen, wells = space.conditions.rested(chosen), space.conditions.rested(wells)
     space.check(chosen, wells)
     batch, purse = np.vstack([chosen, wells]), _purse(problem, plan, chosen[:0])
     if purse is None or purse.budget - purse.costs.of(batch).sum() >= purse.costs.at(purse.costs.offered[0]):

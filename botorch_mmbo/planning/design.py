@@ -84,7 +84,8 @@ def _design(space: Space, q: int, rng: Generator, success: SurrogateModel | None
 
 def _balanced_inputs(space: Space) -> ndarray:
     has_few = space.mask(j for j, levels in space.levels.items() if len(levels) <= _FEW_LEVELS)
-    return np.flatnonzero(space.free & (space.categorical | has_few & ~space.polytope.columns))
+    is_always_there = space.free & ~space.mask(space.conditions.needs)
+    return np.flatnonzero(is_always_there & (space.categorical | has_few & ~space.polytope.columns))
 
 
 def _evened(space: Space, design: ndarray, balanced: ndarray) -> ndarray:

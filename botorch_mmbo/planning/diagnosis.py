@@ -52,7 +52,8 @@ def note_inputs(problem: Problem, runs: Runs, notices: Notices) -> None:
         if not is_covered:
             place = "been at" if one.is_categorical else "reached"
             notices.doubt(f"No run has {place} {one} = {text_of(rule.value)}, so the model can only guess there.")
-    for j in np.flatnonzero(space.free & (np.ptp(observed, axis=0) == 0)):
+    is_same = np.ma.masked_array(observed, ~space.conditions.active(observed)).ptp(axis=0).filled(1) == 0
+    for j in np.flatnonzero(space.free & is_same):
         notices.doubt(
             f"Every run so far has the same value of {space.names[j]}, so the model can only guess at its effect."
         )

@@ -10,6 +10,7 @@ from botorch_mmbo.models.surrogate import SurrogateModel
 from botorch_mmbo.problem.problem import Problem
 from botorch_mmbo.sampling.sampler import RFFSampler
 from botorch_mmbo.space import points
+from botorch_mmbo.space.space import Space
 
 _STEPS = 2e9  # that the shares may take, within these numbers of pairs
 _FEWEST_PAIRS, _MOST_PAIRS = 128, 4096
@@ -57,13 +58,16 @@ def shares(model: SurrogateModel, X: ndarray) -> ndarray:
     return totals / np.where(varies, totals.sum(axis=0), np.nan)
 
 
-def curves(model: SurrogateModel, X: ndarray, columns: list[int], categorical: ndarray) -> list[Curve]:
+def curves(model: SurrogateModel, X: ndarray, columns: list[int], space: Space) -> list[Curve]:
+    """A conditional input is averaged over the points at which it is active."""
     paths = RFFSampler(torch.Size([_PATHS]), 256, seed=0).draw_paths(model)
-    background, found = np.random.default_rng(0).permutation(X)[:_BACKGROUND], []
+    X, found = np.random.default_rng(0).permutation(X), []
+    is_active = space.conditions.active(X)
     for j in columns:
-        values = np.unique(X[:, j])
+        there = X[is_active[:, j]] if is_active[:, j].any() else X
+        background, values = there[:_BACKGROUND], np.unique(there[:, j])
         if len(values) > _MOST_LEVELS:
-            spaced = np.linspace(values[0], values[-1], _MOST_LEVELS if categorical[j] else _GRID)
+            spaced = np.linspace(values[0], values[-1], _MOST_LEVELS if space.categorical[j] else _GRID)
             values = np.unique(values[np.searchsorted(values, spaced).clip(max=len(values) - 1)])
         grid = np.tile(background, (len(values), 1, 1))
         grid[..., j] = values[:, None]

@@ -1,5 +1,6 @@
 """What a batch should add to the hypervolume, and what a smaller or a larger one would."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -12,7 +13,6 @@ from botorch_mmbo.search.joint import choose_jointly
 from botorch_mmbo.search.landscape import Landscape
 from botorch_mmbo.search.request import Request
 from botorch_mmbo.search.selection import Pool
-from botorch_mmbo.space.blocks import Blocks
 
 # No path counts for more than this quantile of those that gain.
 _CAP = 0.85
@@ -55,7 +55,9 @@ class Gains:
         if count <= 0:
             return batch[:0]
         problem, runs = self.predictor.problem, self.predictor.runs
-        space = replace(problem.space, blocks={j: Blocks(one.settings) for j, one in problem.space.blocks.items()})
+        space = replace(
+            problem.space, blocks={j: one._replace(capacity=math.inf) for j, one in problem.space.blocks.items()}
+        )
         if len(batch):
             space = replace(space.at_settings({j: batch[:, j] for j in space.blocks}), blocks={})
         runs = replace(runs, pending=np.vstack([runs.pending, batch]))

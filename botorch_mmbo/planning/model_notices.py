@@ -76,8 +76,8 @@ def lone_failures(
     for row in failed[is_best][:_MOST_FAILURES_CHECKED]:
         is_this = np.equal(success.runs.X, row).all(axis=1)
         if is_this.sum() == 1 and success.without(is_this).chance(0, row[None]) > _LIKELY:
-            values = problem.inputs.decode(row[None])
-            recipe = listing((f"{name} {text_of(x)}" for name, (x,) in values.items()), most=12, quote="")
+            values = {name: x for name, (x,) in problem.inputs.decode(row[None]).items() if x is not None}
+            recipe = listing((f"{name} {text_of(x)}" for name, x in values.items()), most=12, quote="")
             yield Notice(
                 f"The recipe with {recipe} looks like one of the best, but it failed once, so it is neither "
                 "proposed nor recommended. If the recipe was not the cause, mark that run as LOST."

@@ -40,4 +40,4 @@ def _has_no_lead(problem: Problem, runs: Runs) -> bool:
     if problem.limits or any(goal.reference is not None for goal in problem.goals):
         return False
     results = problem.values_in(np.where(runs.sides < 0, 0, np.nan_to_num(runs.Y)))
-    return any(goal.sign > 0 and not results(goal.outcome).any() for goal in problem.goals)
+    return any(goal.sign > 0 and not goal.level(results).any() for goal in problem.goals)

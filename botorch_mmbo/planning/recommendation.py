@@ -54,6 +54,7 @@ def recommend(predictor: DefaultPredictor) -> Recommendation:
     for _ in range(_ROUNDS if space.choices is None else 0):
         nearby = space.excluding(best).fresh(points.neighbours(space, best, _POOL // 3, rng))
         best = judge.best(np.vstack([best, nearby]), 3 * _MOST_ROWS)
+    best = space.conditions.rested(best)
     # No row may look worse than another in every prediction that is shown.
     best = best[is_optimal(problem.merits(predictor.predict(best).median))]
     best = judge.best(best, _MOST_ROWS, _LEAST_GAIN)

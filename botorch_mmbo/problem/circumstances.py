@@ -8,7 +8,8 @@ from numpy import ndarray
 
 from botorch_mmbo._notices import listing
 from botorch_mmbo._text import text_of
-from botorch_mmbo.problem.inputs import Input, Inputs
+from botorch_mmbo.problem.input_set import Inputs
+from botorch_mmbo.problem.inputs import Input
 from botorch_mmbo.problem.rules import Fixed, Rule
 from botorch_mmbo.problem.table import Table
 from botorch_mmbo.space.building import SpaceBuilder

@@ -3,9 +3,9 @@
 import math
 import time
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from decimal import Decimal
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from annotated_types import Ge, Gt, MinLen, Predicate
@@ -14,14 +14,19 @@ from pydantic import AfterValidator, BeforeValidator, Field, StrictBool, StrictF
 from botorch_mmbo._checks import as_list, check_size, is_number
 from botorch_mmbo._text import nearest, text_of
 from botorch_mmbo.problem.circumstances import Context, Fidelity
-from botorch_mmbo.problem.goals import Goal, goal_of
+from botorch_mmbo.problem.goals import Goal, goal_of, name_of_sum
 from botorch_mmbo.problem.inputs import LINEAR, LOG, Category, Input, Levels, Range, Steps
 from botorch_mmbo.problem.outcomes import UNBOUNDED
-from botorch_mmbo.problem.rules import LISTED_RULES, Rule, Shared
+from botorch_mmbo.problem.rules import Forbidden, MaxNonzero, Rule, Shared
 from botorch_mmbo.problem.sections import Bounds, Count, Number, Section, Weights
+from botorch_mmbo.problem.syntax import read_expression
+from botorch_mmbo.problem.values import Values, read_values
+from botorch_mmbo.problem.written import Constraint
 from botorch_mmbo.space.blocks import Blocks
 
 FORMAT_VERSION = 1
+# The rules that a space file lists, by their key.
+LISTED_RULES: dict[str, Any] = {"constraints": Constraint, "max_nonzero": MaxNonzero, "forbidden": Forbidden}
 
 
 def _spelt_out(direction: str) -> str:
@@ -57,6 +62,7 @@ class InputSection(Section):
     context: Annotated[_Level | None, "its value for the next batch"] = None
     fidelity: Annotated[_Level | None, "its full value"] = None
     cost: Annotated[_Costs | None, 'two or more costs above 0, by values in quotes, as in {"0.5" = 1, "3" = 10}'] = None
+    when: Annotated[dict[str, Any] | None, 'the values of other inputs, as in { additive = ["urea", "PEG"] }'] = None
 
     def __post_init__(self) -> None:
         self.refuse_both("levels", "range", "step")
@@ -65,6 +71,9 @@ class InputSection(Section):
             raise ValueError("`capacity` needs `shared`, the number of settings in a batch")
         if self.shared and self.home is not None:
             raise ValueError("`shared` cannot go with `context` or `fidelity`")
+        self.refuse_both("when", "context", "fidelity")
+        if self.when is not None:
+            read_values(self.when, "`when`")
 
     @property
     def home(self) -> Any:
@@ -104,16 +113,25 @@ class OutcomeSection(Bounds):
     range: Annotated[_Ends, BeforeValidator(_with_open_ends), "[lowest, highest]; either may be infinite"] = UNBOUNDED
     known: Annotated[StrictBool, "true or false"] = False  # whether the candidates give its exact value
     prices: Annotated[dict[str, Any] | None, "a section of rates and prices, as in [outcomes.cost.prices]"] = None
+    formula: Annotated[str | None, 'a text, as in "0.4 * hours + 12 / concentration"'] = None
     pass_fail: Annotated[StrictBool, "true or false"] = False
     detection_limit: Annotated[Number | None, "a number"] = None  # what a word such as `<LOD` or `trace` lies below
 
     def __post_init__(self) -> None:
         super().__post_init__()
         self.refuse_both("goal", "target")
+        self.refuse_both("formula", "prices")
         if self.pass_fail and not (self.is_measured and self.target is None and self.detection_limit is None):
-            raise ValueError("`pass_fail` cannot go with `target`, `known`, `prices` or `detection_limit`")
+            raise ValueError("`pass_fail` cannot go with `target`, `known`, `prices`, `formula` or `detection_limit`")
         if self.pass_fail and any(min(0, sign) > most for sign, most in self.ceilings()):
             raise ValueError("a pass is 1 and a fail is 0, and neither meets its `min` or `max`")
+
+    @classmethod
+    def read(cls, data: object, where: str) -> Self:
+        section = super().read(data, where)
+        if section.formula is not None:
+            read_expression(section.formula, f"{where}, `formula`")
+        return section
 
     @property
     def must_pass(self) -> bool:
@@ -125,7 +143,7 @@ class OutcomeSection(Bounds):
 
     @property
     def is_measured(self) -> bool:
-        return not self.known and self.prices is None
+        return not self.known and self.prices is None and self.formula is None
 
     def goals(self, name: str) -> list[Goal]:
         if self.aim is None and self.reference is not None:
@@ -133,9 +151,29 @@ class OutcomeSection(Bounds):
         return [] if self.aim is None else [goal_of(name, self.aim, self.reference)]
 
 
+_Terms = Annotated[Weights, 'a list of outcomes, as in ["a", "b"], or their weights, as in {a = 2, b = -1}']
+
+
+@dataclass(frozen=True)
+class ObjectiveSection(Section):
+    """A weighted sum of outcomes."""
+
+    sum: _Terms
+    goal: Annotated[_Direction, '"maximize" or "minimize"']
+    reference: Annotated[Number | None, "a number"] = None
+
+    def __post_init__(self) -> None:
+        if sum(map(bool, self.sum.values())) < 2:
+            raise ValueError("`sum` needs two or more outcomes. Give a single one its `goal` under [outcomes]")
+
+    def as_goal(self) -> Goal:
+        terms = {name: weight for name, weight in self.sum.items() if weight}
+        return replace(goal_of(name_of_sum(terms), self.goal, self.reference), terms=terms)
+
+
 @dataclass(frozen=True)
 class LimitSection(Bounds):
-    sum: Annotated[Weights, 'a list of outcomes, as in ["a", "b"], or their weights, as in {a = 2, b = -1}']
+    sum: _Terms
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -171,6 +209,7 @@ class Form(Section):
     plate: Annotated[str | Literal[False] | None, "the name of a column, or false"] = None
     inputs: Mapping[str, InputSection] = field(default_factory=dict)
     outcomes: Mapping[str, OutcomeSection] = field(default_factory=dict)
+    objectives: list[ObjectiveSection] = field(default_factory=list)
     limits: list[LimitSection] = field(default_factory=list)
     rules: Mapping[str, list[Any]] = field(default_factory=lambda: {key: [] for key in LISTED_RULES})
     search: SearchSection = field(default_factory=SearchSection)
@@ -180,9 +219,19 @@ class Form(Section):
         return nearest(unknown_key, ["format", "ignore", "plate", *_PARTS])
 
     @property
+    def when(self) -> dict[str, dict[str, Values]]:
+        return {name: read_values(one.when, "`when`") for name, one in self.inputs.items() if one.when}
+
+    @property
+    def goals(self) -> list[Goal]:
+        single = [goal for name, section in self.outcomes.items() for goal in section.goals(name)]
+        return single + [section.as_goal() for section in self.objectives]
+
+    @property
     def used_outcomes(self) -> dict[str, OutcomeSection]:
         """The objectives and then the limited outcomes, or all of them if there is no objective yet."""
-        objectives = {name: one for name, one in self.outcomes.items() if one.aim is not None}
+        terms = {name for objective in self.objectives for name in objective.sum}
+        objectives = {name: one for name, one in self.outcomes.items() if one.aim is not None or name in terms}
         summed = {name for limit in self.limits for name in limit.sum}
         limited = {
             name: one for name, one in self.outcomes.items() if name in summed or any(one.ceilings()) or one.pass_fail
@@ -194,7 +243,7 @@ class Form(Section):
         return {name: one for name, one in self.used_outcomes.items() if one.is_measured}
 
 
-_PARTS = ("inputs", "outcomes", "limits", "search", *LISTED_RULES)
+_PARTS = ("inputs", "outcomes", "objectives", "limits", "search", *LISTED_RULES)
 
 
 def read_form(data: Mapping[str, Any], source: str) -> Form:
@@ -220,6 +269,7 @@ def read_form(data: Mapping[str, Any], source: str) -> Form:
         plate=top.plate,
         inputs=named("inputs", InputSection, "temperature"),
         outcomes=named("outcomes", OutcomeSection, "yield"),
+        objectives=listed("objectives", ObjectiveSection),
         limits=listed("limits", LimitSection),
         rules={key: listed(key, kind) for key, kind in LISTED_RULES.items()},
         search=SearchSection.read(data.get("search", {}), f"{source}, [search]"),

@@ -45,4 +45,4 @@ class MeasuredFront:
     def describe_reference_point(self) -> dict[str, tuple[float, str]]:
         """For each objective, its value and where that came from."""
         pairs = zip(self.problem.goals, self.reference_point.tolist(), strict=True)
-        return {goal.outcome: (value, "inferred" if goal.reference is None else "given") for goal, value in pairs}
+        return {goal.name: (value, "inferred" if goal.reference is None else "given") for goal, value in pairs}

@@ -1,7 +1,8 @@
 """The kinds of goal. Each turns outcomes into a merit, of which more is better. No other place flips a sign."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
 from botorch_mmbo.problem.outcomes import ValuesOf
@@ -9,13 +10,24 @@ from botorch_mmbo.problem.outcomes import ValuesOf
 
 @dataclass(frozen=True)
 class Goal(ABC):
-    outcome: str
+    name: str  # of its outcome, or of its sum
     reference: float | None  # the worst value of interest, if the user gave one
+    terms: Mapping[str, float] = field(default_factory=dict, kw_only=True)  # if it is a weighted sum of outcomes
 
     sign: ClassVar[int] = -1  # from a reference value to its merit, and back
 
+    @property
+    def weights(self) -> Mapping[str, float]:
+        return self.terms or {self.name: 1.0}
+
+    def level(self, values_of: ValuesOf) -> Any:
+        """In the user's terms."""
+        if not self.terms:
+            return values_of(self.name)
+        return sum(weight * values_of(name) for name, weight in self.terms.items())
+
     def merit(self, values_of: ValuesOf) -> Any:
-        return self.sign * values_of(self.outcome)
+        return self.sign * self.level(values_of)
 
     @property
     @abstractmethod
@@ -46,10 +58,10 @@ class Target(Goal):
 
     def __post_init__(self) -> None:
         if self.reference is not None and self.reference <= 0:
-            raise ValueError(f"The reference of `{self.outcome}` is a distance from its target, so it must be above 0.")
+            raise ValueError(f"The reference of `{self.name}` is a distance from its target, so it must be above 0.")
 
     def merit(self, values_of: ValuesOf) -> Any:
-        return -abs(values_of(self.outcome) - self.value)
+        return -abs(self.level(values_of) - self.value)
 
     @property
     def aim(self) -> float:
@@ -66,3 +78,10 @@ def goal_of(outcome: str, aim: str | float, reference: float | None = None) -> G
     if not isinstance(aim, str):
         return Target(outcome, reference, aim)
     return {"maximize": Maximize, "minimize": Minimize}[aim](outcome, reference)
+
+
+def name_of_sum(terms: Mapping[str, float]) -> str:
+    """Such as "3*a - b"."""
+    parts = [f"{'+' if w > 0 else '-'} {'' if abs(w) == 1 else f'{abs(w):g}*'}{name}" for name, w in terms.items()]
+    text = " ".join(parts)
+    return text[2:] if text[0] == "+" else f"-{text[2:]}"

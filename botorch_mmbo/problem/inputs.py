@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple, Self
@@ -12,11 +12,12 @@ from numpy import ndarray
 
 from botorch_mmbo._checks import check_size
 from botorch_mmbo._notices import listing
-from botorch_mmbo._text import nearest, text_of
+from botorch_mmbo._text import text_of
 from botorch_mmbo.problem.table import Table, is_blank
-from botorch_mmbo.space.grid import FLOAT32_ROUNDING, Grid, nearest_level
+from botorch_mmbo.problem.values import Values
+from botorch_mmbo.space.conditions import FLOAT32_ROUNDING
+from botorch_mmbo.space.grid import nearest_level
 
-_NEW_LEVEL = -1.0  # no category that is numbered by position has it
 _ROUNDING = 1e-12
 
 
@@ -61,6 +62,12 @@ class Input(ABC):
         """By coordinate, if the user listed them."""
         return {}
 
+    @property
+    def rest(self) -> float:
+        """The coordinate that stands in while it is inactive: the middle, or a category's first level."""
+        middle = np.mean(self.ends[:1] if self.is_categorical else self.ends, keepdims=True)
+        return (middle if self.levels is None else nearest_level(self.levels, middle)).item()
+
     @abstractmethod
     def encode(self, values: Sequence[Any] | ndarray) -> ndarray:
         """NaN for a value that has no coordinate."""
@@ -92,12 +99,27 @@ class Input(ABC):
             raise ValueError(f"{asker} gives {value!r} for {self}, which has no such value.{known}")
         return coordinate
 
-    def encode_column(self, table: Table, new_level: Callable[[object], float]) -> ndarray:
-        """Every cell needs a value. `new_level` gives the coordinate of a label that a category lacks."""
+    def intervals(self, asker: str, given: Values) -> tuple[ndarray, ndarray]:
+        """The lower and the upper ends, in coordinates."""
+        if isinstance(given, list):
+            levels = np.array([self.coordinate(asker, value) for value in given])
+            return levels, levels
+        if self.is_categorical:
+            raise ValueError(f"{asker} gives a range for {self}, whose levels have no order. List them.")
+        low = self.coordinate(asker, given["min"]) if "min" in given else -math.inf
+        high = self.coordinate(asker, given["max"]) if "max" in given else math.inf
+        if low > high:
+            raise ValueError(f"{asker} has `min` above `max` for {self}.")
+        return np.array([low]), np.array([high])
+
+    def encode_column(self, table: Table, new_level: Callable[[object], float], is_needed: ndarray) -> ndarray:
+        """The masked cells need a value. `new_level` gives the coordinate of a label that a category lacks."""
         if (cells := table.columns.get(self.name)) is None:
-            raise ValueError(f"{table.name} has no column for the input {self}.")
+            if is_needed.any() or not len(is_needed):
+                raise ValueError(f"{table.name} has no column for the input {self}.")
+            return np.full(len(is_needed), math.nan)
         coordinates = self.encode(cells)
-        for i in np.flatnonzero(~np.isfinite(coordinates)).tolist():
+        for i in np.flatnonzero(~np.isfinite(coordinates) & is_needed).tolist():
             if is_blank(cells[i]):
                 raise ValueError(f"{table.where(i, self.name)}: it is blank.")
             if not self.is_categorical:
@@ -260,49 +282,6 @@ class Grades(Category):
     """Labels in an order, such as low, medium and high."""
 
     is_categorical = False
-
-
-@dataclass(frozen=True)
-class Inputs:
-    """A point has a coordinate for each, in this order."""
-
-    members: Sequence[Input]
-    read_name: Callable[[str, str], str | None] = lambda asker, name: name  # as the user may spell it
-    precision: type[np.floating] = np.float64  # what points are returned as
-
-    def __iter__(self) -> Iterator[Input]:
-        return iter(self.members)
-
-    def __len__(self) -> int:
-        return len(self.members)
-
-    @cached_property
-    def names(self) -> list[str]:
-        return [one.name for one in self]
-
-    def find(self, asker: str, name: str) -> Input:
-        if (own_name := self.read_name(asker, name)) not in self.names:
-            raise ValueError(f"{asker} names `{name}`, which is not an input. {nearest(name, self.names)}")
-        return self.members[self.names.index(own_name)]
-
-    def column(self, one: Input) -> int:
-        return self.names.index(one.name)
-
-    def grid(self) -> Grid:
-        ends = np.array([one.ends for one in self], dtype=float).T
-        levels = {j: one.levels for j, one in enumerate(self) if one.levels is not None}
-        lower, upper = ends.copy()
-        for j, values in levels.items():
-            lower[j], upper[j] = values[0], values[-1]
-        categorical = np.array([one.is_categorical for one in self])
-        return Grid(tuple(map(str, self)), ends, lower, upper, levels, categorical, self.precision)
-
-    def encode(self, table: Table) -> ndarray:
-        """A label that its category lacks counts as a new level."""
-        return np.column_stack([one.encode_column(table, lambda label: _NEW_LEVEL) for one in self])
-
-    def decode(self, X: ndarray) -> dict[str, list[Any]]:
-        return {one.name: one.decode(column) for one, column in zip(self, X.T, strict=True)}
 
 
 def _as_float(value: Any) -> float:

@@ -11,7 +11,8 @@ from numpy import ndarray
 from botorch_mmbo._checks import as_list, check_size
 from botorch_mmbo._notices import Notice, listing
 from botorch_mmbo._text import key_of, text_of
-from botorch_mmbo.problem.inputs import Input, Inputs
+from botorch_mmbo.problem.input_set import Inputs
+from botorch_mmbo.problem.inputs import Input
 from botorch_mmbo.problem.outcomes import Outcome
 from botorch_mmbo.problem.table import Table
 
@@ -42,7 +43,7 @@ def read_knowledge(
     """`descriptors` gives, for some inputs, the numbers of each level."""
     check_size("related", len(related), "related campaigns")
     coders = [_Coder(one) for one in inputs]
-    campaigns, notices = [], []
+    campaigns, notices = [], list[Notice]()
     for table in related:
         if not table.columns.keys() & set(inputs.names):
             names = listing(inputs.names)
@@ -54,10 +55,11 @@ def read_knowledge(
         if not len(rows):
             raise ValueError(f"{table.name} has no result for any outcome that this campaign measures.")
         table = table.at(rows)
-        X = np.column_stack([coder.column(table) for coder in coders])
+        X = inputs.encode(table, lambda one, *cells: coders[inputs.column(one)].column(*cells))
         sides = [table.censored.get(outcome.name, np.zeros(len(rows))) for outcome in outcomes]
         campaigns.append(Related(table.name, X, Y[rows], np.transpose(sides)))
-        notices += [notice for one, x in zip(inputs, X.T, strict=True) for notice in _oddities(table, one, x)]
+        for one, codes, is_active in zip(inputs, X.T, inputs.conditions.active(X).T, strict=True):
+            notices += _oddities(table, one, codes) if is_active.any() else ()
     columns = {inputs.column(inputs.find("`descriptors`", name)): rows for name, rows in descriptors.items()}
     return Knowledge({j: _described(coders[j], rows) for j, rows in columns.items()}, campaigns), notices
 
@@ -73,10 +75,10 @@ class _Coder:
         code = self.input.encode([label]).item()
         return self.foreign.get(key_of(label), math.nan) if math.isnan(code) else code
 
-    def column(self, table: Table) -> ndarray:
+    def column(self, table: Table, is_needed: ndarray) -> ndarray:
         one = self.input
         if one.name in table.columns:
-            return one.encode_column(table, self._add)
+            return one.encode_column(table, self._add, is_needed)
         return np.full(len(table.rows), self._add(f"that of {table.name}") if one.is_categorical else np.mean(one.ends))
 
     def _add(self, label: object) -> float:

@@ -9,8 +9,8 @@ import numpy as np
 from numpy import ndarray
 
 from botorch_mmbo._notices import listing
-from botorch_mmbo.problem.formulas import Formula
-from botorch_mmbo.space.grid import FLOAT32_ROUNDING
+from botorch_mmbo.problem.expressions import Formula
+from botorch_mmbo.space.conditions import FLOAT32_ROUNDING
 
 UNBOUNDED = (-math.inf, math.inf)
 # From an outcome's name to its values, as an array or a tensor.
@@ -70,6 +70,10 @@ class Known(Outcome):
 
     def describe(self) -> list[str]:
         return [f"{self} is exact, from {self.source}."]
+
+
+class Derived(Known):
+    """Its formula was written by the user, and may lack a value somewhere."""
 
 
 @dataclass(frozen=True)

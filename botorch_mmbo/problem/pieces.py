@@ -6,7 +6,7 @@ from typing import Any
 
 from botorch_mmbo._checks import as_list, check_mapping
 from botorch_mmbo.problem.form import Form, read_form
-from botorch_mmbo.problem.inputs import Inputs
+from botorch_mmbo.problem.input_set import Inputs
 
 # From an argument's name and its plain value, to a part of a space file.
 Piece = Callable[[str, Any], dict[str, Any]]
@@ -38,6 +38,17 @@ def plain(argument: str, value: Any) -> Any:
 
 def as_rules(argument: str, rules: Any) -> dict[str, Any]:
     return {argument: rules}
+
+
+def as_written_rules(argument: str, rules: Any) -> dict[str, Any]:
+    if not isinstance(rules, list) or not all(isinstance(rule, str) for rule in rules):
+        raise TypeError(f"`{argument}` must be a list of texts, as in ['length * width <= 20'], not {rules!r}.")
+    return {"constraints": [{"rule": rule} for rule in rules]}
+
+
+def as_conditions(argument: str, given: Any) -> dict[str, Any]:
+    pairs = check_mapping(argument, given, "each conditional input to the values of others that it needs")
+    return {"inputs": {name: {"when": needs or {}} for name, needs in pairs}}
 
 
 def as_max_nonzero(argument: str, rules: Any) -> dict[str, Any]:

@@ -1,6 +1,6 @@
 """`Problem`: all that the user states. The arrays that the search works on are derived here."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any, Self
@@ -10,18 +10,22 @@ from numpy import ndarray
 
 from botorch_mmbo._checks import check_size
 from botorch_mmbo._notices import Notice, listing
+from botorch_mmbo._text import text_of
 from botorch_mmbo.problem.circumstances import Circumstance, reconciled, with_homes
+from botorch_mmbo.problem.expressions import Formula, values_at
 from botorch_mmbo.problem.form import SearchSection
-from botorch_mmbo.problem.formulas import Formula, values_at
 from botorch_mmbo.problem.goals import Goal
-from botorch_mmbo.problem.inputs import Inputs
+from botorch_mmbo.problem.input_set import Inputs
 from botorch_mmbo.problem.knowledge import Knowledge
-from botorch_mmbo.problem.outcomes import Limit, Outcome, ValuesOf
+from botorch_mmbo.problem.outcomes import Derived, Limit, Outcome, ValuesOf
 from botorch_mmbo.problem.rules import NonNegative, Rule
 from botorch_mmbo.problem.runs import Runs
 from botorch_mmbo.problem.table import Table
 from botorch_mmbo.space.building import SpaceBuilder, check_room
+from botorch_mmbo.space.points import enough, sample
 from botorch_mmbo.space.space import Space
+
+_TRIED = 512
 
 
 @dataclass(frozen=True)
@@ -53,7 +57,27 @@ class Problem:
             NonNegative(str(limit), partial(self._room, limit)).restrict(builder, self.inputs)
         if self.search.budget is not None and builder.costs is None:
             raise ValueError("A `budget` is for cheap runs, so one input must be a `fidelity`.")
-        return builder.build()
+        space = builder.build()
+        self._require_values(space)
+        return space
+
+    def _require_values(self, space: Space) -> None:
+        """Written formulas are tried all over the space, and on its bounds."""
+        if not (written := [one for one in self.outcomes if isinstance(one, Derived)]):
+            return
+        X = enough(space, _TRIED, 1, rng := np.random.default_rng(0))
+        if space.choices is None:
+            corners = np.where(rng.random(X.shape) < 0.5, space.lower, space.upper)
+            moved = np.where(rng.random(X.shape) < 0.5, X, corners)
+            X = np.vstack([X, space.fresh(space.repair(moved))])
+        for one in written:
+            if (is_missing := np.isnan(values_at(self.formulas[one.name], X))).any():
+                values = self.inputs.decode(X[is_missing][:1]).items()
+                recipe = (f"{name} {'inactive' if x is None else text_of(x)}" for name, (x,) in values)
+                raise ValueError(
+                    f"The formula of {one} has no value with {listing(recipe, most=12, quote='')}. "
+                    "Narrow a range, or add a rule. An inactive input counts as 0."
+                )
 
     @property
     def circumstances(self) -> list[Circumstance]:
@@ -72,7 +96,7 @@ class Problem:
         faults = {f"{one} must be {one.describe()}": ~one.can_repeat(values) for one, values in columns}
         faults |= {f"it breaks {rule}": is_broken for rule, is_broken in self.space.violations(X).items()}
         faults |= {
-            f"the controls must keep to {blocks.describe(self.space.names[j])}": blocks.broken(X[:, j])
+            f"the controls must keep to {blocks.describe(self.space.names[j])}": blocks.broken(X, j)
             for j, blocks in self.space.blocks.items()
         }
         for fault, is_faulty in faults.items():
@@ -134,12 +158,13 @@ class Problem:
 
     def outside(self, X: ndarray) -> ndarray:
         """Which past runs break a range, listed levels, or a rule that bars them. Steps and sums do not count."""
-        X = self.space.at_home(X)
+        X = self.inputs.conditions.rested(self.space.at_home(X))
         is_inside = [one.contains(column) for one, column in zip(self.inputs, X.T, strict=True)]
         return ~np.all(is_inside, axis=0) | self.space.barred(X)
 
     def can_repeat(self, X: ndarray) -> ndarray:
         """Which past runs could be run again as they are, were it not for a list of candidates."""
+        X = self.inputs.conditions.rested(X)
         is_legal = [one.can_repeat(column) for one, column in zip(self.inputs, X.T, strict=True)]
         return np.all([*is_legal, *(~broken for broken in self.space.violations(X).values())], axis=0)
 
@@ -167,9 +192,12 @@ class Problem:
 
     def describe(self) -> list[Notice]:
         """How it was understood, apart from the inputs, whose origin only the way in knows."""
-        texts = [f"The batch keeps to {rule.describe(self.inputs)}." for rule in self.rules]
+        inputs = self.inputs
+        needs = {inputs.find("`when`", name): inputs.describe("`when`", given) for name, given in inputs.when.items()}
+        texts = [f"{one} is used only where {text}." for one, text in needs.items()]
+        texts += [f"The batch keeps to {rule.describe(inputs)}." for rule in self.rules]
         if self.goals:
-            texts.append(f"Objectives: {', '.join(f'`{one.outcome}` ({one.describe()})' for one in self.goals)}.")
+            texts.append(f"Objectives: {', '.join(f'`{one.name}` ({one.describe()})' for one in self.goals)}.")
         if self.limits:
             texts.append(f"A run counts only if {listing((one.describe() for one in self.limits), 64)}.")
         texts += [text for outcome in self.outcomes for text in outcome.describe()]
@@ -178,7 +206,20 @@ class Problem:
     def doubts(self) -> list[Notice]:
         """With all that reading it assumed."""
         texts = [text for rule in self.rules for text in rule.doubts(self.inputs, self.space)]
-        return [*self.notices, *map(Notice, texts)]
+        return [*self.notices, *map(Notice, [*texts, *self._lost_branches()])]
+
+    def _lost_branches(self) -> Iterator[str]:
+        """A rule that was meant for an active input may rule out every recipe without it."""
+        space = self.space
+        if not space.conditions or not space.constraints or space.choices is not None:
+            return
+        X = sample(replace(space, constraints=()), _TRIED, np.random.default_rng(0))
+        legal = space.fresh(space.repair(X, space.width * ~space.categorical))
+        is_off, stays_on = ~space.conditions.active(X), space.conditions.active(legal).all(axis=0)
+        for j in np.flatnonzero(stays_on & is_off.any(axis=0)):
+            rules = [name for name, is_broken in space.violations(X[is_off[:, j]]).items() if is_broken.all()]
+            if rules:
+                yield f"No recipe without {space.names[j]} keeps {rules[0]}. In a sum, an inactive input counts as 0."
 
     def _room(self, limit: Limit, X: ndarray) -> ndarray:
         return limit.room(lambda name: values_at(self.formulas[name], X))

@@ -8,13 +8,15 @@ import numpy as np
 from botorch_mmbo._checks import check_size
 from botorch_mmbo._notices import Notice, rows_named
 from botorch_mmbo.problem.circumstances import Circumstance, Fidelity, with_homes
+from botorch_mmbo.problem.expressions import Expression
 from botorch_mmbo.problem.form import Form, OutcomeSection
-from botorch_mmbo.problem.formulas import Lookup, PriceList
-from botorch_mmbo.problem.inputs import Inputs
+from botorch_mmbo.problem.formulas import Lookup, read_prices
+from botorch_mmbo.problem.input_set import Inputs
 from botorch_mmbo.problem.knowledge import read_knowledge
-from botorch_mmbo.problem.outcomes import Known, Limit, Measured, MustPass, Outcome, PassFail
+from botorch_mmbo.problem.outcomes import Derived, Known, Limit, Measured, MustPass, Outcome, PassFail
 from botorch_mmbo.problem.problem import Problem
 from botorch_mmbo.problem.rules import Candidates, Rule
+from botorch_mmbo.problem.syntax import read_expression
 from botorch_mmbo.problem.table import Recipes, Table
 
 
@@ -29,6 +31,7 @@ def read_problem(
     related: Sequence[Table] = (),
 ) -> Problem:
     """`rules` are those that plain data cannot hold. `runs` has the known outcomes that the candidates lack."""
+    inputs = replace(inputs, when={**inputs.when, **form.when})
     rules = [*rules, *(rule for listed in form.rules.values() for rule in listed)]
     rules += [rule for name, section in form.inputs.items() for rule in section.rules(name)]
     offered, outcomes, notices = None, [], list[Notice]()
@@ -47,8 +50,7 @@ def read_problem(
     fidelities = [rule for rule in circumstances if isinstance(rule, Fidelity)]
     related = [with_homes(table, fidelities, inputs, always=False) for table in related]
     knowledge, assumed = read_knowledge(descriptors or {}, related, inputs, outcomes)
-    goals = [goal for name, section in form.outcomes.items() for goal in section.goals(name)]
-    return Problem(inputs, rules, outcomes, goals, _limits(form), knowledge, form.search, notices + assumed)
+    return Problem(inputs, rules, outcomes, form.goals, _limits(form), knowledge, form.search, notices + assumed)
 
 
 def _candidates_outside(inputs: Inputs, candidates: Recipes) -> Iterator[Notice]:
@@ -74,9 +76,13 @@ def _outcome(
     if section.is_measured:
         return Measured(name, range=section.range), []
     if section.prices is not None:
-        return Known(name, "its price list", formula=PriceList.read(name, section.prices, inputs)), []
+        return Known(name, "its price list", formula=read_prices(name, section.prices, inputs)), []
+    if section.formula is not None:
+        asker = f"The formula of `{name}`"
+        formula = Expression.of(read_expression(section.formula, asker), inputs, asker, section.formula)
+        return Derived(name, "its formula", formula=formula), []
     if candidates is None or name not in candidates.table.columns:
-        raise ValueError(f"`{name}` is known, so it needs a column in the candidates, or a price list.")
+        raise ValueError(f"`{name}` is known, so it needs a column in the candidates, a price list or a formula.")
     ignored = tuple(inputs.column(rule.member(inputs)) for rule in circumstances)
     lookup, doubts = Lookup.read(name, candidates, runs, ignored)
     return Known(name, "the candidates", formula=lookup), doubts

@@ -1,6 +1,5 @@
 """The kinds of rule. Each says in words what it asks, and restricts the space to match."""
 
-import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -10,14 +9,16 @@ import numpy as np
 from annotated_types import Ge, MinLen
 from numpy import ndarray
 
-from botorch_mmbo._checks import as_list
 from botorch_mmbo._notices import count
-from botorch_mmbo.problem.inputs import LINEAR, Input, Inputs
+from botorch_mmbo.problem.input_set import Inputs
+from botorch_mmbo.problem.inputs import LINEAR, Input
 from botorch_mmbo.problem.sections import Bounds, Count, Number, Section, Weights
+from botorch_mmbo.problem.values import Values, read_values
 from botorch_mmbo.space.blocks import Blocks
 from botorch_mmbo.space.building import SpaceBuilder
-from botorch_mmbo.space.exclusions import Part
-from botorch_mmbo.space.grid import FLOAT32_ROUNDING, nearest_level
+from botorch_mmbo.space.conditions import FLOAT32_ROUNDING
+from botorch_mmbo.space.grid import nearest_level
+from botorch_mmbo.space.nonlinear import Function
 from botorch_mmbo.space.polytope import Linear
 from botorch_mmbo.space.space import Space
 from botorch_mmbo.space.sparsity import Sparsity
@@ -52,6 +53,9 @@ class BoundedSum(Bounds, Rule):
     def total(self) -> float | None:
         """If it is an equality."""
         return self.min if self.min is not None and self.min == self.max else self.equals
+
+    def sums(self) -> list[Self]:
+        return [self]
 
     def __str__(self) -> str:
         terms = " + ".join(f"`{name}`" if w == 1 else f"{w:g} * `{name}`" for name, w in self.sum.items())
@@ -88,7 +92,9 @@ class MaxNonzero(Section, Rule):
 
     def restrict(self, builder: SpaceBuilder, inputs: Inputs) -> None:
         columns = builder.grid.mask(map(inputs.column, self._members(inputs)))
-        builder.constraints.append(Sparsity((self.describe(inputs),), columns, self.count, self.least))
+        builder.constraints.append(
+            Sparsity((self.describe(inputs),), columns, self.count, self.least, inputs.conditions)
+        )
 
     def _members(self, inputs: Inputs) -> list[Input]:
         return [_plain_amount("`max_nonzero`", name, inputs) for name in self.inputs]
@@ -98,41 +104,27 @@ class MaxNonzero(Section, Rule):
 class Forbidden(Section, Rule):
     """No recipe matches both all the lists of values and all the ranges."""
 
-    parts: Mapping[str, list[Any] | dict[str, Any]]
+    parts: Mapping[str, Values]
 
     @classmethod
     def read(cls, data: object, where: str) -> Self:
-        if not isinstance(data, Mapping) or not data:
-            raise ValueError(f"{where}: it must map inputs to lists of values or to ranges, not {data!r}.")
-        return cls({name: _read_part(f"{where}, `{name}`", given) for name, given in data.items()})
+        return cls(read_values(data, where))
 
     def describe(self, inputs: Inputs) -> str:
-        texts = []
-        for one, given in self._by_input(inputs):
-            if isinstance(given, list):
-                texts.append(f"{one} is {' or '.join(map(str, given))}")
-            else:
-                ends = [f"at {word} {given[key]}" for key, word in (("min", "least"), ("max", "most")) if key in given]
-                texts.append(f"{one} is {' and '.join(ends)}")
-        return f"the forbidden rule ({' and '.join(texts)})"
+        return f"the forbidden rule ({inputs.describe('`forbidden`', self.parts)})"
 
     def restrict(self, builder: SpaceBuilder, inputs: Inputs) -> None:
-        parts = (Part.of(inputs.column(one), *_intervals(one, given)) for one, given in self._by_input(inputs))
-        builder.exclusions.append((self.describe(inputs), tuple(parts)))
+        """An inactive input matches nothing."""
+        parts = inputs.parts("`forbidden`", self.parts)
+        needs = [need for part in parts for need in inputs.conditions.needs.get(part.column, ())]
+        builder.exclusions.append((self.describe(inputs), (*parts, *needs)))
 
     def doubts(self, inputs: Inputs, space: Space) -> list[str]:
         """Two values of an input that can take any were probably meant as a range."""
-        pairs = [one for one, given in self._by_input(inputs) if isinstance(given, list) and len(given) == 2]
-        if space.choices is not None or not any(one.is_continuous for one in pairs):
+        names = [name for name, given in self.parts.items() if isinstance(given, list) and len(given) == 2]
+        if space.choices is not None or not any(inputs.find("`forbidden`", name).is_continuous for name in names):
             return []
         return [f"Only the two values themselves count in {self.describe(inputs)}. For a range, give `min` and `max`."]
-
-    def _by_input(self, inputs: Inputs) -> list[tuple[Input, list[Any] | dict[str, Any]]]:
-        return [(inputs.find("`forbidden`", name), given) for name, given in self.parts.items()]
-
-
-# The rules that a space file lists, by their key. Ax and BoTorch take them under the same one.
-LISTED_RULES: dict[str, Any] = {"constraints": BoundedSum, "max_nonzero": MaxNonzero, "forbidden": Forbidden}
 
 
 @dataclass(frozen=True)
@@ -146,7 +138,8 @@ class Shared(Rule):
         return self.blocks.describe(str(self._member(inputs)))
 
     def restrict(self, builder: SpaceBuilder, inputs: Inputs) -> None:
-        builder.blocks[inputs.column(self._member(inputs))] = self.blocks
+        j = inputs.column(self._member(inputs))
+        builder.blocks[j] = self.blocks._replace(needs=inputs.conditions.needs.get(j, ()))
 
     def _member(self, inputs: Inputs) -> Input:
         return inputs.find("A shared setting", self.input)
@@ -205,7 +198,8 @@ class NonNegative(Rule):
         return self.title
 
     def restrict(self, builder: SpaceBuilder, inputs: Inputs) -> None:
-        builder.functions.append((self.title, self.function))
+        rested, everything = inputs.conditions.rested, np.ones(len(inputs), dtype=bool)
+        builder.functions.append(Function(self.title, lambda X: self.function(rested(X)), everything))
 
 
 def _plain_amount(asker: str, name: str, inputs: Inputs) -> Input:
@@ -213,28 +207,3 @@ def _plain_amount(asker: str, name: str, inputs: Inputs) -> Input:
     if not one.is_amount or one.scale is not LINEAR:
         raise ValueError(f"{asker} names {one}, whose values are categories or on a log scale.")
     return one
-
-
-def _read_part(where: str, given: Any) -> list[Any] | dict[str, Any]:
-    if isinstance(given, Mapping):
-        ends = {key: value for key, value in given.items() if value not in (None, -math.inf, math.inf)}
-        if not ends or given.keys() - {"min", "max"}:
-            raise ValueError(f"{where}: a range needs `min`, `max` or both, not {dict(given)!r}.")
-        return ends
-    values = as_list(given)
-    if values == []:
-        raise ValueError(f"{where}: it has an empty list, so the rule would forbid nothing.")
-    return [given] if values is None else values
-
-
-def _intervals(one: Input, given: list[Any] | dict[str, Any]) -> tuple[ndarray, ndarray]:
-    if isinstance(given, list):
-        levels = np.array([one.coordinate("`forbidden`", value) for value in given])
-        return levels, levels
-    if one.is_categorical:
-        raise ValueError(f"`forbidden` gives a range for {one}, whose levels have no order. List them.")
-    low = one.coordinate("`forbidden`", given["min"]) if "min" in given else -math.inf
-    high = one.coordinate("`forbidden`", given["max"]) if "max" in given else math.inf
-    if low > high:
-        raise ValueError(f"`forbidden` has `min` above `max` for {one}.")
-    return np.array([low]), np.array([high])

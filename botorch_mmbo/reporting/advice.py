@@ -27,7 +27,7 @@ def reference_rows(review: Answers) -> list[tuple[str, str, str, str]]:
     rows = []
     for goal, (value, origin) in zip(review._problem.goals, (review.reference_point or {}).values(), strict=True):
         text = f"{value:.15g}" if origin == "given" else f"{value:.6g}"
-        rows.append((goal.outcome, goal.describe(), goal.describe_reference(text), origin))
+        rows.append((goal.name, goal.describe(), goal.describe_reference(text), origin))
     return rows
 
 
@@ -38,7 +38,7 @@ def next_steps(review: Answers) -> list[str]:
         return [f"{start}This is a starting design: there are too few results for a model."]
     problem = review._problem
     is_constant = problem.values_in(review._modelled().is_constant)
-    if constant := [goal.outcome for goal in problem.goals if is_constant(goal.outcome)]:
+    if constant := [goal.name for goal in problem.goals if all(map(is_constant, goal.weights))]:
         names = listing(constant)
         start = f"Run the {count(size, 'recipe')} below. " if size else ""
         steps = [f"{start}Every run so far has the same {names}, so what a batch would gain is only a guess."]
@@ -55,7 +55,7 @@ def _whether_to_go_on(review: Answers) -> str:
     if not now:
         return f"Run {batch}. No run so far meets all of your limits and reference values, and these look for one."
     if len(campaign.problem.goals) == 1:
-        gain = f"your best `{campaign.problem.goals[0].outcome}` by about {short(curve[size - 1], 2)}"
+        gain = f"your best `{campaign.problem.goals[0].name}` by about {short(curve[size - 1], 2)}"
     else:
         gain = f"your best trade-offs by about {short(100 * curve[size - 1] / now, 2)}%"
     if curve[size - 1] < _WORTH_LITTLE * now:
@@ -77,8 +77,8 @@ def _what_to_scale_up(review: Answers) -> str:
     campaign, table = review._campaign, review.recommended
     if table is None or table.empty:
         return ""
-    inputs, outcomes = campaign.problem.inputs.names, campaign.problem.outcome_names
-    first = for_reading(table, campaign).iloc[0]
+    first, outcomes = for_reading(table, campaign).iloc[0], campaign.problem.outcome_names
+    inputs = [name for name in campaign.problem.inputs.names if first.get(name)]  # the active ones
     recipe = ", ".join(f"{name} `{first[name]}`" for name in inputs)
     if len(inputs) > _MOST_INPUTS_NAMED:
         recipe = "the first of the recommended recipes"

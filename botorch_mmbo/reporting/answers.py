@@ -47,6 +47,7 @@ class Answers:
         runs, on_front = campaign.front.runs, campaign.front.optimal
         values_of = self._problem.values_in(runs.pooled[on_front])
         results = {name: list(map(tidy, values_of(name))) for name in self._problem.outcome_names}
+        results |= {goal.name: list(map(tidy, goal.level(values_of))) for goal in self._problem.goals}
         return pd.DataFrame(campaign.decode(runs.X[on_front]) | results, index=campaign.run_index[on_front])
 
     @cached_property

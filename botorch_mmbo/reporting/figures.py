@@ -16,14 +16,21 @@ def front(findings: Findings) -> Figure:
     campaign = findings.campaign
     predicted = findings.predictor.predict(campaign.problem.space.at_home(campaign.batch))
     problem, runs = campaign.problem, campaign.front.runs
-    objectives = [problem.outcome_names.index(goal.outcome) for goal in problem.goals]
+    measured, median = (
+        np.column_stack([goal.level(problem.values_in(Y)) for goal in problem.goals])
+        for Y in (runs.pooled, predicted.median)
+    )
+    # Each outcome has a model of its own, so the errors of a sum add in squares.
+    weights = np.array([[goal.weights.get(name, 0) for goal in problem.goals] for name in problem.outcome_names])
+    errors = np.nan_to_num(np.stack([predicted.low, predicted.high]) - predicted.median)[..., None] * weights
+    below, above = (np.linalg.norm(side, axis=1) for side in (errors.min(axis=0), errors.max(axis=0)))
     return plot_front(
-        np.where(np.reshape(runs.away, (-1, 1)), np.nan, runs.pooled[:, objectives]),
-        {goal.outcome: goal.aim for goal in problem.goals},
+        np.where(np.reshape(runs.away, (-1, 1)), np.nan, measured),
+        {goal.name: goal.aim for goal in problem.goals},
         feasible=campaign.front.feasible,
         labels=campaign.runs.names,
-        proposed=predicted.median[:, objectives],
-        intervals=(predicted.low[:, objectives], predicted.high[:, objectives]),
+        proposed=median,
+        intervals=(median - below, median + above),
         reference_point=findings.predictor.believed.reference_point,
     )
 

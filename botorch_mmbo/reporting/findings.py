@@ -71,7 +71,7 @@ class Findings:
         """For the inputs that matter most to any outcome, in that order."""
         order, space = np.argsort(-np.nan_to_num(self.shares).max(axis=1), kind="stable"), self.campaign.problem.space
         columns = order[~np.isin(order, space.circumstances)][:_MOST_CURVES].tolist()
-        found = effects.curves(self.predictor.model, self._typical_points, columns, space.categorical)
+        found = effects.curves(self.predictor.model, self._typical_points, columns, space)
         return dict(zip(columns, found, strict=True))
 
     @cached_property

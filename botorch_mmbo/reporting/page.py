@@ -69,4 +69,4 @@ def _front(review: Answers) -> pd.DataFrame:
         elif outcome.name in shown:
             signs = np.select([column < 0, column > 0], ["<", ">"], "")
             shown[outcome.name] = [sign + text for sign, text in zip(signs, shown[outcome.name], strict=True)]
-    return shown.iloc[np.argsort(review.front[problem.goals[0].outcome].to_numpy())[:_MOST_FRONT_ROWS]]
+    return shown.iloc[np.argsort(review.front[problem.goals[0].name].to_numpy())[:_MOST_FRONT_ROWS]]

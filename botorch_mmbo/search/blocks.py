@@ -98,7 +98,9 @@ class _SettingSearch:
         if any(blocks.capacity < self.q for blocks in search.space.blocks.values()):
             rows = self._exchanged(pool, rows)
         for j, blocks in search.space.blocks.items():
-            room = min(room, np.unique(pool.X[is_open, j], return_counts=True)[1].clip(max=blocks.capacity).sum())
+            offered = pool.X[is_open]
+            seated = blocks.tally(offered, j)[1].clip(max=blocks.capacity).sum()
+            room = min(room, seated + (~blocks.seats(offered)).sum())
         return (room, pool.value(rows)), rows
 
     def _exchanged(self, pool: Pool, rows: list[int]) -> list[int]:
@@ -114,8 +116,8 @@ class _SettingSearch:
         return float(best.sum())
 
     def _is_at(self, settings: _SettingValues) -> ndarray:
-        columns = self.pool.X[:, list(self.search.space.blocks)].T
-        return np.all([np.isin(column, list(values)) for column, values in zip(columns, settings, strict=True)], axis=0)
+        X, pairs = self.pool.X, zip(self.search.space.blocks.items(), settings, strict=True)
+        return np.all([np.isin(X[:, j], list(values)) | ~one.seats(X) for (j, one), values in pairs], axis=0)
 
     def _one_swap_from(self, settings: _SettingValues) -> Iterator[_SettingValues]:
         for i, offered in enumerate(np.unique(self.pool.X[:, j]) for j in self.search.space.blocks):
@@ -128,7 +130,7 @@ class _SettingSearch:
         """The settings of these rows, and as many others as may be used."""
         X = np.vstack([self.pool.X[rows], self.pool.X])
         blocks = self.search.space.blocks.items()
-        return tuple(frozenset(list(dict.fromkeys(X[:, j].tolist()))[: one.settings]) for j, one in blocks)
+        return tuple(frozenset(list(dict.fromkeys(X[one.seats(X), j].tolist()))[: one.settings]) for j, one in blocks)
 
     def _filled(self, settings: _SettingValues, rows: list[int]) -> ndarray:
         """Where too few points improve on any path, the others go by least regret."""

@@ -7,28 +7,42 @@ from typing import NamedTuple
 import numpy as np
 from numpy import ndarray
 
+from botorch_mmbo.space.conditions import Part
+
 
 class Blocks(NamedTuple):
     settings: int
     capacity: float = math.inf  # the most runs that one setting holds
+    needs: tuple[Part, ...] = ()  # of a conditional input. A run in which it is inactive takes no place
 
     def describe(self, name: str) -> str:
         settings = "one setting" if self.settings == 1 else f"at most {self.settings} settings"
         room = f", with at most {self.capacity:g} runs each" if self.capacity < math.inf else ""
         return f"{settings} of {name}{room}"
 
-    def broken(self, values: ndarray) -> ndarray:
-        """Which of a batch's values are one setting too many, or one that is over its capacity."""
-        _, setting, counts = np.unique(values, return_inverse=True, return_counts=True)
-        return (setting >= self.settings) | (counts[setting] > self.capacity)
+    def seats(self, X: ndarray) -> ndarray:
+        """A mask of the points that take a place."""
+        return np.all([np.ones(len(X), dtype=bool), *(part.holds(X[:, part.column]) for part in self.needs)], axis=0)
+
+    def tally(self, X: ndarray, column: int) -> tuple[ndarray, ndarray]:
+        """The settings that are in use, and the number of runs at each."""
+        return np.unique(X[self.seats(X), column], return_counts=True)
+
+    def broken(self, batch: ndarray, column: int) -> ndarray:
+        """Which points are at one setting too many, or at one that is over its capacity."""
+        used, counts = self.tally(batch, column)
+        is_allowed = (np.arange(len(used)) < self.settings) & (counts <= self.capacity)
+        return self.seats(batch) & ~np.isin(batch[:, column], used[is_allowed])
 
 
 def admits(blocks: Mapping[int, Blocks], batch: ndarray, X: ndarray) -> ndarray:
     """A mask of the points `X` that could each join the batch."""
     is_admitted = np.ones(len(X), dtype=bool)
-    for j, (most, capacity) in blocks.items():
-        used, counts = np.unique(batch[:, j], return_counts=True)
-        is_admitted &= ~np.isin(X[:, j], used[counts >= capacity]) & (len(used) < most or np.isin(X[:, j], used))
+    for j, one in blocks.items():
+        used, counts = one.tally(batch, j)
+        is_offered = len(used) < one.settings or np.isin(X[:, j], used)
+        has_room = is_offered & ~np.isin(X[:, j], used[counts >= one.capacity])
+        is_admitted &= has_room | ~one.seats(X)
     return is_admitted
 
 

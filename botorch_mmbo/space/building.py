@@ -1,6 +1,5 @@
 """Building a `Space` from rules. Errors use the names that the caller gives, which are the user's own."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -8,13 +7,15 @@ from numpy import ndarray
 
 from botorch_mmbo._notices import count, listing
 from botorch_mmbo.space.blocks import Blocks
+from botorch_mmbo.space.conditions import FLOAT32_ROUNDING, Part
 from botorch_mmbo.space.costs import Costs
-from botorch_mmbo.space.exclusions import Exclusions, Part
-from botorch_mmbo.space.grid import FLOAT32_ROUNDING, Grid
-from botorch_mmbo.space.nonlinear import Nonlinear
+from botorch_mmbo.space.exclusions import Exclusions
+from botorch_mmbo.space.grid import Grid
+from botorch_mmbo.space.nonlinear import Function, Nonlinear
 from botorch_mmbo.space.points import all_fresh, enough, sample
 from botorch_mmbo.space.polytope import Linear, Polytope
 from botorch_mmbo.space.space import Constraint, Space
+from botorch_mmbo.space.sums import ConditionalSums
 
 _LONGEST_SEARCH = 2048  # points that are tried before rules are taken to leave none
 
@@ -27,7 +28,7 @@ class SpaceBuilder:
     linear: list[Linear] = field(default_factory=list)
     constraints: list[Constraint] = field(default_factory=list)  # those that mend points in their own way
     exclusions: list[tuple[str, tuple[Part, ...]]] = field(default_factory=list)
-    functions: list[tuple[str, Callable[[ndarray], ndarray]]] = field(default_factory=list)  # as in `Nonlinear`
+    functions: list[Function] = field(default_factory=list)
     blocks: dict[int, Blocks] = field(default_factory=dict)
     fixed: dict[int, float] = field(default_factory=dict)
     candidates: tuple[str, ndarray] | None = None
@@ -37,12 +38,15 @@ class SpaceBuilder:
     def build(self) -> Space:
         """The space with nothing taken yet, or an error that names the rules which leave it empty."""
         grid = self.grid
-        linear = sorted(self.linear, key=lambda row: row.is_equality)
+        every, is_conditional = sorted(self.linear, key=lambda row: row.is_equality), grid.mask(grid.conditions.needs)
+        linear = [row for row in every if not row.weights[is_conditional].any()]
+        conditional = [row for row in every if row.weights[is_conditional].any()]
+        sums = [ConditionalSums.of(grid, conditional, linear)] if conditional else []
         no_points = np.empty((0, len(grid.names)))
         space = Space(
             **{name: getattr(grid, name) for name in Grid.__dataclass_fields__},
-            polytope=Polytope.of(linear, grid.lower, grid.upper, float(np.finfo(grid.precision).eps)),
-            constraints=self._constraints(),
+            polytope=Polytope.over(grid, linear),
+            constraints=(*sums, *self._constraints()),
             blocks=dict(sorted(self.blocks.items())),
             choices=None,
             ruled_out=no_points,
@@ -68,8 +72,8 @@ class SpaceBuilder:
             columns = self.grid.mask(part.column for rule in rules for part in rule)
             constraints.append(Exclusions(names, columns, rules))
         if self.functions:
-            names, functions = zip(*self.functions, strict=True)
-            constraints.append(Nonlinear(names, np.ones_like(self.grid.free), functions))
+            columns = np.any([one.columns for one in self.functions], axis=0)
+            constraints.append(Nonlinear(tuple(one.name for one in self.functions), columns, tuple(self.functions)))
         return tuple(constraints)
 
 
@@ -77,12 +81,13 @@ def check_room(space: Space, q: int, repeats: int = 0) -> None:
     """Refuse rules that leave fewer recipes than a batch needs. What has been run already does not count."""
     for j, blocks in space.blocks.items():
         settings = min(blocks.settings, len(space.levels.get(j, range(blocks.settings))) if space.free[j] else 1)
-        if settings * blocks.capacity < q:
+        if settings * blocks.capacity < q and not blocks.needs:
             raise ValueError(
                 f"A batch of {q} does not fit in {blocks.describe(space.names[j])}. "
                 f"There is room for {settings * blocks.capacity:g}."
             )
-    in_a_few = {j: blocks for j, blocks in space.blocks.items() if blocks.settings > 1}  # one setting may come up short
+    # One setting may come up short.
+    in_a_few = {j: blocks for j, blocks in space.blocks.items() if blocks.settings > 1 and not blocks.needs}
     if not space.constraints and not in_a_few:
         return
     X, _ = all_fresh(replace(space, taken=space.taken[:0]))
@@ -107,9 +112,10 @@ def _restricted(space: Space, source: str, rows: ndarray) -> Space:
     # float32(0.1) is above 0.1, which should not rule out a row that lies on that bound.
     slack = FLOAT32_ROUNDING * np.maximum(np.abs(space.lower), np.abs(space.upper)) * space.free
     space = replace(space, lower=space.lower - slack, upper=space.upper + slack)
-    legal = space.legal(rows)
+    rows = space.conditions.rested(rows)
+    legal, is_active = space.legal(rows), space.conditions.active(rows)
     for j, levels in space.levels.items():
-        legal &= np.isin(rows[:, j], levels)
+        legal &= np.isin(rows[:, j], levels) | ~is_active[:, j]
     if not legal.any():
         names = _rules_broken(space, rows)
         rules = f"constraints: {listing(names, quote='')}" if names else "constraints"

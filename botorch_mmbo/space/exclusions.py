@@ -1,45 +1,15 @@
 """Combinations of values that no point may have."""
 
 from dataclasses import dataclass
-from typing import NamedTuple, Self
 
 import numpy as np
 from numpy import ndarray
 
-from botorch_mmbo.space.grid import FLOAT32_ROUNDING, MoveLimits
+from botorch_mmbo.space.conditions import Part
+from botorch_mmbo.space.grid import MoveLimits
 from botorch_mmbo.space.space import SAME_VALUE, Constraint, Space
 
 _TRIES = 4
-
-
-class Part(NamedTuple):
-    """The values of one input that lie in any of some closed intervals. A single value is a short one."""
-
-    column: int
-    lows: ndarray
-    highs: ndarray
-
-    @classmethod
-    def of(cls, column: int, lows: ndarray, highs: ndarray) -> Self:
-        """With room for rounding, so that 0.1 + 0.2 and a float32 of 0.3 both count as 0.3."""
-        return cls(column, lows - FLOAT32_ROUNDING * np.abs(lows), highs + FLOAT32_ROUNDING * np.abs(highs))
-
-    def holds(self, values: ndarray) -> ndarray:
-        return np.any((self.lows <= values[..., None]) & (values[..., None] <= self.highs), axis=-1)
-
-    def exits(self, space: Space) -> ndarray:
-        """Values outside it: every such level, or the nearest ones on each side of each interval."""
-        j = self.column
-        if j not in space.levels:
-            step = SAME_VALUE * space.width[j]
-            values = np.append(self.lows - step, self.highs + step)
-        elif space.categorical[j]:
-            values = space.levels[j]
-        else:
-            levels = space.levels[j]
-            places = np.append(np.searchsorted(levels, self.lows) - 1, np.searchsorted(levels, self.highs, "right"))
-            values = levels[places.clip(0, len(levels) - 1)]
-        return values[np.isfinite(values) & ~self.holds(values)]
 
 
 @dataclass(frozen=True)
@@ -74,7 +44,7 @@ def _leave(
     rule: tuple[Part, ...], X: ndarray, rows: ndarray, limits: MoveLimits, space: Space, rng: np.random.Generator
 ) -> None:
     """Move those rows of `X` out of the rule, and narrow their limits."""
-    exits = [part.exits(space) for part in rule]
+    exits = [_exits(part, space) for part in rule]
     values, columns = np.concatenate(exits), np.repeat([part.column for part in rule], list(map(len, exits)))
     if not len(values):
         return
@@ -90,3 +60,18 @@ def _leave(
     limits.lower[rows, j] = np.where(is_ordered & (value > X[rows, j]), value, limits.lower[rows, j])
     limits.upper[rows, j] = np.where(is_ordered & (value < X[rows, j]), value, limits.upper[rows, j])
     X[rows, j] = value
+
+
+def _exits(part: Part, space: Space) -> ndarray:
+    """Values outside it: every such level, or the nearest ones on each side of each interval."""
+    j = part.column
+    if j not in space.levels:
+        step = SAME_VALUE * space.width[j]
+        values = np.append(part.lows - step, part.highs + step)
+    elif space.categorical[j]:
+        values = space.levels[j]
+    else:
+        levels = space.levels[j]
+        places = np.append(np.searchsorted(levels, part.lows) - 1, np.searchsorted(levels, part.highs, "right"))
+        values = levels[places.clip(0, len(levels) - 1)]
+    return values[np.isfinite(values) & ~part.holds(values)]

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy import ndarray
 
-FLOAT32_ROUNDING = 2e-7
+from botorch_mmbo.space.conditions import Conditions
 
 
 @dataclass(frozen=True)
@@ -24,6 +24,7 @@ class Grid:
     levels: dict[int, ndarray]  # sorted legal values of each discrete input
     categorical: ndarray  # mask of the discrete inputs that have no order
     precision: type[np.floating]  # what the values are returned as
+    conditions: Conditions
 
     def mask(self, columns: Iterable[int]) -> ndarray:
         return np.isin(np.arange(len(self.lower)), list(columns))
@@ -51,7 +52,7 @@ class Grid:
 
     def distances(self, X: ndarray, point: ndarray) -> ndarray:
         """Euclidean, on the unit cube. Two different categories are 1 apart."""
-        gaps = (X - point) / self.width
+        gaps = (self.conditions.rested(X) - self.conditions.rested(point)) / self.width
         return np.linalg.norm(np.where(self.categorical, gaps != 0, gaps), axis=-1)
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy import ndarray
@@ -14,15 +15,20 @@ _STEPS = 12
 _DIFFERENCE, _MARGIN = 1e-4, 1e-6
 
 
+class Function(NamedTuple):
+    name: str
+    values: Callable[[ndarray], ndarray]  # from `n x d` points to n values, which must be at least 0
+    columns: ndarray  # a mask of the inputs that it depends on
+    slopes: Callable[[ndarray], ndarray] | None = None
+
+
 @dataclass(frozen=True)
 class Nonlinear(Constraint):
-    """Each function takes `n x d` points to n values, which must be at least 0."""
-
-    functions: tuple[Callable[[ndarray], ndarray], ...]
+    functions: tuple[Function, ...]
 
     def broken(self, X: ndarray) -> ndarray:
-        is_chosen, result = np.isfinite(X).all(axis=1), np.zeros((len(X), len(self.names)), dtype=bool)
-        result[is_chosen] = ~(self._values(X[is_chosen]) >= 0)
+        is_chosen, result = np.isfinite(X[:, self.columns]).all(axis=1), np.zeros((len(X), len(self.names)), dtype=bool)
+        result[is_chosen] = ~(self._values(np.nan_to_num(X[is_chosen])) >= 0)
         return result
 
     def mend(self, X: ndarray, limits: MoveLimits, earlier: Space) -> ndarray:
@@ -48,14 +54,19 @@ class Nonlinear(Constraint):
         return X
 
     def _values(self, X: ndarray) -> ndarray:
-        return np.column_stack([function(X) if len(X) else X[:, 0] for function in self.functions])
+        return np.column_stack([one.values(X) if len(X) else X[:, 0] for one in self.functions])
 
     def _slopes(self, X: ndarray, rule: ndarray, value: ndarray, limits: MoveLimits, space: Space) -> ndarray:
-        """Of each point's own rule, by finite differences towards the middle of the range."""
+        """Of each point's own rule. Failing its own, by finite differences towards the middle of the range."""
         slopes = np.zeros_like(X)
         steps = _DIFFERENCE * space.width * np.where(space.lower + space.upper < 2 * X, -1, 1)
-        for j in np.flatnonzero(self.columns & ~space.categorical & limits.give.any(axis=0)):
-            moved = X.copy()
-            moved[:, j] += steps[:, j]
-            slopes[:, j] = (self._values(moved)[np.arange(len(X)), rule] - value) / steps[:, j]
+        for number in np.unique(rule).tolist():
+            function, rows = self.functions[number], rule == number
+            if function.slopes is not None:
+                slopes[rows] = function.slopes(X[rows])
+                continue
+            for j in np.flatnonzero(function.columns & ~space.categorical & limits.give.any(axis=0)):
+                moved = X[rows]
+                moved[:, j] += steps[rows, j]
+                slopes[rows, j] = (function.values(moved) - value[rows]) / steps[rows, j]
         return np.nan_to_num(slopes, posinf=0, neginf=0)

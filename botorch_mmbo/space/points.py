@@ -8,7 +8,8 @@ from numpy import ndarray
 from numpy.random import Generator
 
 from botorch_mmbo.space.blocks import admitted
-from botorch_mmbo.space.exclusions import Exclusions, Part
+from botorch_mmbo.space.conditions import Part
+from botorch_mmbo.space.exclusions import Exclusions
 from botorch_mmbo.space.space import Space
 
 _LISTING_VALUES = 2_000_000
@@ -50,9 +51,12 @@ def list_all(space: Space, rng: Generator) -> tuple[ndarray, bool]:
         return space.choices, True
     limit = min(max(_LISTING_VALUES // len(space.lower), 4 * len(space.taken)), 50_000)
     X, unsettled, complete = space.lower[None], space.free.copy(), not space.continuous.any()
-    for column in np.flatnonzero(space.discrete & space.free).tolist():
+    needs = space.conditions.needs
+    for column in sorted(np.flatnonzero(space.discrete & space.free).tolist(), key=lambda j: len(needs.get(j, ()))):
         unsettled[column] = False
         start, stop = space.polytope.level_range(X, column, space.levels[column], unsettled, space.lower, space.upper)
+        if column in needs and not unsettled[[part.column for part in needs[column]]].any():
+            stop = np.where(space.conditions.active(X)[:, column], stop, start + 1)
         ends = np.cumsum((stop - start).clip(min=0))
         total = ends[-1] if len(ends) else 0
         complete &= total <= limit
@@ -77,7 +81,7 @@ def all_fresh(space: Space) -> tuple[ndarray | None, ndarray]:
     """Every fresh point, and how many share each one's setting. None if there are too many to list."""
     combinations = math.prod(len(levels) for j, levels in space.levels.items() if space.free[j])
     is_unconstrained = space.choices is None and not space.polytope.names and not space.constraints
-    is_vast = is_unconstrained and combinations > _PLENTY + len(space.taken)
+    is_vast = is_unconstrained and not space.conditions and combinations > _PLENTY + len(space.taken)
     if not is_vast and not space.continuous.any():
         X, complete = list_all(space, np.random.default_rng(0))
         if complete:
@@ -101,15 +105,16 @@ def beside(space: Space, batch: ndarray) -> Space | None:
     """The points that could join the batch, as a space with no blocks. None if its settings are full."""
     rest = replace(space.excluding(batch), blocks={})
     for j, blocks in space.blocks.items():
-        used, counts = np.unique(batch[:, j], return_counts=True)
+        used, counts = blocks.tally(batch, j)
         full = used[counts >= blocks.capacity]
-        if len(full) == blocks.settings:
+        if len(full) == blocks.settings and not blocks.needs:
             return None
-        if len(used) == blocks.settings:
+        if len(full) < len(used) == blocks.settings:
             rest = rest.at_settings({j: used[counts < blocks.capacity]})
         elif len(full):
-            name = blocks.describe(space.names[j])
-            rest = rest.constrained(Exclusions((name,), space.mask([j]), ((Part.of(j, full, full),),)))
+            rule = (*blocks.needs, Part.of(j, full, full)) if len(full) < blocks.settings else blocks.needs
+            columns = space.mask(part.column for part in rule)
+            rest = rest.constrained(Exclusions((blocks.describe(space.names[j]),), columns, (rule,)))
     return rest
 
 
@@ -131,6 +136,8 @@ def neighbours(space: Space, parents: ndarray, count: int, rng: Generator, one_o
     X = parents[np.arange(count) % len(parents)]
     changed = (rng.random(X.shape) < rng.random((count, 1)) ** 3) & (one_of is None)
     changed[np.arange(count), rng.choice(free, count)] = True
+    if space.conditions and one_of is None:  # a change to an inactive input alone would make no other recipe
+        changed[np.arange(count), (rng.random(X.shape) * space.free * space.conditions.active(X)).argmax(axis=1)] = True
     # From a nudge to a leap. Leaps often end on a bound, and so do optima.
     steps = rng.normal(size=X.shape) * 10 ** rng.uniform(-1.6, 0.1, (count, 1))
     moved = X + steps * space.width

@@ -35,8 +35,8 @@ class Polytope:
     names: tuple[str, ...]
 
     @classmethod
-    def of(cls, linear: Sequence[Linear], lower: ndarray, upper: ndarray, eps: float) -> Self:
-        """For points within these bounds, whose numbers have the precision `eps`."""
+    def over(cls, grid: Grid, linear: Sequence[Linear]) -> Self:
+        lower, upper, eps = grid.lower, grid.upper, float(np.finfo(grid.precision).eps)
         rows = [*linear, *(Linear(name, -a, -b, True) for name, a, b, is_equality in linear if is_equality)]
         A = np.array([row.weights for row in rows]).reshape(len(rows), len(lower))
         b = np.array([row.bound for row in rows])

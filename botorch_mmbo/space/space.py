@@ -63,8 +63,8 @@ class Space(Grid):
 
     @cached_property
     def shared(self) -> ndarray:
-        """A mask of the inputs that take one value in a batch."""
-        return self.mask(j for j, blocks in self.blocks.items() if blocks.settings == 1)
+        """A mask of the inputs that take one value in every run of a batch."""
+        return self.mask(j for j, blocks in self.blocks.items() if blocks.settings == 1 and not blocks.needs)
 
     @cached_property
     def in_blocks(self) -> ndarray:
@@ -74,8 +74,8 @@ class Space(Grid):
     @property
     def unconstrained(self) -> ndarray:
         """The continuous inputs that only their bounds hold back."""
-        involved = [constraint.columns for constraint in self._with_the_linear]
-        return self.continuous & ~np.any(involved, axis=0)
+        involved = np.any([constraint.columns for constraint in self._with_the_linear], axis=0)
+        return self.continuous & ~self.conditions.with_parents(involved)
 
     @property
     def _with_the_linear(self) -> list[Polytope | Constraint]:
@@ -110,7 +110,7 @@ class Space(Grid):
         for j in settings:
             lower[j], upper[j] = levels[j][[0, -1]]
             if choices is not None:
-                choices = choices[np.isin(choices[:, j], levels[j])]
+                choices = choices[np.isin(choices[:, j], levels[j]) | ~self.conditions.active(choices)[:, j]]
         categorical = self.categorical | self.mask(settings)
         return replace(self, levels=levels, lower=lower, upper=upper, categorical=categorical, choices=choices)
 
@@ -127,7 +127,7 @@ class Space(Grid):
         if self.choices is None or not len(self.choices) or not len(X):
             return X, np.zeros(len(X), dtype=bool)
         gaps, nearest = scipy.spatial.KDTree(self.choices / self.width, balanced_tree=False).query(
-            X / self.width, p=np.inf, distance_upper_bound=SAME_VALUE
+            self.conditions.rested(X) / self.width, p=np.inf, distance_upper_bound=SAME_VALUE
         )
         return np.where(np.isfinite(gaps)[:, None], self.choices[nearest % len(self.choices)], X), np.isfinite(gaps)
 
@@ -148,7 +148,8 @@ class Space(Grid):
 
     def legal(self, X: ndarray) -> ndarray:
         """For points whose discrete inputs are on their levels: which are in bounds and feasible."""
-        return np.all(np.hstack([self.lower <= X, self.upper >= X]), axis=1) & self.keeps_rules(X)
+        is_inside = np.hstack([self.lower <= (Z := self.conditions.filled(X, self.lower)), self.upper >= Z])
+        return np.all(is_inside, axis=1) & self.keeps_rules(X)
 
     def violations(self, X: ndarray) -> dict[str, ndarray]:
         """For each rule, by name, a mask of the points that break it."""
@@ -160,7 +161,7 @@ class Space(Grid):
 
     def holds(self, batch: ndarray) -> bool:
         """Whether the points keep to the blocks, together."""
-        return not any(blocks.broken(batch[:, j]).any() for j, blocks in self.blocks.items())
+        return not any(blocks.broken(batch, j).any() for j, blocks in self.blocks.items())
 
     def barred(self, X: ndarray) -> ndarray:
         """Which past runs break a rule that keeps them off the front."""
@@ -194,12 +195,14 @@ class Space(Grid):
             is_offered = np.isclose(X[:, self.costs.column, None], self.costs.offered).any(axis=1)
             faults["is at a fidelity that is not offered"] = ~is_offered
             X = self.costs.variants(X, np.array([self.costs.full]))[:, 0]
+        is_active = self.conditions.active(X)
         for j, name in enumerate(self.names):
-            faults[f"is out of bounds in {name}"] = ~((self.lower[j] <= X[:, j]) & (X[:, j] <= self.upper[j]))
+            is_inside = (self.lower[j] <= X[:, j]) & (X[:, j] <= self.upper[j])
+            faults[f"is out of bounds in {name}"] = is_active[:, j] & ~is_inside
         for j, levels in self.levels.items():
-            faults[f"is not on a level of {self.names[j]}"] = ~np.isin(X[:, j], levels)
+            faults[f"is not on a level of {self.names[j]}"] = is_active[:, j] & ~np.isin(X[:, j], levels)
         for j, blocks in self.blocks.items():
-            faults[f"does not keep to {blocks.describe(self.names[j])}"] = blocks.broken(whole[:, j])
+            faults[f"does not keep to {blocks.describe(self.names[j])}"] = blocks.broken(whole, j)
         faults |= {f"breaks {name}": broken for name, broken in self.violations(runs).items()}
         if self.choices is not None:
             faults["is not a candidate"] = np.array([not (self.choices == x).all(axis=1).any() for x in X])
@@ -211,6 +214,7 @@ class Space(Grid):
 
     def _keys(self, X: ndarray) -> ndarray:
         """Coordinates in which points within 1 of each other are the same."""
+        X = self.conditions.rested(X)
         keys = (X - self.lower) / (self.width * SAME_VALUE)
         for j, levels in self.levels.items():
             beyond = X[:, j] - X[:, j].clip(levels[0], levels[-1])

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy import ndarray
 
-from botorch_mmbo.space.grid import FLOAT32_ROUNDING, MoveLimits
+from botorch_mmbo.space.conditions import FLOAT32_ROUNDING, Conditions
+from botorch_mmbo.space.grid import MoveLimits
 from botorch_mmbo.space.space import Constraint, Space
 
 _SWAPS = 0.25  # the share of neighbours that exchange two ingredients
@@ -17,15 +18,24 @@ class Sparsity(Constraint):
 
     count: int
     least: float
+    conditions: Conditions  # an inactive input counts as zero
 
     bars_past_runs = True
 
     def broken(self, X: ndarray) -> ndarray:
-        sizes = np.abs(X[:, self.columns])
+        sizes = np.abs(self.conditions.filled(X, 0.0)[:, self.columns])
         is_too_little = (sizes > 0) & (sizes < self.least * (1 - FLOAT32_ROUNDING))
         return (((sizes > 0).sum(axis=1) > self.count) | is_too_little.any(axis=1))[:, None]
 
     def mend(self, X: ndarray, limits: MoveLimits, earlier: Space) -> ndarray:
+        if not self.conditions:
+            return self._mend(X, limits, earlier)
+        X = earlier.settle(X, limits)
+        is_off = self.columns & ~self.conditions.active(X)
+        at_zero = MoveLimits(np.where(is_off, 0.0, limits.lower), np.where(is_off, 0.0, limits.upper), limits.give)
+        return np.where(is_off, X, self._mend(X, at_zero, earlier))
+
+    def _mend(self, X: ndarray, limits: MoveLimits, earlier: Space) -> ndarray:
         """Keep the largest ingredients. Where the other constraints rule that out, try more or fewer of them."""
         X = np.where(self.columns, X.clip(limits.lower, limits.upper), X)
         ranks, fewest, most = self._ranked(X, limits, earlier)
@@ -54,8 +64,9 @@ class Sparsity(Constraint):
         """The order in which each point's ingredients are kept, and how few and how many it can have."""
         is_stuck = limits.give == 0
         lacks_zero = space.mask(j for j, levels in space.levels.items() if 0 not in levels)
-        is_needed = self.columns & ((limits.lower > 0) | (limits.upper < 0) | lacks_zero | is_stuck & (X != 0))
         reach = np.maximum(np.abs(limits.lower), np.abs(limits.upper))
+        is_needed = (limits.lower > 0) | (limits.upper < 0) | lacks_zero | is_stuck & (X != 0)
+        is_needed &= self.columns & (reach > 0)
         is_possible = is_needed | self.columns & ~is_stuck & (reach > 0) & (reach >= self.least)
         # Among unused ingredients, those with the most room go first.
         priority = np.where(is_needed, np.inf, np.where(is_possible, np.abs(X) / space.width + 1e-9 * reach, -1))

@@ -92,13 +92,14 @@ def _read_recipes(study: Study, options: Arguments, table: Source) -> tuple[pd.D
 
 def with_room(study: Study, notices: Notices) -> Study:
     """When a grid that we only assumed has been run in full, its numbers may fall between their levels."""
-    tied = {*study.roles.leaders.values(), *(name for rule in study.form.rules["constraints"] for name in rule.sum)}
+    sums = [one for rule in study.form.rules["constraints"] for one in rule.sums()]
+    tied = {*study.roles.leaders.values(), *(name for one in sums for name in one.sum)}
     tied |= {one.name for one in study.columns if one.section.home is not None}
     numeric = [one for one in study.columns if not one.has_labels and one.name not in tied]
     assumed = [one for one in numeric if one.section.levels and not study.roles.inputs[one.name].levels]
     if not assumed or study.candidates is not None or study.results.running.any():
         return study
-    space = read_problem(replace(study.form, outcomes={}, limits=[]), study.inputs).space
+    space = read_problem(replace(study.form, outcomes={}, objectives=[], limits=[]), study.inputs).space
     left, _ = all_fresh(space.excluding(study.history.taken(study.form.search.allow_repeats)))
     if left is None or len(left):
         return study

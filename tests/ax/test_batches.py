@@ -13,7 +13,7 @@ from ax.api.protocols.metric import IMetric
 from ax.api.protocols.runner import IRunner
 from ax.core.data import Data
 from ax.core.trial_status import TrialStatus
-from ax.exceptions.core import UnsupportedError, UserInputError
+from ax.exceptions.core import UserInputError
 from ax.generation_strategy.generation_node import GenerationNode
 from ax.generation_strategy.generation_strategy import GenerationStrategy
 from ax.generation_strategy.generator_spec import GeneratorSpec
@@ -231,14 +231,6 @@ def test_qehir_in_the_modular_generator(limits, tmp_path):
     assert isinstance(client._generation_strategy.adapter.generator._acquisition.acqf, qEHIR)
     client.save_to_json_file(tmp_path / "client.json")
     assert client.load_from_json_file(tmp_path / "client.json").get_next_trials(1)
-
-
-def test_a_sum_of_metrics_is_refused_before_any_trial():
-    client = make_client(objective="gain - 2 * cost")
-    for count in (1, 4):
-        with pytest.raises(UnsupportedError, match="adds some up"):
-            client.get_next_trials(count)
-    assert not client._experiment.trials
 
 
 @pytest.mark.parametrize(

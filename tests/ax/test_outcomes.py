@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import torch
 from ax.api.configs import RangeParameterConfig
-from ax.exceptions.core import DataRequiredError, UnsupportedError
+from ax.exceptions.core import DataRequiredError
 from ax.generators.torch.botorch_modular.kernels import ScaleMaternKernel
 from ax.generators.torch.botorch_modular.surrogate import SurrogateSpec
 from ax.generators.torch.botorch_modular.utils import ModelConfig
@@ -241,11 +241,6 @@ def test_the_users_own_model_without_paths_gets_a_warning_and_a_batch(solves):
         trials = make_client(2, 12, batch_size=2, surrogate_spec=spec).get_next_trials(2)
     assert off_the_front(trials) < 0.1
     assert not isinstance(solves[0].acqf.sampler, RFFSampler)
-
-
-def test_a_sum_among_several_objectives_is_refused():
-    with pytest.raises(UnsupportedError, match="adds some up"):
-        make_client(objective="gain + load, -cost").get_next_trials(1)
 
 
 def test_predictions_scale_with_the_units():

@@ -209,15 +209,9 @@ def test_case_l_one_temperature_for_each_batch(oven):
     assert smallest_gap(X[:, 1:]) > 1e-6
 
 
-@pytest.mark.parametrize(
-    ("parameter", "kind"),
-    [
-        (ChoiceParameter("odd", INT, [0, 1], is_ordered=True, is_task=True, target_value=1), "task"),
-        (ChoiceParameter("odd", INT, [0, 1], is_ordered=True, dependents={1: ["x0"]}), "hierarchical"),
-    ],
-)
-def test_unsupported_parameters_are_named(parameter, kind):
-    with pytest.raises(UnsupportedError, match=f"`odd` is .*{kind}"):
+def test_a_task_parameter_is_refused_by_name():
+    parameter = ChoiceParameter("odd", INT, [0, 1], is_ordered=True, is_task=True, target_value=1)
+    with pytest.raises(UnsupportedError, match=r"`odd` is .*task"):
         client_for([parameter, RangeParameter("x0", FLOAT, 0, 1)]).get_next_trials(1)
 
 

@@ -1,5 +1,5 @@
 from botorch_mmbo.problem.form import read_form
-from botorch_mmbo.problem.inputs import Inputs
+from botorch_mmbo.problem.input_set import Inputs
 from botorch_mmbo.problem.reading import read_problem
 
 

@@ -71,6 +71,7 @@ class Checkpoint:
             entry.tell(client)
         if entries:
             checkpoint.save(client)
+            journal.restart()
         return checkpoint
 
     def save(self, client: Client) -> None:
@@ -78,7 +79,6 @@ class Checkpoint:
         values = [[*key, *pair] for key, pair in _values(experiment_of(client)).items()]
         ours = {"format_version": FORMAT_VERSION, "first_batch": self.first_batch, "values": values}
         write_atomically(self.path, json.dumps(to_snapshot(client) | {METADATA_KEY: ours}).encode())
-        self.journal.restart()
 
 
 class _OurEntry(BaseModel):

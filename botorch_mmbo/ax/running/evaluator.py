@@ -3,7 +3,8 @@
 from collections.abc import Callable, Sequence
 from concurrent.futures import BrokenExecutor, Executor, ThreadPoolExecutor
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 
 from ax.core.base_trial import BaseTrial
 from botorch.exceptions import OptimizationWarning
@@ -11,17 +12,17 @@ from botorch.exceptions import OptimizationWarning
 from botorch_mmbo._attempt import Attempt, Evaluation
 from botorch_mmbo._notices import count, listing, rows_named, warn
 from botorch_mmbo.ax.internals import experiment_of
+from botorch_mmbo.ax.running.batches import running
 from botorch_mmbo.ax.running.entries import Entry, Tries
-from botorch_mmbo.ax.running.jobs import Jobs
+from botorch_mmbo.ax.running.jobs import Calls, Jobs
 from botorch_mmbo.ax.running.ledger import Ledger
+from botorch_mmbo.ax.running.watcher import Watcher
 
 # Without `max_tries` no trial is given up, and a run stops after this many rounds that lose jobs.
 _ROUNDS = 3
 _WAY_ON = "If a trial itself is the cause, `max_tries` abandons it."
-
-
-def running(trials: Sequence[BaseTrial]) -> list[BaseTrial]:
-    return [trial for trial in trials if trial.status.is_running]
+# From the number of trials that are under way, to new ones.
+Refill = Callable[[int], list[BaseTrial]]
 
 
 @dataclass
@@ -30,16 +31,24 @@ class Evaluator:
     executor: Executor | None
     max_tries: int | None
     ledger: Ledger
+    watcher: Watcher | None
     on_end: Callable[[BaseTrial], object]  # told of each trial that ends
     first_error: BaseException | None = None  # from `evaluate`, in the latest call of `finish`
 
-    def finish(self, trials: Sequence[BaseTrial]) -> list[BaseTrial]:
-        """Complete, fail or abandon each running trial and return them all, or raise and leave the rest running."""
-        self.first_error = None
+    def finish(self, given: Sequence[BaseTrial], refill: Refill | None = None) -> list[BaseTrial]:
+        """Bring each running trial to an end and return them all, or raise and leave the rest running.
+
+        `refill` adds trials as others end. Those that are lost wait until the rest have ended.
+        """
+        trials, self.first_error = list(given), None
         self._review_earlier_runs(running(self._current(trials)))
         rounds = 0
         while waiting := running(self._current(trials)):
-            losses = [loss for group in self._groups(waiting) for loss in self._try(group)]
+            losses = []
+            for group in self._groups(waiting):
+                size = len(group)
+                losses += self._try(group, None if rounds or self._has_its_last_try(group[0]) else refill)
+                trials += group[size:]
             rounds += 1
             if losses and self.max_tries is None and rounds == _ROUNDS:
                 raise RuntimeError(
@@ -70,20 +79,21 @@ class Evaluator:
         """A trial has its last try alone, so that none is abandoned for what another did."""
         if self.executor is None:
             return [[trial] for trial in trials]
-        if self.max_tries is None or not self._shares_workers:
-            return [trials]
-        last_try = max(1, self.max_tries - 1)
-        together = [trial for trial in trials if Tries.of(trial).lost < last_try]
-        alone = [[trial] for trial in trials if Tries.of(trial).lost >= last_try]
+        together = [trial for trial in trials if not self._has_its_last_try(trial)]
+        alone = [[trial] for trial in trials if self._has_its_last_try(trial)]
         return [together, *alone] if together else alone
 
-    def _try(self, group: list[BaseTrial]) -> list[BaseException]:
-        """Try each trial once, and return the errors of the tries that were lost."""
-        alone = len(group) == 1 or not self._shares_workers
-        if self.executor is None or isinstance(self.executor, ThreadPoolExecutor):
-            for trial in group:  # it may take this process down with it
-                self.ledger.keep_if_killed(_lost(trial, alone))
-        losses = self._run_here(group[0]) if self.executor is None else self._run_on(self.executor, group)
+    def _has_its_last_try(self, trial: BaseTrial) -> bool:
+        """Where that must be alone."""
+        if self.max_tries is None or not self._shares_workers:
+            return False
+        return Tries.of(trial).lost >= max(1, self.max_tries - 1)
+
+    def _try(self, group: list[BaseTrial], refill: Refill | None) -> list[BaseException]:
+        """Try each trial once, and return the errors of the tries that were lost. New trials join the group."""
+        alone = (len(group) == 1 and refill is None) or not self._shares_workers
+        self._expect_a_kill(group, alone)
+        losses = self._run_here(group[0]) if self.executor is None else self._run_on(self.executor, group, refill)
         if not losses:
             return []
         errors = list(losses.values())
@@ -101,9 +111,15 @@ class Evaluator:
             raise fatal
         return errors
 
+    def _expect_a_kill(self, trials: list[BaseTrial], alone: bool) -> None:
+        if self.executor is None or isinstance(self.executor, ThreadPoolExecutor):
+            for trial in trials:  # it may take this process down with it
+                self.ledger.keep_if_killed(_lost(trial, alone))
+
     def _run_here(self, trial: BaseTrial) -> dict[int, BaseException]:
+        attempt = replace(self.attempt, should_stop=partial(self.watcher.hear, trial.index) if self.watcher else None)
         try:
-            evaluation = self.attempt(dict(trial.arms[0].parameters))
+            evaluation = attempt(dict(trial.arms[0].parameters))
         except (Exception, SystemExit) as error:
             return {trial.index: error}
         self.ledger.keep(_ended(trial, evaluation))
@@ -111,14 +127,37 @@ class Evaluator:
         self._announce(trial, evaluation)
         return {}
 
-    def _run_on(self, executor: Executor, group: list[BaseTrial]) -> dict[int, BaseException]:
-        trials = {trial.index: trial for trial in group}
-        points = {trial.index: dict(trial.arms[0].parameters) for trial in group}
-        jobs = Jobs(executor, self.attempt, lambda index, result: self.ledger.keep(_ended(trials[index], result)))
-        losses = {}
-        with closing(jobs.run(points)) as endings:
+    def _run_on(self, executor: Executor, group: list[BaseTrial], refill: Refill | None) -> dict[int, BaseException]:
+        trials, out, losses = dict[int, BaseTrial](), set[int](), dict[int, BaseException]()
+        width, has_room = len(group), False
+
+        def calls(new: list[BaseTrial]) -> Calls:
+            trials.update({trial.index: trial for trial in new})
+            out.update(trial.index for trial in new)
+            return {trial.index: (self._attempt_of(trial), dict(trial.arms[0].parameters)) for trial in new}
+
+        def more() -> Calls:
+            nonlocal has_room
+            if self.watcher:
+                self.watcher.look()
+            # So many losses may be the executor's fault, and new trials would only be lost too.
+            is_sound = len(losses) < width and not any(isinstance(loss, BrokenExecutor) for loss in losses.values())
+            if refill is None or not has_room or not is_sound:
+                return {}
+            self.ledger.report()
+            has_room, new = False, refill(len(out))
+            group.extend(new)
+            self._expect_a_kill(new, alone=False)
+            return calls(new)
+
+        jobs = Jobs(executor, lambda index, result: self.ledger.keep(_ended(trials[index], result)))
+        with closing(jobs.run(calls(group), more)) as endings:
             try:
                 for index, ending in endings:
+                    out.remove(index)
+                    has_room = True
+                    if self.watcher:
+                        self.watcher.forget(index)
                     if isinstance(ending, Evaluation):
                         self.ledger.secure()
                         self._announce(trials[index], ending)
@@ -132,6 +171,10 @@ class Evaluator:
                     raise
         self.ledger.report()
         return losses
+
+    def _attempt_of(self, trial: BaseTrial) -> Attempt:
+        """Each has a token of its own."""
+        return replace(self.attempt, should_stop=self.watcher.mailbox(trial.index) if self.watcher else None)
 
     def _announce(self, trial: BaseTrial, evaluation: Evaluation) -> None:
         self.first_error = self.first_error or evaluation.error
@@ -147,7 +190,7 @@ class Evaluator:
         """Raise if a job that evaluates nothing is lost too, because then no trial is to blame."""
         if self.executor is None:
             return
-        ((_, ending),) = Jobs(self.executor, self.attempt, lambda *_: None).run({0: None})
+        ((_, ending),) = Jobs(self.executor, lambda *_: None).run({0: (replace(self.attempt), None)})
         if isinstance(ending, BaseException):
             ending.add_note(
                 "`executor` could not bring `evaluate` to a worker. That fails no trial. Workers must be able to "
@@ -168,7 +211,8 @@ class Evaluator:
 
 def _ended(trial: BaseTrial, evaluation: Evaluation) -> Entry:
     if evaluation.failure is None:
-        return Entry.about(trial, event="completed", metrics=evaluation.metrics)
+        event = "stopped" if evaluation.is_stopped else "completed"
+        return Entry.about(trial, event=event, metrics=evaluation.metrics, readings=evaluation.readings)
     # A file name in an error can hold characters that UTF-8 cannot.
     return Entry.about(trial, event="failed", reason=evaluation.failure.encode(errors="backslashreplace").decode())
 

@@ -5,15 +5,17 @@ Each version of the format has a sample in tests/ax/stored.
 
 import json
 import os
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 from ax.exceptions.core import UserInputError
 
+from botorch_mmbo._files import write_atomically
 from botorch_mmbo.ax.running.entries import Entry
 
-JOURNAL_VERSION = 1
+JOURNAL_VERSION = 2  # only a line with readings needs it, so the others are of version 1
 
 
 @dataclass(frozen=True)
@@ -22,19 +24,17 @@ class Journal:
 
     def append(self, entry: Entry) -> None:
         """Once this returns, the entry survives a kill. To survive a power cut it needs `sync`."""
-        line = json.dumps({"version": JOURNAL_VERSION} | entry.model_dump(exclude_defaults=True))
         with self.path.open("ab") as file:
-            file.write(line.encode() + b"\n")
+            file.write(_line(entry))
 
     def sync(self) -> None:
         with self.path.open("ab") as file:
             os.fsync(file.fileno())
 
-    def restart(self) -> None:
-        """Empty the journal, once the checkpoint holds all of it."""
+    def restart(self, entries: Sequence[Entry] = ()) -> None:
+        """With only these, once the checkpoint holds all others."""
         _sync_folder(self.path.parent)  # the new checkpoint must reach the disk first
-        self.remove()
-        self.path.touch()
+        write_atomically(self.path, b"".join(map(_line, entries)))
         _sync_folder(self.path.parent)
 
     def remove(self) -> None:
@@ -58,12 +58,17 @@ class Journal:
     def _parse(self, line: bytes) -> Entry:
         fields = json.loads(line)
         version = fields.pop("version")
-        if version != JOURNAL_VERSION:
+        if version not in range(1, JOURNAL_VERSION + 1):
             raise UserInputError(
-                f"{self.path} is a journal of format {version}, and this release reads format {JOURNAL_VERSION}. "
+                f"{self.path} is a journal of format {version}, and this release reads up to {JOURNAL_VERSION}. "
                 "Upgrade botorch_mmbo."
             )
         return Entry.model_validate(fields)
+
+
+def _line(entry: Entry) -> bytes:
+    version = JOURNAL_VERSION if entry.readings else 1
+    return json.dumps({"version": version} | entry.model_dump(exclude_defaults=True)).encode() + b"\n"
 
 
 def _sync_folder(folder: Path) -> None:

@@ -16,6 +16,7 @@ class Ledger:
         self.client = client
         self._checkpoint = checkpoint
         self._untold: deque[Entry] = deque()
+        self._if_killed: dict[int, Entry] = {}  # by the trials that are out
         self._mutex = threading.Lock()
         self._is_open = True
         self._is_saved = False
@@ -26,13 +27,14 @@ class Ledger:
                 return
             self._is_saved = False
             self._untold.append(entry)
+            self._if_killed.pop(entry.trial, None)
             if self._checkpoint:
                 self._checkpoint.journal.append(entry)
 
     def keep_if_killed(self, entry: Entry) -> None:
-        """Only the next run reads this entry, and only if this one dies before its next save."""
+        """Only the next run reads this entry, and only if this one dies before the trial ends."""
         with self._mutex:
-            self._is_saved = False
+            self._is_saved, self._if_killed[entry.trial] = False, entry
             if self._checkpoint:
                 self._checkpoint.journal.append(entry)
 
@@ -53,17 +55,22 @@ class Ledger:
         self._tell()
 
     def save(self) -> None:
-        """Only while no job is out, because it empties the journal."""
+        """Jobs may end meanwhile. Their entries stay in the journal."""
         self._is_saved = False
         self._tell()
         if self._checkpoint:
             self._checkpoint.save(self.client)
-        self._is_saved = True
+        with self._mutex:
+            waiting = [*self._if_killed.values(), *self._untold]
+            if self._checkpoint:
+                self._checkpoint.journal.restart(waiting)
+            self._is_saved = not waiting
 
     def close(self) -> None:
         """However the run ends, the client and the checkpoint are left with everything."""
         with self._mutex:
             self._is_open = False
+            self._if_killed.clear()
         if not self._is_saved:
             self.save()
         if self._checkpoint:

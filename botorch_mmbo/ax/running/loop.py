@@ -1,38 +1,37 @@
 """`run_batches`, the paper's Algorithm 1."""
 
 import os
-from collections import defaultdict
 from concurrent.futures import Executor
 from contextlib import ExitStack, closing
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from numbers import Real
 
 import numpy as np
 from ax.api.client import Client
 from ax.core.base_trial import BaseTrial
-from ax.core.trial import Trial
-from ax.exceptions.core import OptimizationComplete
+from ax.exceptions.core import DataRequiredError, OptimizationComplete
+from ax.exceptions.generation_strategy import MaxParallelismReachedException
 from botorch.exceptions import OptimizationWarning
 from tqdm.auto import tqdm
 
 from botorch_mmbo._attempt import Attempt, Evaluate
-from botorch_mmbo._checks import check_count
+from botorch_mmbo._checks import check_count, check_size
 from botorch_mmbo._notices import listing, warn
 from botorch_mmbo.ax.base import BatchNode, node_of
 from botorch_mmbo.ax.goals import Goals
-from botorch_mmbo.ax.internals import experiment_of, runs_of, save_trials, strategy_of
+from botorch_mmbo.ax.internals import experiment_of
 from botorch_mmbo.ax.running.baseline import baseline_to_evaluate, missing_from_baseline
+from botorch_mmbo.ax.running.batches import batches_of, in_batch, is_fruitless, next_to_finish, running, start_trials
 from botorch_mmbo.ax.running.checkpoint import Checkpoint, check_path
-from botorch_mmbo.ax.running.entries import Tries
-from botorch_mmbo.ax.running.evaluator import Evaluator, running
+from botorch_mmbo.ax.running.evaluator import Evaluator, Refill
 from botorch_mmbo.ax.running.ledger import Ledger
 from botorch_mmbo.ax.running.lock import sole_writer
+from botorch_mmbo.ax.running.watcher import watching
 from botorch_mmbo.ax.snapshot import Snapshot
 from botorch_mmbo.hypervolume.fronts import hypervolumes
 from botorch_mmbo.problem.front import MeasuredFront
 
-# In a trial's run metadata: the number of the batch that it belongs to.
-_BATCH_KEY = "mmbo_batch"
+_OF_WHOLE_BATCHES = ("shared_parameters", "budget", "controls", "replicates")
 
 
 def run_batches(
@@ -45,6 +44,7 @@ def run_batches(
     progress: bool = True,
     max_tries: int | None = None,
     trial_timeout_sec: float | None = None,
+    parallelism: int | None = None,
 ) -> list[float]:
     """Ask for a batch, evaluate it, report the results, and repeat.
 
@@ -55,7 +55,8 @@ def run_batches(
 
     Args:
         client: A client whose strategy has one of our nodes. That node sets the batch size.
-        evaluate: Maps a trial's parameters to `{metric: mean}` or `{metric: (mean, sem)}`.
+        evaluate: Maps a trial's parameters to `{metric: mean}` or `{metric: (mean, sem)}`. Or it yields
+            `(step, metrics)` as it goes, and the client's early-stopping strategy, if it has one, may stop it.
         num_batches: How many to run, the space-filling ones included. Batches that `checkpoint`
             already holds count, so that running a script again completes it.
         executor: Where to evaluate. By default here, one trial after another.
@@ -65,6 +66,8 @@ def run_batches(
         max_tries: A trial is abandoned once its job or its process has been lost this often, in this
             run or earlier ones. By default none is, and the third loss in one run raises.
         trial_timeout_sec: A trial fails if `evaluate` takes longer. Time in a queue does not count.
+        parallelism: Keep this many trials under way on `executor`, and ask for the next as soon as one ends. The
+            total is still `num_batches` times the batch size. By default a batch waits for the one before.
 
     Returns:
         The hypervolume after each of those batches, against one reference point: the thresholds,
@@ -73,44 +76,58 @@ def run_batches(
     check_count("num_batches", num_batches, minimum=0)
     _check_evaluation(evaluate, executor)
     _check_limits(max_tries, trial_timeout_sec)
+    if parallelism is not None:
+        _check_parallelism(parallelism, executor)
     path = None if checkpoint is None else check_path(checkpoint)
     goals = Goals.of(experiment_of(client))
 
     with ExitStack() as stack:
-        file, first = None, _next_to_finish(client)
+        file, first = None, next_to_finish(client)
         if path is not None:
             stack.enter_context(sole_writer(path))
             file = Checkpoint.open(path, client, first)
             first = file.first_batch
         node = node_of(client, BatchNode)
+        if parallelism and (whole := [name for name in _OF_WHOLE_BATCHES if node.options[name]]):
+            raise ValueError(f"`{whole[0]}` is for whole batches, so it cannot go with `parallelism`.")
         size, required = node.batch_size, frozenset([*goals.config.metric_names, *(node.options["pass_fail"] or ())])
         attempt = Attempt(evaluate, required, None if trial_timeout_sec is None else float(trial_timeout_sec))
         ledger = stack.enter_context(closing(Ledger(client, file)))
         bar = stack.enter_context(tqdm(total=num_batches * size, unit="trial", disable=not progress))
-        evaluator = Evaluator(attempt, executor, max_tries, ledger, lambda trial: bar.update(_in_batch(trial)))
-        return _Loop(client, evaluator, bar, first, size).run(num_batches)
+        watcher, ended = stack.enter_context(watching(client, path)), list[int]()
+
+        def on_end(trial: BaseTrial) -> None:
+            ended.append(trial.index)
+            bar.update(in_batch(trial))
+
+        evaluator = Evaluator(attempt, executor, max_tries, ledger, watcher, on_end)
+        return _Loop(client, evaluator, bar, first, size, num_batches, parallelism, ended).run()
 
 
-@dataclass(frozen=True)
+@dataclass
 class _Loop:
     client: Client
     evaluator: Evaluator
     bar: tqdm
     first_batch: int  # the number of the first batch that counts
     batch_size: int
+    num_batches: int
+    parallelism: int | None
+    ended: list[int]  # the trials of this run, in that order
+    _is_over: bool = field(default=False, init=False)  # whether the strategy has no more
 
-    def run(self, num_batches: int) -> list[float]:
+    def run(self) -> list[float]:
         self._show_progress()
-        if num_batches:
+        if self.num_batches:
             self._measure_baseline()
-        while batch := self._next_batch(num_batches):
-            batch = self._finish(batch)
+        while trials := self._next_trials():
+            trials = self._finish(trials, self._refill if self.parallelism else None)
             self._show_progress()
-            if _is_fruitless(batch):
-                how = "failed" if all(trial.status.is_failed for trial in batch) else "failed or were abandoned"
-                raise RuntimeError(
-                    f"All {len(batch)} trials of the batch {how}. The first: {batch[0].status_reason}"
-                ) from self.evaluator.first_error
+            if is_fruitless(last := self._latest() if self.parallelism else trials) and last:
+                how = "failed" if all(trial.status.is_failed for trial in last) else "failed or were abandoned"
+                which = f"The last {len(last)} trials" if self.parallelism else f"All {len(last)} trials of the batch"
+                cause = self.evaluator.first_error
+                raise RuntimeError(f"{which} {how}. The first: {last[0].status_reason}") from cause
         return _hypervolumes(self.client, self._counted())
 
     def _measure_baseline(self) -> None:
@@ -124,21 +141,61 @@ class _Loop:
                 f"The baseline, trial {trial.index}, has no {listing(missing)}, which a relative bound needs. {reason}"
             ) from self.evaluator.first_error
 
-    def _next_batch(self, num_batches: int) -> list[BaseTrial]:
-        for trials in _batches(self.client).values():
-            if running(trials):
-                return trials
-        return _start_batch(self.client, self.batch_size) if len(self._counted()) < num_batches else []
+    def _next_trials(self) -> list[BaseTrial]:
+        batches = batches_of(self.client)
+        unfinished = [trials for trials in batches.values() if running(trials)]
+        if self.parallelism:
+            under_way = [trial for trials in unfinished for trial in running(trials)]
+            return under_way + self._start(self._places(self.parallelism - len(under_way)), bool(under_way))
+        if unfinished:
+            return unfinished[0]
+        is_wanted = len(self._counted()) < self.num_batches
+        return self._start([max(batches, default=-1) + 1] * self.batch_size * is_wanted, can_wait=False)
 
-    def _finish(self, trials: list[BaseTrial]) -> list[BaseTrial]:
+    def _refill(self, under_way: int) -> list[BaseTrial]:
+        assert self.parallelism is not None
+        if (last := self._latest()) and is_fruitless(last):
+            return []
+        trials = self._start(self._places(self.parallelism - under_way), bool(under_way))
+        if trials:
+            self.evaluator.ledger.save()
+        return trials
+
+    def _places(self, count: int) -> list[int]:
+        """The batch of each of up to so many new trials. They first fill up the latest one."""
+        batches, wanted = batches_of(self.client), self.num_batches - len(self._counted())
+        latest, places = max(batches, default=-1), []
+        if latest >= self.first_batch and (room := self.batch_size - len(batches[latest])) > 0:
+            wanted -= is_fruitless(batches[latest])
+            places = [latest] * room * (wanted >= 0)
+        places += [latest + 1 + i // self.batch_size for i in range(min(count, wanted * self.batch_size))]
+        return places[: max(count, 0)]
+
+    def _start(self, places: list[int], can_wait: bool) -> list[BaseTrial]:
+        try:
+            return start_trials(self.client, places) if places and not self._is_over else []
+        except OptimizationComplete as reason:
+            self._is_over = True
+            warn(f"Stopping early: {reason}", OptimizationWarning)
+        except (DataRequiredError, MaxParallelismReachedException):
+            if not can_wait:
+                raise
+        return []
+
+    def _latest(self) -> list[BaseTrial]:
+        """The last trials to end, if there are as many as a batch or as run at once."""
+        count, trials = max(self.batch_size, self.parallelism or 0), experiment_of(self.client).trials
+        return [trials[index] for index in self.ended[-count:]] if len(self.ended) >= count else []
+
+    def _finish(self, trials: list[BaseTrial], refill: Refill | None = None) -> list[BaseTrial]:
         self.evaluator.ledger.save()  # the journal may speak only of trials that the checkpoint has
-        finished = self.evaluator.finish(trials)
+        finished = self.evaluator.finish(trials, refill)
         self.evaluator.ledger.save()
         return finished
 
     def _counted(self) -> list[list[BaseTrial]]:
-        batches = _batches(self.client).items()
-        return [trials for number, trials in batches if number >= self.first_batch and not _is_fruitless(trials)]
+        batches = batches_of(self.client).items()
+        return [trials for number, trials in batches if number >= self.first_batch and not is_fruitless(trials)]
 
     def _show_progress(self) -> None:
         if self.bar.disable:
@@ -159,55 +216,17 @@ def _check_evaluation(evaluate: object, executor: object) -> None:
         raise TypeError(f"`executor` must be an object with a `submit` method, not {executor!r}.")
 
 
+def _check_parallelism(parallelism: object, executor: object) -> None:
+    check_size("parallelism", check_count("parallelism", parallelism), "points in a batch")
+    if executor is None:
+        raise ValueError("`parallelism` needs an `executor`, as in ProcessPoolExecutor(8).")
+
+
 def _check_limits(max_tries: object, seconds: object) -> None:
     if max_tries is not None:
         check_count("max_tries", max_tries)
     if seconds is not None and (isinstance(seconds, bool) or not isinstance(seconds, Real) or not float(seconds) > 0):
         raise ValueError(f"`trial_timeout_sec` must be a positive number, not {seconds!r}.")
-
-
-def _batches(client: Client) -> dict[int, list[BaseTrial]]:
-    batches: dict[int, list[BaseTrial]] = defaultdict(list)
-    for _, trial in sorted(experiment_of(client).trials.items()):
-        if isinstance(trial, Trial) and _in_batch(trial):
-            batches[trial.run_metadata[_BATCH_KEY]].append(trial)
-    return batches
-
-
-def _in_batch(trial: BaseTrial) -> bool:
-    return _BATCH_KEY in trial.run_metadata
-
-
-def _next_to_finish(client: Client) -> int:
-    """The number of the first unfinished batch, or else of a new one."""
-    batches = _batches(client)
-    unfinished = [number for number, trials in batches.items() if running(trials)]
-    return min(unfinished, default=max(batches, default=-1) + 1)
-
-
-def _is_fruitless(trials: list[BaseTrial]) -> bool:
-    """Whether each trial has failed, or has been abandoned after losing its tries."""
-    return all(trial.status.is_failed or (trial.status.is_abandoned and Tries.of(trial).lost) for trial in trials)
-
-
-def _start_batch(client: Client, size: int) -> list[BaseTrial]:
-    number = max(_batches(client), default=-1) + 1
-    experiment, runs = experiment_of(client), runs_of(strategy_of(client))
-    earlier_trials, earlier_runs = set(experiment.trials), len(runs)
-    try:
-        client.get_next_trials(max_trials=size)
-    except OptimizationComplete as reason:
-        warn(f"Stopping early: {reason}", OptimizationWarning)
-    finally:
-        # After Ctrl-C too, or the checkpoint would keep points that no run ever evaluates.
-        trials = [trial for index, trial in experiment.trials.items() if index not in earlier_trials and trial.arms]
-        del runs[earlier_runs + len(trials) :]
-        for trial in trials:
-            trial.update_run_metadata({_BATCH_KEY: number})
-            if trial.status.is_candidate:
-                trial.mark_running(no_runner_required=True)
-    save_trials(client, trials)
-    return trials
 
 
 def _hypervolumes(client: Client, batches: list[list[BaseTrial]]) -> list[float]:

@@ -82,7 +82,7 @@ class Statement(Form):
 
     @property
     def sums(self) -> list[BoundedSum]:
-        return self.rules["constraints"]
+        return [one for rule in self.rules["constraints"] for one in rule.sums()]
 
 
 def gather_statement(options: Arguments) -> Statement:
@@ -106,6 +106,7 @@ def gather_statement(options: Arguments) -> Statement:
         inputs=inputs,
         circumstances=circumstances,
         outcomes=_outcomes(options, file),
+        objectives=file.objectives,
         limits=file.limits,
         rules=file.rules,
         search=_search(options, file),
@@ -166,7 +167,7 @@ def _outcomes(options: Arguments, file: Form) -> dict[str, OutcomeSection]:
 
 
 def check_objectives(statement: Statement) -> None:
-    if not [goal for name, outcome in statement.outcomes.items() for goal in outcome.goals(name)]:
+    if not statement.goals:
         raise ValueError("Name an objective, with --maximize, --minimize or --target, or by `goal` in a space file.")
 
 

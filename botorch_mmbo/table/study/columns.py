@@ -181,7 +181,8 @@ class _Choice:
     def announce(self, leaders: dict[str, str], totals: dict[str, ColumnSum], notices: Notices) -> None:
         causes = {name: f"`{leader}`" for name, leader in leaders.items()}
         causes |= {name: str(one) for name, one in totals.items() if not self.statement.sums}
-        for name in (name for name in causes if name in self.stated and self.candidates is None):
+        plain = [name for name, section in self.stated.items() if not section.when and self.candidates is None]
+        for name in (name for name in causes if name in plain):
             notices.doubt(f"`{name}` has always followed from {causes[name]}, but as an input it is varied on its own.")
         groups = defaultdict(list)
         for name, role in self.roles.items():

@@ -22,7 +22,10 @@ from botorch_mmbo.table.study.relations import last_digit
 
 MAX_LABELS = 1000
 _MOST_INFERRED_LEVELS = 8
-_NO_VALUE = "Fill it in, also where cells are merged, or leave the column out with --ignore."
+_NO_VALUE = (
+    "Fill it in, also where cells are merged, or leave the column out with --ignore. "
+    "If it applies to some recipes only, give it a `when` in a space file."
+)
 
 
 @dataclass(frozen=True)
@@ -58,6 +61,9 @@ class InputColumn:
         """As the table would have them."""
         if self.has_labels:
             return values
+        if None in values:
+            written = iter(self.write([value for value in values if value is not None], decimal))
+            return [None if value is None else next(written) for value in values]
         if any(self.unit):
             return [self.unit[0] + text_of(value).replace(".", decimal) + self.unit[1] for value in values]
         return [x if isinstance(x, int) else float(text_of(x)) for x in whole_if_possible(np.array(values)).tolist()]

@@ -12,7 +12,7 @@ from botorch_mmbo._checks import LIMITS, check_size
 from botorch_mmbo._notices import Notices
 from botorch_mmbo._text import nearest
 from botorch_mmbo.problem.form import Form, OutcomeSection
-from botorch_mmbo.problem.inputs import Inputs
+from botorch_mmbo.problem.input_set import Inputs, parents_first
 from botorch_mmbo.problem.rules import BoundedSum
 from botorch_mmbo.problem.runs import Runs
 from botorch_mmbo.table.reading.sheet import Sheet, Source, open_sheet
@@ -39,8 +39,7 @@ class Study:
 
     @cached_property
     def inputs(self) -> Inputs:
-        members = [one.input() for one in self.columns]
-        return Inputs(members, lambda asker, name: self.runs.lookup(name))
+        return _inputs_of(self.columns, self.form, self.runs)
 
     @cached_property
     def X(self) -> np.ndarray:
@@ -118,15 +117,13 @@ def make_study(runs: Sheet, candidates: Sheet | None, statement: Statement, noti
             raise ValueError(f"{candidates.source} has no {'unmeasured ' * is_own_list}rows to choose from.")
 
     sheets = [sheet for sheet in (runs, candidates) if sheet is not None and len(sheet.cells)]
-    described = set(map(runs.lookup, statement.described))
-    columns = [
-        read_column(name, section, name in described, sheets, notices)
-        if section.home is None
-        else read_circumstance(name, section, runs, notices)
-        for name, section in roles.inputs.items()
-    ]
-    sums = [*(_with_names_of(runs, rule, columns, form) for rule in statement.sums), *roles.mixtures]
-    equalities = [rule for rule in sums if rule.total is not None]
+    form = replace(form, inputs=roles.inputs)
+    columns = _read_columns(form, set(map(runs.lookup, statement.described)), runs, sheets, notices)
+    listed = statement.rules["constraints"]
+    rules = [_with_names_of(runs, one, columns, form) if isinstance(one, BoundedSum) else one for one in listed]
+    rules += roles.mixtures
+    totals = [one for rule in rules for one in rule.sums() if one.total is not None]
+    equalities = [_with_names_of(runs, one, columns, form) for one in totals]
     # The step that a table's digits suggest could keep a mixture from adding up, or rule out a candidate.
     unstepped = {name for rule in equalities for name in rule.sum} if candidates is None else {*roles.inputs}
     unstepped = {name for name in unstepped if roles.inputs[name].home is None}
@@ -135,7 +132,7 @@ def make_study(runs: Sheet, candidates: Sheet | None, statement: Statement, noti
         columns = fit_to_equalities(columns, equalities)
     else:
         columns = [replace(one, rounding=None) if one.name in unstepped else one for one in columns]
-    form = replace(form, inputs=roles.inputs, rules={**form.rules, "constraints": sums})
+    form = replace(form, rules={**form.rules, "constraints": rules})
     return Study(runs, results, candidates, columns, roles, form, plate)
 
 
@@ -144,11 +141,18 @@ def _as_the_table_spells_it(form: Form, runs: Sheet) -> Form:
     found: dict[str, OutcomeSection] = {}
     for name, section in form.outcomes.items():
         found.setdefault(runs.find(name, "An objective or outcome"), section)
-    if unknown := [name for limit in form.limits for name in limit.sum if runs.lookup(name) not in found]:
-        hint = "List it under [outcomes], or put a sum of inputs under [[constraints]]."
-        raise ValueError(f"A limit names `{unknown[0]}`, which is not an outcome. {hint} {nearest(unknown[0], found)}")
-    limits = [replace(limit, sum=_weights_by_column(limit.sum, runs)) for limit in form.limits]
-    return replace(form, outcomes={name: found[name] for name in runs.names if name in found}, limits=limits)
+    for asker, sections in (("A limit", form.limits), ("An objective", form.objectives)):
+        if unknown := [name for section in sections for name in section.sum if runs.lookup(name) not in found]:
+            hint = "List it under [outcomes], or put a sum of inputs under [[constraints]]."
+            raise ValueError(
+                f"{asker} names `{unknown[0]}`, which is not an outcome. {hint} {nearest(unknown[0], found)}"
+            )
+    return replace(
+        form,
+        outcomes={name: found[name] for name in runs.names if name in found},
+        objectives=[replace(one, sum=_weights_by_column(one.sum, runs)) for one in form.objectives],
+        limits=[replace(one, sum=_weights_by_column(one.sum, runs)) for one in form.limits],
+    )
 
 
 def _with_verdicts(form: Form, runs: Sheet) -> Form:
@@ -156,6 +160,38 @@ def _with_verdicts(form: Form, runs: Sheet) -> Form:
     undeclared = [name for name, one in form.measured_outcomes.items() if one.target is one.detection_limit is None]
     found = {name: replace(form.outcomes[name], pass_fail=True) for name in undeclared if holds_verdicts(runs, name)}
     return replace(form, outcomes={**form.outcomes, **found})
+
+
+def _read_columns(
+    form: Form, described: set[str | None], runs: Sheet, sheets: list[Sheet], notices: Notices
+) -> list[InputColumn]:
+    """A conditional input's values come from the rows in which it is active."""
+    when, columns = form.when, dict[str, InputColumn]()
+    parents = {
+        name: [runs.find(parent, f"`when` of `{name}`") for parent in when.get(name, ())] for name in form.inputs
+    }
+    for name in parents_first(parents):
+        if (section := form.inputs.get(name)) is None:
+            raise ValueError(f"A `when` names `{name}`, which is not an input.")
+        if section.home is not None:
+            columns[name] = read_circumstance(name, section, runs, notices)
+            continue
+        used = sheets
+        if name in when:
+            earlier = list(columns.values())
+            inputs = _inputs_of(earlier, form, runs)
+            points = (inputs.conditions.filled(inputs.encode(table_of(one, earlier)), np.nan) for one in sheets)
+            parts = inputs.parts(f"`when` of `{name}`", when[name])
+            masks = [np.all([part.holds(X[:, part.column]) for part in parts], axis=0) for X in points]
+            used = [sheet.rows(mask) for sheet, mask in zip(sheets, masks, strict=True) if mask.any()]
+        columns[name] = read_column(name, section, name in described, used, notices)
+    return [columns[name] for name in form.inputs]
+
+
+def _inputs_of(columns: list[InputColumn], form: Form, runs: Sheet) -> Inputs:
+    stated = form.when
+    when = {one.name: stated[one.name] for one in columns if one.name in stated}
+    return Inputs([one.input() for one in columns], lambda asker, name: runs.lookup(name), when=when)
 
 
 def _has_inputs(sheet: Sheet, roles: ColumnRoles) -> np.ndarray:

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from botorch_mmbo.problem.circumstances import with_homes
+from botorch_mmbo.problem.expressions import values_at
 from botorch_mmbo.problem.form import InputSection
-from botorch_mmbo.problem.formulas import values_at
 from botorch_mmbo.problem.problem import Problem
 from botorch_mmbo.reporting.campaign import Campaign
 from botorch_mmbo.reporting.columns import prediction_columns, tidy
@@ -70,7 +70,7 @@ def _followers(study: Study, X: np.ndarray, name: str, leader: str | None) -> li
 def _totals(study: Study, X: np.ndarray, name: str) -> list[object]:
     parts = [values for part, values in study.inputs.decode(X).items() if part in study.roles.totals[name]]
     total = InputColumn(name, InputSection(), unit=study.runs.unit(name))
-    return total.write(np.sum(parts, axis=0).tolist(), study.runs.decimal or ".")
+    return total.write(np.nansum(np.array(parts, dtype=float), axis=0).tolist(), study.runs.decimal or ".")
 
 
 def percent_columns(study: Study) -> set[str]:

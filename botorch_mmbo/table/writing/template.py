@@ -30,6 +30,7 @@ ignore = {ignore}
 #   shared = 3       at most three values in a batch; `capacity = 8` allows 8 runs at each
 #   context = 70     it is observed and not set, and this is its value for the next batch
 #   fidelity = 30    its full value. Other values make cheaper runs: `cost = {{ "3" = 1, "30" = 10 }}`
+#   when = {{ additive = ["urea", "PEG"] }}    it applies only then, and is otherwise blank
 
 {inputs}
 # Outcomes. At least one needs a goal or a target, here or on the command line.
@@ -41,6 +42,7 @@ ignore = {ignore}
 #   pass_fail = true     its results are verdicts; with no goal, it must pass
 #   detection_limit = 0.05    what a result such as `<LOD`, `n.d.` or `trace` lies below
 #   prices = {{ hours = 0.4, catalyst = {{ A = 12, B = 3 }} }}    it follows from the recipe, and is not measured
+#   formula = "0.4 * hours + 12 / concentration"           the same, by arithmetic
 
 {outcomes}
 # Linear constraints on the inputs of each run. `sum` lists inputs or weights them, and needs
@@ -48,6 +50,9 @@ ignore = {ignore}
 #   [[constraints]]
 #   sum = {{ resin = 1, filler = 2 }}
 #   max = 100
+# Any other arithmetic:
+#   [[constraints]]
+#   rule = "length * width <= 20"
 # Combinations that must never be run, and at most so many ingredients:
 #   [[forbidden]]
 #   solvent = ["THF"]
@@ -59,6 +64,10 @@ ignore = {ignore}
 #   [[limits]]
 #   sum = ["dimer", "trimer"]
 #   max = 2
+# An objective that is a sum of outcomes:
+#   [[objectives]]
+#   sum = {{ yield = 3, purity = 1 }}
+#   goal = "maximize"
 {constraints}"""
 
 
