@@ -14,6 +14,7 @@ def forget_all() -> None:
     discard("one_objective", lambda _: DATA.exists())
     discard(checkpoints.COST)
     discard(checkpoints.KILLS)
+    discard(checkpoints.busy_workers.STUDY)
     discard("command", lambda _: DATA.exists())  # it cannot be measured again without the lab tables
 
 

@@ -25,6 +25,7 @@ import pandas as pd
 from ax.api.client import Client
 from ax.api.configs import RangeParameterConfig
 
+from benchmarks import workers as busy_workers
 from benchmarks.pages import DOCS, fill, short, table
 from benchmarks.records import Record, discard, load, measure_once, timed
 from botorch_mmbo.ax import mmbo_strategy, run_batches
@@ -34,7 +35,9 @@ from botorch_mmbo.ax.running.journal import Journal
 COST, KILLS = "checkpoint_cost", "checkpoint_kills"
 FORK = get_context("fork")
 KILLED_BATCH_SIZE = 8
+OVERLAPPING = 8  # so many workers run with `parallelism`
 EVALUATION_SECONDS = 0.05
+_EXECUTORS = {0: "None", 2: "2 processes", OVERLAPPING: "8 processes, `parallelism=8`"}
 
 
 def new_client(batch_size: int, seed: int) -> Client:
@@ -105,16 +108,17 @@ def live(folder: Path, workers: int, num_batches: int) -> None:
     executor = ProcessPoolExecutor(workers, FORK) if workers else nullcontext()
     with executor as pool, patch.object(Journal, "append", append_and_note):
         client, evaluate = new_client(KILLED_BATCH_SIZE, 0), partial(logged, folder / "log")
-        run_batches(client, evaluate, num_batches, pool, folder / "run.json", progress=False)
+        options = {"progress": False, "parallelism": workers if workers == OVERLAPPING else None}
+        run_batches(client, evaluate, num_batches, pool, folder / "run.json", **options)
 
 
 def live_and_die(rng: np.random.Generator, folder: Path, workers: int) -> None:
-    """The kill waits for 0 to 3 evaluations to start, or nearly all would strike while the checkpoint loads."""
+    """The kill waits for some evaluations to start, or nearly all would strike while the checkpoint loads."""
 
     def started() -> int:
         return (folder / "log").read_text().count("started")
 
-    evaluations = rng.integers(4)
+    evaluations = rng.integers(4) * (4 if workers == OVERLAPPING else 1)
     target = started() + evaluations
     process = FORK.Process(target=live, args=(folder, workers, 10_000))
     process.start()
@@ -178,8 +182,9 @@ def run() -> None:
         run_batches(new_client(4, 0), quick, 1, progress=False)
         for seed in range(5):
             measure_once(COST, measure_cost, seed=seed)
-        for workers in (0, 2):
+        for workers in (0, 2, OVERLAPPING):
             measure_once(KILLS, measure_kills, workers=workers, kills=50)
+        busy_workers.run()
 
 
 def tables() -> dict[str, str]:
@@ -203,7 +208,7 @@ def tables() -> dict[str, str]:
             ["Executor", *counts.values(), "Window, ms: median (longest)"],
             (
                 [
-                    f"{run['workers']} processes" if run["workers"] else "None",
+                    _EXECUTORS[run["workers"]],
                     *(run[key] for key in counts),
                     f"{short(run['median_window_ms'])} ({short(run['longest_window_ms'])})",
                 ]
@@ -214,12 +219,14 @@ def tables() -> dict[str, str]:
 
 
 def write(docs: Path = DOCS) -> None:
-    fill(docs / "campaigns.md", tables())
+    fill(docs / "campaigns.md", tables() | busy_workers.tables())
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--fresh", nargs="+", default=[], choices=[COST, KILLS], help="results to discard first")
+    parser.add_argument(
+        "--fresh", nargs="+", default=[], choices=[COST, KILLS, busy_workers.STUDY], help="results to discard first"
+    )
     for stale in parser.parse_args().fresh:
         discard(stale)
     run()

@@ -9,6 +9,7 @@ from scipy import stats
 from benchmarks import records
 from benchmarks.campaigns import (
     cheap,
+    conditional,
     digits,
     drift,
     fidelities,
@@ -174,7 +175,8 @@ def test_ours_and_a_workaround_run_a_messy_campaign(mess, tmp_path, monkeypatch)
 @needs_data
 def test_every_planned_campaign_with_circumstances_is_stored_once():
     keys = {"cheap": ("problem", "method", "seed"), "drift": drift.KEYS, "stopping": ("method", "seed")}
-    for (name, key), study in zip(keys.items(), (cheap, drift, stopping), strict=True):
+    keys["conditional"] = conditional.KEYS
+    for (name, key), study in zip(keys.items(), (cheap, drift, stopping, conditional), strict=True):
         assert sorted(tuple(map(run.get, key)) for run in records.load(name)) == sorted(study.runs())
 
 

@@ -8,6 +8,7 @@ from multiprocessing import get_context
 from benchmarks.campaigns import (
     answers,
     cheap,
+    conditional,
     digits,
     drift,
     gradients,
@@ -37,11 +38,13 @@ if __name__ == "__main__":
         discard("cheap", lambda run: run["method"] not in cheap.BY_SIZE[1:])
         discard("cheap_seconds")
         discard("stopping", lambda run: run["method"] == stopping.OURS)
+        discard("conditional", lambda run: run["method"] == conditional.OURS)
     gradients.run()  # these two are timed, so they come before the cores are busy
     cheap.run_timings()
     os.environ["OMP_NUM_THREADS"] = "1"  # for the workers: a campaign to a core
     with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
-        for study in (plan, on_pools, with_knowledge, one_objective, skewed, drift, digits, cheap, stopping):
+        on_the_pools = (on_pools, with_knowledge, one_objective, drift)
+        for study in (plan, *on_the_pools, skewed, digits, cheap, stopping, conditional):
             list(pool.map(study.perform, study.runs()))
         messy.run(pool)
     with_knowledge.run_left_out_levels()

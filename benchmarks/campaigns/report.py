@@ -11,6 +11,7 @@ from scipy.stats import wilcoxon
 from benchmarks.campaigns import (
     answers,
     cheap,
+    conditional,
     drift,
     figures,
     messy,
@@ -101,6 +102,7 @@ def tables() -> dict[str, str]:
     without_dtlz2 = {key: finals for key, finals in campaigns.items() if "DTLZ2" not in key[0]}
     others = on_pools.tables() | with_knowledge.tables() | one_objective.tables() | answers.tables()
     others |= messy.tables() | skewed.tables() | cheap.tables() | drift.tables() | stopping.tables()
+    others |= conditional.tables()
     return others | {
         "overall": table(
             ["", "Mean lead, %", "Median, %", "p", "Problems led", "Campaigns won / lost", "Rows clearly won / lost"],
