@@ -115,7 +115,7 @@ class Attempt:
         return self.evaluate.checkpoint  # type: ignore[attr-defined]
 
     def read(self, result: object, is_whole: bool = True) -> Evaluation:
-        """What `evaluate` returned, in plain numbers."""
+        """What `evaluate` returned, in plain numbers. A reading along the way may lack any metric."""
         if not isinstance(result, Mapping):
             return _refused(f"`evaluate` must return a dict of metrics, not {type(result).__name__}.")
         if not all(isinstance(name, str) for name in result):
@@ -128,7 +128,7 @@ class Attempt:
         for name, (mean, sem) in readings.items():
             if math.isfinite(mean):
                 metrics[name] = (mean, sem) if math.isfinite(sem) else mean
-            elif name in self.required:  # a bad tracking metric is no reason to lose the rest
+            elif is_whole and name in self.required:  # a bad tracking metric is no reason to lose the rest
                 return _refused(f"`evaluate` returned {result[name]!r} for `{name}`.", infinite)
         return Evaluation(metrics, infinite=infinite)
 
@@ -144,16 +144,17 @@ class Attempt:
                 try:
                     item: Any = next(steps)
                 except StopIteration as end:
-                    last = self.read({} if end.value is None else end.value, is_whole=False)
-                    whole = self.read(latest | last.metrics)
-                    yield whole if whole.failure and not last.failure else last
-                    return
+                    returned = {} if end.value is None else end.value
+                    break
                 step, result = item if isinstance(item, tuple) and len(item) == 2 else (None, item)
                 if not isinstance(step, Real) or not last_step < float(step) < math.inf:
                     yield _refused(f"`evaluate` must yield (step, metrics), with steps that rise, not {item!r:.200}.")
-                stage, last_step = self.read(result, is_whole=False), float(step or 0)
-                latest |= stage.metrics
-                yield stage if stage.failure else Evaluation(readings=((last_step, stage.metrics),))
+                if (stage := self.read(result, is_whole=False)).failure:
+                    yield stage
+                latest, last_step = {**latest, **result}, float(step or 0)
+                yield Evaluation(readings=((last_step, stage.metrics),))
+        last = self.read(returned, is_whole=False)
+        yield last if last.failure else replace(self.read({**latest, **returned}), metrics=last.metrics)
 
     def _next(self, stages: Generator[Evaluation, None, None], deadline: float) -> Evaluation:
         def run() -> Evaluation:

@@ -16,7 +16,7 @@ from botorch_mmbo._notices import listing
 from botorch_mmbo._text import text_of
 from botorch_mmbo.problem.input_set import Inputs
 from botorch_mmbo.problem.inputs import Input
-from botorch_mmbo.problem.syntax import Node, pointing
+from botorch_mmbo.problem.syntax import Term, pointing
 
 if TYPE_CHECKING:
     from torch import Tensor
@@ -35,7 +35,7 @@ class Expression:
     columns: ndarray  # a mask of the inputs that it names
 
     @classmethod
-    def of(cls, tree: Node, inputs: Inputs, asker: str, text: str = "") -> Self:
+    def of(cls, tree: Term, inputs: Inputs, asker: str, text: str = "") -> Self:
         """Errors start with `asker`, and point into the text if there is one."""
         binder = _Binder(inputs, asker, text, np.zeros(len(inputs), dtype=bool))
         return cls(binder.bind(tree), binder.columns)
@@ -65,7 +65,7 @@ class Affine(NamedTuple):
     constant: float
 
 
-def as_affine(tree: Node) -> Affine | None:
+def as_affine(tree: Term) -> Affine | None:
     """If it is a weighted sum of names and a number."""
     if tree.kind in ("number", "name"):
         return Affine({tree.name: 1.0}, 0.0) if tree.kind == "name" else Affine({}, tree.number)
@@ -97,7 +97,7 @@ class _Binder:
     text: str
     columns: ndarray
 
-    def bind(self, node: Node) -> Formula:
+    def bind(self, node: Term) -> Formula:
         parts = tuple(map(self.bind, node.parts))
         if node.kind == "number" or (node.kind == "name" and self._is_constant(node.name)):
             return partial(_constant, _CONSTANTS.get(node.name, node.number))
@@ -107,26 +107,37 @@ class _Binder:
             return partial(_function, _METHODS.get(node.kind, node.kind), parts)
         try:
             one = self.inputs.find(self.asker, node.name)
-            formula = self._amount(one) if node.kind == "name" else self._lookup(one, node, parts)
+            formula = self._amount(one, node) if node.kind == "name" else self._lookup(one, node, parts)
         except ValueError as error:
-            raise ValueError(f"{error}{pointing(self.text, node.place) if self.text else ''}") from None
+            place = self._hint(node) + pointing(self.text, node.place) if self.text else ""
+            raise ValueError(f"{error}{place}") from None
         self.columns[j := self.inputs.column(one)] = True
         conditions = self.inputs.conditions
         return partial(_if_active, conditions.active, j, formula) if j in conditions.needs else formula
 
+    def _hint(self, node: Term) -> str:
+        """For a name that is no input."""
+        if node.name in self.inputs.names:
+            return ""
+        if any(self.text.startswith(name, node.place) and len(name) > len(node.name) for name in self.inputs.names):
+            return " Put a name with other signs in it between backticks."
+        if any(node.name in one.level_names.values() for one in self.inputs if not one.is_amount):
+            return " That is a level. Look a number up by it, or rule it out with `forbidden`."
+        return " Write a power as in a^2." if node.name.endswith(("\u00b2", "\u00b3")) else ""
+
     def _is_constant(self, name: str) -> bool:
         return name in _CONSTANTS and name not in self.inputs.names
 
-    def _amount(self, one: Input) -> Formula:
+    def _amount(self, one: Input, node: Term) -> Formula:
         if one.is_amount:
             return partial(_amount, self.inputs.column(one), one.scale.to_amounts)
-        example = ", ".join(f"{level}: {i}" for i, level in enumerate(list(one.level_names.values())[:2], start=1))
+        example = ", ".join(f"{level}: {i}" for i, level in enumerate(list(one.level_names.values())[:6], start=1))
         raise ValueError(
             f"{self.asker} takes {one} for a number, but its levels are labels. "
-            f"Give each a number, as in {{{example}}}[{one.name}]."
+            f"Give each a number, as in {{{example}}}[{node.name}]."
         )
 
-    def _lookup(self, one: Input, node: Node, parts: tuple[Formula, ...]) -> Formula:
+    def _lookup(self, one: Input, node: Term, parts: tuple[Formula, ...]) -> Formula:
         """Levels that the space does not have do no harm."""
         if not one.level_names:
             raise ValueError(f"{self.asker} goes by the levels of {one}, which has no levels. List them.")

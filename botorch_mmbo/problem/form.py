@@ -21,12 +21,12 @@ from botorch_mmbo.problem.rules import Forbidden, MaxNonzero, Rule, Shared
 from botorch_mmbo.problem.sections import Bounds, Count, Number, Section, Weights
 from botorch_mmbo.problem.syntax import read_expression
 from botorch_mmbo.problem.values import Values, read_values
-from botorch_mmbo.problem.written import Constraint
+from botorch_mmbo.problem.written import SumOrWritten
 from botorch_mmbo.space.blocks import Blocks
 
 FORMAT_VERSION = 1
 # The rules that a space file lists, by their key.
-LISTED_RULES: dict[str, Any] = {"constraints": Constraint, "max_nonzero": MaxNonzero, "forbidden": Forbidden}
+LISTED_RULES: dict[str, Any] = {"constraints": SumOrWritten, "max_nonzero": MaxNonzero, "forbidden": Forbidden}
 
 
 def _spelt_out(direction: str) -> str:

@@ -16,7 +16,7 @@ from botorch_mmbo._notices import Notice
 from botorch_mmbo.problem.expressions import Expression
 from botorch_mmbo.problem.input_set import Inputs
 from botorch_mmbo.problem.inputs import Input
-from botorch_mmbo.problem.syntax import Node
+from botorch_mmbo.problem.syntax import Term
 from botorch_mmbo.problem.table import Recipes
 
 if TYPE_CHECKING:
@@ -83,10 +83,10 @@ def read_prices(outcome: str, prices: object, inputs: Inputs) -> Expression:
             items.append(_number(asker, f"`{name}`", entry))
         else:
             items += _items(asker, inputs.find(asker, name), entry, inputs)
-    return Expression.of(Node("sum", 0, tuple(items), (1,) * len(items)), inputs, asker)
+    return Expression.of(Term("sum", 0, tuple(items), (1,) * len(items)), inputs, asker)
 
 
-def _items(asker: str, one: Input, entry: object, inputs: Inputs) -> list[Node]:
+def _items(asker: str, one: Input, entry: object, inputs: Inputs) -> list[Term]:
     if isinstance(entry, Mapping) and not any(isinstance(value, Mapping) for value in entry.values()):
         return [_by_level(asker, one, entry)]
     if not one.is_amount:
@@ -95,17 +95,17 @@ def _items(asker: str, one: Input, entry: object, inputs: Inputs) -> list[Node]:
         rates = [_by_level(asker, inputs.find(asker, name), given) for name, given in entry.items()]
     else:
         rates = [_number(asker, str(one), entry)]
-    return [Node("product", 0, (rate, Node("name", 0, name=one.name)), (1, 1)) for rate in rates]
+    return [Term("product", 0, (rate, Term("name", 0, name=one.name)), (1, 1)) for rate in rates]
 
 
-def _by_level(asker: str, one: Input, prices: object) -> Node:
+def _by_level(asker: str, one: Input, prices: object) -> Term:
     if not one.level_names or not isinstance(prices, Mapping):
         raise ValueError(f"{asker} gives prices by level for {one}, which has no levels. Give it a rate.")
     numbers = tuple(_number(asker, f"`{label}`", price) for label, price in prices.items())
-    return Node("lookup", 0, numbers, tuple(prices), name=one.name)
+    return Term("lookup", 0, numbers, tuple(prices), name=one.name)
 
 
-def _number(asker: str, name: str, value: Any) -> Node:
+def _number(asker: str, name: str, value: Any) -> Term:
     if not is_number(value):
         raise ValueError(f"{asker} must give {name} a number, not {value!r}.")
-    return Node("number", 0, number=float(value))
+    return Term("number", 0, number=float(value))

@@ -206,6 +206,13 @@ class Problem:
     def doubts(self) -> list[Notice]:
         """With all that reading it assumed."""
         texts = [text for rule in self.rules for text in rule.doubts(self.inputs, self.space)]
+        for name, needs in self.inputs.when.items() if self.space.choices is None else ():
+            listed = (self.inputs.find("`when`", parent) for parent, given in needs.items() if isinstance(given, list))
+            texts += [
+                f"`when` of `{name}` lists exact values of {one}, which a batch will seldom hit. Give `min` and `max`."
+                for one in listed
+                if one.is_continuous
+            ]
         return [*self.notices, *map(Notice, [*texts, *self._lost_branches()])]
 
     def _lost_branches(self) -> Iterator[str]:

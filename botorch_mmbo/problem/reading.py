@@ -40,7 +40,7 @@ def read_problem(
         check_size("candidates", len(candidates.rows), "candidates")
         candidates = with_homes(candidates, circumstances, inputs, always=True)
         offered = Recipes(candidates, inputs.encode(candidates))
-        inputs = replace(inputs, members=[one.remembering(candidates.columns[one.name]) for one in inputs])
+        inputs = replace(inputs, members=[one.remembering(candidates.columns.get(one.name, ())) for one in inputs])
         rules.append(Candidates(candidates.name, offered.X))
         notices += _candidates_outside(inputs, offered)
     for name, section in form.used_outcomes.items():
@@ -82,7 +82,7 @@ def _outcome(
         formula = Expression.of(read_expression(section.formula, asker), inputs, asker, section.formula)
         return Derived(name, "its formula", formula=formula), []
     if candidates is None or name not in candidates.table.columns:
-        raise ValueError(f"`{name}` is known, so it needs a column in the candidates, a price list or a formula.")
+        raise ValueError(f"`{name}` is known, so it needs a column in the candidates, or a price list or formula.")
     ignored = tuple(inputs.column(rule.member(inputs)) for rule in circumstances)
     lookup, doubts = Lookup.read(name, candidates, runs, ignored)
     return Known(name, "the candidates", formula=lookup), doubts

@@ -46,7 +46,7 @@ class Section:
         try:
             return cls(**values)
         except ValueError as error:
-            raise ValueError(f"{where}: {error}.") from None
+            raise ValueError(f"{where}: {str(error).removesuffix('.')}.") from None
 
     @classmethod
     def hint(cls, unknown_key: str) -> str:

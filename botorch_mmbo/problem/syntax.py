@@ -26,23 +26,31 @@ _TOKEN = re.compile(
 )
 _SYNONYMS = {"**": "^", "=": "==", "\u2264": "<=", "\u2265": ">=", "\u00d7": "*", "\u00b7": "*", "\u2212": "-"}
 _QUOTING = "Put a name with other signs in it between backticks, as in `size (mm)`."
+_HINTS = {
+    ",": "A decimal mark is a point, and thousands take no mark.",
+    "%": "Write a plain number, in the input's own unit.",
+    "#": "A comment goes outside the text.",
+    "!=": "To rule out some values, use `forbidden`.",
+    **dict.fromkeys(("and", "&", ";"), "Write each rule on its own."),
+    **dict.fromkeys(("or", "|"), "Use `min` or `max`, or rule a region out with `forbidden`."),
+}
 
 
-class Node(NamedTuple):
+class Term(NamedTuple):
     """A "sum" has a sign for each part, and a "product" an exponent of 1 or -1. A "lookup" has a level for each."""
 
     kind: str  # one of those, "number", "name", "^", or a function
     place: int  # in the text
-    parts: tuple["Node", ...] = ()
+    parts: tuple["Term", ...] = ()
     marks: tuple[str | int, ...] = ()
     name: str = ""  # of an input
     number: float = math.nan
 
 
 class Comparison(NamedTuple):
-    left: Node
+    left: Term
     sign: str
-    right: Node
+    right: Term
 
 
 class _Token(NamedTuple):
@@ -58,7 +66,7 @@ def pointing(text: str, place: int) -> str:
     return f"\n    {shown}\n    {' ' * (place - start)}^"
 
 
-def read_expression(text: str, where: str) -> Node:
+def read_expression(text: str, where: str) -> Term:
     """Errors start with `where`."""
     reader = _Reader.of(text, where)
     tree = reader.sum()
@@ -112,35 +120,35 @@ class _Reader:
     def finish(self) -> None:
         token = self.tokens[-1]
         if token.kind != "end":
-            hints = {"symbol": _QUOTING, "number": "Is an operator missing?"}
-            hint = "A decimal mark is a point." if token.text == "," else hints.get(token.kind, "Is a `*` missing?")
+            by_kind = {"symbol": _QUOTING, "number": "Is an operator missing?"}.get(token.kind, "Is a `*` missing?")
+            hint = _HINTS.get(token.text.partition(" ")[0], by_kind)
             self.fail(f"`{token.text}` is not expected", hint=hint)
 
-    def sum(self) -> Node:
+    def sum(self) -> Term:
         return self._series("sum", "+", "-")
 
-    def _series(self, kind: str, plus: str, minus: str) -> Node:
+    def _series(self, kind: str, plus: str, minus: str) -> Term:
         """Flat, so that a long sum is not a deep one."""
         parts, marks, operator = [], [], plus
         while operator:
             parts.append(self._series("product", "*", "/") if kind == "sum" else self._factor())
             marks.append(1 if operator == plus else -1)
             operator = self.take(plus, minus) or ""
-        return Node(kind, parts[0].place, tuple(parts), tuple(marks)) if len(parts) > 1 else parts[0]
+        return Term(kind, parts[0].place, tuple(parts), tuple(marks)) if len(parts) > 1 else parts[0]
 
-    def _factor(self) -> Node:
+    def _factor(self) -> Term:
         self.depth, place = self.depth + 1, self.tokens[-1].place
         if self.depth > MOST_DEPTH:
             self.fail(f"it is nested too deeply; the limit is {MOST_DEPTH}")
         if sign := self.take("+", "-"):
-            node = Node("sum", place, (self._factor(),), (1 if sign == "+" else -1,))
+            node = Term("sum", place, (self._factor(),), (1 if sign == "+" else -1,))
         else:
             node = self._atom()
-            node = Node("^", place, (node, self._factor())) if self.take("^") else node
+            node = Term("^", place, (node, self._factor())) if self.take("^") else node
         self.depth -= 1
         return node
 
-    def _atom(self) -> Node:
+    def _atom(self) -> Term:
         token = self.tokens[-1]
         if self.take("("):
             node = self.sum()
@@ -154,26 +162,28 @@ class _Reader:
         if token.kind == "number":
             if math.isinf(float(token.text)):
                 self.fail("the number is too large", token)
-            return Node("number", token.place, number=float(token.text))
+            return Term("number", token.place, number=float(token.text))
         if token.kind == "name" and self.take("("):
             return self._call(token)
-        return Node("name", token.place, name=token.text)
+        return Term("name", token.place, name=token.text)
 
-    def _call(self, token: _Token) -> Node:
+    def _call(self, token: _Token) -> Term:
         if (name := token.text.lower()) not in FUNCTIONS:
             self.fail(f"`{token.text}` is no function", token, f"{nearest(name, FUNCTIONS)} {_QUOTING}")
         arguments = [self.sum()]
         while self.take(","):
+            if re.match("[0-9],[0-9]", self.text[self.tokens[-1].place - 2 :]):
+                self.fail("a comma stands between two digits", hint=f"{_HINTS[',']} Between arguments, add a space.")
             arguments.append(self.sum())
         self.expect(")")
         fewest, most = FUNCTIONS[name]
         if not fewest <= len(arguments) <= most:
             self.fail(f"`{name}` takes {'one argument' if most == 1 else 'two or more arguments'}", token)
-        return Node(name, token.place, tuple(arguments))
+        return Term(name, token.place, tuple(arguments))
 
-    def _lookup(self) -> Node:
+    def _lookup(self) -> Term:
         """As in `{THF: 2.5, water: 0.1}[solvent]`."""
-        levels, values = list[str](), list[Node]()
+        levels, values = list[str](), list[Term]()
         while not levels or self.take(","):
             levels.append((self.take("-") or "") + self._word("a level").text)
             if not self.take(":"):
@@ -183,7 +193,7 @@ class _Reader:
         self.expect("[")
         token = self._word("an input")
         self.expect("]")
-        return Node("lookup", token.place, tuple(values), tuple(levels), name=token.text)
+        return Term("lookup", token.place, tuple(values), tuple(levels), name=token.text)
 
     def _word(self, what: str) -> _Token:
         if self.tokens[-1].kind in ("symbol", "end"):

@@ -15,7 +15,7 @@ from botorch_mmbo.problem.input_set import Inputs
 from botorch_mmbo.problem.inputs import LINEAR
 from botorch_mmbo.problem.rules import BoundedSum, Rule
 from botorch_mmbo.problem.sections import Section
-from botorch_mmbo.problem.syntax import Comparison, Node, read_comparisons
+from botorch_mmbo.problem.syntax import Comparison, Term, read_comparisons
 from botorch_mmbo.space.building import SpaceBuilder
 from botorch_mmbo.space.conditions import Conditions
 from botorch_mmbo.space.nonlinear import Function
@@ -49,7 +49,7 @@ class Written(Section, Rule):
 
     def restrict(self, builder: SpaceBuilder, inputs: Inputs) -> None:
         for comparison in self._comparisons:
-            left, right = (Expression.of(side, inputs, f"The rule {self}", self.rule) for side in comparison[::2])
+            right, left = (Expression.of(side, inputs, f"The rule {self}", self.rule) for side in comparison[::-2])
             if not (columns := left.columns | right.columns).any():
                 raise ValueError(f"The rule {self} compares two numbers, and no input.")
             is_plain = all(inputs.members[j].scale is LINEAR for j in np.flatnonzero(columns).tolist())
@@ -76,7 +76,7 @@ class Written(Section, Rule):
         return read_comparisons(self.rule, "The rule")
 
     def _as_sum(self, comparison: Comparison, inputs: Inputs | None = None) -> BoundedSum | None:
-        affine = as_affine(Node("sum", 0, comparison[::2], (1, -1)))
+        affine = as_affine(Term("sum", 0, comparison[::2], (1, -1)))
         if affine is None or not any(affine.weights.values()) or "pi" in affine.weights:
             return None
         bound, gap = 0.0 - affine.constant, 0.0
@@ -98,7 +98,7 @@ def _room(
     return room.where(X.new_tensor(conditions.active(X)[..., columns].any(axis=-1)).bool(), 1.0)
 
 
-class Constraint:
+class SumOrWritten:
     """An entry of `constraints`: a sum with its bounds, or a written rule."""
 
     @staticmethod

@@ -3,6 +3,7 @@
 import numpy as np
 from numpy import ndarray
 
+from botorch_mmbo.problem.outcomes import Derived
 from botorch_mmbo.problem.table import Table
 from botorch_mmbo.reporting.campaign import Campaign
 
@@ -24,8 +25,11 @@ def notes(campaign: Campaign, recipes: Table, rows: ndarray) -> list[str]:
         for i in np.flatnonzero(is_outside & is_active[:, j]).tolist():
             found[i].append(f"{name} is outside the range of the runs, {low} to {high}")
     is_known, limits = campaign.problem.has_values(rows), list(map(str, campaign.problem.limits))
+    is_written = any(isinstance(outcome, Derived) for outcome in campaign.problem.outcomes)
     for i in np.flatnonzero(~is_known).tolist():
-        found[i].append("is not among the candidates or the priced levels, or has no value by a formula")
+        found[i].append(
+            "has no value by a formula" if is_written else "is not among the candidates or the priced levels"
+        )
     for rule, is_broken in space.violations(rows).items():
         for i in np.flatnonzero(is_broken & (is_known | (rule not in limits))).tolist():
             found[i].append(f"breaks {rule.replace('`', '')}")

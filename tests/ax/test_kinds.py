@@ -103,3 +103,9 @@ def test_a_sum_with_only_minus_signs_is_minimised():
     front = review(client).front
     results = client.summarize().eval("gain + 2 * cost")
     assert front["2*cost + gain"].tolist() == pytest.approx([results.min()])
+
+
+def test_candidates_need_no_column_for_a_parameter_that_none_has():
+    listed = [{"model": "line", "alpha": 0.5, "x0": 0.5}, {"model": "tree", "depth": 3, "prune": False, "x0": 0.5}]
+    trials = make_client(parameters=TREE, batch_size=2, candidates=listed).get_next_trials(2)
+    assert sorted(trials.values(), key=len) == listed

@@ -10,6 +10,7 @@ from pathlib import Path
 import pytest
 from ax.api.client import Client
 from ax.early_stopping.strategies import ThresholdEarlyStoppingStrategy
+from ax.exceptions.core import UserInputError
 
 from botorch_mmbo.ax import run_batches
 from botorch_mmbo.ax.running.checkpoint import Checkpoint
@@ -142,7 +143,7 @@ def test_the_client_s_strategy_stops_the_poor_trials(where, tmp_path):
 
 def test_without_a_strategy_every_reading_is_kept():
     def evaluate(point):
-        yield 1, {"loss": 3}
+        yield 1, {"loss": 3, "gain": float("nan")}
         yield 2, {"gain": (1, 0.1)}
         return {"cost": 5}
 
@@ -186,3 +187,12 @@ def test_a_stored_journal_with_readings_opens(tmp_path):
     Checkpoint.open(tmp_path / "v2-killed.json", client := stopping_client(), 0)
     assert {"COMPLETED", "EARLY_STOPPED", "RUNNING"} == set(statuses(client))
     assert client._experiment.lookup_data().full_df["step"].max() == STEPS
+
+
+@pytest.mark.parametrize(("metrics", "fault"), [(None, "one term"), (["gian"], "Did you mean `gain`")])
+def test_a_strategy_that_would_judge_the_wrong_metric_is_refused(metrics, fault):
+    client = make_client(objective="gain - 0.1*cost")
+    client.set_early_stopping_strategy(ThresholdEarlyStoppingStrategy(metrics))
+    with pytest.raises(UserInputError, match=fault):
+        run_batches(client, climb, 1, progress=False)
+    assert not statuses(client)

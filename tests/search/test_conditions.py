@@ -134,6 +134,11 @@ def test_a_rule_that_shuts_out_a_branch_gets_a_warning():
         starting_design(BOUNDS, 4, rules=["x1 >= 1 + x2"], seed=0, **ADDITIVE)
 
 
+def test_exact_values_of_a_continuous_parent_get_a_warning():
+    with pytest.warns(OptimizationWarning, match="exact values of input 2"):
+        starting_design(BOUNDS, 2, when={1: {2: [0.5]}}, seed=0)
+
+
 @pytest.mark.parametrize(
     ("when", "fault"),
     [

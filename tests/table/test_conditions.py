@@ -82,3 +82,9 @@ def test_candidates_may_have_blanks_too(space):
     batch = suggest(runs, space=space, candidates=listed, batch_size=4).batch
     check(batch)
     assert batch["flow rate"].tolist() == listed.loc[batch.index, "flow rate"].tolist()
+
+
+def test_listed_levels_are_not_taken_for_rows_of_limits():
+    space = {"inputs": {"add": {}, "mass": {"levels": ["low", "high"], "when": {"add": ["PEG"]}}}}
+    listed = pd.DataFrame({"add": ["none", "PEG", "PEG"], "mass": [None, "low", "high"]})
+    assert sorted(suggest(None, space=space, candidates=listed, batch_size=3).batch.index) == [0, 1, 2]

@@ -10,8 +10,12 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from ax.api.client import Client
+from ax.core.experiment import Experiment
+from ax.exceptions.core import UserInputError
 
 from botorch_mmbo._attempt import Mailbox, Reading
+from botorch_mmbo._text import nearest
+from botorch_mmbo.ax.goals import Goals
 from botorch_mmbo.ax.internals import experiment_of, stopping_strategy_of
 from botorch_mmbo.ax.running.entries import attach_readings
 from botorch_mmbo.ax.running.lock import beside
@@ -64,9 +68,24 @@ def watching(client: Client, checkpoint: Path | None) -> Iterator[Watcher | None
     if stopping_strategy_of(client) is None:
         yield None
         return
+    _check_metrics(stopping_strategy_of(client), experiment_of(client))
     folder = Path(tempfile.mkdtemp()) if checkpoint is None else beside(checkpoint, ".progress")
     folder.mkdir(exist_ok=True)
     try:
         yield Watcher(client, folder)
     finally:
         shutil.rmtree(folder, ignore_errors=True)
+
+
+def _check_metrics(strategy: object, experiment: Experiment) -> None:
+    for part in filter(None, (getattr(strategy, side, None) for side in ("left", "right"))):
+        _check_metrics(part, experiment)
+    named = getattr(strategy, "metric_signatures", ())
+    if unknown := [name for name in named or () if name not in experiment.signature_to_metric]:
+        hint = nearest(unknown[0], experiment.signature_to_metric)
+        raise UserInputError(f"The early-stopping strategy names `{unknown[0]}`, which is no metric. {hint}")
+    if named is None and not hasattr(strategy, "left") and Goals.of(experiment).sums:
+        raise UserInputError(
+            "Ax would stop trials by one term of the objective's sum, perhaps the best ones. "
+            "Name the metric to go by in the early-stopping strategy's `metric_signatures`."
+        )

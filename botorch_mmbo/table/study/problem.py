@@ -57,7 +57,8 @@ def _descriptors(name: str, source: Source, reading: ReadOptions, notices: Notic
 
 def _related(study: Study, source: Source, argument: str, reading: ReadOptions, notices: Notices) -> Table:
     measured = study.form.measured_outcomes
-    sheet = without_limit_rows(open_sheet(source, argument, reading, measured, notices), measured, notices)
+    sheet = open_sheet(source, argument, reading, measured, notices)
+    sheet = without_limit_rows(sheet, measured, study.form.inputs, notices)
     columns = {name: column for name in measured if (column := sheet.lookup(name))}
     results = read_results(sheet, {column: measured[name] for name, column in columns.items()}, False, notices)
     found = dict(zip(columns, results.Y[results.measured].T, strict=True))

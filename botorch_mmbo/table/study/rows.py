@@ -1,11 +1,12 @@
 """Rows that describe the table, such as its limits, and are not runs."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 
 import numpy as np
 
 from botorch_mmbo._notices import Notices, listing, rows_named
 from botorch_mmbo._text import key_of
+from botorch_mmbo.problem.form import InputSection
 from botorch_mmbo.table.reading.cells import FAILED, LOST, RUNNING
 from botorch_mmbo.table.reading.sheet import Sheet
 
@@ -15,15 +16,18 @@ _LIMITS = _BOUNDS | {"min", "max", "minimum", "maximum", "step", "step size", "s
 _VAGUE = {"low", "high", "lower", "upper", "lb", "ub", "from", "to", "default", "resolution"}
 
 
-def without_limit_rows(sheet: Sheet, outcomes: Collection[str], notices: Notices) -> Sheet:
-    """A word such as `min` marks one, if no other row has that word in that column."""
+def without_limit_rows(
+    sheet: Sheet, outcomes: Collection[str], inputs: Mapping[str, InputSection], notices: Notices
+) -> Sheet:
+    """A word such as `min` marks one, if no other row has that word in that column, and it is no listed level."""
+    listed = {sheet.lookup(name): set(map(key_of, section.levels or ())) for name, section in inputs.items()}
     has_result = np.zeros(len(sheet.cells), dtype=bool)
     for name in filter(None, map(sheet.lookup, outcomes)):
         has_result |= sheet.has_number(name) | (sheet.sides(name) != 0) | sheet.says(name, FAILED | LOST | RUNNING)
     is_limit, is_first, words = np.zeros_like(has_result), np.ones_like(has_result), []
     for name in sheet.names:
-        plain = _says_once(sheet, name, _LIMITS)
-        vague = _says_once(sheet, name, _VAGUE) & ~has_result
+        plain = _says_once(sheet, name, _LIMITS - listed.get(name, set()))
+        vague = _says_once(sheet, name, _VAGUE - listed.get(name, set())) & ~has_result
         marked = plain | vague if (plain | vague).sum() > 1 else plain & is_first & ~has_result
         is_limit |= marked
         is_first &= sheet.texts(name) == ""

@@ -66,7 +66,7 @@ def open_tables(options: Arguments, statement: Statement, notices: Notices) -> t
     """The runs and the candidates, which are one object if the user gave one table for both."""
     if options.runs is not None:
         runs = open_sheet(options.runs, "runs", options, statement.measured, notices)
-        runs = without_limit_rows(runs, statement.measured, notices)
+        runs = without_limit_rows(runs, statement.measured, statement.inputs, notices)
     elif statement.inputs or options.candidates is not None:
         runs = Sheet(pd.DataFrame(columns=statement.columns, dtype=object), "the space file")
     else:
@@ -74,7 +74,7 @@ def open_tables(options: Arguments, statement: Statement, notices: Notices) -> t
     if options.candidates is None or _is_same(options.runs, options.candidates):
         return runs, None if options.candidates is None else runs
     listed = open_sheet(options.candidates, "candidates", replace(options, sheet=None), statement.inputs, notices)
-    listed = without_limit_rows(listed, (), notices)
+    listed = without_limit_rows(listed, (), statement.inputs, notices)
     listed = replace(listed, cells=listed.cells.rename(columns=lambda name: runs.lookup(name) or name))
     return runs.with_columns(listed.names + runs.names) if runs.cells.empty else runs, listed
 
@@ -123,6 +123,8 @@ def make_study(runs: Sheet, candidates: Sheet | None, statement: Statement, noti
     rules = [_with_names_of(runs, one, columns, form) if isinstance(one, BoundedSum) else one for one in listed]
     rules += roles.mixtures
     totals = [one for rule in rules for one in rule.sums() if one.total is not None]
+    # A written rule points out its own unknown names, later.
+    totals = [one for one in totals if all(runs.lookup(name) in form.inputs for name in one.sum)]
     equalities = [_with_names_of(runs, one, columns, form) for one in totals]
     # The step that a table's digits suggest could keep a mixture from adding up, or rule out a candidate.
     unstepped = {name for rule in equalities for name in rule.sum} if candidates is None else {*roles.inputs}
