@@ -92,6 +92,24 @@ def test_a_result_that_comes_during_a_save_stays_in_the_journal(tmp_path, monkey
     assert statuses(client)[:3] == ["COMPLETED", "COMPLETED", "RUNNING"]
 
 
+def test_an_error_in_asking_lets_the_running_trials_finish(monkeypatch):
+    client, has_failed, calls = client_without_a_model(), threading.Event(), []
+
+    def refuse(max_trials):
+        has_failed.set()
+        raise UserInputError("No more.")
+
+    def evaluate(point):
+        calls.append(point)
+        monkeypatch.setattr(client, "get_next_trials", refuse)
+        assert point is calls[0] or has_failed.wait(60)
+        return measure(point)
+
+    with pytest.raises(UserInputError, match="No more"):
+        run(client, evaluate, 3, parallelism=3)
+    assert statuses(client) == ["COMPLETED"] * 3
+
+
 def test_a_lost_job_is_tried_again():
     calls = []
 

@@ -82,7 +82,10 @@ class Jobs:
                     raise self._errors[0]
                 yield index, ending
             if self._ended.empty() and not self._refusal:
-                self._submit(more())
+                try:
+                    self._submit(more())
+                except Exception as error:  # the jobs that are out still finish
+                    self._refusal = error
 
     def _poll(self, readers: Executor) -> None:
         for index, job in list(self._polled.items()):
