@@ -20,7 +20,7 @@ from botorch_mmbo._checks import check_count, check_size
 from botorch_mmbo._notices import announcer, warn
 from botorch_mmbo._tensors import check_seed
 from botorch_mmbo.ax.internals import Node, node_name, strategy_of
-from botorch_mmbo.ax.options import OPTIONS, read_options
+from botorch_mmbo.ax.options import OF_WHOLE_BATCHES, OPTIONS, read_options
 from botorch_mmbo.ax.queue import METADATA_KEY, Queue, memo
 from botorch_mmbo.ax.snapshot import Snapshot, digest
 from botorch_mmbo.planning.choice import Plan
@@ -90,9 +90,12 @@ class BatchNode(Node):
 
     def _context(self, snapshot: Snapshot, fixed: TParameterization) -> str:
         others = snapshot.history.failed_arms(), snapshot.history.pending_arms(except_from=self.name)
-        return digest(
-            [snapshot.digest, [sorted(arm.signature for arm in arms) for arms in others], sorted(fixed.items())]
-        )
+        state = snapshot.settled_digest if self._solves_whole_batches else snapshot.digest
+        return digest([state, [sorted(arm.signature for arm in arms) for arms in others], sorted(fixed.items())])
+
+    @property
+    def _solves_whole_batches(self) -> bool:
+        return any(self.options[name] for name in OF_WHOLE_BATCHES)
 
     def _queue(self, context: str) -> Queue:
         return Queue.read([run for run in self.strategy_runs if node_name(run) == self.name], context)
@@ -146,8 +149,7 @@ class BatchNode(Node):
                 f"This request spans two batches, each with its own settings of {list(self.shared_parameters)}.",
                 OptimizationWarning,
             )
-        is_whole = self.shared_parameters or any(self.options[name] for name in ("budget", "controls", "replicates"))
-        q = max(n, self.batch_size if is_whole else queue.next_size(self.batch_size))
+        q = max(n, self.batch_size if self._solves_whole_batches else queue.next_size(self.batch_size))
         problem, history = snapshot.problem_for(fixed, q), snapshot.history
         runs = snapshot.with_pending(history.pending_arms() + queue.handed_out + unattached)
         # Ax replays one random stream on every call, so the progress so far goes into the seed.

@@ -24,6 +24,7 @@ from botorch_mmbo.ax.queue import memo
 
 # Trials that will bring no result, and that nobody waits for. As in Ax, abandoned ones are not among them.
 _OVER = (TrialStatus.FAILED, TrialStatus.STALE, TrialStatus.EARLY_STOPPED)
+_SERIES = ["trial_index", "arm_name", "metric_signature"]
 _LOST = re.compile(r"\bLOST\b|^[Ll]ost\W*$")  # in a reason. "Lost adhesion" is a failure
 # Below this spread, rounding to Ax's stored precision would cost a metric real digits.
 _SMALLEST_ROUNDED_SPREAD = 1e-5
@@ -43,7 +44,21 @@ class History:
     def _usable(self) -> pd.DataFrame:
         table = self.raw_data.full_df
         usable = [i for i, t in self.experiment.trials.items() if not (t.status.is_failed or t.status.is_abandoned)]
-        return table[table["trial_index"].isin(usable) & np.isfinite(table["mean"].astype(float))]
+        is_usable = table["trial_index"].isin(usable) & np.isfinite(table["mean"].astype(float))
+        if (void := self._void).empty:
+            return table[is_usable]
+        return table[
+            is_usable & ~pd.MultiIndex.from_frame(table[_SERIES]).isin(pd.MultiIndex.from_frame(void[_SERIES]))
+        ]
+
+    @cached_property
+    def _void(self) -> pd.DataFrame:
+        """The final results that are no numbers. An earlier reading must not stand in for one."""
+        table = self.raw_data.full_df
+        if np.isfinite(table["mean"].astype(float)).all():
+            return table[:0]
+        last = (table.sort_values("step", kind="stable") if "step" in table else table).groupby(_SERIES).tail(1)
+        return last[~np.isfinite(last["mean"].astype(float)) & self._is_final(last)]
 
     @cached_property
     def partly_without_sem(self) -> list[str]:
@@ -84,11 +99,15 @@ class History:
         rows = self.final[self.final["metric_name"] == name]
         return rows.groupby(["trial_index", "arm_name"])["mean"].last().reindex(self.results.index).to_numpy(float)
 
-    def infinite(self) -> list[tuple[int, str]]:
-        """The trial and the metric of each infinite result."""
-        table = self.raw_data.full_df
-        table = table[np.isinf(table["mean"].astype(float)) & table["metric_signature"].isin(self.goals.metrics)]
-        return list(table.loc[self._is_final(table), ["trial_index", "metric_name"]].itertuples(index=False))
+    def diverged(self) -> list[tuple[int, str, float]]:
+        """The trial, the metric and the value of each result that is infinite, or NaN after earlier readings."""
+        table = self._void[self._void["metric_signature"].isin(self.goals.metrics)]
+        counts = self.raw_data.full_df.groupby(_SERIES)["mean"].count() if len(table) else {}
+        return [
+            (row.trial_index, row.metric_name, row.mean)
+            for row in table.itertuples()
+            if counts[row.trial_index, row.arm_name, row.metric_signature]
+        ]
 
     def runs_that_are(self, state: Literal["is_completed", "is_early_stopped", "is_running"]) -> set[tuple[int, str]]:
         """Each as its trial and its arm, unless the arm was abandoned."""
@@ -147,9 +166,11 @@ class History:
         """Those of them that somebody is waiting for."""
         return [arm for trial in self._trials() if not trial.status.is_terminal for arm in trial.active_arms]
 
-    def describe(self) -> list[object]:
+    def describe(self, with_running: bool = True) -> list[object]:
         """Everything that the model depends on."""
         table = self.data.full_df
+        if not with_running:
+            table = table[~table["trial_index"].isin(self.experiment.running_trial_indices)]
         columns = [key for key in ("trial_index", "arm_name", "metric_signature", "mean", "sem") if key in table]
         return [[table[column].tolist() for column in columns], [(int(i), name) for i, name in self.results.index]]
 
@@ -158,8 +179,8 @@ class History:
 
 
 def _lost_arms(trial: BaseTrial) -> set[str]:
-    """The names of those that say nothing of their recipes, since they were given up with the reason LOST."""
-    if _LOST.search(trial.status_reason or ""):
+    """The names of those that say nothing of their recipes: they never ran, or were given up with the reason LOST."""
+    if trial.status is TrialStatus.STALE or _LOST.search(trial.status_reason or ""):
         return set(trial.arms_by_name)
     abandoned = trial.abandoned_arms_metadata if isinstance(trial, BatchTrial) else []
     return {arm.name for arm in abandoned if _LOST.search(arm.reason or "")}

@@ -277,6 +277,7 @@ class Options(TypedDict, total=False):
 
 _HINTS = get_type_hints(Options, include_extras=True)
 OPTIONS: dict[str, Option] = {name: hint.__metadata__[0] for name, hint in _HINTS.items()}
+OF_WHOLE_BATCHES = ("shared_parameters", "budget", "controls", "replicates")
 
 
 def read_options(given: Mapping[str, Any]) -> dict[str, Any]:

@@ -66,6 +66,12 @@ class Snapshot:
         return digest([self.parameters.describe(), self.history.goals.describe(), self.history.describe()])
 
     @cached_property
+    def settled_digest(self) -> str:
+        """The readings of running trials do not change it."""
+        history = self.history
+        return digest([self.parameters.describe(), history.goals.describe(), history.describe(with_running=False)])
+
+    @cached_property
     def form(self) -> Form:
         experiment, pieces = self.history.experiment, pieces_of(self.options)
         stated = self.history.goals.piece(experiment, self.with_relative, self.options.get("known") or ())
@@ -163,8 +169,9 @@ class Snapshot:
     def left_out(self) -> Iterator[Notice]:
         if unplaced := int((~self.runs.placed).sum()):
             yield Notice(f"{unplaced} measured arms are not fitted. {self.unknown_values()}")
-        for index, name in self.history.infinite():
-            yield Notice(f"`{name}` is infinite in trial {index}, so it counts as not measured.")
+        for index, name, value in self.history.diverged():
+            kind = "NaN" if np.isnan(value) else "infinite"
+            yield Notice(f"`{name}` is {kind} in trial {index}, so it counts as not measured.")
         yield from self._doubts_of_the_options()
         if self.runs.early is not None and not self.options.get("surrogate_spec"):
             yield Notice("The readings of stopped and running trials inform the model.", is_doubt=False)

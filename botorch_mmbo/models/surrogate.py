@@ -104,7 +104,8 @@ class SurrogateModel(ModelWithPaths):
         posterior_transform: PosteriorTransform | None = None,
     ) -> Posterior:
         if output_indices is not None:
-            return self.subset_output(output_indices).posterior(X, None, observation_noise, posterior_transform)
+            part = self.subset_output(output_indices)
+            return part.posterior(X, observation_noise=observation_noise, posterior_transform=posterior_transform)
         if not isinstance(observation_noise, bool):
             raise UnsupportedError("`observation_noise` must be True or False for a model from `fit_surrogate`.")
         check_finite("X", X)

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
+from itertools import groupby
 from typing import Any, Self
 
 import numpy as np
@@ -26,6 +27,7 @@ from botorch_mmbo.space.points import enough, sample
 from botorch_mmbo.space.space import Space
 
 _TRIED = 512
+_MOST_RULES_NAMED = 8
 
 
 @dataclass(frozen=True)
@@ -43,6 +45,7 @@ class Problem:
 
     def __post_init__(self) -> None:
         check_size("objectives", len(self.goals), "objectives")
+        check_size("outcomes", len(self.outcomes), "outcomes")
 
     def having(self, *rules: Rule) -> Self:
         return replace(self, rules=(*self.rules, *rules)) if rules else self
@@ -195,7 +198,11 @@ class Problem:
         inputs = self.inputs
         needs = {inputs.find("`when`", name): inputs.describe("`when`", given) for name, given in inputs.when.items()}
         texts = [f"{one} is used only where {text}." for one, text in needs.items()]
-        texts += [f"The batch keeps to {rule.describe(inputs)}." for rule in self.rules]
+        for _, alike in groupby(self.rules, type):
+            rules = [rule.describe(inputs) for rule in alike]
+            if len(rules) > _MOST_RULES_NAMED:
+                rules = [f"{rules[0]}, and to {len(rules) - 1:,} more rules of that kind"]
+            texts += [f"The batch keeps to {rule}." for rule in rules]
         if self.goals:
             texts.append(f"Objectives: {', '.join(f'`{one.name}` ({one.describe()})' for one in self.goals)}.")
         if self.limits:

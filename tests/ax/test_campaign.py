@@ -263,3 +263,19 @@ def test_other_attached_trials_are_left_to_whoever_runs_them():
     client.attach_trial(BASELINE)
     run_batches(client, measure, 1)
     assert statuses(client) == ["RUNNING"] + ["COMPLETED"] * 4
+
+
+def test_a_rule_that_is_added_to_the_script_holds_on_resuming(tmp_path):
+    path, seen = tmp_path / "run.json", []
+
+    def interrupted(point):
+        raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        run_batches(make_client(2), interrupted, 3, checkpoint=path)
+    client = make_client(2, forbidden=[{"x0": {"min": 0.5}}])
+    with pytest.warns(OptimizationWarning) as caught:
+        run_batches(client, lambda point: seen.append(point["x0"]) or measure(point), 3, checkpoint=path)
+    messages = " ".join(str(one.message) for one in caught)
+    assert "script's `forbidden` now holds" in messages and "is abandoned: it breaks the forbidden rule" in messages
+    assert len(seen) >= 8 and max(seen) < 0.5

@@ -13,7 +13,7 @@ from ax.exceptions.core import DataRequiredError, UserInputError
 from ax.storage.sqa_store.load import load_experiment, load_generation_strategy_by_experiment_name
 from botorch.exceptions import OptimizationWarning
 
-from botorch_mmbo.ax import get_reference_point, run_batches
+from botorch_mmbo.ax import get_reference_point, review, run_batches
 from botorch_mmbo.ax.snapshot import Snapshot
 from botorch_mmbo.problem.front import MeasuredFront
 from tests.ax.clients import as_rows, attach, floats, make_client, measure, random_points
@@ -29,7 +29,7 @@ ROLES = {
     TrialStatus.FAILED: "failed",
     TrialStatus.ABANDONED: "pending",
     TrialStatus.EARLY_STOPPED: "withdrawn",
-    TrialStatus.STALE: "withdrawn",
+    TrialStatus.STALE: "never run",
 }
 
 
@@ -53,8 +53,9 @@ def test_what_an_arm_with_a_reading_counts_as(status, is_arm_abandoned, role):
     snapshot = Snapshot.of(experiment, {})
     runs = snapshot.with_pending(snapshot.history.pending_arms())
     groups = {"measured": runs.X, "pending": runs.pending, "failed": runs.failed}
-    assert ([name for name, X in groups.items() if [0.5, 0.5] in X.tolist()] or ["withdrawn"]) == [role]
-    assert [0.5, 0.5] in runs.taken(allow_repeats=False).tolist()
+    other = "withdrawn" if [0.5, 0.5] in runs.taken(allow_repeats=False).tolist() else "never run"
+    assert (other == "never run") == (role == "never run")
+    assert ([name for name, X in groups.items() if [0.5, 0.5] in X.tolist()] or [other]) == [role]
     assert MeasuredFront(snapshot.problem, runs).optimal.tolist()[3:] == [True] * (role == "measured")
     assert (snapshot.history.final["mean"] == 100).any() == (role == "measured")
 
@@ -149,3 +150,21 @@ def test_one_dear_catalyst_is_not_clipped_away():
     attach(client, [point | {"catalyst": "abcde"[i % 5]} for i, point in enumerate(random_points(20, 1, 3))], evaluate)
     assert {point["catalyst"] == "e" for point in client.get_next_trials(4).values()} == {True, False}
     assert client.predict([{"catalyst": "e", "x0": 0.5}])[0]["cost"][0] == pytest.approx(50, abs=3)
+
+
+@pytest.mark.parametrize(("value", "word"), [(float("nan"), "NaN"), (float("inf"), "infinite")])
+def test_an_early_reading_does_not_stand_in_for_a_result_that_diverged(value, word):
+    client = make_client(2, 8)
+    index = client.attach_trial(POINT)
+    client.attach_data(index, READING, progression=1)
+    client.complete_trial(index, READING | {"gain": value}, progression=2)
+    with pytest.warns(OptimizationWarning, match=f"`gain` is {word} in trial 8"):
+        front = review(client).front
+    assert len(front) > 1 and index not in front.index
+
+
+def test_a_reading_does_not_split_a_batch_with_a_shared_setting():
+    client = make_client(3, 6, shared_parameters=["x0"])
+    first = client.get_next_trials(2)
+    client.attach_data(min(first), READING, progression=1)
+    assert len(set(as_rows(first | client.get_next_trials(2))[:, 0])) == 1

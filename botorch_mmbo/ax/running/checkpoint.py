@@ -5,6 +5,7 @@ import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
+from itertools import product
 from pathlib import Path
 from typing import Any, Self, cast
 
@@ -19,19 +20,32 @@ from botorch.exceptions import OptimizationWarning
 from pydantic import BaseModel
 
 from botorch_mmbo._files import write_atomically
-from botorch_mmbo._notices import warn
+from botorch_mmbo._notices import listing, warn
+from botorch_mmbo.ax.base import BatchNode, node_of
 from botorch_mmbo.ax.goals import Goals
 from botorch_mmbo.ax.history import as_stored
-from botorch_mmbo.ax.internals import experiment_of, from_snapshot, strategy_of, take_state, to_json, to_snapshot
+from botorch_mmbo.ax.internals import (
+    experiment_of,
+    from_snapshot,
+    runs_of,
+    strategy_of,
+    take_state,
+    to_json,
+    to_snapshot,
+)
 from botorch_mmbo.ax.nodes import ModelNode
-from botorch_mmbo.ax.queue import METADATA_KEY
+from botorch_mmbo.ax.options import OPTIONS
+from botorch_mmbo.ax.queue import METADATA_KEY, memo
+from botorch_mmbo.ax.running.batches import batches_of, running
 from botorch_mmbo.ax.running.entries import Entry, Tries
 from botorch_mmbo.ax.running.journal import Journal
 from botorch_mmbo.ax.running.lock import beside
+from botorch_mmbo.ax.snapshot import Snapshot
 from botorch_mmbo.ax.storage import FORMAT_VERSION, check_format
 
 # How every checkpoint begins.
 _OPENING = b'{"_type": "'
+_RULES = ("rules", "forbidden", "max_nonzero", "shared_parameters", "candidates", "known")
 
 
 def check_path(checkpoint: object) -> Path:
@@ -69,6 +83,7 @@ class Checkpoint:
         checkpoint = cls(path, journal, ours.first_batch)
         for entry in entries:
             entry.tell(client)
+        _abandon_the_illegal(client)
         if entries:
             checkpoint.save(client)
             journal.restart()
@@ -135,7 +150,7 @@ def _damaged(path: Path, error: Exception) -> UserInputError:
 
 def _bring_up(client: Client, stored: Client, ours: _OurEntry, path: Path) -> None:
     if not _includes(experiment_of(client), experiment_of(stored)):
-        _pass_on_bounds(client, stored)
+        _pass_on_rules(client, stored, path)
         _require_same_campaign(client, stored, path)
         take_state(client, stored)
         return
@@ -145,12 +160,36 @@ def _bring_up(client: Client, stored: Client, ours: _OurEntry, path: Path) -> No
             Entry.about(trial, event="lost", tries=Tries.of(trial)).tell(client)
 
 
-def _pass_on_bounds(client: Client, stored: Client) -> None:
-    """A result outside `outcome_bounds` stops a run, so the script must be able to change them."""
-    mine, theirs = (getattr(strategy_of(one), "nodes_by_name", {}) for one in (client, stored))
-    for name in mine.keys() & theirs.keys():
-        if isinstance(mine[name], ModelNode) and isinstance(theirs[name], ModelNode):
-            vars(theirs[name])["outcome_bounds"] = mine[name].options["outcome_bounds"]
+def _pass_on_rules(client: Client, stored: Client, path: Path) -> None:
+    """The rules that the script states replace the file's. So do its bounds, which may have stopped a run."""
+    mine, theirs = _our_nodes(client), _our_nodes(stored)
+    if not mine or not theirs:
+        return
+    stated, before = mine[-1].options, theirs[-1].options
+    changed = [name for name in _RULES if stated[name] and stated[name] != before[name]]
+    for node, name in product(theirs, [*changed, "outcome_bounds"]):
+        if isinstance(node, ModelNode) or OPTIONS[name].is_for_the_start:
+            vars(node)[name] = stated[name]
+    if changed:
+        warn(f"The script's {listing(changed)} now holds in place of that in {path}.", OptimizationWarning)
+        for run in runs_of(strategy_of(stored))[-1:]:
+            memo(run)["waiting"] = []
+
+
+def _our_nodes(client: Client) -> list[BatchNode]:
+    return [node for node in getattr(strategy_of(client), "nodes_by_name", {}).values() if isinstance(node, BatchNode)]
+
+
+def _abandon_the_illegal(client: Client) -> None:
+    """Unfinished trials that break a rule, which must then be newer than they are."""
+    if not (trials := running([trial for batch in batches_of(client).values() for trial in batch])):
+        return
+    snapshot = Snapshot.of(experiment_of(client), node_of(client, BatchNode).options, with_relative=False)
+    for trial in trials:
+        violations = snapshot.problem.space.violations(snapshot.rows(trial.arms))
+        if broken := [rule for rule, is_broken in violations.items() if is_broken.any()]:
+            Entry.about(trial, event="abandoned", reason=f"LOST: it breaks {broken[0]}.").tell(client)
+            warn(f"Trial {trial.index} was not finished, and is abandoned: it breaks {broken[0]}.", OptimizationWarning)
 
 
 def _values(experiment: Experiment) -> dict[tuple[object, ...], tuple[float, float]]:

@@ -20,6 +20,7 @@ from botorch_mmbo._notices import listing, warn
 from botorch_mmbo.ax.base import BatchNode, node_of
 from botorch_mmbo.ax.goals import Goals
 from botorch_mmbo.ax.internals import experiment_of
+from botorch_mmbo.ax.options import OF_WHOLE_BATCHES
 from botorch_mmbo.ax.running.baseline import baseline_to_evaluate, missing_from_baseline
 from botorch_mmbo.ax.running.batches import batches_of, in_batch, is_fruitless, next_to_finish, running, start_trials
 from botorch_mmbo.ax.running.checkpoint import Checkpoint, check_path
@@ -30,8 +31,6 @@ from botorch_mmbo.ax.running.watcher import watching
 from botorch_mmbo.ax.snapshot import Snapshot
 from botorch_mmbo.hypervolume.fronts import hypervolumes
 from botorch_mmbo.problem.front import MeasuredFront
-
-_OF_WHOLE_BATCHES = ("shared_parameters", "budget", "controls", "replicates")
 
 
 def run_batches(
@@ -88,7 +87,7 @@ def run_batches(
             file = Checkpoint.open(path, client, first)
             first = file.first_batch
         node = node_of(client, BatchNode)
-        if parallelism and (whole := [name for name in _OF_WHOLE_BATCHES if node.options[name]]):
+        if parallelism and (whole := [name for name in OF_WHOLE_BATCHES if node.options[name]]):
             raise ValueError(f"`{whole[0]}` is for whole batches, so it cannot go with `parallelism`.")
         size, required = node.batch_size, frozenset([*goals.config.metric_names, *(node.options["pass_fail"] or ())])
         attempt = Attempt(evaluate, required, None if trial_timeout_sec is None else float(trial_timeout_sec))
