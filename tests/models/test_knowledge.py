@@ -40,7 +40,8 @@ def test_a_known_output_is_exact_in_every_view_of_the_model(place):
         RFFSampler(torch.Size([4]), seed=0).draw_paths(model),
     )
     views = posterior.mean, posterior.quantile(tensor([0.1, 0.9])), posterior.rsample(torch.Size([3])), paths(new)
-    for values in (*(view[..., k] for view in views), model.subset_output([k]).posterior(new).mean[..., 0]):
+    parts = model.subset_output([k]).posterior(new), model.posterior(new, output_indices=[k])
+    for values in (*(view[..., k] for view in views), *(part.mean[..., 0] for part in parts)):
         torch.testing.assert_close(values, cost(new).expand_as(values))
     assert not posterior.variance[:, k].any() and posterior.variance[:, 1 - k].all()
     torch.testing.assert_close(*(torch.autograd.grad(y.sum(), new)[0] for y in (paths(new)[0, :, k], cost(new))))

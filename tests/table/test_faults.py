@@ -20,3 +20,9 @@ def test_more_outcomes_than_the_limit_are_refused():
     runs = pd.DataFrame(np.random.default_rng(0).random((6, 66)), columns=["x", *names])
     with pytest.raises(ValueError, match="65 outcomes; the limit is 64"):
         suggest(runs, "y0", space={"inputs": {"x": {}}, "outcomes": {name: {"max": 2} for name in names}})
+
+
+def test_a_missing_header_is_named_also_where_most_cells_are_labels(tmp_path):
+    (tmp_path / "runs.csv").write_text("Pd,THF,K2CO3,80,52.1\nNi,DMF,CsF,60,12.5\n")
+    with pytest.raises(ValueError, match="header seems to be missing"):
+        suggest(tmp_path / "runs.csv", "yield")

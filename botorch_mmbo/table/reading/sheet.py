@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from botorch_mmbo._checks import check_option
-from botorch_mmbo._notices import Notices
+from botorch_mmbo._notices import Notices, listing
 from botorch_mmbo._text import key_of, nearest, text_of
 from botorch_mmbo.table.announcing import announce
 from botorch_mmbo.table.reading.cells import MARKS, Notation, decimal_marks, limit_in, number_in
@@ -56,9 +56,10 @@ class Sheet:
 
     def find(self, name: object, asker: str) -> str:
         if (column := self.lookup(name)) is None:
-            raise ValueError(
-                f"{asker} names `{name}`, which is not a column of {self.source}. {nearest(name, self.names)}"
-            )
+            hint = nearest(name, self.names)
+            if not hint.startswith("Did you mean") and number_in(self.names[-1] if self.names else None):
+                hint = f"Its header seems to be missing, since the first row reads {listing(self.names)}."
+            raise ValueError(f"{asker} names `{name}`, which is not a column of {self.source}. {hint}")
         return column
 
     def distinct(self, name: str) -> np.ndarray:
