@@ -20,7 +20,7 @@ from benchmarks.records import Record, load, measure_once
 from botorch_mmbo.ax import mmbo_strategy
 
 OURS, STOCK = METHODS = ("MMBO", "stock Ax")
-SEEDS = range(30)
+SEEDS = range(20)
 WORKERS, TRIALS, EPOCHS_TO_A_CHECK = 4, 32, 5
 _NEVER_LEARNS = 0.3  # a learning rate above this
 
