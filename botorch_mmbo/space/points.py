@@ -135,9 +135,11 @@ def neighbours(space: Space, parents: ndarray, count: int, rng: Generator, one_o
         return parents[:0]
     X = parents[np.arange(count) % len(parents)]
     changed = (rng.random(X.shape) < rng.random((count, 1)) ** 3) & (one_of is None)
-    changed[np.arange(count), rng.choice(free, count)] = True
     if space.conditions and one_of is None:  # a change to an inactive input alone would make no other recipe
-        changed[np.arange(count), (rng.random(X.shape) * space.free * space.conditions.active(X)).argmax(axis=1)] = True
+        surely = (rng.random(X.shape) * space.free * space.conditions.active(X)).argmax(axis=1)
+    else:
+        surely = rng.choice(free, count)
+    changed[np.arange(count), surely] = True
     # From a nudge to a leap. Leaps often end on a bound, and so do optima.
     steps = rng.normal(size=X.shape) * 10 ** rng.uniform(-1.6, 0.1, (count, 1))
     moved = X + steps * space.width
