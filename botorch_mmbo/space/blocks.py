@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy import ndarray
 
-from botorch_mmbo.space.conditions import Part
+from botorch_mmbo.space.conditions import Part, matches
 
 
 class Blocks(NamedTuple):
@@ -22,7 +22,7 @@ class Blocks(NamedTuple):
 
     def seats(self, X: ndarray) -> ndarray:
         """A mask of the points that take a place."""
-        return np.all([np.ones(len(X), dtype=bool), *(part.holds(X[:, part.column]) for part in self.needs)], axis=0)
+        return matches(self.needs, X)
 
     def tally(self, X: ndarray, column: int) -> tuple[ndarray, ndarray]:
         """The settings that are in use, and the number of runs at each."""

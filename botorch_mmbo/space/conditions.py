@@ -4,7 +4,7 @@ A point has a coordinate for an inactive input too, so that the search has a val
 Nothing may depend on that coordinate. In runs and in finished batches it is at rest.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import reduce
 from operator import and_, or_
@@ -32,6 +32,11 @@ class Part(NamedTuple):
         return np.any((self.lows <= values[..., None]) & (values[..., None] <= self.highs), axis=-1)
 
 
+def matches(parts: Iterable[Part], X: ndarray) -> ndarray:
+    """A mask of the `... x d` points at which every part holds."""
+    return reduce(and_, (part.holds(X[..., part.column]) for part in parts), np.ones(X.shape[:-1], dtype=bool))
+
+
 @dataclass(frozen=True)
 class Conditions:
     """Points are `... x d`, in an array or a tensor."""
@@ -46,7 +51,7 @@ class Conditions:
         points = X if isinstance(X, ndarray) else X.detach().cpu().numpy()
         mask = np.ones(points.shape, dtype=bool)
         for j, parts in self.needs.items():
-            mask[..., j] = reduce(and_, (part.holds(points[..., part.column]) for part in parts))
+            mask[..., j] = matches(parts, points)
         return mask
 
     def filled(self, X: Any, values: ndarray | float) -> Any:

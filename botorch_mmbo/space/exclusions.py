@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy import ndarray
 
-from botorch_mmbo.space.conditions import Part
+from botorch_mmbo.space.conditions import Part, matches
 from botorch_mmbo.space.grid import MoveLimits
 from botorch_mmbo.space.space import SAME_VALUE, Constraint, Space
 
@@ -21,8 +21,7 @@ class Exclusions(Constraint):
     bars_past_runs = True
 
     def broken(self, X: ndarray) -> ndarray:
-        matches = [np.all([part.holds(X[:, part.column]) for part in rule], axis=0) for rule in self.rules]
-        return np.column_stack(matches)
+        return np.column_stack([matches(rule, X) for rule in self.rules])
 
     def mend(self, X: ndarray, limits: MoveLimits, earlier: Space) -> ndarray:
         """Each point leaves a rule that it breaks by its nearest exit, and may not come back that way."""

@@ -15,6 +15,7 @@ from botorch_mmbo.problem.form import Form, OutcomeSection
 from botorch_mmbo.problem.input_set import Inputs, parents_first
 from botorch_mmbo.problem.rules import BoundedSum
 from botorch_mmbo.problem.runs import Runs
+from botorch_mmbo.space.conditions import matches
 from botorch_mmbo.table.reading.sheet import Sheet, Source, open_sheet
 from botorch_mmbo.table.study.arguments import Arguments, Statement
 from botorch_mmbo.table.study.columns import ColumnRoles, choose_columns
@@ -184,7 +185,7 @@ def _read_columns(
             inputs = _inputs_of(earlier, form, runs)
             points = (inputs.conditions.filled(inputs.encode(table_of(one, earlier)), np.nan) for one in sheets)
             parts = inputs.parts(f"`when` of `{name}`", when[name])
-            masks = [np.all([part.holds(X[:, part.column]) for part in parts], axis=0) for X in points]
+            masks = [matches(parts, X) for X in points]
             used = [sheet.rows(mask) for sheet, mask in zip(sheets, masks, strict=True) if mask.any()]
         columns[name] = read_column(name, section, name in described, used, notices)
     return [columns[name] for name in form.inputs]
