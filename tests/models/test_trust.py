@@ -40,3 +40,12 @@ def test_a_true_source_helps_and_a_false_one_does_little_harm(kind):
         fitted(truth(others) + 0.1) < 0.6 * alone
         and fitted(1 + (9 * others[:, :1] * others[:, 1:]).sin()) < 1.5 * alone
     )
+
+
+def test_a_campaign_is_trusted_from_the_start_only_if_its_own_runs_follow_a_pattern():
+    X, others = rand(4, 2), rand(40, 2, seed=1)
+    true, shuffled = (
+        fit_surrogate(X, truth(X), unit_bounds(2), related=[(others, truth(at))], seed=0).likeness.item()
+        for at in (others, others.flip(0))
+    )
+    assert true > 0.5 and abs(shuffled) < 0.1
