@@ -106,7 +106,7 @@ def test_a_total_is_no_input_despite_rounding_and_a_typo_whose_row_is_named(orde
     table.loc[17, column] *= factor
     found, notices = study(table)
     assert [one.name for one in found.inputs] == ["a", "b", "c"]
-    assert found.roles.totals == {"total": ["a", "b", "c"]}
+    assert found.roles.derived["total"].parts == ["a", "b", "c"]
     assert any("is `total`, except in row 17 " in text for text in notices.doubts)
 
 
@@ -121,7 +121,7 @@ def test_a_total_with_gaps_is_still_a_total_and_rounding_is_no_slip():
     table = with_total()
     table.loc[40:, "total"] = None
     found, notices = study(table)
-    assert list(found.roles.totals) == ["total"] and not notices.doubts
+    assert list(found.roles.derived) == ["total"] and not notices.doubts
 
 
 def test_a_total_that_is_named_as_an_input_is_one_with_a_warning():
@@ -145,7 +145,7 @@ def test_independent_columns_show_no_sum_and_no_name(n):
         rng = np.random.default_rng(seed)
         columns = {f"x{j}": rng.integers(0, levels, n) for j, levels in enumerate([2, 2, 3, 3, 5, 50])}
         found, _ = study(measured(pd.DataFrame(columns).assign(kind=rng.choice(list("ABCDEF"), n))))
-        assert not found.roles.mixtures and not found.roles.totals and "kind" in found.roles.inputs
+        assert not found.roles.mixtures and not found.roles.derived and "kind" in found.roles.inputs
 
 
 @pytest.mark.parametrize("gaps", [slice(0, None, 3), slice(0, None, 4), slice(14, None)], ids=str)
@@ -181,5 +181,5 @@ POOLS = json.loads((DATA / "pools" / "index.json").read_text()) if DATA.is_dir()
 @pytest.mark.parametrize("pool", POOLS, ids=lambda pool: pool["name"])
 def test_no_true_input_of_a_real_table_is_taken_for_a_name_or_a_total(pool):
     found, notices = study(DATA / "pools" / pool["file"], pool["maximize"], pool["minimize"])
-    assert set(pool["inputs"]) <= {*found.roles.inputs, *found.roles.leaders} and not found.roles.totals
+    assert set(pool["inputs"]) <= {*found.roles.inputs, *found.roles.leaders} and not found.roles.derived
     assert not any(words in text for text in notices.doubts for words in ("a name", "an ID", "except in", "Skipped"))

@@ -32,6 +32,7 @@ class Sheet:
     stated_decimal: str | None = None
     groups: dict[str, str] = field(default_factory=dict)  # the heading over each column
     _distinct: dict[str, tuple[np.ndarray, np.ndarray]] = field(default_factory=dict, init=False, repr=False)
+    _is_numeric: dict[str, bool] = field(default_factory=dict, init=False, repr=False)
 
     @property
     def names(self) -> list[str]:
@@ -95,7 +96,9 @@ class Sheet:
 
     def is_numeric(self, name: str) -> bool:
         """Whether numbers fill most of the cells that say anything."""
-        return self._is_mostly_numbers(name) and not self.has_mixed_units(name)
+        if name not in self._is_numeric:
+            self._is_numeric[name] = self._is_mostly_numbers(name) and not self.has_mixed_units(name)
+        return self._is_numeric[name]
 
     def _is_mostly_numbers(self, name: str) -> bool:
         return bool(2 * self.has_number(name).sum() > (~self.says(name, MARKS)).sum())

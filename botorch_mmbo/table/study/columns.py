@@ -1,19 +1,24 @@
 """Settling the role of every column: the user's word first, then guesses, each of which is announced."""
 
+import shlex
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import pandas as pd
 
 from botorch_mmbo._checks import check_size
 from botorch_mmbo._notices import Notices, listing, rows_named
+from botorch_mmbo._text import key_of
 from botorch_mmbo.problem.form import Form, InputSection
 from botorch_mmbo.problem.rules import BoundedSum
 from botorch_mmbo.table.reading.sheet import Sheet
 from botorch_mmbo.table.study.arguments import Statement
+from botorch_mmbo.table.study.conditions import idle_rows, parent_of
+from botorch_mmbo.table.study.evidence import following_the_order, readings
 from botorch_mmbo.table.study.identifiers import find_identifiers
 from botorch_mmbo.table.study.noise import noise_columns
-from botorch_mmbo.table.study.relations import ColumnSum, leader_of, linear_relations
+from botorch_mmbo.table.study.products import ColumnProduct, product_for
+from botorch_mmbo.table.study.relations import ColumnSum, as_numbers, leader_of, linear_relations
 from botorch_mmbo.table.study.results import Results
 from botorch_mmbo.table.study.roles import (
     CONSTANT,
@@ -29,6 +34,8 @@ from botorch_mmbo.table.study.roles import (
 # Guesses rest on this many different rows at most.
 _SAMPLE = 20_000
 
+Derivation = ColumnSum | ColumnProduct
+
 
 @dataclass(frozen=True)
 class ColumnRoles:
@@ -37,7 +44,7 @@ class ColumnRoles:
     left_out: dict[str, str]  # with the reason
     # The columns that a batch can fill in: by the input that settles each, or None for a constant.
     leaders: dict[str, str | None]
-    totals: dict[str, list[str]]  # those that it can fill in by adding up these inputs
+    derived: dict[str, Derivation]  # those that it can work out from the inputs
     noise: dict[str, str]  # by outcome, the column of its standard deviations
 
 
@@ -47,19 +54,23 @@ def choose_columns(
     choice = _Choice(runs, candidates, statement)
     amounts = [name for name, outcome in form.measured_outcomes.items() if not outcome.pass_fail]
     noise = noise_columns(runs, amounts, {*choice.outcomes, *choice.ignored, *choice.stated, *choice.circumstances})
-    choice.guess(results, noise)
+    choice.guess(results, amounts, noise)
     sums, dependent = choice.find_sums()
     # A candidate is legal as it stands, and a space file is the whole truth.
     is_open = candidates is None and not statement.is_from_file and not statement.sums
     parts = {*choice.inputs, *choice.circumstances}
     mixtures = [one for one in sums if not isinstance(one.total, str) and set(one.parts) <= parts]
     mixed = {name for one in mixtures for name in one.parts}
-    leaders = choice.find_leaders(mixed if is_open else set(), choice.find_recipes(mixed))
-    totals = choice.find_totals(sums, leaders)
+    ingredients = choice.find_recipes(mixed)
+    choice.find_order(mixed)
+    leaders = choice.find_leaders(mixed if is_open else set(), ingredients)
+    conditional = choice.find_conditions({*mixed, *leaders})
+    derived = choice.find_derived(sums, leaders, mixed)
     loosened = Role(True, "it has always followed from other inputs, and is now varied on its own", in_doubt=True)
-    choice.roles |= {name: loosened for name in dependent if is_open and name in choice.inputs and name not in leaders}
-    choice.announce(leaders, totals, notices)
-    for one in [*totals.values(), *(mixtures if is_open else [])]:
+    settled = {*leaders, *(part for one in derived.values() for part in one.parts)}
+    choice.roles |= {name: loosened for name in dependent if is_open and name in choice.inputs and name not in settled}
+    choice.announce(leaders, derived, notices)
+    for one in [*derived.values(), *(mixtures if is_open else [])]:
         _doubt_slips(one, runs, notices)
 
     inputs = choice.inputs
@@ -69,13 +80,13 @@ def choose_columns(
         raise ValueError(
             f"No column of {runs.source} looks like an input that varies. Name them with --inputs, or in a space file."
         )
-    sections = {name: choice.stated.get(name, InputSection()) for name in inputs} | choice.circumstances
+    sections = {name: choice.stated.get(name, InputSection()) for name in inputs} | conditional | choice.circumstances
     return ColumnRoles(
         {name: sections[name] for name in runs.names if name in sections},
         [BoundedSum(dict.fromkeys(m.parts, 1.0), equals=float(m.total)) for m in mixtures if is_open],
         {name: choice.roles[name].reason for name in choice.names if name not in inputs},
         {name: leaders.get(name) for name in (*leaders, *choice.constants) if name not in inputs},
-        {name: one.parts for name, one in totals.items() if name not in inputs},
+        {name: one for name, one in derived.items() if name not in inputs},
         noise,
     )
 
@@ -108,7 +119,7 @@ class _Choice:
     def inputs(self) -> list[str]:
         return [name for name in self.names if self.roles[name].is_input]
 
-    def guess(self, results: Results, noise: dict[str, str]) -> None:
+    def guess(self, results: Results, amounts: list[str], noise: dict[str, str]) -> None:
         """From each column on its own, and then from what the user said."""
         self.roles = {name: guess_role(name, self.seen[name], name in self.numeric) for name in self.seen}
         self.roles |= {column: Role(False, f"the noise of `{name}`") for name, column in noise.items()}
@@ -117,6 +128,9 @@ class _Choice:
             self.roles |= {name: _unlisted_role(name, self.runs, self.candidates) for name in lacking}
         elif self.outcomes:
             self.roles |= other_results(self.runs, self.inputs, self.outcomes, results)
+            values = _values(self.runs, self.inputs)[results.measured]
+            Y = as_numbers(_values(self.runs, amounts))[results.measured]
+            self.roles |= readings(values, self.numeric, Y)
         self.constants = [name for name in self.names if self.roles[name] == CONSTANT]
         guessed = self.inputs
         self.roles |= {name: Role(False, "as asked") for name in self.ignored if name in self.roles}
@@ -125,6 +139,8 @@ class _Choice:
             guessed = [name for name in guessed if name != self.plate]
         if self.stated:
             unlisted = Role(False, "not among the inputs given", in_doubt=self.statement.is_from_file)
+            if not self.statement.is_from_file:
+                self.roles |= {name: unlisted for name, role in self.roles.items() if role.in_doubt}
             self.roles |= dict.fromkeys(self.inputs, unlisted) | dict.fromkeys(self.stated, Role(True))
         check_size(self.runs.source.strip("`"), len(self.inputs), "inputs")
         # What the user left out is still evidence, so a space file from `mmbo init` changes no finding.
@@ -134,7 +150,7 @@ class _Choice:
         names, seen = [name for name in self.plausible if name in self.numeric], self.seen
         if self.candidates is None and (further := list(filter(self.runs.is_numeric, self.circumstances))):
             seen = _different_rows([self.runs], names := names + further)
-        return linear_relations(_as_numbers(seen[names]))
+        return linear_relations(as_numbers(seen[names]))
 
     def find_recipes(self, mixed: set[str]) -> list[str]:
         """Leave out names and IDs. Returns the ingredients of the recipes that were named."""
@@ -165,51 +181,88 @@ class _Choice:
         self.roles |= {name: Role(False, f"fixed by `{leaders[name]}`") for name in led}
         return {name: leaders[name] for name in seen if name in leaders}
 
-    def find_totals(self, sums: list[ColumnSum], leaders: dict[str, str]) -> dict[str, ColumnSum]:
-        totals = {}
+    def find_conditions(self, settled: set[str]) -> dict[str, InputSection]:
+        """The inputs that apply to some levels of a category alone. A space file says so itself."""
+        parents = [name for name in self.inputs if name not in self.numeric]
+        gapped = [name for name in self.seen if self.roles[name] == MOSTLY_BLANK]
+        found = {}
+        for name in () if self.statement.is_from_file else (*self.inputs, *gapped):
+            is_numeric, section = name in self.numeric, self.stated.get(name, InputSection())
+            if name in settled or section.when or not (parent := parent_of(name, is_numeric, parents, self.seen)):
+                continue
+            active = set(self.seen[parent][~idle_rows(self.seen[name], is_numeric)])
+            spellings = {key_of(text): text for text in (self.candidates or self.runs).texts(parent)}
+            found[name] = replace(section, when={parent: [text for key, text in spellings.items() if key in active]})
+            self.roles[name] = Role(True)
+        return found
+
+    def find_derived(self, sums: list[ColumnSum], leaders: dict[str, str], mixed: set[str]) -> dict[str, Derivation]:
+        """The columns that other inputs give by a sum, a product or a ratio."""
+        derived: dict[str, Derivation] = {}
+        inputs, tied = set(self.inputs), {*leaders, *leaders.values(), *self.circumstances}
         for one in sums:
-            is_free = one.total not in (*leaders, *leaders.values(), *self.circumstances)
-            if isinstance(one.total, str) and is_free and set(one.parts) <= set(self.inputs):
-                totals[one.total] = one
-        self.roles |= {name: Role(False, f"the sum {one}") for name, one in totals.items() if self._is_guessed(name)}
-        return totals
+            if isinstance(one.total, str) and one.total not in tied and set(one.parts) <= inputs:
+                derived[one.total] = one
+        names = [name for name in self.plausible if name in self.numeric and name not in (*leaders, *derived)]
+        numbers = as_numbers(self.seen[names].iloc[:500]).copy()  # in one block, which is quicker to index
+        # Any column of a product follows from the others. The one that was worked out has most values, or stands last.
+        for name in sorted(reversed(names), key=lambda name: (name in inputs, -numbers[name].nunique())):
+            if name in (*tied, *mixed, *(part for one in derived.values() for part in one.parts)):
+                continue
+            free = [other for other in names if other in inputs and other != name and other not in derived]
+            if product := product_for(name, numbers[[*free, name]]):
+                derived[name] = product
+        self.roles |= {name: Role(False, f"always {one}") for name, one in derived.items() if self._is_guessed(name)}
+        return derived
+
+    def find_order(self, mixed: set[str]) -> None:
+        if self.candidates is None:
+            found = following_the_order(self.seen[self.inputs], self.numeric)
+            self.roles |= {name: role for name, role in found.items() if self._is_guessed(name) and name not in mixed}
 
     def _is_guessed(self, name: str) -> bool:
         """Whether it is an input by our guess alone."""
         return self.roles[name].is_input and name not in self.stated
 
-    def announce(self, leaders: dict[str, str], totals: dict[str, ColumnSum], notices: Notices) -> None:
+    def announce(self, leaders: dict[str, str], derived: dict[str, Derivation], notices: Notices) -> None:
         causes = {name: f"`{leader}`" for name, leader in leaders.items()}
-        causes |= {name: str(one) for name, one in totals.items() if not self.statement.sums}
+        causes |= {name: str(one) for name, one in derived.items() if not self.statement.sums}
         plain = [name for name, section in self.stated.items() if not section.when and self.candidates is None]
         for name in (name for name in causes if name in plain):
             notices.doubt(f"`{name}` has always followed from {causes[name]}, but as an input it is varied on its own.")
         groups = defaultdict(list)
         for name, role in self.roles.items():
             groups[role].append(name)
+        doubts = []
         for role, names in groups.items():
             if role.is_input and role.in_doubt:
-                notices.doubt(
-                    f"Using {listing(names)} as an input, though {role.reason}. If that is wrong, use --ignore."
-                )
-            elif role.in_doubt:
-                notices.doubt(f"Left out {listing(names, 30)}: {role.reason}. Settle that with {role.remedy}.")
+                doubts.append(f"Using {listing(names)} as an input, though {role.reason}.")
             elif not role.is_input:
-                notices.assume(f"Left out {listing(names, 30)}: {role.reason}.")
+                (doubts.append if role.in_doubt else notices.assume)(f"Left out {listing(names, 30)}: {role.reason}.")
+        if doubts:
+            notices.doubt(" ".join([*doubts, self._remedy()]))
+
+    def _remedy(self) -> str:
+        if self.statement.is_from_file:
+            return "To settle that, list the column in the space file, or give it to --ignore."
+        if self.stated:
+            return "If that is wrong, take it out of --inputs."
+        line = shlex.join(["--inputs", *self.inputs])
+        return f"Use --ignore to leave a column out. To settle them all, check this line and add it: {line}"
+
+
+def _values(sheet: Sheet, names: list[str]) -> pd.DataFrame:
+    return pd.DataFrame({name: sheet.values(name) for name in names}, index=range(len(sheet.cells)), dtype=object)
 
 
 def _different_rows(sheets: list[Sheet], names: list[str]) -> pd.DataFrame:
     """The `Sheet.values` of those columns that the first sheet has. A gap is an empty text."""
     shared = [name for name in names if name in sheets[0].names]
-    seen = pd.concat([pd.DataFrame({name: sheet.values(name) for name in shared}, dtype=object) for sheet in sheets])
+    seen = pd.concat([_values(sheet, shared) for sheet in sheets])
     for name in filter(is_catalogue, shared):
         seen[name] = seen[name].mask(seen[name].isin(gaps_of(name)), "")
     seen = seen[(seen != "").any(axis=1)].drop_duplicates().reset_index(drop=True)
     return seen.sample(min(len(seen), _SAMPLE), random_state=0).sort_index()
-
-
-def _as_numbers(values: pd.DataFrame) -> pd.DataFrame:
-    return values.map(lambda value: None if isinstance(value, str) else value).astype(float)
 
 
 def _unlisted_role(name: str, runs: Sheet, candidates: Sheet) -> Role:
@@ -218,11 +271,11 @@ def _unlisted_role(name: str, runs: Sheet, candidates: Sheet) -> Role:
     return Role(False, f"not in {candidates.source}", in_doubt=True) if role.is_input else role
 
 
-def _doubt_slips(one: ColumnSum, runs: Sheet, notices: Notices) -> None:
-    values = pd.DataFrame({name: runs.values(name) for name in runs.names if name in (*one.parts, one.total)})
-    if (misses := one.misses(_as_numbers(values)).to_numpy()).any():
+def _doubt_slips(one: Derivation, runs: Sheet, notices: Notices) -> None:
+    values = _values(runs, [name for name in runs.names if name in (*one.parts, one.total)])
+    if (misses := one.misses(as_numbers(values)).to_numpy()).any():
         total = f"`{one.total}`" if isinstance(one.total, str) else f"{one.total:g}"
         notices.doubt(
             f"{one} is {total}, except in {rows_named(runs.cells.index[misses])} of {runs.source}. The batch keeps "
-            "to that sum. Correct any slip, or if the sum is free, list the inputs in a space file."
+            "to that. Correct any slip, or if they are free, list the inputs in a space file."
         )

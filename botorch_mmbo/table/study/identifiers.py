@@ -1,4 +1,4 @@
-"""Telling a column that only names recipes or plates from an input, such as a ligand, that names a substance."""
+"""Telling a column that only names recipes from an input, such as a ligand, that names a substance."""
 
 from collections.abc import Collection
 from dataclasses import dataclass
@@ -7,12 +7,10 @@ import pandas as pd
 
 from botorch_mmbo._notices import listing
 from botorch_mmbo.table.study.relations import leader_of
-from botorch_mmbo.table.study.roles import ID_WORDS, Role, words_of
+from botorch_mmbo.table.study.roles import ID_WORDS, Role, names_a_substance, words_of
 
 _RECIPE_WORDS = {"recipe", "mix", "mixture", "formulation", "formula", "blend", "composition", "condition"}
 _RECIPE_WORDS |= {"conditions", "design", "specimen"}
-_SUBSTANCES = {"ligand", "catalyst", "solvent", "base", "acid", "additive", "reagent", "substrate", "salt", "monomer"}
-_SUBSTANCES |= {"lipid", "surfactant", "enzyme", "strain", "buffer", "compound", "molecule", "drug", "material"}
 
 
 @dataclass(frozen=True)
@@ -26,7 +24,7 @@ def find_identifiers(
 ) -> dict[str, Identifier]:
     """Those `inputs` that are identifiers, or could be. `mixed` holds the parts of mixtures."""
     named = [name for name in inputs if _is_named_so(name)]
-    labels = [name for name in inputs if name not in numeric and not _SUBSTANCES & set(words_of(name))]
+    labels = [name for name in inputs if name not in numeric and not names_a_substance(name)]
     others = [name for name in inputs if name not in named]
     found = {}
     for name in dict.fromkeys(named + labels):
@@ -37,13 +35,13 @@ def find_identifiers(
         if role := None if is_alias else _recipe_role(name, rows, settled, mixed):
             found[name] = Identifier(role, settled)
         elif name in named and words_of(name)[-1] == "id":
-            found[name] = Identifier(_id_role(name, rows, others), [])
+            found[name] = Identifier(Role(True, "its name says that it is an ID", in_doubt=True), [])
     return found
 
 
 def _is_named_so(name: str) -> bool:
     words = set(words_of(name))
-    return not words & _SUBSTANCES and (words_of(name)[-1] in ID_WORDS - {"index"} or words <= _RECIPE_WORDS)
+    return not names_a_substance(name) and (words_of(name)[-1] in ID_WORDS - {"index"} or words <= _RECIPE_WORDS)
 
 
 def _recipe_role(name: str, rows: pd.DataFrame, settled: list[str], mixed: Collection[str]) -> Role | None:
@@ -59,11 +57,3 @@ def _recipe_role(name: str, rows: pd.DataFrame, settled: list[str], mixed: Colle
     if any(other in mixed for other in settled) or _is_named_so(name) + has_few_rows_each + reuses_values >= 2:
         return Role(False, f"probably {reason}", in_doubt=True)
     return Role(True, f"it could be just {reason}", in_doubt=True) if has_few_rows_each else None
-
-
-def _id_role(name: str, rows: pd.DataFrame, others: list[str]) -> Role:
-    """Plates follow each other in a table, and do not repeat the same runs as the levels of an input do."""
-    is_in_blocks = (rows[name] != rows[name].shift()).sum() == rows[name].nunique()
-    if others and is_in_blocks and rows.duplicated(others).mean() < 0.3:
-        return Role(False, "probably an ID for each group of runs", in_doubt=True)
-    return Role(True, "its name says that it is an ID", in_doubt=True)

@@ -11,7 +11,7 @@ import pandas as pd
 
 # A relation counts only if luck would produce it less often than this.
 _CHANCE = 1e-4
-_MOST_COLUMNS_WITH_SLIPS = 40  # looking past slips costs a fit for each
+MOST_COLUMNS_SEARCHED = 40  # for sums with slips, which cost a fit each, and for products of two
 
 
 @dataclass(frozen=True)
@@ -22,12 +22,25 @@ class ColumnSum:
     total: str | float
     slack: float  # what rounding explains
 
+    def values(self, numbers: pd.DataFrame) -> pd.Series:
+        """A part that does not apply to a recipe adds nothing."""
+        return numbers[self.parts].sum(axis=1)
+
     def misses(self, numbers: pd.DataFrame) -> pd.Series:
         total = numbers[self.total] if isinstance(self.total, str) else self.total
         return (numbers[self.parts].sum(axis=1, skipna=False) - total).abs() > self.slack
 
     def __str__(self) -> str:
         return " + ".join(f"`{name}`" for name in self.parts)
+
+
+def as_numbers(values: pd.DataFrame) -> pd.DataFrame:
+    """Of `Sheet.values`, with NaN for text."""
+    return values.map(lambda value: None if isinstance(value, str) else value).astype(float)
+
+
+def most_slips(num_rows: int) -> int:
+    return min((num_rows + 5) // 20, 5)
 
 
 def leader_of(name: str, options: Sequence[str], seen: pd.DataFrame) -> str | None:
@@ -46,7 +59,7 @@ def leader_of(name: str, options: Sequence[str], seen: pd.DataFrame) -> str | No
 def linear_relations(numbers: pd.DataFrame) -> tuple[list[ColumnSum], list[str]]:
     """The sums, and other columns that earlier ones fix linearly. About one row in 20 may be a slip."""
     numbers = numbers.dropna().drop_duplicates().iloc[:500].copy()  # in one block, which is quicker to index
-    most = min((len(numbers) + 5) // 20, 5) if numbers.shape[1] <= _MOST_COLUMNS_WITH_SLIPS else 0
+    most = most_slips(len(numbers)) if numbers.shape[1] <= MOST_COLUMNS_SEARCHED else 0
     sums: list[ColumnSum] = []
     dependent: list[str] = []
     # With the fewest slips first, or the rows of a rare ingredient would pass for slips.
@@ -106,7 +119,7 @@ def _mixture(rows: pd.DataFrame, name: str, weights: pd.Series) -> ColumnSum | N
     slack = min(0.021 * np.abs(totals).max(), 0.05 * np.ptp(rows[parts].to_numpy(), axis=0).min()) + 1e-12
     if len(parts) < 2 or np.ptp(totals) > slack:
         return None
-    return ColumnSum(parts, _roundest(totals.min() - 1e-12, totals.max() + 1e-12), slack + 1e-12)
+    return ColumnSum(parts, roundest(totals.min() - 1e-12, totals.max() + 1e-12), slack + 1e-12)
 
 
 def _total(rows: pd.DataFrame, name: str, weights: pd.Series) -> ColumnSum | None:
@@ -131,7 +144,7 @@ def last_digit(values: Sequence[float]) -> float:
     return 10.0 ** min(0, *(int(Decimal(f"{value:.12g}").as_tuple().exponent) for value in values))
 
 
-def _roundest(low: float, high: float) -> float:
+def roundest(low: float, high: float) -> float:
     middle = float(low + high) / 2
     first = -math.ceil(math.log10(abs(middle) or 1))
     return next((value for digits in range(first, 13) if low <= (value := round(middle, digits)) <= high), middle)

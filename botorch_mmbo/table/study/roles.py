@@ -24,6 +24,8 @@ ID_WORDS = {"id", "index", "idx", "no", "nr", "number", "num", "name", "label", 
 # With a word of the second set after it, one of these names a group of runs.
 _GROUP_WORDS = {"screen", "plate", "rack", "campaign", "experiment", "run", "batch", "lot", "job", "session", "study"}
 _GROUP_WORDS |= {"project", "series", "assay"}
+_SUBSTANCES = {"ligand", "catalyst", "solvent", "base", "acid", "additive", "reagent", "substrate", "salt", "monomer"}
+_SUBSTANCES |= {"lipid", "surfactant", "enzyme", "strain", "buffer", "compound", "molecule", "drug", "material"}
 _CATALOGUE = re.compile(
     r"\b(catalog\w*|cas|casrn|sku|smiles|inchi\w*|(cat|item|article|product|part) (no|nr|num\w*|#))(?!\w)"
 )
@@ -35,6 +37,10 @@ _DATE = re.compile(r"\d{1,4}([-/.])\d{1,2}\1\d{2,4}\b.*")
 
 def words_of(name: str) -> list[str]:
     return re.findall(r"[^\W_]+|#", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).casefold()) or [""]
+
+
+def names_a_substance(name: str) -> bool:
+    return bool(_SUBSTANCES & set(words_of(name)))
 
 
 def is_catalogue(name: str) -> bool:
@@ -58,7 +64,6 @@ class Role:
     is_input: bool
     reason: str = ""
     in_doubt: bool = False
-    remedy: str = "--inputs or --ignore"
 
 
 CONSTANT = Role(False, "constant")
@@ -126,7 +131,7 @@ def other_results(runs: Sheet, inputs: Sequence[str], outcomes: Collection[str],
         lacks_the_unmeasured = results.unmeasured.any() and runs.says(name, MARKS)[results.unmeasured].all()
         is_among_results = lacks_the_unmeasured or names.index(inputs[0]) < first < names.index(name)
         if holds_verdicts(runs, name) and (is_among_results or runs.says(name, FAILED).any()):
-            roles[name] = Role(False, "probably the verdict of a check", True, "--pass-fail, --inputs or --ignore")
+            roles[name] = Role(False, "probably the verdict of a check, which --pass-fail would use", in_doubt=True)
         elif set(words := words_of(name)) & _SPREAD_WORDS and any(words_of(one)[0] in words for one in outcomes):
             roles[name] = Role(False, "probably the spread of a result, and not a standard deviation", in_doubt=True)
         elif is_among_results and runs.sides(name).any():

@@ -28,7 +28,7 @@ def batch_table(study: Study, campaign: Campaign) -> pd.DataFrame:
     columns: dict[str, list] = {name: [None] * size for name in names}
     if study.candidates is None:
         columns |= {name: _followers(study, X, name, leader) for name, leader in study.roles.leaders.items()}
-        columns |= {name: _totals(study, X, name) for name in study.roles.totals}
+        columns |= {name: _derived(study, X, name) for name in study.roles.derived}
     else:
         positions = _positions(study, problem, X)
         chosen, is_listed = study.candidates.cells.iloc[positions], positions >= 0
@@ -67,10 +67,11 @@ def _followers(study: Study, X: np.ndarray, name: str, leader: str | None) -> li
     return [beside.get(value) for value in X[:, j]]
 
 
-def _totals(study: Study, X: np.ndarray, name: str) -> list[object]:
-    parts = [values for part, values in study.inputs.decode(X).items() if part in study.roles.totals[name]]
-    total = InputColumn(name, InputSection(), unit=study.runs.unit(name))
-    return total.write(np.nansum(np.array(parts, dtype=float), axis=0).tolist(), study.runs.decimal or ".")
+def _derived(study: Study, X: np.ndarray, name: str) -> list[object]:
+    derivation, inputs = study.roles.derived[name], study.inputs.decode(X)
+    values = derivation.values(pd.DataFrame({part: inputs[part] for part in derivation.parts}, dtype=float))
+    column = InputColumn(name, InputSection(), unit=study.runs.unit(name))
+    return column.write([float(f"{x:.9g}") if math.isfinite(x) else None for x in values], study.runs.decimal or ".")
 
 
 def percent_columns(study: Study) -> set[str]:

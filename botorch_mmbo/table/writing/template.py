@@ -91,7 +91,7 @@ def space_file(options: Arguments, notices: Notices) -> str:
         version=FORMAT_VERSION,
         plate="" if statement.plate is None else tomlkit.dumps({"plate": statement.plate}),
         ignore=ignore.as_string(),
-        inputs=tomlkit.dumps({"inputs": {one.name: _input(one) for one in study.columns}}),
+        inputs=tomlkit.dumps({"inputs": {one.name: _with_condition(_input(one), one) for one in study.columns}}),
         outcomes=tomlkit.dumps({"outcomes": {name: _outcome(one) for name, one in study.form.used_outcomes.items()}}),
         constraints="\n" + tomlkit.dumps({"constraints": sums}) if sums else "",
     )
@@ -120,6 +120,13 @@ def _input(one: InputColumn) -> Any:
     section = _section(levels=list(map(_plain, levels)))
     if not one.has_labels:
         section.add(tomlkit.comment(f"or, for any value between them: range = {list(map(_plain, one.ends))}"))
+    return section
+
+
+def _with_condition(section: Any, one: InputColumn) -> Any:
+    if one.section.when:
+        section.add("when", when := tomlkit.inline_table())
+        when.update(one.section.when)
     return section
 
 

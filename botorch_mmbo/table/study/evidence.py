@@ -1,0 +1,183 @@
+"""What the numbers say of columns that could be inputs: some are results, and some only follow the rows' order."""
+
+import math
+from collections.abc import Collection, Sequence
+
+import numpy as np
+import pandas as pd
+from scipy.special import fdtrc
+
+from botorch_mmbo._notices import listing
+from botorch_mmbo.table.study.products import product_for
+from botorch_mmbo.table.study.relations import as_numbers, linear_relations
+from botorch_mmbo.table.study.roles import Role, names_a_substance, words_of
+
+_CHANCE = 1e-3  # a pattern counts only if luck would produce it less often
+_MOST_REPLICATES = 8
+_MOST_READINGS = 12  # columns that are tried at a time
+_INFINITE = {"inf", "-inf", "+inf", "infinity", "-infinity", "∞", "-∞", "#div/0!"}
+_UNDEFINED = {"na", "n/a", "#n/a", "n.a.", "nan"}
+
+
+def readings(values: pd.DataFrame, numeric: Sequence[str], Y: pd.DataFrame) -> dict[str, Role]:
+    """The results among the columns of `values`. Those stand in their order, and `Y` has the outcomes beside them."""
+    roles: dict[str, Role] = {}
+    for find in (_differing_between_replicates, _making_up_an_outcome, _undefined):
+        left = values.drop(columns=list(roles))
+        found = find(left, as_numbers(left[[name for name in numeric if name in left]]), Y)
+        if any(name not in found or found[name].is_input for name in left):
+            roles |= found
+    return roles
+
+
+def _is_varied(column: pd.Series) -> bool:
+    return bool(column.nunique() > max(column.count() / 2, 4))
+
+
+def _are_last(names: Collection[str], values: pd.DataFrame) -> bool:
+    """Whether no other input stands after any of them. Results do stand there."""
+    return set(values.columns[-len(names) :]) == set(names)
+
+
+def _undefined(values: pd.DataFrame, numbers: pd.DataFrame, Y: pd.DataFrame) -> dict[str, Role]:
+    """Nobody sets an input to infinity or to NA. But that may be a slip, unless the column stands where results do."""
+    roles: dict[str, Role] = {}
+    for name in reversed(numbers.columns):
+        is_undefined, is_infinite = values[name].isin(_UNDEFINED), values[name].isin(_INFINITE)
+        is_placed = _are_last({*roles, name}, values) and _is_varied(numbers[name])
+        if is_infinite.sum() > 1 or (is_placed and (is_undefined | is_infinite).any()):
+            roles[name] = Role(False, "probably a result, since some runs have no number for it", in_doubt=True)
+    return roles
+
+
+def _differing_between_replicates(values: pd.DataFrame, numbers: pd.DataFrame, Y: pd.DataFrame) -> dict[str, Role]:
+    """Replicates show once the readings are set aside. Those are the most varied columns, or the last."""
+    sizes = numbers.nunique()
+    last_first = [name for name in reversed(numbers.columns) if sizes[name] > 4]
+    best: dict[str, Role] = {}
+    for order in (last_first, sorted(last_first, key=lambda name: -sizes[name])):
+        for count in range(1, min(len(order), _MOST_READINGS, values.shape[1] - 1) + 1):
+            found = _if_replicates(values.drop(columns=order[:count]), numbers[order[:count]], Y)
+            best = max(best, found, key=len)
+    return best
+
+
+def _replicates(settings: pd.DataFrame) -> pd.Series | None:
+    """A number for each different row, if most rows are repeated a few times."""
+    groups = settings.groupby(list(settings), sort=False).ngroup()
+    sizes = groups.value_counts()
+    repeated = sizes[(sizes > 1) & (sizes <= _MOST_REPLICATES)]
+    return groups if len(repeated) >= 3 and repeated.sum() >= 0.7 * len(groups) else None
+
+
+def _is_regular(settings: pd.DataFrame) -> bool:
+    """Whether the rows go recipe by recipe, in triplicate or the like."""
+    if settings.shape[1] < 2 or (groups := _replicates(settings)) is None:
+        return False
+    sizes = groups.value_counts()
+    return bool(groups.is_monotonic_increasing and (sizes == sizes.median()).mean() >= 0.7)
+
+
+def _if_replicates(settings: pd.DataFrame, others: pd.DataFrame, Y: pd.DataFrame) -> dict[str, Role]:
+    """The `others` that differ between runs with the same `settings`, if all of those look like readings."""
+    if (groups := _replicates(settings)) is None:
+        return {}
+    is_regular = _is_regular(settings)
+    outcomes_agree = Y.shape[1] > 0 and all(_agrees_within(Y[name], groups, 0.25) for name in Y)
+    roles = {}
+    for name in others:
+        if others[name].groupby(groups).nunique().max() > 1:
+            agrees = _agrees_within(others[name], groups, 0.1)
+            signs = sum(map(bool, (agrees, outcomes_agree, is_regular)))
+            if signs < 2 or not (agrees or _is_varied(others[name])):
+                return {}
+            reason = "a result, since it differs between replicates"
+            roles[name] = Role(False, reason) if signs == 3 else Role(False, f"probably {reason}", in_doubt=True)
+    return roles
+
+
+def _agrees_within(column: pd.Series, groups: pd.Series, share: float) -> bool:
+    """Whether its variance within the groups is at most that share of all."""
+    means = column.groupby(groups).transform("mean")
+    return _is_explained(column, column - means, means.groupby(groups).count().gt(0).sum(), share)
+
+
+def _is_explained(column: pd.Series, misses: pd.Series, num_terms: int, share: float) -> bool:
+    """Whether a fit with so many terms leaves at most that share of the variance, and passes an F test."""
+    spare, left = column.count() - num_terms, np.square(misses).sum()
+    if spare < 3 or num_terms < 2 or left / spare >= share * column.var():
+        return False
+    explained = column.var() * (column.count() - 1) - left
+    return bool(left == 0 or fdtrc(num_terms - 1, spare, explained / (num_terms - 1) / (left / spare)) < _CHANCE)
+
+
+def _making_up_an_outcome(values: pd.DataFrame, numbers: pd.DataFrame, Y: pd.DataFrame) -> dict[str, Role]:
+    """Volts and amps make up power. But a length and a width make up an area, so more signs are needed."""
+    roles = {}
+    for outcome in Y:
+        parts, divisors = _parts_of(outcome, numbers.iloc[:, -_MOST_READINGS:].join(Y[outcome]))
+        if not parts or not _are_last(parts, values):
+            continue
+        settings = values.drop(columns=parts)
+        for name in (name for name in parts if _is_varied(numbers[name]) and settings.shape[1]):
+            reason = f"a result, since `{outcome}` follows exactly from {listing(parts)}"
+            # A lone outcome cannot follow from inputs alone, or there would be nothing to measure.
+            is_needed = Y.shape[1] == 1 and name == [part for part in values if part not in divisors][-1]
+            if is_needed or _is_regular(settings) or _depends_on(numbers[name], settings, numbers):
+                roles[name] = Role(False, f"probably {reason}", in_doubt=True)
+            else:
+                roles[name] = Role(True, f"it could be {reason}", in_doubt=True)
+    return roles
+
+
+def _parts_of(outcome: str, numbers: pd.DataFrame) -> tuple[list[str], list[str]]:
+    """The columns that give it by a product, a ratio or a sum, and those of them that it is divided by."""
+    if product := product_for(outcome, numbers):
+        return product.parts, [name for name, power in product.powers.items() if power < 0]
+    for one in linear_relations(numbers)[0]:
+        if outcome in (*one.parts, one.total):
+            return [name for name in (*one.parts, one.total) if isinstance(name, str) and name != outcome], []
+    return [], []
+
+
+def _depends_on(column: pd.Series, settings: pd.DataFrame, numbers: pd.DataFrame) -> bool:
+    """A result depends on the inputs, and an input was set apart from them."""
+    amounts = [name for name in settings if name in numbers]
+    labels = [pd.get_dummies(settings[name]) for name in settings if name not in numbers]
+    terms = pd.concat([column, numbers[amounts], *labels], axis=1).dropna().iloc[:500].to_numpy(float)
+    if len(terms) < terms.shape[1] + 3:
+        return False
+    y, X = terms[:, 0], np.column_stack([np.ones(len(terms)), terms[:, 1:]])
+    weights, _, rank, _ = np.linalg.lstsq(X, y)
+    return _is_explained(pd.Series(y), pd.Series(y - X @ weights), int(rank), 0.5)
+
+
+def following_the_order(values: pd.DataFrame, numeric: Collection[str]) -> dict[str, Role]:
+    """A table may be sorted by a true input. But the other inputs then repeat their values at each of its levels."""
+    roles = {}
+    for name in values if values.shape[1] > 1 else ():
+        column = values[name][values[name] != ""]
+        numbers = as_numbers(column.to_frame())[name] if name in numeric else None
+        if names_a_substance(name) or not _is_in_order(column, numbers):
+            continue
+        rows = values.loc[column.index].drop_duplicates()
+        free = rows.loc[:, rows.groupby(name, sort=False).nunique().max().reindex(rows.columns) > 1]
+        if not free.empty and free.duplicated().mean() >= 0.3:
+            continue
+        counts_up = numbers is not None and numbers.nunique() > 3 and set(numbers.diff().dropna()) == {0, 1}
+        if (counts_up and free.empty and values.shape[1] > 2) or words_of(name)[-1] == "id":
+            roles[name] = Role(False, "probably a number or an ID for each group of runs", in_doubt=True)
+        elif not free.empty or column.is_unique:
+            roles[name] = Role(True, "it only follows the order of the rows", in_doubt=True)
+    return roles
+
+
+def _is_in_order(column: pd.Series, numbers: pd.Series | None) -> bool:
+    """Whether the rows of each value stand together, with numbers sorted, and luck does not explain it."""
+    sizes = column.value_counts()
+    if len(sizes) < 2 or (column != column.shift()).sum() > len(sizes):
+        return False
+    if numbers is not None and not (numbers.is_monotonic_increasing or numbers.is_monotonic_decreasing):
+        return False
+    log_orders = math.lgamma(len(sizes) + 1) if numbers is None else math.log(2)
+    return log_orders + sum(math.lgamma(size + 1) for size in sizes) - math.lgamma(len(column) + 1) < math.log(_CHANCE)
