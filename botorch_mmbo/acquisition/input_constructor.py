@@ -5,7 +5,8 @@ from typing import Any
 
 import torch
 from botorch.acquisition.input_constructors import acqf_input_constructor
-from botorch.acquisition.multi_objective.objective import MCMultiOutputObjective
+from botorch.acquisition.multi_objective.objective import WeightedMCMultiOutputObjective
+from botorch.acquisition.objective import LinearMCObjective, MCAcquisitionObjective
 from botorch.models.model import Model
 from botorch.sampling import MCSampler
 from botorch.utils.datasets import SupervisedDataset
@@ -22,7 +23,7 @@ def construct_inputs_qEHIR(
     training_data: SupervisedDataset | dict[Hashable, SupervisedDataset],
     ref_point: Tensor | None = None,
     objective_thresholds: Tensor | None = None,
-    objective: MCMultiOutputObjective | None = None,
+    objective: MCAcquisitionObjective | None = None,
     X_baseline: Tensor | None = None,
     constraints: list[Callable[[Tensor], Tensor]] | None = None,
     sampler: MCSampler | None = None,
@@ -32,6 +33,7 @@ def construct_inputs_qEHIR(
     regret: bool = True,
     estimator: str = "auto",
     seed: int | None = None,
+    bounds: Any = None,
 ) -> dict[str, Any]:
     """Arguments for `qEHIR`. Missing reference values are inferred from the posterior mean."""
     if X_baseline is None:
@@ -39,6 +41,9 @@ def construct_inputs_qEHIR(
         X_baseline = torch.cat([dataset.X for dataset in datasets]).unique(dim=0)
     if ref_point is None and objective_thresholds is not None:
         ref_point = objective_thresholds if objective is None else objective(objective_thresholds)
+    # Ax, which alone gives `bounds`, hands over the terms of one objective as several, and gives them no thresholds.
+    if bounds is not None and ref_point is None and isinstance(objective, WeightedMCMultiOutputObjective):
+        objective = _sum_of(objective, model.num_outputs)
     if ref_point is not None:
         ref_point = torch.as_tensor(ref_point).to(X_baseline)
     # Ax gives none when no thresholds are set and nothing is feasible.
@@ -46,6 +51,7 @@ def construct_inputs_qEHIR(
         with torch.no_grad():
             mean = model.posterior(X_baseline).mean  # type: ignore[attr-defined]
         Y = mean if objective is None else objective(mean)
+        Y = Y[..., None] if Y.ndim < mean.ndim else Y
         inferred = Y.new_tensor(below_the_front(as_array(Y.flatten(0, -2))))
         ref_point = inferred if ref_point is None else torch.where(ref_point.isnan(), inferred, ref_point)
     return {
@@ -62,3 +68,8 @@ def construct_inputs_qEHIR(
         "estimator": estimator,
         "seed": seed,
     }
+
+
+def _sum_of(terms: WeightedMCMultiOutputObjective, num_outputs: int) -> LinearMCObjective:
+    each_output = torch.eye(num_outputs).to(terms.get_buffer("weights"))
+    return LinearMCObjective(terms(each_output).sum(dim=-1))

@@ -3,9 +3,11 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NoReturn
 
 import numpy as np
 import torch
+from botorch.exceptions import UnsupportedError
 from botorch.posteriors import Posterior
 from botorch.sampling import IIDNormalSampler, MCSampler, SobolQMCNormalSampler
 from botorch.sampling.get_sampler import GetSampler
@@ -19,6 +21,10 @@ from botorch_mmbo.models.warp import VERDICT_NOISE, unwarp
 _MOMENT_NODES, _NODES_FOR_CHANCES = 32, 256
 _QUANTILE_NODES = 2048
 _POINTS_AT_A_TIME = 1024
+
+
+class _NotGaussianError(UnsupportedError, AttributeError):
+    """Also an `AttributeError`, since BoTorch tests for a distribution with `hasattr`."""
 
 
 @dataclass(frozen=True)
@@ -65,6 +71,14 @@ class MixturePosterior(Posterior):
     @property
     def variance(self) -> Tensor:
         return with_known(self._moments[1], {k: torch.zeros_like(values) for k, values in self.known.items()})
+
+    @property
+    def distribution(self) -> NoReturn:
+        raise _NotGaussianError(
+            "This needs a Gaussian posterior, and that of a model from `fit_surrogate` is a mixture of warped ones. "
+            "Use `qLowerBoundMaxValueEntropy` for `qMaxValueEntropy`, the objective `Expectation` for "
+            "`ExpectationPosteriorTransform`, or one of BoTorch's GPs."
+        )
 
     def quantile(self, value: Tensor) -> Tensor:
         """Of each output at each point. Several values give one more leading axis."""

@@ -24,6 +24,8 @@ from botorch_mmbo.models.latent import UNMEASURED, LatentGPs, LatentPaths, jitte
 from botorch_mmbo.models.posterior import MixturePosterior, with_known
 from botorch_mmbo.models.training import Suspect, TrainingSet
 from botorch_mmbo.models.warp import HIGH_END, LOW_END, SIZE, VERDICT_NOISE, unwarp, warp
+from botorch_mmbo.problem.outcomes import Measured
+from botorch_mmbo.sampling import pathwise  # noqa: F401  (it registers our paths with BoTorch)
 from botorch_mmbo.sampling.gp import ModelWithPaths
 
 # Each draw has a basis of its own. Their errors average out, so together they need this many times one GP's features.
@@ -156,19 +158,29 @@ class SurrogateModel(ModelWithPaths):
         return SurrogateModel(replace(self.runs, outcomes=[self.runs.outcomes[k] for k in idcs]), draws)
 
     def condition_on_observations(self, X: Tensor, Y: Tensor, **kwargs: Any) -> SurrogateModel:
-        """With `n x d` more runs and their `n x m` results. All but pass/fail outputs keep their hyperparameters."""
+        """With `n x d` more runs and their `n x m` results. Outputs keep their hyperparameters where they can."""
         if X.ndim != 2 or Y.shape != (len(X), self.num_outputs) or kwargs.get("noise") is not None:
             raise UnsupportedError(
                 "A model from `fit_surrogate` is conditioned on an n x d `X` and an n x m `Y`, with no `noise`. "
                 "It cannot make a batch of fantasies."
             )
-        results = as_array(Y)
-        runs = self.runs.extended(as_array(X), results)
-        draws = {
-            k: draw_one(runs, runs.outcomes[k]) if runs.outcomes[k].is_pass_fail else _with_results(own, results[:, k])
-            for k, own in self.draws.items()
-        }
+        check_finite("X", X)
+        check_finite("Y", Y.nan_to_num(0.0, torch.inf, -torch.inf))  # NaN is a result that was not measured
+        results, rows = as_array(Y), [f"row {i} of `Y`" for i in range(len(Y))]
+        runs, draws = self.runs.extended(as_array(X), results), {}
+        for k, own in self.draws.items():
+            outcome, y, (floor, ceiling) = runs.outcomes[k], results[:, k], own.bounds
+            Measured(outcome.name, title=outcome.name, range=outcome.bounds).check(y, rows)
+            # A result past a bound that was only inferred takes a new fit.
+            is_refitted = outcome.is_pass_fail or ((y < floor) | (y > ceiling)).any()
+            draws[k] = draw_one(runs, outcome) if is_refitted else _with_results(own, y)
         return SurrogateModel(runs, draws, self.suspects)
+
+    def fantasize(self, *_: Any, **__: Any) -> NoReturn:
+        raise UnsupportedError(
+            "A model from `fit_surrogate` cannot make a batch of fantasies, which look-ahead acquisition functions "
+            "need. Use one of BoTorch's GPs for those."
+        )
 
     def load_state_dict(self, *_: Any, **__: Any) -> NoReturn:
         raise UnsupportedError(

@@ -19,7 +19,8 @@ from botorch_mmbo.sampling.reading import raw_inputs, why_unreadable
 
 MODELS_WITH_PATHS = (
     "the models of `fit_surrogate`, deterministic models, BoTorch's single-task, mixed, multi-task and SAAS GPs with "
-    "a constant mean and sums or products of RBF, Matérn and categorical kernels, and lists of those"
+    "a constant mean and sums or products of RBF, Matérn and categorical kernels, plus linear or polynomial terms, "
+    "and lists of those"
 )
 
 

@@ -1,10 +1,12 @@
 """One small class for each kind of kernel. Each holds G settings of its hyperparameters, and knows the n runs."""
 
+import math
 from abc import ABC, abstractmethod
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import reduce
-from itertools import accumulate, pairwise
+from functools import cached_property, reduce
+from itertools import accumulate, combinations_with_replacement, pairwise
 
 import torch
 from torch import Generator, Tensor
@@ -19,6 +21,11 @@ class Kernel(ABC):
     def num_terms(self) -> int:
         """How many kernels share out its waves."""
         return 1
+
+    @property
+    def polynomials(self) -> list["Polynomial"]:
+        """Its terms that have exact features in place of waves."""
+        return []
 
     @abstractmethod
     def with_runs(self, X: Tensor) -> tuple[Tensor, Pullback]:
@@ -93,6 +100,68 @@ class Categorical(Kernel):
 
 
 @dataclass(frozen=True)
+class Polynomial(Kernel):
+    """(z . z') ** power, where z is the inputs times `rates`, and then a constant. It may be no factor of a product."""
+
+    runs: Tensor
+    centre: Tensor  # which was taken off the inputs
+    rates: Tensor  # G x 1 x (columns + 1)
+    columns: Tensor
+    power: int
+
+    @property
+    def num_terms(self) -> int:
+        return 0
+
+    @property
+    def polynomials(self) -> list["Polynomial"]:
+        return [self]
+
+    def with_runs(self, X: Tensor) -> tuple[Tensor, Pullback]:
+        runs = self._scaled(self.runs)
+        products = self._scaled(X) @ runs.mT
+        slopes = self.power * products ** (self.power - 1)
+        return products**self.power, lambda upstream: self._pull_back((upstream * slopes) @ runs)
+
+    def waves(self, count: int, tail_power: float, generator: Generator) -> Waves:
+        size, _, width = self.runs.shape
+        return Waves(self.runs.new_zeros(size, width, count), self.runs.new_zeros(size, count), {})
+
+    @property
+    def num_features(self) -> int:
+        return len(self._monomials[0])
+
+    def features(self, X: Tensor) -> tuple[Tensor, Pullback]:
+        """`G x N x monomials`, whose inner products are the kernel."""
+        (positions, weights), Z = self._monomials, self._scaled(X)
+        factors = Z[..., positions]
+
+        def pull_back(upstream: Tensor) -> Tensor:
+            by_Z = torch.zeros_like(Z)
+            for i in range(self.power):
+                others = factors[..., :i].prod(dim=-1) * factors[..., i + 1 :].prod(dim=-1)
+                by_Z.index_add_(-1, positions[:, i], upstream * weights * others)
+            return self._pull_back(by_Z)
+
+        return factors.prod(dim=-1) * weights, pull_back
+
+    @cached_property
+    def _monomials(self) -> tuple[Tensor, Tensor]:
+        """The positions in z of each one's factors, and the root of its multinomial coefficient."""
+        positions = list(combinations_with_replacement(range(self.rates.shape[-1]), self.power))
+        repeats = [math.prod(map(math.factorial, Counter(one).values())) for one in positions]
+        weights = (math.factorial(self.power) / self.rates.new_tensor(repeats)).sqrt()
+        return torch.tensor(positions, device=weights.device), weights
+
+    def _scaled(self, X: Tensor) -> Tensor:
+        return torch.nn.functional.pad((X + self.centre)[..., self.columns], (0, 1), value=1.0) * self.rates
+
+    def _pull_back(self, by_Z: Tensor) -> Tensor:
+        gradient = by_Z.new_zeros(*by_Z.shape[:2], len(self.centre))
+        return gradient.index_add_(-1, self.columns, (by_Z * self.rates)[..., :-1])
+
+
+@dataclass(frozen=True)
 class Scaled(Kernel):
     base: Kernel
     variance: Tensor  # G x 1 x 1
@@ -100,6 +169,10 @@ class Scaled(Kernel):
     @property
     def num_terms(self) -> int:
         return self.base.num_terms
+
+    @property
+    def polynomials(self) -> list[Polynomial]:
+        return [replace(one, rates=one.rates * self.variance ** (0.5 / one.power)) for one in self.base.polynomials]
 
     def with_runs(self, X: Tensor) -> tuple[Tensor, Pullback]:
         values, pull_back = self.base.with_runs(X)
@@ -118,11 +191,16 @@ class Sum(Kernel):
     def num_terms(self) -> int:
         return sum(term.num_terms for term in self.terms)
 
+    @property
+    def polynomials(self) -> list[Polynomial]:
+        return [one for term in self.terms for one in term.polynomials]
+
     def with_runs(self, X: Tensor) -> tuple[Tensor, Pullback]:
         return reduce(_add, (term.with_runs(X) for term in self.terms))
 
     def waves(self, count: int, tail_power: float, generator: Generator) -> Waves:
-        ends = [count * end // self.num_terms for end in accumulate((term.num_terms for term in self.terms), initial=0)]
+        shares = accumulate((term.num_terms for term in self.terms), initial=0)
+        ends = [count * end // max(self.num_terms, 1) for end in shares]
         sizes = [stop - start for start, stop in pairwise(ends)]
         parts = (term.waves(size, tail_power, generator) for term, size in zip(self.terms, sizes, strict=True))
         return reduce(Waves.beside, parts)

@@ -36,6 +36,7 @@ class PathPairs:
         self._gp, self._count = gp, count
         self._prior = PriorPaths(gp, count, num_features, generator)
         self._matches = count >= _FEWEST_PAIRS_TO_MATCH and len(gp.tasks) <= _MOST_RUNS_TO_MATCH
+        self._matches &= not gp.kernel.polynomials  # matching takes the prior's variance to be the same everywhere
         self._update = KernelUpdate(gp, self._prior(gp.inputs, rough=False)[0], self._matches, generator)
         self._num_gps, self._num_tasks = gp.means.shape
         if scale.numel() == self._num_gps:  # else there is one for each task, or one for all

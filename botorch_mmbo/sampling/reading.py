@@ -18,7 +18,7 @@ from gpytorch.likelihoods import noise_models
 from torch import Tensor
 
 from botorch_mmbo._checks import LIMITS
-from botorch_mmbo.sampling.kernels import Categorical, Kernel, Product, Scaled, Stationary, Sum
+from botorch_mmbo.sampling.kernels import Categorical, Kernel, Polynomial, Product, Scaled, Stationary, Sum
 
 _GPS = (
     SingleTaskGP,
@@ -28,7 +28,9 @@ _GPS = (
     SaasFullyBayesianMultiTaskGP,
     KroneckerMultiTaskGP,
 )
-_KERNELS = kernels.RBFKernel, kernels.MaternKernel, kernels.ConstantKernel, CategoricalKernel
+_POLYNOMIALS = kernels.LinearKernel, kernels.PolynomialKernel
+_KERNELS = kernels.RBFKernel, kernels.MaternKernel, kernels.ConstantKernel, CategoricalKernel, *_POLYNOMIALS
+_MOST_MONOMIALS = 5000
 _NOISES = noise_models.HomoskedasticNoise, noise_models.FixedGaussianNoise, noise_models.MultitaskHomoskedasticNoise
 _LIKELIHOODS = likelihoods.GaussianLikelihood, likelihoods.FixedNoiseGaussianLikelihood
 _TASK_LIKELIHOODS = *_LIKELIHOODS, likelihoods.HadamardGaussianLikelihood, likelihoods.MultitaskGaussianLikelihood
@@ -71,6 +73,9 @@ def why_unreadable(gp: Any) -> str | None:
     for part, known in parts:
         if _kind(part) not in known:
             return f"it uses a {type(part).__name__}"
+    for factor in factors:
+        if reason := _why_no_monomials(factor, factor.active_dims, gp.train_inputs[0].shape[-1], len(factors) > 1):
+            return reason
     return None if task_kernel is None else _why_tasks_are_unreadable(gp, factors)
 
 
@@ -96,7 +101,7 @@ def read_gp(gp: Any) -> PlainGP:
     centre = X.flatten(0, -2).mean(dim=0)
     inputs = per_gp(X - centre, n, d)
     constants = torch.cat([per_gp(getattr(mean, "constant", 0.0)) for mean in _task_means(gp)], dim=-1)
-    parts = [_read_kernel(factor, factor.active_dims, inputs) for factor in factors]
+    parts = [_read_kernel(factor, factor.active_dims, inputs, centre) for factor in factors]
     return PlainGP(
         centre=centre,
         inputs=inputs,
@@ -162,6 +167,18 @@ def _noise(gp: Any, tasks: Tensor) -> Tensor | float:
     return likelihood.noise
 
 
+def _why_no_monomials(kernel: Any, columns: Tensor | None, width: int, is_factor: bool) -> str | None:
+    if _kind(kernel) in _POLYNOMIALS:
+        power = int(getattr(kernel, "power", 1))
+        if is_factor:
+            return f"it multiplies a {type(kernel).__name__} by another kernel"
+        if power < 1 or math.comb(power + (width if columns is None else len(columns)), power) > _MOST_MONOMIALS:
+            return f"its PolynomialKernel has a power below 1, or over {_MOST_MONOMIALS:,} monomials"
+    is_factor |= _kind(kernel) is kernels.ProductKernel
+    reasons = (_why_no_monomials(*part, width, is_factor) for part in _parts(kernel, columns))
+    return next(filter(None, reasons), None)
+
+
 def _why_tasks_are_unreadable(gp: Any, factors: list[kernels.Kernel]) -> str | None:
     if (count := gp.train_targets.numel()) > LIMITS["observations"]:
         return f"its tasks have {count:,} results in all, and the limit is {LIMITS['observations']:,}"
@@ -211,11 +228,11 @@ def _leaves(kernel: kernels.Kernel, columns: Tensor | None) -> Iterator[tuple[ke
         yield from _leaves(*part)
 
 
-def _read_kernel(kernel: Any, columns: Tensor | None, runs: Tensor) -> Kernel:
+def _read_kernel(kernel: Any, columns: Tensor | None, runs: Tensor, centre: Tensor) -> Kernel:
     def per_gp(values: Tensor, width: int) -> Tensor:
         return values.detach().to(runs).reshape(-1, 1, width).expand(len(runs), 1, width).clone()
 
-    parts = [_read_kernel(*part, runs) for part in _parts(kernel, columns)]
+    parts = [_read_kernel(*part, runs, centre) for part in _parts(kernel, columns)]
     if _kind(kernel) is kernels.ScaleKernel:
         return Scaled(parts[0], per_gp(kernel.outputscale, 1))
     if parts:
@@ -225,6 +242,13 @@ def _read_kernel(kernel: Any, columns: Tensor | None, runs: Tensor) -> Kernel:
     if _kind(kernel) is kernels.ConstantKernel:
         flat = Stationary(runs, every[:1], runs.new_full((len(runs), 1, 1), math.inf), math.inf)
         return Scaled(flat, per_gp(kernel.constant, 1))
+    if _kind(kernel) in _POLYNOMIALS:
+        squares = runs.new_ones(len(runs), 1, len(columns) + 1)
+        if _kind(kernel) is kernels.LinearKernel:
+            squares[..., :-1], squares[..., -1:] = per_gp(kernel.variance, kernel.variance.shape[-1]), 0
+        else:
+            squares[..., -1:] = per_gp(kernel.offset, 1)
+        return Polynomial(runs, centre, squares.sqrt(), columns, int(getattr(kernel, "power", 1)))
     lengthscale = kernel.lengthscale
     lengthscale = per_gp(lengthscale.expand(*lengthscale.shape[:-1], len(columns)), len(columns))
     if _kind(kernel) is CategoricalKernel:

@@ -233,6 +233,16 @@ def test_qehir_in_the_modular_generator(limits, tmp_path):
     assert client.load_from_json_file(tmp_path / "client.json").get_next_trials(1)
 
 
+@pytest.mark.parametrize(("objective", "best"), [("gain - 100*cost", 0.8), ("10000*gain - cost", 0.2)])
+def test_qehir_in_the_modular_generator_adds_up_the_terms_of_one_objective(objective, best):
+    client = make_client(2, objective=objective)
+    options = {"model_gen_options": {"optimizer_kwargs": {"num_restarts": 4, "raw_samples": 64}}}
+    spec = GeneratorSpec(Generators.BOTORCH_MODULAR, {"botorch_acqf_class": qEHIR}, options)
+    client.set_generation_strategy(GenerationStrategy(nodes=[GenerationNode("MBM", [spec])]))
+    attach(client, random_points(25, 2))
+    assert abs(as_rows(client.get_next_trials(1)) - best).max() < 0.1
+
+
 @pytest.mark.parametrize(
     "settings",
     [

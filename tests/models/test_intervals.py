@@ -168,6 +168,18 @@ def test_conditioning_follows_a_verdict_and_a_result_far_past_the_others():
     assert after[0].item() == pytest.approx(665, rel=0.05) and after[1] > model.posterior(at).mean[0, 1] + 0.1
 
 
+def test_conditioning_refuses_a_result_that_cannot_be_and_drops_a_bound_that_was_only_inferred():
+    X, at = rand(20, 2), tensor([[0.5, 0.5]])
+    Y = (X[:, :1] - 0.5).clamp_min(0).expand(-1, 2)
+    with pytest.warns(match="cannot go below 0"):
+        model = fit_surrogate(X, Y, unit_bounds(2), outcome_bounds={0: (0, 1)}, seed=0)
+    with pytest.raises(ValueError, match="output 0 is 2 in row 0 of `Y`, outside its bounds"):
+        model.condition_on_observations(at, tensor([[2, 0]]))
+    with pytest.raises(ValueError, match="`Y`"):
+        model.condition_on_observations(at, tensor([[0, math.inf]]))
+    assert model.condition_on_observations(at, tensor([[math.nan, -1]])).posterior(at).mean[0, 1] < 0
+
+
 @pytest.mark.parametrize(
     ("message", "arguments"),
     [

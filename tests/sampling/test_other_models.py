@@ -15,7 +15,7 @@ from botorch.models.transforms.input import Normalize, Warp
 from botorch.models.transforms.outcome import Standardize, StratifiedStandardize
 from botorch.sampling.get_sampler import get_sampler
 from botorch.utils.transforms import is_ensemble
-from gpytorch.kernels import ConstantKernel, MaternKernel, RBFKernel, ScaleKernel
+from gpytorch.kernels import ConstantKernel, LinearKernel, MaternKernel, PolynomialKernel, RBFKernel, ScaleKernel
 
 from benchmarks.other_models import without_jax
 from botorch_mmbo import RFFSampler, optimize_batch, qEHIR
@@ -84,6 +84,11 @@ MODELS = {
     "product": lambda: on(rbf(0) * ScaleKernel(MaternKernel(active_dims=[0, 1])) * rbf(2)),
     "product of sums": lambda: on((rbf(0) + ScaleKernel(rbf(1))) * (ConstantKernel() + rbf(1, 2))),
     "nested columns": lambda: on(ScaleKernel(rbf(0) + rbf(1), active_dims=[2, 0])),
+    "linear term": lambda: on(ScaleKernel(rbf() + LinearKernel(ard_num_dims=2, active_dims=[2, 0]))),
+    "polynomials only": lambda: on(ScaleKernel(PolynomialKernel(3)) + LinearKernel()),
+    "polynomial term, two outputs": lambda: shaken(
+        SingleTaskGP(X, Y, covar_module=rbf() + PolynomialKernel(2, batch_shape=torch.Size([2])))
+    ),
     "multitask": multitask,
     "multitask, some outputs": lambda: multitask(2 * TASKS + 1, output_tasks=[5, 1], train_Yvar=rand(12, 1)),
     "multitask, normalised": lambda: multitask(input_transform=Normalize(4, indices=[0, 2, 3])),

@@ -150,7 +150,7 @@ class Doubled(RBFKernel):
         (lambda: gp(covar_module=PeriodicKernel()), "PeriodicKernel"),
         (lambda: gp(covar_module=Doubled()), "Doubled"),
         (lambda: gp(Y[:, :1], mean_module=LinearMean(3)), "LinearMean"),
-        (lambda: gp(covar_module=ScaleKernel(RBFKernel() + LinearKernel())), "LinearKernel"),
+        (lambda: gp(covar_module=ScaleKernel(RBFKernel() * LinearKernel())), "multiplies a LinearKernel"),
         (lambda: SingleTaskGP(X.expand(4, -1, -1), Y.expand(4, -1, -1)), "batch shape"),
     ],
 )
