@@ -78,7 +78,7 @@ class BatchNode(Node):
         if self.experiment.optimization_config is None:
             return limits[0]
         snapshot = Snapshot.of(self.experiment, self.options, with_relative=False)
-        fixed = _fixed_values(self.experiment, None)
+        fixed = fixed_values(self.experiment, None)
         if self.shared_parameters and (waiting := self._queue(self._context(snapshot, fixed)).waiting):
             limits.append(len(waiting))
         is_discrete = self.options["candidates"] or all(one.levels is not None for one in snapshot.parameters.inputs)
@@ -112,7 +112,7 @@ class BatchNode(Node):
         if self._snapshot is None:
             self.prepare(experiment, data)
         assert self._snapshot is not None
-        fixed = _fixed_values(experiment, fixed_features)
+        fixed = fixed_values(experiment, fixed_features)
         if missing := [name for name in self._snapshot.context if name not in fixed]:
             raise UserInputError(f"`{missing[0]}` is a context, so give its value now in `fixed_parameters`.")
         self._snapshot = snapshot = self._snapshot.in_context(fixed)
@@ -187,7 +187,7 @@ def _remaining(space: Space, batch_size: int) -> int:
     return fullest if fullest < batch_size else len(rows)
 
 
-def _fixed_values(experiment: Experiment, fixed_features: ObservationFeatures | None) -> TParameterization:
+def fixed_values(experiment: Experiment, fixed_features: ObservationFeatures | None) -> TParameterization:
     """What the caller fixed, and the defaults of disabled parameters."""
     fixed = experiment.search_space.get_disabled_parameter_fixed_features(fixed_features)
     return {} if fixed is None else dict(fixed.parameters)

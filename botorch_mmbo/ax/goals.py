@@ -54,7 +54,7 @@ class Goals:
         limited = [name for constraint in self.config.outcome_constraints for name in constraint.metric_signatures]
         return list(dict.fromkeys(self.objectives + sorted([*limited, *self.checks])))
 
-    def piece(self, experiment: Experiment, with_relative: bool, known: Collection[str]) -> dict[str, Any]:
+    def piece(self, experiment: Experiment, with_relative: bool) -> dict[str, Any]:
         """As a piece of a problem's form. Bounds relative to the status quo become numbers, or are left out."""
         config = self.config
         if with_relative and any(constraint.relative for constraint in config.all_constraints):
@@ -73,11 +73,9 @@ class Goals:
             if threshold.relative:
                 continue
             name, bound = names[threshold.metric_signatures[0]], float(threshold.bound)
-            is_term = not outcomes[name]
-            if not is_term:
+            if outcomes[name]:
                 outcomes[name]["reference"] = bound
-            # A result past it counts for nothing. For a known one, that is certain before the trial.
-            if is_term or name in known:
+            else:  # it is a term of a sum
                 limits.append({"sum": [name], "max" if threshold.op is ComparisonOp.LEQ else "min": bound})
         return {"outcomes": outcomes, "objectives": list(map(_as_objective, self.sums)), "limits": limits}
 

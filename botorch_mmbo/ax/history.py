@@ -21,6 +21,7 @@ from numpy.typing import ArrayLike
 from botorch_mmbo.ax.goals import Goals
 from botorch_mmbo.ax.internals import node_name
 from botorch_mmbo.ax.queue import memo
+from botorch_mmbo.problem.outcomes import LARGEST_RESULT
 
 # Trials that will bring no result, and that nobody waits for. As in Ax, abandoned ones are not among them.
 _OVER = (TrialStatus.FAILED, TrialStatus.STALE, TrialStatus.EARLY_STOPPED)
@@ -44,7 +45,7 @@ class History:
     def _usable(self) -> pd.DataFrame:
         table = self.raw_data.full_df
         usable = [i for i, t in self.experiment.trials.items() if not (t.status.is_failed or t.status.is_abandoned)]
-        is_usable = table["trial_index"].isin(usable) & np.isfinite(table["mean"].astype(float))
+        is_usable = table["trial_index"].isin(usable) & _is_a_result(table)
         if (void := self._void).empty:
             return table[is_usable]
         return table[
@@ -55,10 +56,10 @@ class History:
     def _void(self) -> pd.DataFrame:
         """The final results that are no numbers. An earlier reading must not stand in for one."""
         table = self.raw_data.full_df
-        if np.isfinite(table["mean"].astype(float)).all():
+        if _is_a_result(table).all():
             return table[:0]
         last = (table.sort_values("step", kind="stable") if "step" in table else table).groupby(_SERIES).tail(1)
-        return last[~np.isfinite(last["mean"].astype(float)) & self._is_final(last)]
+        return last[~_is_a_result(last) & self._is_final(last)]
 
     @cached_property
     def partly_without_sem(self) -> list[str]:
@@ -100,7 +101,7 @@ class History:
         return rows.groupby(["trial_index", "arm_name"])["mean"].last().reindex(self.results.index).to_numpy(float)
 
     def diverged(self) -> list[tuple[int, str, float]]:
-        """The trial, the metric and the value of each result that is infinite, or NaN after earlier readings."""
+        """The trial, the metric and the value of each result that is huge, or NaN after earlier readings."""
         table = self._void[self._void["metric_signature"].isin(self.goals.metrics)]
         counts = self.raw_data.full_df.groupby(_SERIES)["mean"].count() if len(table) else {}
         return [
@@ -195,3 +196,7 @@ def as_stored(values: ArrayLike) -> np.ndarray:
     """Ax stores data through pandas' JSON, which keeps ten decimals and blurs the last bits."""
     stored = json.loads(pd.Series(values, dtype=float).to_json(orient="values"))
     return np.array([np.nan if value is None else float(f"{value:.12g}") for value in stored])
+
+
+def _is_a_result(table: pd.DataFrame) -> pd.Series:
+    return table["mean"].astype(float).abs() < LARGEST_RESULT

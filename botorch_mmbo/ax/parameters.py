@@ -65,14 +65,14 @@ class Parameters:
         X = self.inputs.conditions.rested(np.column_stack(columns))
         return np.where(np.isfinite(X), X, np.nan)
 
-    def cast(self, columns: Mapping[str, list[Any]]) -> dict[str, list[Any]]:
+    def _cast(self, columns: Mapping[str, list[Any]]) -> dict[str, list[Any]]:
         """The values of the inputs, in the types of their parameters."""
         return {name: [_cast(self._tunable[name], value) for value in values] for name, values in columns.items()}
 
     def decode(self, inputs: Inputs, X: ndarray, fixed: TParameterization) -> list[TParameterization]:
         """Values in `fixed` come back as they were given, which a logarithm would not do."""
         held = [one.remembering([fixed[one.name]]) if one.name in fixed else one for one in inputs]
-        columns, everything = self.cast(replace(inputs, members=held).decode(X)), self.search_space.parameters
+        columns, everything = self._cast(replace(inputs, members=held).decode(X)), self.search_space.parameters
         points = []
         for row in zip(*columns.values(), strict=True):
             values = dict(zip(columns, row, strict=True)) | self._constants
@@ -81,6 +81,11 @@ class Parameters:
             values |= {name: p.compute(amounts) for name, p in everything.items() if isinstance(p, DerivedParameter)}
             points.append({name: values[name] for name in active})
         return points
+
+    def columns(self, inputs: Inputs, X: ndarray, fixed: TParameterization) -> dict[str, list[Any]]:
+        """Of every parameter, with None where it is inactive."""
+        points = self.decode(inputs, X, fixed)
+        return {name: [point.get(name) for point in points] for name in self.search_space.parameters}
 
     def from_features(self, digest: SearchSpaceDigest, X: Tensor) -> Tensor:
         """From the inputs of Ax's models to points. They differ for unordered numbers, which Ax does not number."""

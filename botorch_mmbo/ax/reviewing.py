@@ -10,7 +10,7 @@ from ax.api.client import Client
 
 from botorch_mmbo._checks import check_mapping
 from botorch_mmbo._notices import Notices
-from botorch_mmbo.ax.base import announce, node_of
+from botorch_mmbo.ax.base import announce, fixed_values, node_of
 from botorch_mmbo.ax.internals import experiment_of
 from botorch_mmbo.ax.nodes import ModelNode
 from botorch_mmbo.ax.snapshot import Snapshot
@@ -38,11 +38,13 @@ def review(client: Client, *, context: Mapping[str, Any] | None = None) -> Revie
     if unknown := asked.keys() - snapshot.context.keys():
         raise ValueError(f"`context` names `{min(unknown)}`, which is not in the `context` of the strategy.")
     snapshot = snapshot.in_context(asked)
-    if snapshot.history.has_enough(runs_to_start(len(snapshot.problem.inputs)), snapshot.runs.placed.sum()):
+    is_modelled = snapshot.history.has_enough(runs_to_start(len(snapshot.problem.inputs)), snapshot.runs.placed.sum())
+    if is_modelled:
         snapshot = replace(snapshot, with_relative=True)
+    problem = snapshot.holding(disabled := fixed_values(experiment, None))
+    if is_modelled:
         # The fit may be older than the latest failed trial, or than the context.
-        predictor = replace(node.fit_to(experiment).default_predictor, problem=snapshot.problem, runs=snapshot.runs)
-    problem = snapshot.problem
+        predictor = replace(node.fit_to(experiment).default_predictor, problem=problem, runs=snapshot.runs)
     notices.add(*snapshot.left_out(), *diagnose(problem, snapshot.runs, predictor))
     if node.options["surrogate_spec"]:
         notices.assume("These answers come from botorch_mmbo's default model, not from `surrogate_spec`.")
@@ -55,7 +57,7 @@ def review(client: Client, *, context: Mapping[str, Any] | None = None) -> Revie
         seed=node.seed or 0,
         notices=Notices(kept=[*problem.describe(), *notices.kept]),
         title=experiment.name if experiment.has_name else "Ax experiment",
-        decode=lambda rows: snapshot.parameters.cast(problem.inputs.decode(rows)),
+        decode=partial(snapshot.parameters.columns, problem.inputs, fixed=disabled),
         read=partial(_read_recipes, problem.inputs.names),
         run_index=snapshot.history.results.index.get_level_values("trial_index").rename("trial"),
         plates=[plate for plate, trials in enumerate(snapshot.history.plates(), start=1) for _ in trials],

@@ -74,7 +74,7 @@ class Snapshot:
     @cached_property
     def form(self) -> Form:
         experiment, pieces = self.history.experiment, pieces_of(self.options)
-        stated = self.history.goals.piece(experiment, self.with_relative, self.options.get("known") or ())
+        stated = self.history.goals.piece(experiment, self.with_relative)
         objectives = [name for name, section in stated["outcomes"].items() if section]
         allowed = {"metric": [*experiment.metrics], "objective": objectives}
         for argument, piece in pieces.items():
@@ -108,10 +108,13 @@ class Snapshot:
             problem.require_something_to_learn()
         return problem
 
+    def holding(self, fixed: TParameterization) -> Problem:
+        held = {name: value for name, value in fixed.items() if name not in self.context}
+        return self.problem.having(*self.parameters.holding(held))
+
     def problem_for(self, fixed: TParameterization, q: int) -> Problem:
         """With these parameters held. It is an error if that leaves no room for q points."""
-        held = {name: value for name, value in fixed.items() if name not in self.context}
-        problem = self.problem.having(*self.parameters.holding(held))
+        problem = self.holding(fixed)
         with as_user_input_error():
             problem.check_room(q)
         return problem
@@ -170,7 +173,7 @@ class Snapshot:
         if unplaced := int((~self.runs.placed).sum()):
             yield Notice(f"{unplaced} measured arms are not fitted. {self.unknown_values()}")
         for index, name, value in self.history.diverged():
-            kind = "NaN" if np.isnan(value) else "infinite"
+            kind = "NaN" if np.isnan(value) else "infinite" if np.isinf(value) else f"{value:g}, past the limit,"
             yield Notice(f"`{name}` is {kind} in trial {index}, so it counts as not measured.")
         yield from self._doubts_of_the_options()
         if self.runs.early is not None and not self.options.get("surrogate_spec"):

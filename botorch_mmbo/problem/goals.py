@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
-from botorch_mmbo.problem.outcomes import ValuesOf
+from botorch_mmbo.problem.outcomes import Limit, ValuesOf
 
 
 @dataclass(frozen=True)
@@ -28,6 +28,12 @@ class Goal(ABC):
 
     def merit(self, values_of: ValuesOf) -> Any:
         return self.sign * self.level(values_of)
+
+    def limits(self) -> list[Limit]:
+        """Those that a result keeps if it is no worse than the reference."""
+        if self.reference is None:
+            return []
+        return [Limit({name: -self.sign * w for name, w in self.weights.items()}, -self.sign * self.reference)]
 
     @property
     @abstractmethod
@@ -62,6 +68,12 @@ class Target(Goal):
 
     def merit(self, values_of: ValuesOf) -> Any:
         return -abs(self.level(values_of) - self.value)
+
+    def limits(self) -> list[Limit]:
+        if self.reference is None:
+            return []
+        signed = {sign: {name: sign * w for name, w in self.weights.items()} for sign in (-1, 1)}
+        return [Limit(weights, sign * self.value + self.reference) for sign, weights in signed.items()]
 
     @property
     def aim(self) -> float:

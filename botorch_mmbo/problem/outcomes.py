@@ -15,6 +15,7 @@ from botorch_mmbo.space.conditions import FLOAT32_ROUNDING
 UNBOUNDED = (-math.inf, math.inf)
 # From an outcome's name to its values, as an array or a tensor.
 ValuesOf = Callable[[str], Any]
+LARGEST_RESULT = 1e100  # a variance must still be a number
 _ROUNDING = 1e-12  # in a sum of prices, which must not put a recipe outside a limit
 
 
@@ -41,6 +42,12 @@ class Measured(Outcome):
 
     def check(self, values: ndarray, run_names: Sequence[str]) -> None:
         low, high = self.range
+        if (is_huge := np.abs(values) >= LARGEST_RESULT).any():
+            run = is_huge.argmax()
+            raise ValueError(
+                f"{self} is {values[run]:g} in {run_names[run]}, and the limit is {LARGEST_RESULT:g}. "
+                "Give it in other units, or as a logarithm."
+            )
         is_outside = np.abs(values - values.clip(low, high)) > FLOAT32_ROUNDING * np.abs(values)
         if is_outside.any():
             run = is_outside.argmax()

@@ -23,6 +23,7 @@ from botorch_mmbo.problem.rules import NonNegative, Rule
 from botorch_mmbo.problem.runs import Runs
 from botorch_mmbo.problem.table import Table
 from botorch_mmbo.space.building import SpaceBuilder, check_room
+from botorch_mmbo.space.conditions import FLOAT32_ROUNDING
 from botorch_mmbo.space.points import enough, sample
 from botorch_mmbo.space.space import Space
 
@@ -169,7 +170,10 @@ class Problem:
         """Which past runs could be run again as they are, were it not for a list of candidates."""
         X = self.inputs.conditions.rested(X)
         is_legal = [one.can_repeat(column) for one, column in zip(self.inputs, X.T, strict=True)]
-        return np.all([*is_legal, *(~broken for broken in self.space.violations(X).values())], axis=0)
+        space = self.space
+        is_held = ~space.free & ~space.mask(space.circumstances) & space.conditions.active(X)
+        is_legal.append((np.isclose(X, space.lower, rtol=FLOAT32_ROUNDING, atol=0) | ~is_held).all(axis=1))
+        return np.all([*is_legal, *(~broken for broken in space.violations(X).values())], axis=0)
 
     def completed(self, runs: Runs) -> Runs:
         """With the known outcomes worked out, and with the runs that lie outside or away from home marked."""

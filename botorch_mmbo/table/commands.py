@@ -9,12 +9,13 @@ import pandas as pd
 
 from botorch_mmbo._files import check_destination, write_atomically
 from botorch_mmbo._notices import Notice, Notices
+from botorch_mmbo._text import key_of
 from botorch_mmbo.reporting.advice import summary
 from botorch_mmbo.reporting.columns import for_reading
 from botorch_mmbo.reporting.review import REPORT_SUFFIXES
-from botorch_mmbo.table.study.arguments import Arguments
+from botorch_mmbo.table.study.arguments import Arguments, gather_statement
 from botorch_mmbo.table.suggestion import Suggestion, suggest_for
-from botorch_mmbo.table.writing.files import BATCH_SUFFIXES, as_csv, write_table
+from botorch_mmbo.table.writing.files import BATCH_SUFFIXES, as_csv, check_replaceable, write_table
 from botorch_mmbo.table.writing.template import space_file
 
 
@@ -22,6 +23,8 @@ def suggest(out: Path | None, report: Path | None, **arguments: Any) -> None:
     options = Arguments(**arguments)
     if out:
         check_destination(out, options.paths(), BATCH_SUFFIXES)
+        results = set(map(key_of, gather_statement(options).measured))
+        check_replaceable(out, None, lambda name: key_of(name) not in results)
     if report:
         check_destination(report, options.paths(), REPORT_SUFFIXES)
     result = suggest_for(options, Notices(_show))
@@ -72,6 +75,7 @@ def _answer(
     options = Arguments(**arguments)
     if out:
         check_destination(out, [*options.paths(), *sources], BATCH_SUFFIXES)
+        check_replaceable(out, mark, lambda _: True)
     result = suggest_for(options, Notices(_show), with_batch=False)
     table = cast(pd.DataFrame, ask(result))
     _print(table, for_reading(table, result._campaign).to_string(index=False), out)

@@ -2,7 +2,7 @@
 
 import io
 import re
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from pathlib import Path
 from zipfile import ZipFile
 
@@ -25,11 +25,15 @@ from botorch_mmbo.table.writing.batch import percent_columns
 BATCH_SUFFIXES = (".csv", ".tsv", ".xlsx")
 
 
-def _is_unused_batch(path: Path, batch: pd.DataFrame, needed: str | None = None) -> bool:
-    """Whether the file has no more than an earlier batch would: no other sheet or column, and no result.
+def check_replaceable(path: Path, mark: str | None, is_ours: Callable[[str], bool]) -> None:
+    """`mark` is a column that tells an earlier answer from a batch, and `is_ours` tells those that we fill in."""
+    if path.exists() and not _is_unused(path, mark, is_ours):
+        content = "something other than an earlier answer" if mark else "results, or something other than a batch"
+        raise ValueError(f"{path} holds {content}. Move it, or choose another name.")
 
-    `needed` is a column that tells an earlier answer from a batch.
-    """
+
+def _is_unused(path: Path, needed: str | None, is_ours: Callable[[str], bool]) -> bool:
+    """Whether the file has no more than an earlier batch would: no other sheet or column, and no result."""
     try:
         old = open_sheet(path, "path", ReadOptions(), (), Notices())
     except ValueError:
@@ -39,15 +43,13 @@ def _is_unused_batch(path: Path, batch: pd.DataFrame, needed: str | None = None)
         return False
     if needed and needed not in old.names:
         return False
-    filled = {needed, *(name for name in batch if any(map(text_of, batch[name])))}
-    return all(name in filled or is_prediction(name) or not any(old.texts(name)) for name in old.names)
+    return all(is_ours(name) or is_prediction(name) or not any(old.texts(name)) for name in old.names)
 
 
 def write_table(table: pd.DataFrame, path: Path, study: Study, mark: str | None = None) -> None:
     """A batch, or else an answer, in which case `mark` is a column that only this kind of answer has."""
-    if path.exists() and not _is_unused_batch(path, table, needed=mark):
-        content = "something other than an earlier answer" if mark else "results, or something other than a batch"
-        raise ValueError(f"{path} holds {content}. Move it, or choose another name.")
+    filled = {mark, *(name for name in table if any(map(text_of, table[name])))}
+    check_replaceable(path, mark, lambda name: name in filled)
     _write(table, path, study)
 
 
