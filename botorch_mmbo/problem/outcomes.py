@@ -15,7 +15,7 @@ from botorch_mmbo.space.conditions import FLOAT32_ROUNDING
 UNBOUNDED = (-math.inf, math.inf)
 # From an outcome's name to its values, as an array or a tensor.
 ValuesOf = Callable[[str], Any]
-LARGEST_RESULT = 1e100  # a variance must still be a number
+LARGEST_RESULT = 1e70  # the model squares results, and then squares again
 _ROUNDING = 1e-12  # in a sum of prices, which must not put a recipe outside a limit
 
 

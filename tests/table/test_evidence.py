@@ -36,8 +36,8 @@ def test_readings_in_triplicate_and_the_number_of_each_recipe_are_no_inputs(seed
 def test_what_differs_between_replicates_is_a_result_wherever_it_stands(is_shuffled):
     table = cells().eval("power = volts + amps ** 2")[["volts", "temp", "amps", "speed", "power"]]
     found, notices = study(table.sample(frac=1, random_state=0) if is_shuffled else table, **POWER)
-    assert found.inputs.names == ["temp", "speed"] and "between replicates" in found.roles.left_out["volts"]
-    assert len(notices.doubts) == is_shuffled
+    assert found.inputs.names == ["temp", "speed"] and "otherwise the same" in found.roles.left_out["volts"]
+    assert not notices.doubts
 
 
 @pytest.mark.parametrize("power", ["volts * amps", "100 * volts / amps", "volts + amps"])
@@ -52,6 +52,24 @@ def test_inputs_that_make_up_one_of_two_objectives_stay_with_a_warning():
     assert found.inputs.names == ["base", "temp", "time"] and "`cost` follows exactly" in notices.doubts[0]
 
 
+def test_three_readings_that_multiply_to_the_objective_are_results():
+    table = cells(repeats=1, recipes=20).drop(columns=["condition", "power"])
+    table[["volts", "amps", "fill"]] = np.random.default_rng(1).uniform(1, 2, (20, 3)).round(3)
+    assert inputs_of(table.eval("power = volts * amps * fill").round(2), **POWER) == ["temp", "speed"]
+
+
+def test_the_reading_stays_when_a_batch_is_pasted_below_the_replicates():
+    table = pd.concat([cells(), cells(seed=1, repeats=1, recipes=6)], ignore_index=True).drop(columns="condition")
+    assert inputs_of(table.eval("power = temp + speed / 10"), **POWER) == ["temp", "speed"]
+
+
+@pytest.mark.parametrize("place", [0, 2, 3])
+def test_the_replicates_of_a_scattered_design_tie_no_input_to_another(place):
+    table = cells(recipes=6)[["temp", "speed", "power"]]
+    table.insert(place, "run" if place == 0 else "haze", np.random.default_rng(0).permutation(18) / 7)
+    assert inputs_of(table, **POWER) == ["temp", "speed"]
+
+
 @needs_data
 def test_a_turnover_number_is_a_result_and_the_loading_in_it_is_not():
     found = inputs_of(DATA / "reizman_suzuki_case_4.csv", maximize="yld", minimize=None)
@@ -64,7 +82,7 @@ def test_a_converged_campaign_and_a_sweep_hold_no_replicates():
     sweep = runs(8)[["base", "temp"]].merge(pd.DataFrame({"time": [1, 1.1, 1.2, 1.3, 1.4, 1.5]}), how="cross")
     for table in (pd.concat([runs(8), late], ignore_index=True), sweep):
         found, notices = study(with_results(table))
-        assert found.inputs.names == ["base", "temp", "time"] and "replicates" not in str(notices.doubts)
+        assert found.inputs.names == ["base", "temp", "time"] and "otherwise the same" not in str(notices.doubts)
 
 
 @pytest.mark.parametrize("n", [8, 16, 40, 100])
@@ -76,7 +94,7 @@ def test_independent_inputs_are_all_kept_without_a_doubt_of_their_roles(n):
         table["power"] = table.eval("x0 * x1 + x2 / 500") + rng.normal(size=n)
         found, notices = study(table, **POWER)
         assert len(found.inputs) == 5 and not found.form.when
-        assert not any(sign in text for text in notices.doubts for sign in ("order", "replicates", "exactly"))
+        assert not any(sign in text for text in notices.doubts for sign in ("order", "otherwise", "exactly"))
 
 
 @pytest.mark.parametrize("column", [["initial"] * 8 + ["optimization"] * 12, np.linspace(3, 70, 20).round(1)])
@@ -100,7 +118,8 @@ def test_weak_evidence_is_said_once_with_a_line_that_settles_it(tmp_path, capsys
 
 
 @pytest.mark.parametrize(
-    ("formula", "scatter"), [("1.6 * time", 5e-5), ("time * temp / 60", 0), ("temp / time", 0), ("12 / time", 0)]
+    ("formula", "scatter"),
+    [("1.6 * time", 5e-5), ("time * temp / 60", 0), ("temp / time", 0), ("12 / time", 0), ("1.8 * temp + 32", 0)],
 )
 @pytest.mark.parametrize("with_file", [False, True])
 def test_a_multiple_a_product_or_a_ratio_of_inputs_is_kept(tmp_path, formula, scatter, with_file):

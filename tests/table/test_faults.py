@@ -37,7 +37,7 @@ def test_a_blank_input_gets_the_same_message_in_a_related_table():
 
 
 def test_huge_results_are_refused():
-    with pytest.raises(ValueError, match=r"`cost` is .*e\+200 in row 0, and the limit is 1e\+100"):
+    with pytest.raises(ValueError, match=r"`cost` is .*e\+200 in row 0, and the limit is 1e\+70"):
         suggest(runs().eval("cost = cost * 1e200"), **GOALS)
 
 

@@ -169,11 +169,15 @@ class _Choice:
         order = sorted(
             seen, key=lambda n: (n not in inputs, n in self.numeric, has_gaps[n], -sizes[n], is_catalogue(n))
         )
+        once = seen.drop_duplicates([name for name in self.plausible if name in seen] or None).index
         free: list[str] = []
         leaders = {}
         for name in order:
             rows = recipes if name in ingredients else seen
-            if name not in mixed and (leader := leader_of(name, free, rows)):
+            # Replicates agree as a matter of course too, which is no sign that one number follows another.
+            labels, amounts = ([one for one in free if (one in self.numeric) == kind] for kind in (False, True))
+            leader = leader_of(name, labels, rows) or leader_of(name, amounts, rows[rows.index.isin(once)])
+            if name not in mixed and leader:
                 leaders[name] = leader
             elif name in inputs and (name not in self.numeric or sizes[name] <= min(8, len(seen) / 3)):
                 free.append(name)
@@ -236,7 +240,8 @@ class _Choice:
         doubts = []
         for role, names in groups.items():
             if role.is_input and role.in_doubt:
-                doubts.append(f"Using {listing(names)} as an input, though {role.reason}.")
+                doubts.append(f"Using {listing(names[:1])} as an input, though {role.reason}.")
+                doubts += [f"The same goes for {listing(names[1:], 30)}."] if names[1:] else []
             elif not role.is_input:
                 (doubts.append if role.in_doubt else notices.assume)(f"Left out {listing(names, 30)}: {role.reason}.")
         if doubts:
@@ -248,7 +253,7 @@ class _Choice:
         if self.stated:
             return "If that is wrong, take it out of --inputs."
         line = shlex.join(["--inputs", *self.inputs])
-        return f"Use --ignore to leave a column out. To settle them all, check this line and add it: {line}"
+        return f"To settle this, use --ignore, or add this line with any column put in or taken out: {line}"
 
 
 def _values(sheet: Sheet, names: list[str]) -> pd.DataFrame:

@@ -44,9 +44,9 @@ def _undefined(values: pd.DataFrame, numbers: pd.DataFrame, Y: pd.DataFrame) -> 
     roles: dict[str, Role] = {}
     for name in reversed(numbers.columns):
         is_undefined, is_infinite = values[name].isin(_UNDEFINED), values[name].isin(_INFINITE)
-        is_placed = _are_last({*roles, name}, values) and _is_varied(numbers[name])
-        if is_infinite.sum() > 1 or (is_placed and (is_undefined | is_infinite).any()):
-            roles[name] = Role(False, "probably a result, since some runs have no number for it", in_doubt=True)
+        is_placed = _are_last({*roles, name}, values) and (is_undefined | is_infinite).any()
+        if _is_varied(numbers[name]) and (is_placed or is_infinite.sum() > 1):
+            roles[name] = Role(False, "probably a result, since it holds Inf or NA", in_doubt=True)
     return roles
 
 
@@ -58,7 +58,7 @@ def _differing_between_replicates(values: pd.DataFrame, numbers: pd.DataFrame, Y
     for order in (last_first, sorted(last_first, key=lambda name: -sizes[name])):
         for count in range(1, min(len(order), _MOST_READINGS, values.shape[1] - 1) + 1):
             found = _if_replicates(values.drop(columns=order[:count]), numbers[order[:count]], Y)
-            best = max(best, found, key=len)
+            best = max(best, found, key=lambda roles: (sum(not one.is_input for one in roles.values()), len(roles)))
     return best
 
 
@@ -70,30 +70,38 @@ def _replicates(settings: pd.DataFrame) -> pd.Series | None:
     return groups if len(repeated) >= 3 and repeated.sum() >= 0.7 * len(groups) else None
 
 
-def _is_regular(settings: pd.DataFrame) -> bool:
+def _is_in_equal_groups(settings: pd.DataFrame) -> bool:
     """Whether the rows go recipe by recipe, in triplicate or the like."""
     if settings.shape[1] < 2 or (groups := _replicates(settings)) is None:
         return False
-    sizes = groups.value_counts()
+    sizes = groups.map(groups.value_counts())
     return bool(groups.is_monotonic_increasing and (sizes == sizes.median()).mean() >= 0.7)
 
 
 def _if_replicates(settings: pd.DataFrame, others: pd.DataFrame, Y: pd.DataFrame) -> dict[str, Role]:
-    """The `others` that differ between runs with the same `settings`, if all of those look like readings."""
+    """The `others` that differ between runs with the same `settings`. They could also be inputs of a nested design."""
     if (groups := _replicates(settings)) is None:
         return {}
-    is_regular = _is_regular(settings)
-    outcomes_agree = Y.shape[1] > 0 and all(_agrees_within(Y[name], groups, 0.25) for name in Y)
-    roles = {}
-    for name in others:
-        if others[name].groupby(groups).nunique().max() > 1:
-            agrees = _agrees_within(others[name], groups, 0.1)
-            signs = sum(map(bool, (agrees, outcomes_agree, is_regular)))
-            if signs < 2 or not (agrees or _is_varied(others[name])):
-                return {}
-            reason = "a result, since it differs between replicates"
-            roles[name] = Role(False, reason) if signs == 3 else Role(False, f"probably {reason}", in_doubt=True)
-    return roles
+    sizes, values_in_each = groups.value_counts(), others.groupby(groups).nunique()
+    differing = others.columns[values_in_each.max() > 1]
+    agreeing = [name for name in differing if _agrees_within(others[name], groups, 0.1)]
+    for name in differing:
+        is_swept = others[name].nunique() <= max(1.5 * sizes.max(), 0.8 * len(sizes))  # the same values in each group
+        if (values_in_each[name] > 1).sum() < (sizes > 1).sum() / 2 or (is_swept and name not in agreeing):
+            return {}
+    is_in_a_row = settings.shape[1] > 1 and groups.is_monotonic_increasing
+    signs = (
+        is_in_a_row,
+        2 * len(agreeing) >= len(differing),
+        Y.shape[1] > 0 and all(_agrees_within(Y[name], groups, 0.25) for name in Y),
+        (settings.nunique() > max(0.8 * len(sizes), 4)).sum() > 1,  # no grid repeats such settings
+    )
+    reason = "a result, since it differs between runs that are otherwise the same"
+    if sum(signs) > 2:
+        return dict.fromkeys(differing, Role(False, reason))
+    if sum(signs) == 2:
+        return dict.fromkeys(differing, Role(False, f"probably {reason}", in_doubt=True))
+    return dict.fromkeys(differing, Role(True, f"it could be {reason}", in_doubt=True)) if is_in_a_row else {}
 
 
 def _agrees_within(column: pd.Series, groups: pd.Series, share: float) -> bool:
@@ -116,14 +124,16 @@ def _making_up_an_outcome(values: pd.DataFrame, numbers: pd.DataFrame, Y: pd.Dat
     roles = {}
     for outcome in Y:
         parts, divisors = _parts_of(outcome, numbers.iloc[:, -_MOST_READINGS:].join(Y[outcome]))
-        if not parts or not _are_last(parts, values):
+        varied = [name for name in parts if _is_varied(numbers[name])]
+        settings = values.drop(columns=varied)
+        if not varied or settings.columns.empty or not (_are_last(parts, values) or _are_last(varied, values)):
             continue
-        settings = values.drop(columns=parts)
-        for name in (name for name in parts if _is_varied(numbers[name]) and settings.shape[1]):
+        for name in varied:
             reason = f"a result, since `{outcome}` follows exactly from {listing(parts)}"
             # A lone outcome cannot follow from inputs alone, or there would be nothing to measure.
-            is_needed = Y.shape[1] == 1 and name == [part for part in values if part not in divisors][-1]
-            if is_needed or _is_regular(settings) or _depends_on(numbers[name], settings, numbers):
+            is_last = name == [part for part in values if part not in divisors][-1]
+            is_needed = Y.shape[1] == 1 and (is_last or len(varied) > 2)
+            if is_needed or _is_in_equal_groups(settings) or _depends_on(numbers[name], settings, numbers):
                 roles[name] = Role(False, f"probably {reason}", in_doubt=True)
             else:
                 roles[name] = Role(True, f"it could be {reason}", in_doubt=True)
@@ -162,7 +172,8 @@ def following_the_order(values: pd.DataFrame, numeric: Collection[str]) -> dict[
             continue
         rows = values.loc[column.index].drop_duplicates()
         free = rows.loc[:, rows.groupby(name, sort=False).nunique().max().reindex(rows.columns) > 1]
-        if not free.empty and free.duplicated().mean() >= 0.3:
+        coarse = free.loc[:, [not _is_varied(rows[other]) for other in free]]
+        if not coarse.empty and (free.duplicated().mean() >= 0.3 or _is_crossed(rows[name], coarse)):
             continue
         counts_up = numbers is not None and numbers.nunique() > 3 and set(numbers.diff().dropna()) == {0, 1}
         if (counts_up and free.empty and values.shape[1] > 2) or words_of(name)[-1] == "id":
@@ -170,6 +181,13 @@ def following_the_order(values: pd.DataFrame, numeric: Collection[str]) -> dict[
         elif not free.empty or column.is_unique:
             roles[name] = Role(True, "it only follows the order of the rows", in_doubt=True)
     return roles
+
+
+def _is_crossed(column: pd.Series, others: pd.DataFrame) -> bool:
+    """Whether the others repeat across its levels, with the rows of each cell together as in a sorted table."""
+    cells = pd.concat([column, others], axis=1)
+    groups = cells.groupby(list(cells), sort=False).ngroup()
+    return bool(groups.is_monotonic_increasing and cells.drop_duplicates()[list(others)].duplicated().mean() >= 0.3)
 
 
 def _is_in_order(column: pd.Series, numbers: pd.Series | None) -> bool:

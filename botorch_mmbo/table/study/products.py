@@ -1,7 +1,7 @@
 """A column that is a multiple, a product or a ratio of others, as an amount in a second unit is."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -15,55 +15,74 @@ _SCREENED_ROWS = 60
 
 @dataclass(frozen=True)
 class ColumnProduct:
-    """`total` is `scale` times each of the other columns, to its power of 1 or -1."""
+    """`total` is `scale` times each of the other columns, to its power of 1 or -1, plus any `offset`."""
 
     powers: dict[str, int]
     total: str
     scale: float
     rounding: dict[str, float]  # of each column
+    offset: float = 0.0
 
     @property
     def parts(self) -> list[str]:
         return list(self.powers)
 
     def values(self, numbers: pd.DataFrame) -> pd.Series:
-        return self.scale * (numbers[self.parts] ** pd.Series(self.powers)).prod(axis=1, skipna=False)
+        return self.offset + self.scale * (numbers[self.parts] ** pd.Series(self.powers)).prod(axis=1, skipna=False)
 
     def slack(self, numbers: pd.DataFrame) -> pd.Series:
         """What rounding and a little scatter explain."""
         share = _SCATTER + sum(self.rounding[name] / numbers[name].abs() for name in self.parts)
-        return self.rounding[self.total] + (share * self.values(numbers).abs()).fillna(0)
+        return self.rounding[self.total] + (share * (self.values(numbers) - self.offset).abs()).fillna(0)
 
     def misses(self, numbers: pd.DataFrame) -> pd.Series:
         return (self.values(numbers) - numbers[self.total]).abs() > self.slack(numbers)
 
     def __str__(self) -> str:
         factors = "".join(f" {'*' if power > 0 else '/'} `{name}`" for name, power in self.powers.items())
-        return f"{self.scale:g}{factors}".removeprefix("1 * ")
+        return f"{self.scale:g}{factors}".removeprefix("1 * ") + (f" + {self.offset:g}" if self.offset else "")
 
 
 def product_for(name: str, numbers: pd.DataFrame) -> ColumnProduct | None:
-    """Of one or two of the other columns, if there is one. About one row in 20 may be a slip."""
-    for powers in _likely_powers(name, numbers):
+    """Of some of the other columns, if there is one. About one row in 20 may be a slip."""
+    tried = [(powers, False) for powers in _likely_powers(name, numbers)]
+    for powers, has_offset in tried + [({other: 1}, True) for other in _in_line_with(name, numbers)]:
         rows = numbers[[*powers, name]].dropna().drop_duplicates().iloc[:500]
-        rounding = {column: _rounding(rows[column]) for column in rows}
-        unscaled = ColumnProduct(powers, name, 1.0, rounding).values(rows)
-        ratios = (rows[name] / unscaled)[np.isfinite(unscaled) & (unscaled != 0)]
-        if len(ratios) < _FEWEST_VALUES:
+        found = ColumnProduct(powers, name, 1.0, {column: _rounding(rows[column]) for column in rows})
+        unscaled = found.values(rows)
+        is_usable = np.isfinite(unscaled) & (unscaled != 0)
+        if is_usable.sum() < _FEWEST_VALUES:
             continue
-        scale = ratios.median()
-        margin = 3 * (ratios - scale).abs().median() / np.sqrt(len(ratios)) + 1e-9 * abs(scale)
-        found = ColumnProduct(powers, name, roundest(scale - margin, scale + margin), rounding)
+        if has_offset:
+            scale, offset = (float(f"{x:.8g}") for x in np.polyfit(unscaled, rows[name], 1))
+            found = replace(found, scale=scale, offset=offset)
+        else:
+            found = replace(found, scale=_typical((rows[name] / unscaled)[is_usable]))
         is_sharp = found.slack(rows).median() < 0.1 * (rows[name] - rows[name].median()).abs().median()
         if is_sharp and found.misses(rows).sum() <= most_slips(len(rows)):
             return found
     return None
 
 
+def _typical(ratios: pd.Series) -> float:
+    """The roundest number within the error of their median."""
+    middle = ratios.median()
+    margin = 3 * (ratios - middle).abs().median() / np.sqrt(len(ratios)) + 1e-9 * abs(middle)
+    return roundest(middle - margin, middle + margin)
+
+
+def _in_line_with(name: str, numbers: pd.DataFrame) -> list[str]:
+    """The columns that rise with it in a straight line, as degrees Celsius do with kelvins."""
+    moves = np.nan_to_num(np.diff(numbers.to_numpy(), axis=0))
+    directions = moves / np.linalg.norm(moves, axis=0).clip(min=1e-300)
+    is_parallel = directions[:, numbers.columns.get_loc(name)] @ directions > 0.999
+    return [other for other in numbers.columns[is_parallel] if other != name]
+
+
 def _rounding(column: pd.Series) -> float:
-    """Half of the last digit, unless that is so coarse that the values must have been set exactly."""
+    """Half of the last digit, unless the values are so few or so coarse that they must have been set exactly."""
     half = last_digit(column.tolist()) / 2
-    return half if half < 0.05 * np.ptp(column) else 0.0
+    return half if half < 0.05 * np.ptp(column) and column.nunique() > len(column) / 3 else 0.0
 
 
 def _likely_powers(name: str, numbers: pd.DataFrame) -> Iterator[dict[str, int]]:
@@ -87,3 +106,8 @@ def _likely_powers(name: str, numbers: pd.DataFrame) -> Iterator[dict[str, int]]
         for i, j in np.argwhere(np.triu(fits(singles[:, None] + singles), k=1)):
             if factors[i][0] != factors[j][0]:
                 yield dict([factors[i], factors[j]])
+        is_whole = np.isfinite(moves[others]).all(axis=1)
+        if len(wanted) > is_whole.sum() + 2:  # more factors than two, if there is no slip
+            fitted = np.linalg.lstsq(moves[others[is_whole]].T, wanted)[0].round()
+            if np.abs(fitted).max(initial=0) == 1:
+                yield {column: int(p) for column, p in zip(numbers.columns[others[is_whole]], fitted, strict=True) if p}

@@ -9,6 +9,8 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
+from botorch_mmbo.problem.outcomes import LARGEST_RESULT
+
 # A relation counts only if luck would produce it less often than this.
 _CHANCE = 1e-4
 MOST_COLUMNS_SEARCHED = 40  # for sums with slips, which cost a fit each, and for products of two
@@ -35,8 +37,9 @@ class ColumnSum:
 
 
 def as_numbers(values: pd.DataFrame) -> pd.DataFrame:
-    """Of `Sheet.values`, with NaN for text."""
-    return values.map(lambda value: None if isinstance(value, str) else value).astype(float)
+    """Of `Sheet.values`, with NaN for text and for what would overflow."""
+    numbers = values.map(lambda value: None if isinstance(value, str) else value).astype(float)
+    return numbers.where(numbers.abs() < LARGEST_RESULT)
 
 
 def most_slips(num_rows: int) -> int:

@@ -145,9 +145,11 @@ def other_results(runs: Sheet, inputs: Sequence[str], outcomes: Collection[str],
         elif results.unmeasured.any() and runs.says(name, MARKS)[results.unmeasured].all():
             roles[name] = Role(False, "a result, since the unmeasured rows lack it")
         elif is_varied and names.index(inputs[0]) < first < names.index(name):
-            roles[name] = Role(False, "probably a result, since it stands among them", in_doubt=True)
+            roles[name] = Role(False, "probably a result, since it stands after an objective", in_doubt=True)
         elif is_most_varied and names.index(name) == first - 1:
-            roles[name] = Role(True, "it could be a result, since it stands beside them and varies as they do", True)
+            roles[name] = Role(
+                True, "it could be a result, since it stands just before the objectives and seldom repeats", True
+            )
     return roles
 
 
