@@ -6,6 +6,7 @@ import textwrap
 from plotly.graph_objects import Figure
 
 BLUE, ORANGE, GREY, RED = "#1f6fb2", "#d1751b", "#aab2bb", "#b3261e"
+LINES = BLUE, ORANGE, "#2a8c6a", "#8d5bb5", "#4a5560", RED
 PALE = {BLUE: "rgba(31,111,178,0.22)", ORANGE: "rgba(209,117,27,0.28)"}
 
 

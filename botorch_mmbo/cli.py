@@ -82,6 +82,9 @@ _SHARED = {
         "--reference": _option(
             "COLUMN=VALUE", "the worst value of interest (default: inferred)", action=_Assign, dest="reference_point"
         ),
+        "--weight": _option("COLUMN=NUMBER", "how much it matters (default: 1)", action=_Assign, dest="weights"),
+        "--ideal": _option("COLUMN=VALUE", "past VALUE, more is of no use", action=_Assign),
+        "--confidence": _option("CHANCE", "of meeting the limits, for a recipe to be recommended", type=float),
     },
     "inputs (by default, guessed from the table)": {
         "--inputs": _option("COLUMN", "vary only these", action="extend", nargs="+"),
@@ -115,6 +118,7 @@ _QUESTION = {
     },
 }
 _RECIPES = {"the recipes": {"recipes": _option("RECIPES", "a table with a column for each input", type=Path)}}
+_CLOSING = {"the report": {"--report": _option("FILE", "write one with no new batch, as .html", type=Path)}}
 _SIZE = {
     "the batch": {"--batch-size": _option("N", "the runs on a plate, if no column names plates", type=int, default=8)}
 }
@@ -152,7 +156,7 @@ def _parser() -> argparse.ArgumentParser:
     commands = parser.add_subparsers(required=True, dest="COMMAND", metavar="COMMAND")
     for name, purpose, groups in (
         ("suggest", "propose the next batch", _SUGGEST | _SHARED | _KNOWLEDGE),
-        ("recommend", "list the best recipes by the model", _QUESTION | _SHARED | _KNOWLEDGE),
+        ("recommend", "list the best recipes by the model", _QUESTION | _CLOSING | _SHARED | _KNOWLEDGE),
         ("predict", "predict recipes of your own", _QUESTION | _RECIPES | _SHARED | _KNOWLEDGE),
         ("effects", "show which inputs matter", _QUESTION | _SHARED | _KNOWLEDGE),
         ("gains", "show what a next batch of each size should add", _QUESTION | _SIZE | _SHARED | _KNOWLEDGE),

@@ -71,6 +71,7 @@ class SearchOptions(TypedDict, total=False):
     replicates: int
     rules: Sequence[str] | None
     when: When | None
+    use_spare_wells: bool
 
 
 def optimize_batch(
@@ -100,6 +101,7 @@ def optimize_batch(
     replicates: int = 0,
     rules: Sequence[str] | None = None,
     when: When | None = None,
+    use_spare_wells: bool = False,
 ) -> tuple[Tensor, Tensor]:
     """Choose q points together.
 
@@ -138,6 +140,8 @@ def optimize_batch(
         rules: Arithmetic that every point keeps, as in "x0 * x1 <= 20".
         when: `{2: {0: [1, 2]}}` makes input 2 active only where input 0 is 1 or 2. Elsewhere it makes no two points
             differ, and is returned at the middle of its range, or at a category's first level.
+        use_spare_wells: Whether the last points, if they add next to nothing, make way for points that confirm the
+            best runs (with `allow_repeats`) or settle a doubt. Ax and tables always do that.
 
     Returns:
         The `q x d` batch, its most useful point first and grouped by any shared settings, and its value under `acqf`.
@@ -189,10 +193,10 @@ def solve(method: Method, acqf: qEHIR, bounds: Tensor | None, q: int, **options:
     notices.add(*problem.doubts())
     note_constant_outcomes(_targets(acqf.model), notices)
     note_inputs(problem, runs, notices)
-    plan = Plan(q, check_seed(options.get("seed")), method)
+    plan = Plan(q, check_seed(options.get("seed")), method, uses_spare_wells=bool(options.get("use_spare_wells")))
     acqf_of_search = _for_the_space(acqf, space)
     success = fit_success(acqf.model, space, runs)
-    X = torch.from_numpy(choose(acqf_of_search, lambda rows: rows.to(like), success, problem, runs, plan, notices))
+    X = torch.from_numpy(choose(acqf_of_search, lambda rows: rows.to(like), success, problem, runs, plan, notices).rows)
     _warn(notices.kept)
     with torch.no_grad():
         judge = acqf_of_search if space.circumstances else acqf
@@ -204,7 +208,10 @@ def _checked_problem(bounds: Tensor, q: int, options: Mapping[str, Any]) -> Prob
     if unknown := options.keys() - SearchOptions.__annotations__.keys():
         raise TypeError(f"There is no keyword argument `{min(unknown)}`.")
     check_size("q", check_count("q", q), "points in a batch")
-    problem = problem_of(bounds, **{name: value for name, value in options.items() if name not in ("seed", "X_failed")})
+    problem = problem_of(
+        bounds,
+        **{name: value for name, value in options.items() if name not in ("seed", "X_failed", "use_spare_wells")},
+    )
     problem.check_room(q)
     return problem
 

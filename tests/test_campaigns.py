@@ -24,6 +24,7 @@ from benchmarks.campaigns import (
     skewed,
     stopping,
     with_knowledge,
+    with_weights,
     workarounds,
 )
 from benchmarks.campaigns.statistics import margin
@@ -125,7 +126,9 @@ def test_the_cost_experiment_times_two_ways_to_the_same_gradient(monkeypatch):
 
 
 @needs_data
-@pytest.mark.parametrize(("name", "study"), [("knowledge", with_knowledge), ("single", one_objective)])
+@pytest.mark.parametrize(
+    ("name", "study"), [("knowledge", with_knowledge), ("single", one_objective), ("weights", with_weights)]
+)
 def test_every_planned_campaign_with_knowledge_or_one_objective_is_stored_once(name, study):
     stored = [(run["pool"], run["method"], run["seed"]) for run in records.load(name)]
     assert len(stored) == len(set(stored)) and set(study.runs()) <= set(stored)

@@ -51,7 +51,7 @@ def test_help_and_bad_input_need_no_torch(tmp_path):
 
 def test_a_pipe_gets_csv_and_a_terminal_a_table(mmbo, monkeypatch):
     out, err = mmbo("suggest", "runs.csv", *QUICK)
-    assert parsed(out).shape == (2, 11)
+    assert parsed(out).shape == (2, 12)
     assert "Input `temp`" in err and "expected to add" in err
     monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
     out, _ = mmbo("suggest", "runs.csv", *QUICK)
@@ -88,9 +88,9 @@ def test_candidates_keep_their_values_and_ids(mmbo, tmp_path):
 def test_the_reference_point_is_shown_in_the_users_terms(mmbo):
     pattern = r"Reference point: `yield` (\S+) \((\w+)\), `cost` (\S+) \((\w+)\)"
     low, first, high, second = re.search(pattern, mmbo("suggest", "runs.csv", *QUICK).err).groups()
-    table = runs().sort_values("cost")
-    front = table[table["yield"] == table["yield"].cummax()]
-    assert first == second == "inferred" and float(low) < front["yield"].min() and float(high) > front["cost"].max()
+    share = 0.25 * 0.5**0.5  # for 20 runs
+    expected = runs()["yield"].quantile(share), runs()["cost"].quantile(1 - share)
+    assert first == second == "inferred" and (float(low), float(high)) == pytest.approx(expected, rel=1e-5)
     given = mmbo("suggest", "runs.csv", *QUICK, "--reference", "cost=7.5").err
     assert re.search(pattern, given).groups() == (low, "inferred", "7.5", "given")
 

@@ -36,6 +36,7 @@ def both_ways(seed):
     runs = random_runs(rng)
     is_known, has_reference, has_rule = (seed >> bit & 1 for bit in range(3))
     most_haze, most_cost = round(rng.uniform(4.5, 7), 2), round(rng.uniform(10, 13), 2)
+    preferences = {"weights": {"gain": 3}, "ideal": {"gain": 10}, "confidence": 0.9} if seed % 3 == 0 else {}
     formula, rule = "dose + heat / 8", {"salt": ["NaI"], "heat": {"min": 50}}
 
     cost = {"goal": "minimize"}
@@ -51,13 +52,14 @@ def both_ways(seed):
         limits=[f"haze <= {most_haze}", *[f"cost <= {most_cost}"] * has_reference],
         known={"cost": formula} if is_known else None,
         forbidden=[rule] * has_rule,
+        **preferences,
     )
     for run in runs.to_dict("records"):
         results = {name: run.pop(name) for name in ("cost", "gain", "haze")}
         trial = client.attach_trial(run)
         client.attach_data(trial, {name: value for name, value in results.items() if np.isfinite(value)})
         client._experiment.trials[trial].mark_completed()
-    return suggest(runs, space=space, batch_size=1), review(client)
+    return suggest(runs, space=space, batch_size=1, **preferences), review(client)
 
 
 def shared_notices(answers):

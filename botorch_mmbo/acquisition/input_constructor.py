@@ -1,6 +1,6 @@
 """Lets Ax's modular generator, and anything else that uses BoTorch's registry, build a `qEHIR`."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
 from typing import Any
 
 import torch
@@ -34,6 +34,8 @@ def construct_inputs_qEHIR(
     estimator: str = "auto",
     seed: int | None = None,
     bounds: Any = None,
+    weights: Sequence[float] | None = None,
+    ideal: Sequence[float | None] | None = None,
 ) -> dict[str, Any]:
     """Arguments for `qEHIR`. Missing reference values are inferred from the posterior mean."""
     if X_baseline is None:
@@ -67,6 +69,8 @@ def construct_inputs_qEHIR(
         "regret": regret,
         "estimator": estimator,
         "seed": seed,
+        "weights": weights,
+        "ideal": ideal,
     }
 
 

@@ -22,6 +22,7 @@ from torch import Tensor
 from botorch_mmbo._checks import check_option, check_size
 from botorch_mmbo._notices import warn
 from botorch_mmbo._tensors import check_finite, check_matrix, check_ref_point, check_seed
+from botorch_mmbo.acquisition.preferences import check_ideal, check_weights, leaning
 from botorch_mmbo.acquisition.risk import apply_objective
 from botorch_mmbo.acquisition.scoring import Baseline, SampledObjectives, Scoring
 from botorch_mmbo.acquisition.sources import PathSource, PosteriorSource, Sample, Source
@@ -56,6 +57,9 @@ class qEHIR(MultiObjectiveMCAcquisitionFunction):
         regret: False leaves the plain expected improvement.
         estimator: "exact", "directions", or "auto" for exact up to three objectives.
         seed: Fixes the default sampler.
+        weights: How much each objective matters. The batch then leans towards the best worth, which is the weighted
+            geometric mean of the distances from `ref_point`. The value is then no longer in the objectives' units.
+        ideal: For each objective, the value past which more is of no use, or None.
         **ignored: qLogNEHVI's further arguments. With `incremental_nehvi=False` the value includes what
             the pending points add. `prune_baseline` speeds up a model that has no paths. `cache_root`,
             `alpha`, `cache_pending`, `max_iep`, `tau_relu`, `tau_max`, `fat` and `marginalize_dim` tune
@@ -69,6 +73,8 @@ class qEHIR(MultiObjectiveMCAcquisitionFunction):
     objective: MCMultiOutputObjective
     # Where the first rows of `X_baseline` were really run, if that was in other contexts.
     _X_as_run: Tensor | None = None
+    _weights: Tensor | None = None
+    _ideal: Tensor | None = None
 
     def __init__(
         self,
@@ -86,6 +92,8 @@ class qEHIR(MultiObjectiveMCAcquisitionFunction):
         regret: bool = True,
         estimator: str = "auto",
         seed: int | None = None,
+        weights: Tensor | Sequence[float] | None = None,
+        ideal: Tensor | Sequence[float | None] | None = None,
         **ignored: object,
     ) -> None:
         if unknown := sorted(ignored.keys() - QLOGNEHVI_ARGUMENTS):
@@ -125,6 +133,10 @@ class qEHIR(MultiObjectiveMCAcquisitionFunction):
         self.register_buffer("X_baseline", X_baseline)
         self.register_buffer("Y_baseline", Y_baseline)
         self._limit_points, self._regret, self._estimator = limit_points, regret, estimator
+        self._weights = None if weights is None else check_weights(weights, len(ref))
+        self._ideal = None if ideal is None else check_ideal(ideal, self.ref_point)
+        if weights is not None and limit_points is not None:
+            raise ValueError("`limit_points` cannot go with `weights`.")
         self._prunes = bool(ignored.get("prune_baseline", False))
         self._is_incremental = bool(ignored.get("incremental_nehvi", True))
         self._prepare()
@@ -195,8 +207,8 @@ class qEHIR(MultiObjectiveMCAcquisitionFunction):
 
     def _from_paths(self, sampler: RFFSampler) -> Source:
         paths = sampler.draw_paths(self.model)
-        sample = partial(self._sample, paths)
-        baseline = Baseline.of(*self._read_baseline(sample))
+        settings, points = self._read_baseline(partial(self._sample, paths))
+        sample, baseline = partial(self._preferred, paths, settings), Baseline.of(settings, points)
         if type(paths) is not Paths:
             return PathSource(sample, sample, baseline)
         is_identity = type(self.objective) is IdentityMCMultiOutputObjective
@@ -204,12 +216,12 @@ class qEHIR(MultiObjectiveMCAcquisitionFunction):
         # A user's objective or constraint may count on BoTorch's layout of samples.
         takes_any_layout = is_bare or isinstance(self.model, ModelWithPaths)
         rough = paths.roughly if takes_any_layout else partial(_contiguous, paths.roughly)
-        on_arrays = paths.on_arrays if is_bare and paths.is_fused else None
-        return PathSource(sample, partial(self._sample, rough), baseline, on_arrays)
+        on_arrays = paths.on_arrays if is_bare and paths.is_fused and self._weights is self._ideal is None else None
+        return PathSource(sample, partial(self._preferred, rough, settings), baseline, on_arrays)
 
     def _from_posterior(self) -> Source:
-        sample = partial(self._sample, self._sample_posterior)
-        settings, points = self._read_baseline(sample)
+        settings, points = self._read_baseline(partial(self._sample, self._sample_posterior))
+        sample = partial(self._preferred, self._sample_posterior, settings)
         X = self.X_baseline
         if X is None:
             return PosteriorSource(sample, Baseline.of(settings, points), None)
@@ -229,12 +241,11 @@ class qEHIR(MultiObjectiveMCAcquisitionFunction):
             # A risk measure takes n_w rows for one point, and a measured point has only one value.
             repeated = self.Y_baseline.repeat_interleave(getattr(self.objective, "n_w", 1), dim=0)
             seen = self._outcomes(repeated[None], None).map(lambda values: values.expand(num_paths, -1, -1))
-        return self._settings(seen), seen.feasible(self.ref_point)
+        settings = self._settings(seen)
+        return settings, self._leaning(seen, settings).feasible(self.ref_point)
 
     def _settings(self, seen: SampledObjectives) -> Scoring:
-        num_paths, n, m = seen.objectives.shape
-        if m != len(self.ref_point):
-            raise ValueError(f"`ref_point` has {len(self.ref_point)} values, and there are {m} objectives.")
+        num_paths, n, _ = seen.objectives.shape
         check_finite("objective", seen.objectives)
         span = objective_span(seen.objectives, self.ref_point.double())
         limits = torch.finfo(seen.objectives.dtype)
@@ -248,6 +259,17 @@ class qEHIR(MultiObjectiveMCAcquisitionFunction):
         if seen.excess is not None:
             scale = seen.excess.abs().sum(dim=1).mean(dim=0).div(max(n, 1)).clamp_min(1)
         return Scoring(self.ref_point, self._limit_points, self._regret, self._estimator, no_points, scale)
+
+    def _preferred(self, draw: Callable[[Tensor], Tensor], settings: Scoring, X: Tensor) -> SampledObjectives:
+        return self._leaning(self._sample(draw, X), settings)
+
+    def _leaning(self, outcomes: SampledObjectives, settings: Scoring) -> SampledObjectives:
+        """The reference point and the scale of each objective stay as they were."""
+        if self._weights is None or len(self._weights) == 1:
+            return outcomes
+        ref_point, span = settings.ref_point, outcomes.objectives.new_tensor(settings.no_points.span)
+        distances = leaning((outcomes.objectives - ref_point) / span, self._weights)
+        return replace(outcomes, objectives=ref_point + span * distances)
 
     def _sample(self, draw: Callable[[Tensor], Tensor], X: Tensor) -> SampledObjectives:
         outcomes = self._outcomes(draw(X), X)
@@ -265,6 +287,10 @@ class qEHIR(MultiObjectiveMCAcquisitionFunction):
 
     def _outcomes(self, samples: Tensor, X: Tensor | None) -> SampledObjectives:
         objectives = apply_objective(self.objective, samples, X)
+        if (m := objectives.shape[-1]) != len(self.ref_point):
+            raise ValueError(f"`ref_point` has {len(self.ref_point)} values, and there are {m} objectives.")
+        if self._ideal is not None:
+            objectives = torch.minimum(objectives, self._ideal.to(objectives))
         if not self.constraints:
             return SampledObjectives(objectives)
         columns = [constraint(samples) for constraint in self.constraints]
@@ -283,7 +309,7 @@ class qEHIR(MultiObjectiveMCAcquisitionFunction):
 
     def _batch_shape(self) -> torch.Size:
         try:
-            return self.model.batch_shape
+            return self.model.batch_shape or torch.Size()
         except NotImplementedError:  # models need not say
             return torch.Size()
 

@@ -119,14 +119,16 @@ class BatchNode(Node):
         n = self.batch_size if n is None else check_count("n", n)
         check_size("n", n, "points in a batch")
         queue = self._queue(context := self._context(snapshot, fixed))
-        rows, later = queue.waiting, []
+        rows, reasons, later = queue.waiting, queue.reasons, []
         if len(rows) < n:
-            rows = self._solve(snapshot, fixed, queue, _unattached(experiment, pending_observations), n)
+            rows, reasons = self._solve(snapshot, fixed, queue, _unattached(experiment, pending_observations), n)
             later = snapshot.decode(rows[n:], fixed)
         points = snapshot.decode(rows[:n], fixed)
         predictions, notes = self._annotate(points, later)
         if self.strategy_runs and _is_of_this_request(self.strategy_runs[-1], experiment, pending_observations):
-            memo(self.strategy_runs[-1]).pop("waiting", None)  # it is not stored yet, and the new run holds the rest
+            for key in ("waiting", "reasons of waiting"):  # it is not stored yet, and the new run holds the rest
+                memo(self.strategy_runs[-1]).pop(key, None)
+        notes |= {"reasons": reasons[:n], "reasons of waiting": reasons[n:]}
         mutable = not experiment.immutable_search_space_and_opt_config
         known = experiment.arms_by_signature
         return GeneratorRun(
@@ -141,7 +143,7 @@ class BatchNode(Node):
 
     def _solve(
         self, snapshot: Snapshot, fixed: TParameterization, queue: Queue, unattached: list[Arm], n: int
-    ) -> list[list[float]]:
+    ) -> tuple[list[list[float]], list[str]]:
         if self.shared_parameters and unattached:
             if not queue.waiting and len(queue.handed_out) % self.batch_size:
                 raise _exhausted(self.strategy_runs, unattached)  # the batch came up short
@@ -162,11 +164,11 @@ class BatchNode(Node):
         if not len(proposal.rows):
             raise _exhausted(self.strategy_runs, unattached)
         rows = snapshot.parameters.encode(snapshot.decode(proposal.rows, fixed))
-        if problem.search.num_reserved:
+        if problem.search.num_reserved or problem.search.allow_repeats:
             repeatable = np.vstack([problem.space.at_home(runs.observed), problem.controls])
             rows = rows[problem.space.excluding(repeatable).distinct(rows)]
         problem.space.check(rows)
-        return proposal.rows.tolist()
+        return proposal.rows.tolist(), proposal.reasons
 
 
 def node_of(client: Client, kind: type[_Node]) -> _Node:

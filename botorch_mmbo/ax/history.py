@@ -167,6 +167,15 @@ class History:
         """Those of them that somebody is waiting for."""
         return [arm for trial in self._trials() if not trial.status.is_terminal for arm in trial.active_arms]
 
+    def reasons_under_way(self) -> list[str]:
+        """Why each of those arms was chosen. It is blank for one that was not chosen by us."""
+        reasons = []
+        for trial in (trial for trial in self._trials() if not trial.status.is_terminal):
+            pairs = (zip(run.arms, memo(run).get("reasons", ()), strict=False) for run in trial.generator_runs)
+            known = {arm.signature: reason for run in pairs for arm, reason in run}
+            reasons += [known.get(arm.signature, "") for arm in trial.active_arms]
+        return reasons
+
     def describe(self, with_running: bool = True) -> list[object]:
         """Everything that the model depends on."""
         table = self.data.full_df

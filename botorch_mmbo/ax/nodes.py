@@ -98,7 +98,9 @@ class ModelNode(BatchNode):
         assert self._snapshot is not None
         # The fit may be older than the latest failed trial, or than the context.
         predictor = replace(self._fit_now.predictor, problem=self._snapshot.problem, runs=runs)
-        proposal = propose(problem, runs, predictor, replace(plan, method=self._choose))
+        proposal = propose(
+            problem, runs, predictor, replace(plan, method=self._choose, uses_spare_wells=isinstance(self, MMBONode))
+        )
         return replace(proposal, notices=[*self._snapshot.left_out(), *proposal.notices])
 
     def _annotate(self, points: list[TParameterization], later: list[TParameterization]) -> tuple[TModelPredict, dict]:

@@ -273,6 +273,34 @@ class Options(TypedDict, total=False):
         Sequence[str] | None,
         Option('Arithmetic that every trial keeps, as in "length * width <= 20".', pieces.as_written_rules, format=7),
     ]
+    weights: Annotated[
+        Mapping[str, float] | None,
+        Option(
+            "`{metric: weight}`: how much each objective matters. Those that are not named have 1.",
+            pieces.as_outcome_key("weight"),
+            format=8,
+            names="objective",
+        ),
+    ]
+    ideal: Annotated[
+        Mapping[str, float] | None,
+        Option(
+            "`{metric: value}` past which more of an objective is of no use. For a target it is a distance.",
+            pieces.as_outcome_key("ideal"),
+            format=8,
+            names="objective",
+        ),
+    ]
+    confidence: Annotated[
+        float | None,
+        Option(
+            "The chance of meeting every constraint that a recommended recipe needs, as in 0.95.",
+            pieces.as_search_option,
+            keep=plain,
+            format=8,
+            is_for_the_start=False,
+        ),
+    ]
 
 
 _HINTS = get_type_hints(Options, include_extras=True)

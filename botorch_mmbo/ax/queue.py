@@ -19,6 +19,7 @@ class Queue:
     """
 
     waiting: list[list[float]]
+    reasons: list[str]  # for the waiting rows. An earlier release stored none
     handed_out: list[Arm]  # in this context
     last_round: int  # how many were handed out in the context before
 
@@ -27,10 +28,14 @@ class Queue:
         current = _latest(runs, context)
         earlier = runs[: len(runs) - len(current)]
         waiting: list[list[float]] = []
+        reasons: list[str] = []
         for run in current:
             waiting = memo(run).get("waiting", waiting[len(run.arms) :])
+            reasons = memo(run).get("reasons of waiting", reasons[len(run.arms) :])
         last_round = _latest(earlier, memo(earlier[-1]).get("context")) if earlier else []
-        return cls(waiting, [arm for run in current for arm in run.arms], sum(len(run.arms) for run in last_round))
+        return cls(
+            waiting, reasons, [arm for run in current for arm in run.arms], sum(len(run.arms) for run in last_round)
+        )
 
     def next_size(self, batch_size: int) -> int:
         """Someone who took k points last round is likely to take k again. If not, the batch is topped up."""

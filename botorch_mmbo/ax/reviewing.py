@@ -3,8 +3,10 @@
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
+from itertools import compress
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from ax.api.client import Client
 
@@ -48,11 +50,14 @@ def review(client: Client, *, context: Mapping[str, Any] | None = None) -> Revie
     notices.add(*snapshot.left_out(), *diagnose(problem, snapshot.runs, predictor))
     if node.options["surrogate_spec"]:
         notices.assume("These answers come from botorch_mmbo's default model, not from `surrogate_spec`.")
+    under_way = snapshot.parameters.encode(arm.parameters for arm in snapshot.history.arms_under_way())
+    is_placed = np.isfinite(under_way).all(axis=1)
     campaign = Campaign(
         problem=problem,
         runs=snapshot.runs,
         predictor=predictor,
-        batch=snapshot.rows(snapshot.history.arms_under_way()),
+        batch=under_way[is_placed],
+        reasons=list(compress(snapshot.history.reasons_under_way(), is_placed)),
         batch_size=node.batch_size,
         seed=node.seed or 0,
         notices=Notices(kept=[*problem.describe(), *notices.kept]),

@@ -3,6 +3,8 @@
 import numpy as np
 from numpy import ndarray
 
+_FEWEST_FOR_A_QUARTILE = 10
+
 
 def is_optimal(merits: ndarray) -> ndarray:
     """Which rows no other row dominates. A row with a NaN is not, and dominates none."""
@@ -29,7 +31,23 @@ def below_the_front(Y: ndarray) -> ndarray:
     return np.minimum(worst - 0.1 * extent, np.quantile(Y, 0.25, axis=0))
 
 
-def infer_from_runs(Y: ndarray, feasible: ndarray) -> ndarray:
+def at_a_poor_result(Y: ndarray) -> ndarray:
+    """About the lower quartile of each objective over the space, which keeps a batch from the front's useless ends.
+
+    The first runs are a fair sample of the space, and later ones are better. So the quantile falls as they grow.
+    """
+    point = np.quantile(Y, min(0.25 * np.sqrt(_FEWEST_FOR_A_QUARTILE / len(Y)), 1), axis=0)
+    is_usable = len(Y) >= _FEWEST_FOR_A_QUARTILE and (point < Y).all(axis=1).any()
+    return point if is_usable else below_the_front(Y)
+
+
+def below_nearly_all(Y: ndarray) -> ndarray:
+    """For a worth. A nearer point would outweigh the user's weights, since a recipe is worth nothing there."""
+    return np.minimum(below_the_front(Y), np.quantile(Y, 0.05, axis=0))
+
+
+def infer_from_runs(Y: ndarray, feasible: ndarray, has_weights: bool = False) -> ndarray:
     """From the feasible runs, else the complete ones, else the extremes of `Y`, which is NaN where unmeasured."""
     extremes = np.where(np.eye(Y.shape[1]), np.nanmax(Y, axis=0), np.nanmin(Y, axis=0))
-    return below_the_front(next(rows for rows in (Y[feasible], Y[np.isfinite(Y).all(axis=1)], extremes) if len(rows)))
+    rows = next(rows for rows in (Y[feasible], Y[np.isfinite(Y).all(axis=1)], extremes) if len(rows))
+    return below_nearly_all(rows) if has_weights else at_a_poor_result(rows)

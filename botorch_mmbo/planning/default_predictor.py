@@ -109,7 +109,7 @@ class DefaultPredictor(Predictor):
     def validate(self) -> tuple[Predictions, list[float]]:
         """Each run as predicted without it, on its own plate, and the R² of each outcome."""
         held_out = Predictions(*(part[~self.model.runs.is_early] for part in self._cross_validate()))
-        measured = np.where(self._slips, np.nan, self.runs.Y)[self.runs.placed]
+        measured = self.trusted.Y[self.runs.placed]
         # A prediction on the right side of a censored result has no known error.
         is_right = self.runs.sides[self.runs.placed] * (held_out.median - measured) > 0
         predicted = np.where(is_right, measured, held_out.median)

@@ -16,10 +16,11 @@ from botorch_mmbo.search.selection import Pool
 
 # No path counts for more than this quantile of those that gain.
 _CAP = 0.85
+_RANGE = 0.05, 0.95
 
 
 def promise(gains_in_turn: ndarray) -> ndarray:
-    """From the `points x paths` gains, to what the first 1, 2, ... points can be expected to add.
+    """From the `points x paths` gains, to `points x 3`: what the first 1, 2, ... can be expected to add, and its range.
 
     The plain mean promises too much on real data. Much of it comes from a few paths that run far past
     every result, and real outcomes seldom do.
@@ -27,7 +28,9 @@ def promise(gains_in_turn: ndarray) -> ndarray:
     totals = gains_in_turn.cumsum(axis=0)
     caps = [np.quantile(row[row > 0], _CAP) if row.any() else 0.0 for row in totals]
     means = np.minimum(totals, np.array(caps)[:, None]).mean(axis=1)
-    return np.minimum.accumulate(means[::-1])[::-1]  # fewer points cannot give more
+    means = np.minimum.accumulate(means[::-1])[::-1]  # fewer points cannot give more
+    low, high = np.quantile(totals, _RANGE, axis=1)
+    return np.column_stack([means, np.minimum(low, means), np.maximum(high, means)])
 
 
 @dataclass(frozen=True)
@@ -38,14 +41,14 @@ class Gains:
     seed: int
 
     def promised(self, rows: ndarray) -> ndarray:
-        """By the first 1, 2, ... rows."""
+        """By the first 1, 2, ... rows, as for `promise`."""
         rows = self.predictor.problem.space.at_home(rows)
-        return promise(Pool(self._judge, rows).gains_in_turn()) if len(rows) else np.zeros(0)
+        return promise(Pool(self._judge, rows).gains_in_turn()) if len(rows) else np.zeros((0, 3))
 
     def curve(self, batch: ndarray, size: int) -> ndarray:
         """The gain of 1, 2, ... runs: those of the batch, the most useful first, and then the best further ones."""
         if len(batch := self.predictor.problem.space.at_home(batch)):
-            batch = Pool(self._landscape(self.seed), batch).best_first()
+            batch = Pool(self._landscape(self.seed, leans=True), batch).best_first()
         gains = self.promised(np.vstack([batch, self._further(batch, size - len(batch))]))
         gains[: len(batch)] = self.promised(batch)
         return np.maximum.accumulate(gains)
@@ -70,8 +73,9 @@ class Gains:
     @cached_property
     def _judge(self) -> Landscape:
         """On new paths, since those that chose a batch flatter it."""
-        return self._landscape(self.seed + 1)
+        return self._landscape(self.seed + 1, leans=False)
 
-    def _landscape(self, seed: int) -> Landscape:
+    def _landscape(self, seed: int, leans: bool) -> Landscape:
         predictor = self.predictor
-        return Landscape.of(predictor.acquisition(predictor.runs.pending, seed), predictor.to_model, predictor.success)
+        acqf = predictor.acquisition(predictor.runs.pending, seed, leans)
+        return Landscape.of(acqf, predictor.to_model, predictor.success)

@@ -35,13 +35,18 @@ class Predictor:
 
     @cached_property
     def believed(self) -> MeasuredFront:
-        """The front of all runs as they would have been at home, less any results that were taken for slips."""
-        return self._carried(replace(self.runs, Y=np.where(self._slips, np.nan, self.runs.Y)), self.runs.away)
+        """The front of all runs as they would have been at home."""
+        return self._carried(self.trusted, self.runs.away)
 
     @cached_property
     def front(self) -> MeasuredFront:
         """The front of the full runs. One from another context has its prediction in place of its results."""
-        return self._carried(self.runs, self.problem.space.is_carried(self.runs.X))
+        return self._carried(self.trusted, self.problem.space.is_carried(self.runs.X))
+
+    @cached_property
+    def trusted(self) -> Runs:
+        """Less any results that were taken for slips. Every answer and figure rests on these."""
+        return replace(self.runs, Y=np.where(self._slips, np.nan, self.runs.Y))
 
     @property
     def _slips(self) -> np.ndarray | bool:
@@ -79,8 +84,8 @@ class Predictor:
     def notices(self) -> list[Notice]:
         return []
 
-    def acquisition(self, pending: np.ndarray, seed: int) -> qEHIR:
-        """Exact limits are left to the space."""
+    def acquisition(self, pending: np.ndarray, seed: int, leans: bool = True) -> qEHIR:
+        """Exact limits are left to the space. Unless it `leans` by the weights, its value is plain hypervolume."""
         problem, believed = self.problem, self.believed
         limits = [self._for_samples(limit) for limit in problem.limits if not problem.is_exact(limit)]
         space = problem.space
@@ -96,6 +101,7 @@ class Predictor:
             X_pending=waiting,
             eta=torch.tensor([1e-3 * _spread(limit, believed) for limit in limits], dtype=torch.float64),
             seed=seed,
+            weights=problem.weights if leans else None,
         )
         if not space.is_away(as_run).any():
             return acqf

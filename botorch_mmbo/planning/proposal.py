@@ -16,6 +16,7 @@ from botorch_mmbo.problem.runs import Runs
 @dataclass(frozen=True)
 class Proposal:
     rows: ndarray  # of the space, the most useful first
+    reasons: list[str]  # why each is there
     notices: list[Notice]
 
 
@@ -24,11 +25,11 @@ def propose(problem: Problem, runs: Runs, predictor: Predictor | None, plan: Pla
     notices = Notices()
     notices.add(*diagnose(problem, runs, predictor))
     if predictor is None or _has_no_lead(problem, runs):
-        rows = choose_a_start(problem, runs, plan, notices)
+        batch = choose_a_start(problem, runs, plan, notices)
     else:
         acqf = predictor.acquisition(runs.pending, plan.seed)
-        rows = choose(acqf, predictor.to_model, predictor.success, problem, runs, plan, notices)
-    return Proposal(rows, notices.kept)
+        batch = choose(acqf, predictor.to_model, predictor.success, problem, runs, plan, notices)
+    return Proposal(*batch, notices.kept)
 
 
 def _has_no_lead(problem: Problem, runs: Runs) -> bool:

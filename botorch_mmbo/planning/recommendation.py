@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ import torch
 from numpy import ndarray
 from torch import Tensor
 
+from botorch_mmbo.acquisition.preferences import worth
 from botorch_mmbo.hypervolume.fronts import empty_fronts, objective_span
 from botorch_mmbo.hypervolume.reference import below_the_front, is_optimal
 from botorch_mmbo.models.surrogate import SurrogateModel
@@ -30,9 +32,11 @@ _POOL, _ROUNDS = 1024, 8
 
 
 class Recommendation(NamedTuple):
-    rows: ndarray  # of the space. Each adds the most hypervolume to those before it, so the first is the best balanced
+    rows: ndarray  # of the space. By their worth, or with no weights so that each adds the most to those before it
     chances: ndarray  # rows x limits: that the true outcome meets the limit
+    chance_of_all: ndarray  # that it meets every limit, and that its run succeeds
     has_been_run: ndarray
+    worths: ndarray | None  # as shares of the greatest, if there are weights
 
 
 def recommend(predictor: DefaultPredictor) -> Recommendation:
@@ -42,13 +46,13 @@ def recommend(predictor: DefaultPredictor) -> Recommendation:
     tried = recipes[problem.can_repeat(recipes)]
     space = replace(problem.space, blocks={}).excluding(np.vstack([recipes, runs.failed]))
     success = predictor.success and _paths(predictor.success, _PATHS)
-    judge = _Judge(
-        predictor, _paths(predictor.model, _PATHS), success, problem.flip(predictor.believed.reference_point)
-    )
+    # A high confidence leaves few paths on the wrong side, so it takes more of them.
+    paths = _paths(predictor.model, _PATHS if problem.search.confidence is None else _PATHS_FOR_CHANCES)
+    judge = _Judge(predictor, paths, success, problem.flip(predictor.believed.reference_point))
     others = points.enough(space, _POOL, 1, rng) if space.choices is None else space.fresh(space.choices)
     best, pool = tried[:0], np.vstack([tried, others])
     if not len(pool):
-        return Recommendation(pool, np.empty((0, len(problem.limits))), np.zeros(0, dtype=bool))
+        return Recommendation(pool, np.empty((0, len(problem.limits))), np.zeros(0), np.zeros(0, dtype=bool), None)
     for start in range(0, len(pool), 4 * _POOL):
         best = judge.best(np.vstack([best, pool[start : start + 4 * _POOL]]), 3 * _MOST_ROWS)
     for _ in range(_ROUNDS if space.choices is None else 0):
@@ -61,19 +65,26 @@ def recommend(predictor: DefaultPredictor) -> Recommendation:
     for lead in _only_leads(predictor.believed):
         others = best[(best != lead).any(axis=1)]
         best = np.vstack([lead, others])[: _MOST_ROWS if len(problem.goals) > 1 else 1]
-    return Recommendation(best, _chances(predictor, best), (best[:, None] == runs.observed).all(axis=2).any(axis=1))
+    has_been_run = (best[:, None] == runs.observed).all(axis=2).any(axis=1)
+    worths = None
+    if problem.weights:
+        worths = judge.worths(problem.merits(paths(torch.from_numpy(best)).numpy())).clip(min=0)
+        worths /= worths.max() or 1
+    return Recommendation(best, *_chances(predictor, best), has_been_run, worths)
 
 
-def _chances(predictor: DefaultPredictor, X: ndarray) -> ndarray:
-    """`n x limits`. That of a check is exact, so that it agrees with the check's prediction."""
+def _chances(predictor: DefaultPredictor, X: ndarray) -> tuple[ndarray, ndarray]:
+    """Of each limit, and of all. That of a check is exact, so that it agrees with the check's prediction."""
     problem, samples = predictor.problem, _paths(predictor.model, _PATHS_FOR_CHANCES)(torch.from_numpy(X)).numpy()
-    chances = (_room(predictor, samples) >= 0).mean(axis=0)
+    is_met = _room(predictor, samples) >= 0
+    chances = is_met.mean(axis=0)
     if_failed, if_passed = problem.room(np.array([[0], [1]]) * predictor.is_pass_fail) >= 0
     for i, limit in enumerate(problem.limits):
         if predictor.is_check(limit):
             passes = predictor.model.chance(problem.outcome_names.index(next(iter(limit.weights))), X)
             chances[:, i] = if_passed[i] * passes + if_failed[i] * (1 - passes)
-    return chances
+    together = np.minimum(is_met.all(axis=-1).mean(axis=0), chances.min(axis=1, initial=1))
+    return chances, together * predictor.chance_of_success(X)
 
 
 @dataclass(frozen=True)
@@ -88,14 +99,43 @@ class _Judge:
         room, sampled = _room(self.predictor, samples), self.predictor.problem.merits(samples)
         scores = sampled.mean(axis=0) - _CAUTION * sampled.std(axis=0)
         chances = (room >= 0).all(axis=-1).mean(axis=0) * self.predictor.chance_of_success(X)
-        is_safe, on_the_good_side = chances >= _SAFE * chances.max(), self._on_the_good_side(X, samples)
+        needed = min(self.predictor.problem.search.confidence or _SAFE * chances.max(), chances.max())
+        is_safe, on_the_good_side = chances >= needed, self._on_the_good_side(X, samples)
         is_safe &= on_the_good_side >= _SURE * on_the_good_side[is_safe].max()
         if not chances.any():  # the nearest misses are all that there is to go on
             excess = (-room.mean(axis=0)).clip(min=0)
             misses = (excess / excess.mean(axis=0).clip(min=1e-300)).sum(axis=1)
             is_safe = misses <= np.quantile(misses, 0.05)
         front = np.flatnonzero(is_optimal(np.where(is_safe[:, None], scores, np.nan)))
-        return X[front[_most_hypervolume(scores[front], self.reference_point, count, least_gain)]]
+        if not self.predictor.problem.weights:
+            return X[front[_most_hypervolume(scores[front], self._widest, count, least_gain, [])]]
+        # While the search goes on, several of the best worths are kept to breed from.
+        worths = self.worths(sampled[:, front])
+        leaders = np.argsort(-worths, kind="stable")[: 1 if least_gain else count // 4].tolist()
+        picks = _most_hypervolume(scores[front], self._widest, count, least_gain, leaders)
+        return X[front[sorted(picks, key=lambda pick: -worths[pick])]]
+
+    def worths(self, merits: ndarray) -> ndarray:
+        """From `paths x n x goals`. A worth of 0 gives way to minus the distance that it falls short."""
+        distances = (merits - self.reference_point) / self._span
+        found = worth(torch.from_numpy(distances), torch.tensor(self.predictor.problem.weights)).numpy()
+        cautious = found.mean(axis=0) - _CAUTION * found.std(axis=0)
+        return np.where(cautious > 0, cautious, distances.clip(max=0).sum(axis=-1).mean(axis=0))
+
+    @cached_property
+    def _widest(self) -> ndarray:
+        """The reference point, with each inferred value moved back so that it hides none of the best measured runs."""
+        front = self.predictor.believed
+        if not front.optimal.any():
+            return self.reference_point
+        below = np.minimum(below_the_front(front.merits[front.optimal]), self.reference_point)
+        return np.where([goal.reference is None for goal in front.problem.goals], below, self.reference_point)
+
+    @cached_property
+    def _span(self) -> ndarray:
+        """Of each goal over the runs. It changes no ratio of worths."""
+        merits = self.predictor.problem.merits(self.predictor.trusted.Y)
+        return np.ma.masked_invalid(merits).ptp(axis=0).filled(0).clip(min=1e-9 * np.abs(self.reference_point) + 1e-300)
 
     def _on_the_good_side(self, X: ndarray, samples: ndarray) -> ndarray:
         """The share of the paths on which a point is likelier than not to succeed, and to pass each check."""
@@ -126,8 +166,8 @@ def _paths(model: SurrogateModel, count: int) -> Callable[[Tensor], Tensor]:
     return RFFSampler(torch.Size([count]), seed=0).draw_paths(model)
 
 
-def _most_hypervolume(Y: ndarray, ref_point: ndarray, count: int, least_gain: float) -> list[int]:
-    """Greedily. If no row beats the reference point, a looser one stands in."""
+def _most_hypervolume(Y: ndarray, ref_point: ndarray, count: int, least_gain: float, first: list[int]) -> list[int]:
+    """Greedily, after the `first`. If no row beats the reference point, a looser one stands in."""
     if not (ref_point < Y).all(axis=1).any():
         ref_point = below_the_front(Y)
     values, ref = torch.from_numpy(Y)[None], torch.from_numpy(ref_point)
@@ -135,8 +175,8 @@ def _most_hypervolume(Y: ndarray, ref_point: ndarray, count: int, least_gain: fl
     picks: list[int] = []
     while len(picks) < count:
         gains = fronts.improvement(values[:, :, None])[0].numpy()
-        if picks and gains.max() <= max(least_gain, 1e-9) * total:
+        if len(picks) >= max(len(first), 1) and gains.max() <= max(least_gain, 1e-9) * total:
             break
-        picks.append(int(gains.argmax()))
-        fronts, total = fronts.add(values[:, picks[-1:]]), total + gains.max()
+        picks.append(first[len(picks)] if len(picks) < len(first) else int(gains.argmax()))
+        fronts, total = fronts.add(values[:, picks[-1:]]), total + gains[picks[-1]]
     return picks

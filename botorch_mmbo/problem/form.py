@@ -3,12 +3,12 @@
 import math
 import time
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from decimal import Decimal
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from annotated_types import Ge, Gt, MinLen, Predicate
+from annotated_types import Ge, Gt, Lt, MinLen, Predicate
 from pydantic import AfterValidator, BeforeValidator, Field, StrictBool, StrictFloat
 
 from botorch_mmbo._checks import as_list, check_size, is_number
@@ -45,6 +45,7 @@ _Range = Annotated[tuple[Number, Number], Predicate(lambda ends: ends[0] <= ends
 _Ends = Annotated[tuple[StrictFloat, StrictFloat], Predicate(lambda ends: ends[0] < ends[1])]
 _Level = Annotated[Any, Predicate(lambda x: is_number(x) or (isinstance(x, str | bool) and text_of(x) != ""))]
 _Positive = Annotated[Number, Gt(0)]
+_Chance = Annotated[Number, Gt(0), Lt(1)]
 _Costs = Annotated[dict[_Level, _Positive], MinLen(2)]
 _Wells = Annotated[int, Field(strict=True), Ge(0)]
 
@@ -103,13 +104,24 @@ class InputSection(Section):
         return [Shared(name, Blocks(int(self.shared), self.capacity or math.inf))] if self.shared else []
 
 
+@dataclass(frozen=True, kw_only=True)
+class Preferences(Section):
+    """The keys that every kind of objective has."""
+
+    reference: Annotated[Number | None, "a number"] = None
+    weight: Annotated[_Positive | None, "a number above 0"] = None
+    ideal: Annotated[Number | None, "a number"] = None
+
+    def _goal(self, name: str, aim: str | float, **further: Any) -> Goal:
+        return goal_of(name, aim, self.reference, weight=self.weight, ideal=self.ideal, **further)
+
+
 @dataclass(frozen=True)
-class OutcomeSection(Bounds):
+class OutcomeSection(Bounds, Preferences):
     """One with no goal is only held within its limits."""
 
     goal: Annotated[_Direction | None, '"maximize" or "minimize"'] = None
     target: Annotated[Number | None, "a number"] = None
-    reference: Annotated[Number | None, "a number"] = None
     range: Annotated[_Ends, BeforeValidator(_with_open_ends), "[lowest, highest]; either may be infinite"] = UNBOUNDED
     known: Annotated[StrictBool, "true or false"] = False  # whether the candidates give its exact value
     prices: Annotated[dict[str, Any] | None, "a section of rates and prices, as in [outcomes.cost.prices]"] = None
@@ -146,21 +158,21 @@ class OutcomeSection(Bounds):
         return not self.known and self.prices is None and self.formula is None
 
     def goals(self, name: str) -> list[Goal]:
-        if self.aim is None and self.reference is not None:
-            raise ValueError(f"`{name}` has a reference value, but is not an objective.")
-        return [] if self.aim is None else [goal_of(name, self.aim, self.reference)]
+        for noun, value in (("a reference value", self.reference), ("a weight", self.weight), ("an ideal", self.ideal)):
+            if self.aim is None and value is not None:
+                raise ValueError(f"`{name}` has {noun}, but is not an objective.")
+        return [] if self.aim is None else [self._goal(name, self.aim)]
 
 
 _Terms = Annotated[Weights, 'a list of outcomes, as in ["a", "b"], or their weights, as in {a = 2, b = -1}']
 
 
 @dataclass(frozen=True)
-class ObjectiveSection(Section):
+class ObjectiveSection(Preferences):
     """A weighted sum of outcomes."""
 
     sum: _Terms
     goal: Annotated[_Direction, '"maximize" or "minimize"']
-    reference: Annotated[Number | None, "a number"] = None
 
     def __post_init__(self) -> None:
         if sum(map(bool, self.sum.values())) < 2:
@@ -168,7 +180,7 @@ class ObjectiveSection(Section):
 
     def as_goal(self) -> Goal:
         terms = {name: weight for name, weight in self.sum.items() if weight}
-        return replace(goal_of(name_of_sum(terms), self.goal, self.reference), terms=terms)
+        return self._goal(name_of_sum(terms), self.goal, terms=terms)
 
 
 @dataclass(frozen=True)
@@ -190,6 +202,7 @@ class SearchSection(Section):
     budget: Annotated[_Positive | None, "a number above 0"] = None  # the most that a batch may cost
     controls: Annotated[_Wells | list[dict[str, Any]], "a number of wells, or a list of recipes"] = 0
     replicates: Annotated[_Wells, "a number of wells"] = 0
+    confidence: Annotated[_Chance | None, "a chance between 0 and 1, as in 0.95"] = None  # of meeting every limit
 
     def deadline(self) -> float:
         """Of a search that starts now."""

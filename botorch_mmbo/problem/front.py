@@ -38,7 +38,8 @@ class MeasuredFront:
     @cached_property
     def reference_point(self) -> ndarray:
         """In the user's terms: each given value, and for the others one that is inferred from the runs."""
-        inferred = self.problem.flip(infer_from_runs(self.problem.merits(self.runs.pooled), self.feasible))
+        merits = self.problem.merits(self.runs.pooled)
+        inferred = self.problem.flip(infer_from_runs(merits, self.feasible, self.problem.weights is not None))
         pairs = zip(self.problem.goals, inferred, strict=True)
         return np.array([own if goal.reference is None else goal.reference for goal, own in pairs])
 

@@ -70,6 +70,8 @@ def as_outcome_key(key: str) -> Piece:
 
     def piece(argument: str, given: Any) -> dict[str, Any]:
         pairs = check_mapping(argument, given, f"each outcome to its `{key}`")
+        if blank := [name for name, value in pairs if value is None]:
+            raise ValueError(f"`{argument}` needs a value for `{blank[0]}`.")
         return {"outcomes": {name: {key: value} for name, value in pairs}}
 
     return piece

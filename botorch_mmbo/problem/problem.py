@@ -138,6 +138,11 @@ class Problem:
         """`... x outcomes` results to `... x goals` merits."""
         return np.stack([goal.merit(self.values_in(Y)) for goal in self.goals], axis=-1)
 
+    @property
+    def weights(self) -> list[float] | None:
+        """Of the goals, if any has one. The others then have 1."""
+        return [goal.weight or 1.0 for goal in self.goals] if any(goal.weight for goal in self.goals) else None
+
     def flip(self, reference_point: ndarray) -> ndarray:
         """From the user's terms to merits, or back."""
         return reference_point * np.array([goal.sign for goal in self.goals])
@@ -208,7 +213,7 @@ class Problem:
                 rules = [f"{rules[0]}, and to {len(rules) - 1:,} more rules of that kind"]
             texts += [f"The batch keeps to {rule}." for rule in rules]
         if self.goals:
-            texts.append(f"Objectives: {', '.join(f'`{one.name}` ({one.describe()})' for one in self.goals)}.")
+            texts.append(f"Objectives: {', '.join(f'`{one.name}` ({one.describe_fully()})' for one in self.goals)}.")
         if self.limits:
             texts.append(f"A run counts only if {listing((one.describe() for one in self.limits), 64)}.")
         texts += [text for outcome in self.outcomes for text in outcome.describe()]

@@ -98,5 +98,5 @@ def _limits(form: Form) -> list[Limit]:
         weights = {name: section.sum[name] for name in used if section.sum.get(name)}
         limits += [Limit({name: sign * w for name, w in weights.items()}, most) for sign, most in section.ceilings()]
     # A recipe past a reference value adds nothing. For a known objective, that is certain before it is run.
-    known = [goal for goal in form.goals if not any(used[name].is_measured for name in goal.weights)]
+    known = [goal for goal in form.goals if not any(used[name].is_measured for name in goal.coefficients)]
     return limits + [limit for goal in known for limit in goal.limits() if limit not in limits]

@@ -3,11 +3,24 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from enum import StrEnum
 from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
 from numpy import ndarray
+
+
+class Reason(StrEnum):
+    """Why a run is in a batch."""
+
+    GAIN = "may beat the best so far"
+    DOUBT = "settles a doubt"
+    CONFIRMATION = "confirms a best recipe"
+    CHEAP = "cheap first look"
+    DESIGN = "spreads over the space"
+    CONTROL = "control"
+    REPLICATE = "replicate"
 
 
 class Readings(NamedTuple):

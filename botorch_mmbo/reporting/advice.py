@@ -1,34 +1,108 @@
-"""A review in sentences: what to do next, and why. Names stand between backticks."""
+"""A review in sentences: what was found, and what to do next. Names stand between backticks."""
+
+from collections.abc import Sequence
+from typing import cast
 
 import numpy as np
+import pandas as pd
 
 from botorch_mmbo._notices import count, listing
+from botorch_mmbo.problem.goals import Goal
 from botorch_mmbo.reporting.answers import Answers
-from botorch_mmbo.reporting.columns import SUCCESS, for_reading, prediction_names, short
+from botorch_mmbo.reporting.columns import SUCCESS, for_reading, percent, prediction_names, short
+from botorch_mmbo.reporting.measured import front_for_reading
 
 _WORTH_LITTLE = 0.01  # a gain below this share of the hypervolume
 _NEARLY_ALL = 0.8
 _MOST_INPUTS_NAMED = 12
+_HOPELESS = 0.01  # a chance of meeting the limits
 
 
 def summary(review: Answers) -> list[str]:
     """For a terminal. It takes no further search."""
-    if review.hypervolume is None or review.expected_gain is None:
+    if review.hypervolume is None:
         return []
     points = [f"`{name}` {value} ({origin})" for name, _, value, origin in reference_rows(review)]
-    now, gain = review.hypervolume, review.expected_gain
-    share = f" (+{gain / now:.1%})" if now > 0 else ""
-    beyond = ", beyond what the running rows will" if len(review._campaign.runs.pending) else ""
-    worth = f" This batch is expected to add {short(gain, 3)}{share}{beyond}." if len(review._campaign.batch) else ""
-    return [f"Reference point: {', '.join(points)}.", f"The hypervolume is {short(now, 4)}.{worth}"]
+    text = f"The hypervolume is {short(now := review.hypervolume, 4)}."
+    if len(review._campaign.batch):
+        gain, low, high = review._modelled().promise
+        share = f" (+{gain / now:.1%})" if now > 0 else ""
+        beyond = ", beyond what the running rows will" if len(review._campaign.runs.pending) else ""
+        text += f" This batch is expected to add {short(gain, 3)}{share}{beyond}."
+        text += f" That could be from {short(low, 2)} to {short(high, 2)}."
+    return [f"Reference point: {', '.join(points)}.", text]
 
 
 def reference_rows(review: Answers) -> list[tuple[str, str, str, str]]:
     rows = []
     for goal, (value, origin) in zip(review._problem.goals, (review.reference_point or {}).values(), strict=True):
         text = f"{value:.15g}" if origin == "given" else f"{value:.6g}"
-        rows.append((goal.name, goal.describe(), goal.describe_reference(text), origin))
+        rows.append((goal.name, goal.describe_fully(), goal.describe_reference(text), origin))
     return rows
+
+
+def what_was_inferred(review: Answers) -> str:
+    """Of the reference point, and what follows from it."""
+    problem, front, point = (
+        review._problem,
+        review._campaign.front,
+        review._modelled().predictor.believed.reference_point,
+    )
+    is_inferred = np.array([goal.reference is None for goal in problem.goals])
+    if not is_inferred.any():
+        return ""
+    pairs = zip(problem.goals, point, strict=True)
+    values = listing(
+        (f"`{g.name}` {g.describe_reference(short(x, 3))}" for g, x in pairs if g.reference is None), 16, ""
+    )
+    effect = "adds nothing to the gain, and has no worth" if problem.weights else "adds nothing to the gain"
+    text = f"You did not say what the worst result of any use is, so it was inferred from the runs: {values}."
+    text += f" A recipe that is worse {effect}."
+    if lost := int((front.merits[front.optimal] <= problem.flip(point))[:, is_inferred].any(axis=1).sum()):
+        text += f" That is so for {lost} of the best measured runs."
+    return f"{text} To change that, give a `reference` (in Ax, a threshold)."
+
+
+def best_measured(review: Answers) -> list[str]:
+    """The best run by each objective."""
+    campaign, problem = review._campaign, review._problem
+    shown, merits = front_for_reading(review), campaign.front.merits[campaign.front.optimal]
+    if shown.empty:
+        return ["No run so far has every result and meets every limit."]
+    texts, noun = [], shown.index.name or "row"
+    for position, goals in _leaders(problem.goals, merits).items():
+        results = ", ".join(f"{goal.name} {shown[goal.name].iloc[position]}" for goal in problem.goals)
+        texts.append(f"The best measured {listing(goals)} is in {noun} {shown.index[position]}: {results}.")
+    return [" ".join(texts)]
+
+
+def what_to_scale_up(review: Answers) -> list[str]:
+    """One recipe, or with several objectives and no weights, the choice."""
+    problem, found = review._problem, review._modelled().recommendation
+    if not len(found.rows) or len(_constant_goals(review)) == len(problem.goals):
+        return []
+    if found.chances[0].min(initial=1) < _HOPELESS:
+        return [f"No recipe is expected to meet all of your limits. The nearest is {_recipe(review, 0)}"]
+    texts = []
+    if (wanted := problem.search.confidence) and found.chance_of_all[0] < wanted - 0.005:
+        texts.append(f"No recipe has the chance of {100 * wanted:g}% that you asked for, so the safest stands in.")
+    if problem.weights or len(found.rows) == 1:
+        basis = "by your weights, " if problem.weights and len(problem.goals) > 1 else ""
+        return [*texts, f"If you stop now, {basis}the best recipe to scale up is {_recipe(review, 0)}"]
+    texts.append(
+        "Which recipe to scale up depends on what matters most to you. To have one named, give the objectives "
+        f"weights, as with `--weight {problem.goals[0].name}=3`. Until then, this is the choice."
+    )
+    leaders = extremes(review)
+    texts += [f"For the best {listing(goals)}: {_recipe(review, row)}" for row, goals in leaders.items()]
+    return texts if 0 in leaders else [*texts, f"For a balance: {_recipe(review, 0)}"]
+
+
+def extremes(review: Answers) -> dict[int, list[str]]:
+    """The recommended rows that are the best in some objective, with those objectives."""
+    findings = review._modelled()
+    predicted = findings.predictor.predict(findings.recommendation.rows).median
+    return _leaders(review._problem.goals, review._problem.merits(predicted)) if len(predicted) else {}
 
 
 def next_steps(review: Answers) -> list[str]:
@@ -36,14 +110,24 @@ def next_steps(review: Answers) -> list[str]:
     if review.hypervolume is None:
         start = f"Run the {count(size, 'recipe')} below, and add the results. " if size else ""
         return [f"{start}This is a starting design: there are too few results for a model."]
-    problem = review._problem
-    is_constant = problem.values_in(review._modelled().is_constant)
-    if constant := [goal.name for goal in problem.goals if all(map(is_constant, goal.weights))]:
-        names = listing(constant)
+    if constant := _constant_goals(review):
         start = f"Run the {count(size, 'recipe')} below. " if size else ""
-        steps = [f"{start}Every run so far has the same {names}, so what a batch would gain is only a guess."]
-        return steps if len(constant) == len(problem.goals) else [*steps, _what_to_scale_up(review)]
-    return [text for text in (_whether_to_go_on(review), _batch_size(review), _what_to_scale_up(review)) if text]
+        return [
+            f"{start}Every run so far has the same {listing(constant)}, so what a batch would gain is only a guess."
+        ]
+    return [text for text in (_whether_to_go_on(review), _batch_size(review) if size else "") if text]
+
+
+def _leaders(goals: Sequence[Goal], merits: np.ndarray) -> dict[int, list[str]]:
+    leaders: dict[int, list[str]] = {}
+    for goal, row in zip(goals, merits.argmax(axis=0).tolist(), strict=True):
+        leaders.setdefault(row, []).append(goal.name)
+    return leaders
+
+
+def _constant_goals(review: Answers) -> list[str]:
+    is_constant = review._problem.values_in(review._modelled().is_constant)
+    return [goal.name for goal in review._problem.goals if all(map(is_constant, goal.coefficients))]
 
 
 def _whether_to_go_on(review: Answers) -> str:
@@ -55,44 +139,50 @@ def _whether_to_go_on(review: Answers) -> str:
     if not now:
         return f"Run {batch}. No run so far meets all of your limits and reference values, and these look for one."
     if len(campaign.problem.goals) == 1:
-        gain = f"your best `{campaign.problem.goals[0].name}` by about {short(curve[size - 1], 2)}"
+        mean, low, high = (short(gain, 2) for gain in curve[size - 1])
+        gain = f"your best `{campaign.problem.goals[0].name}` by about {mean} ({low} to {high})"
     else:
-        gain = f"your best trade-offs by about {short(100 * curve[size - 1] / now, 2)}%"
-    if curve[size - 1] < _WORTH_LITTLE * now:
+        mean, low, high = (short(100 * gain / now, 2) for gain in curve[size - 1])
+        gain = f"your best trade-offs by about {mean}% ({low}% to {high}%)"
+    if curve[size - 1, 0] < _WORTH_LITTLE * now:
         return f"Consider stopping. Running {batch} should improve {gain}, which is little."
+    if not len(campaign.batch):
+        return f"If you went on, {batch} should improve {gain}."
     return f"Run {batch}. That should improve {gain}."
 
 
 def _batch_size(review: Answers) -> str:
-    curve = review._modelled().gain_curve
+    curve = review._modelled().gain_curve[:, 0]
     if len(curve) < 2 or not curve[-1] > 0:
         return ""
     enough = int(np.argmax(curve >= _NEARLY_ALL * curve[-1])) + 1
     text = f"A batch of {enough} would give {curve[enough - 1] / curve[-1]:.0%} of the gain of a batch of {len(curve)}"
     size = len(review._campaign.batch)
-    return f"{text}, and this one gives {curve[size - 1] / curve[-1]:.0%}." if size not in (0, enough) else f"{text}."
+    return f"{text}, and this one gives {curve[size - 1] / curve[-1]:.0%}." if size != enough else f"{text}."
 
 
-def _what_to_scale_up(review: Answers) -> str:
-    campaign, table = review._campaign, review.recommended
-    if table is None or table.empty:
-        return ""
-    first, outcomes = for_reading(table, campaign).iloc[0], campaign.problem.outcome_names
-    inputs = [name for name in campaign.problem.inputs.names if first.get(name)]  # the active ones
-    recipe = ", ".join(f"{name} `{first[name]}`" for name in inputs)
+def _recipe(review: Answers, row: int) -> str:
+    """One of the recommended, and what to expect of it."""
+    campaign, findings = review._campaign, review._modelled()
+    shown, problem = for_reading(cast(pd.DataFrame, review.recommended), campaign).iloc[row], campaign.problem
+    inputs = [name for name in problem.inputs.names if shown.get(name)]  # the active ones
+    recipe = ", ".join(f"{name} `{shown[name]}`" for name in inputs)
     if len(inputs) > _MOST_INPUTS_NAMED:
-        recipe = "the first of the recommended recipes"
-    expected = [first.get(prediction_names(name)[0], "unknown") for name in outcomes]
+        recipe = f"number {row + 1} of the recommended recipes"
+    expected = [shown.get(prediction_names(name)[0], "unknown") for name in problem.outcome_names]
     results = ", ".join(
         f"{name} with a chance of {value}" if is_chance else f"{name} {value}"
-        for name, value, is_chance in zip(outcomes, expected, review._modelled().predictor.is_pass_fail, strict=True)
+        for name, value, is_chance in zip(problem.outcome_names, expected, findings.predictor.is_pass_fail, strict=True)
     )
-    chance = review._modelled().recommendation.chances[0].min(initial=1)
-    if chance < 0.01:
-        return f"No recipe is expected to meet all of your limits. The nearest is {recipe}, with {results}."
-    kind = "best" if len(table) == 1 else "best balanced"
-    doubt = f" It has only a {chance:.0%} chance of meeting one of your limits." if chance < 0.75 else ""
-    if SUCCESS in table:
-        doubt += f" Its chance of success is {first[SUCCESS]}."
-    status = "It has been run already." if table["already run"].iloc[0] else "It has not been run, so confirm it first."
-    return f"If you stop now, the {kind} recipe to scale up is {recipe}. Expect {results}.{doubt} {status}"
+    texts = [f"{recipe}. Expect {results}."]
+    if limits := [limit.describe() for limit in problem.limits]:
+        chance = percent(
+            findings.recommendation.chance_of_all[row], is_exact=all(map(problem.is_exact, problem.limits))
+        )
+        texts.append(f"Its chance of meeting {listing(limits)} is {chance}.")
+    if SUCCESS in shown:
+        texts.append(f"Its chance of success is {shown[SUCCESS]}.")
+    has_been_run = findings.recommendation.has_been_run[row]
+    return " ".join(
+        [*texts, "It has been run already." if has_been_run else "It has not been run, so confirm it first."]
+    )

@@ -5,13 +5,12 @@ from __future__ import annotations
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pandas as pd
 
 from botorch_mmbo._checks import check_size
 from botorch_mmbo.problem.circumstances import with_homes
 from botorch_mmbo.reporting.campaign import Campaign
-from botorch_mmbo.reporting.columns import chance_names, prediction_columns, tidy
+from botorch_mmbo.reporting.columns import WORTH, batch_columns, chance_names, prediction_columns, tidy
 from botorch_mmbo.reporting.recipes import notes
 
 if TYPE_CHECKING:
@@ -35,7 +34,7 @@ class Answers:
     @cached_property
     def batch(self) -> pd.DataFrame:
         """The runs to do next. Each outcome has its prediction, and an interval that a measurement should fall in."""
-        return self._with_predictions(self._campaign.batch)
+        return pd.DataFrame(self._campaign.decode(self._campaign.batch) | batch_columns(self._campaign))
 
     @cached_property
     def front(self) -> pd.DataFrame:
@@ -58,7 +57,12 @@ class Answers:
     @cached_property
     def expected_gain(self) -> float | None:
         """What the batch should add to it, beyond what other runs under way will."""
-        return None if self._findings is None else self._findings.expected_gain
+        return None if self._findings is None else float(self._findings.promise[0])
+
+    @cached_property
+    def gain_range(self) -> tuple[float, float] | None:
+        """What it adds should lie between these, nine times in ten."""
+        return None if self._findings is None else (float(self._findings.promise[1]), float(self._findings.promise[2]))
 
     @cached_property
     def reference_point(self) -> dict[str, tuple[float, str]] | None:
@@ -72,12 +76,17 @@ class Answers:
 
     @cached_property
     def recommended(self) -> pd.DataFrame | None:
-        """The best trade-offs by the model, the best balanced first. Each keeps every rule of the space."""
+        """The best trade-offs by the model: by their worth, or with no weights the best balanced first.
+
+        Each keeps every rule of the space.
+        """
         if self._findings is None:
             return None
-        rows, chances, has_been_run = self._findings.recommendation
-        columns = dict(zip(chance_names(self._problem), chances.T.round(2), strict=True))
-        return self._with_predictions(rows).assign(**columns, **{"already run": has_been_run})
+        found = self._findings.recommendation
+        columns = self._campaign.decode(found.rows) | prediction_columns(self._campaign, found.rows)
+        columns |= zip(chance_names(self._problem), found.chances.T.round(2), strict=True)
+        columns |= {} if found.worths is None else {WORTH: found.worths.round(3).tolist()}
+        return pd.DataFrame(columns | {"already run": found.has_been_run})
 
     @cached_property
     def effects(self) -> pd.DataFrame | None:
@@ -89,12 +98,21 @@ class Answers:
         return shares.drop(index=names[self._problem.space.circumstances])
 
     @cached_property
+    def interactions(self) -> pd.DataFrame | None:
+        """The pairs of inputs that most act together, with the share of each outcome's variation that comes of it."""
+        if self._findings is None:
+            return None
+        inputs, outcomes = self._problem.inputs.names, self._problem.outcome_names
+        rows = [(outcomes[k], inputs[i], inputs[j], share) for k, i, j, share in self._findings.interactions]
+        return pd.DataFrame(rows, columns=["outcome", "input", "other input", "share"])
+
+    @cached_property
     def gain_curve(self) -> pd.DataFrame | None:
-        """The expected gain in hypervolume, by the number of runs in the next batch."""
+        """The expected gain in hypervolume and its range, by the number of runs in the next batch."""
         if self._findings is None:
             return None
         gains = self._findings.gain_curve
-        return pd.DataFrame({"expected gain": gains}, index=pd.RangeIndex(1, len(gains) + 1, name="runs"))
+        return pd.DataFrame(gains, pd.RangeIndex(1, len(gains) + 1, name="runs"), ["expected gain", "low", "high"])
 
     @cached_property
     def progress(self) -> pd.DataFrame | None:
@@ -136,10 +154,6 @@ class Answers:
 
     def _batch_for_reading(self) -> pd.DataFrame:
         return self.batch
-
-    def _with_predictions(self, rows: np.ndarray) -> pd.DataFrame:
-        predictions = {} if self._findings is None else prediction_columns(self._campaign, rows)
-        return pd.DataFrame(self._campaign.decode(rows) | predictions)
 
     def _figure(self, name: str) -> Figure:
         from botorch_mmbo.reporting import figures  # only now, since Plotly is slow to load

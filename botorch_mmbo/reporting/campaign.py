@@ -25,6 +25,7 @@ class Campaign:
     runs: Runs
     predictor: DefaultPredictor | None  # None until there are enough results
     batch: ndarray
+    reasons: Sequence[str]  # why each row of the batch is there
     batch_size: int
     seed: int
     notices: Notices

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from itertools import compress
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,7 @@ from botorch_mmbo.problem.problem import Problem
 from botorch_mmbo.reporting.campaign import Campaign
 
 PREDICTIONS = ("predicted", "95% low", "95% high")
-SUCCESS = "chance of success"
+SUCCESS, REASON, WORTH = "chance of success", "why chosen", "relative worth"
 _ROUNDINGS: tuple[Callable[[np.ndarray], np.ndarray], ...] = (np.round, np.floor, np.ceil)
 
 
@@ -29,13 +30,20 @@ def prediction_columns(campaign: Campaign, rows: np.ndarray) -> dict[str, list[f
     assert predictor is not None
     predicted, columns = predictor.predict(rows), {}
     for k, outcome in enumerate(campaign.problem.outcomes):
-        unit = 10.0 ** -(2 if predictor.is_pass_fail[k] else _digits(campaign.runs.Y[:, k]))
+        unit = 10.0 ** -(2 if predictor.is_pass_fail[k] else _digits(predictor.trusted.Y[:, k]))
         for label, values, rounding in zip(prediction_names(outcome.name), predicted, _ROUNDINGS, strict=True):
             rounded = rounding((values[:, k] / unit).round(9)) * unit + 0.0  # never -0.0
             columns[label] = list(map(tidy, values[:, k] if outcome.formula else rounded))
     if predictor.success is not None:
         columns[SUCCESS] = predictor.chance_of_success(rows).round(2).tolist()
     return columns
+
+
+def batch_columns(campaign: Campaign) -> dict[str, list[Any]]:
+    """The predictions and the reasons, once there is a model."""
+    if campaign.predictor is None:
+        return {}
+    return {**prediction_columns(campaign, campaign.batch), REASON: list(campaign.reasons)}
 
 
 def tidy(value: float) -> float:
@@ -57,12 +65,13 @@ def for_reading(table: pd.DataFrame, campaign: Campaign) -> pd.DataFrame:
     triples = {names[0]: names for names in predictions if names[0] in table}
     exact = [prediction_names(name)[0] for name in campaign.problem.formulas]
     chances, shown = {SUCCESS, *chance_names(campaign.problem)}, {}
+    certain = {limit.describe_chance() for limit in campaign.problem.limits if campaign.problem.is_exact(limit)}
     if campaign.predictor is not None:
         verdicts = compress(campaign.problem.outcome_names, campaign.predictor.is_pass_fail)
         chances |= {prediction_names(name)[0] for name in verdicts}
     for name in table.columns:
         if name in chances and table[name].dtype == float:
-            texts = [f"{chance:.0%}" for chance in table[name]]
+            texts = [percent(chance, is_exact=name in certain) for chance in table[name]]
         elif name in triples:
             parts = _aligned([_text(value) for value in table[triples[name]].to_numpy().ravel()])
             cells = zip(parts[::3], parts[1::3], parts[2::3], strict=True)
@@ -78,6 +87,11 @@ def for_reading(table: pd.DataFrame, campaign: Campaign) -> pd.DataFrame:
         if any(texts):
             shown[name] = texts
     return pd.DataFrame(shown, index=table.index)
+
+
+def percent(chance: float, is_exact: bool = False) -> str:
+    """No model is certain."""
+    return f"{chance:.0%}" if is_exact or 0.005 < chance < 0.995 else "over 99%" if chance > 0.5 else "under 1%"
 
 
 def short(value: float, digits: int) -> str:

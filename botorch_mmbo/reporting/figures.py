@@ -1,15 +1,19 @@
 """The figures of a review."""
 
 import numpy as np
+from numpy import ndarray
 from plotly.graph_objects import Figure
 from plotly.subplots import make_subplots
 
-from botorch_mmbo._styling import BLUE, GREY, ORANGE, PALE, plain, styled, wrapped
+from botorch_mmbo._styling import BLUE, GREY, LINES, ORANGE, PALE, plain, styled, wrapped
+from botorch_mmbo._text import text_of
+from botorch_mmbo.planning.effects import Curve
 from botorch_mmbo.plots import plot_cross_validation, plot_front, plot_progress
-from botorch_mmbo.problem.inputs import LINEAR
-from botorch_mmbo.reporting.findings import Findings
+from botorch_mmbo.problem.inputs import LINEAR, Input
+from botorch_mmbo.reporting.columns import short
+from botorch_mmbo.reporting.findings import Findings, Interaction
 
-_PANELS_IN_A_ROW = 4
+_PANELS_IN_A_ROW = 5
 
 
 def front(findings: Findings) -> Figure:
@@ -21,7 +25,7 @@ def front(findings: Findings) -> Figure:
         for Y in (runs.pooled, predicted.median)
     )
     # Each outcome has a model of its own, so the errors of a sum add in squares.
-    weights = np.array([[goal.weights.get(name, 0) for goal in problem.goals] for name in problem.outcome_names])
+    weights = np.array([[goal.coefficients.get(name, 0) for goal in problem.goals] for name in problem.outcome_names])
     errors = np.nan_to_num(np.stack([predicted.low, predicted.high]) - predicted.median)[..., None] * weights
     below, above = (np.linalg.norm(side, axis=1) for side in (errors.min(axis=0), errors.max(axis=0)))
     return plot_front(
@@ -38,16 +42,14 @@ def front(findings: Findings) -> Figure:
 def progress(findings: Findings) -> Figure:
     volumes, size = findings.progress, len(findings.campaign.batch)
     alone = size and not len(findings.campaign.runs.pending)  # or the gain starts from a value not yet known
-    return plot_progress(
-        volumes, expected=(len(volumes) + size, volumes[-1] + findings.expected_gain) if alone else None
-    )
+    return plot_progress(volumes, expected=(len(volumes) + size, volumes[-1] + findings.promise[0]) if alone else None)
 
 
 def validation(findings: Findings) -> Figure:
     campaign, (held_out, explained) = findings.campaign, findings.validation
     kept, names = findings.predictor.model.runs.modelled, campaign.problem.outcome_names
     return plot_cross_validation(
-        campaign.runs.Y[:, kept],
+        findings.predictor.trusted.Y[:, kept],
         held_out.median[:, kept],
         [names[k] + ("" if np.isnan(explained[k]) else f": R² {explained[k]:.2f}") for k in kept],
         intervals=(held_out.low[:, kept], held_out.high[:, kept]),
@@ -57,7 +59,8 @@ def validation(findings: Findings) -> Figure:
 
 def gains(findings: Findings) -> Figure:
     """The plates so far, and beside them the next one at every size."""
-    plates, curve, size = findings.plates, findings.gain_curve, len(findings.campaign.batch)
+    plates, size = findings.plates, len(findings.campaign.batch)
+    curve, low, high = findings.gain_curve.T
     figure = make_subplots(1, 2, subplot_titles=["So far", "The next batch"], horizontal_spacing=0.11)
     labels = [f"plate {plain(name)}" for name in plates.index]
     figure.add_scatter(
@@ -70,6 +73,7 @@ def gains(findings: Findings) -> Figure:
         row=1,
         col=1,
     )
+    _add_band(figure, np.arange(len(curve) + 1), np.append(0, low), np.append(0, high), ORANGE, {"row": 1, "col": 2})
     figure.add_scatter(
         x=np.arange(len(curve) + 1), y=np.append(0, curve), line_color=ORANGE, mode="lines", name="", row=1, col=2
     )
@@ -93,50 +97,74 @@ def gains(findings: Findings) -> Figure:
 
 
 def effects(findings: Findings, only: int | None = None) -> Figure:
-    """A block of panels for each outcome, on one scale, so that a flat curve looks flat."""
+    """A block of panels for each outcome, on one scale, so that a flat curve looks flat. Its strongest pair is last."""
     problem, curves = findings.campaign.problem, findings.curves
-    block = -(-len(curves) // _PANELS_IN_A_ROW)
-    columns = -(-len(curves) // block)
     outcomes = range(len(problem.outcomes)) if only is None else [only]
-    rows = block * len(outcomes)
+    strongest = {one.outcome: one for one in reversed(findings.interactions) if one.outcome in outcomes}
+    panels = len(curves) + bool(strongest)
+    block = -(-panels // _PANELS_IN_A_ROW)
+    columns, rows = -(-panels // block), block * len(outcomes)
     figure = make_subplots(rows, columns, horizontal_spacing=0.05, vertical_spacing=0.5 / rows)
     for number, k in enumerate(outcomes):
-        ends = np.concatenate([np.append(curve.low[:, k], curve.high[:, k]) for curve in curves.values()])
-        low, high = (np.nanmin(ends), np.nanmax(ends)) if np.isfinite(ends).any() else (0, 1)
-        for place, j in enumerate(curves):
-            cell = {"row": number * block + place // columns + 1, "col": place % columns + 1}
-            _add_curve(figure, findings, j, k, cell)
+        cells = [{"row": number * block + place // columns + 1, "col": place % columns + 1} for place in range(panels)]
+        ends = [band[:, k] for curve in curves.values() for band in (curve.low, curve.high)]
+        for j, cell in zip(curves, cells, strict=False):
+            _add_curve(figure, problem.inputs.members[j], curves[j], k, cell)
             share = "" if np.isnan(findings.shares[j, k]) else f" ({findings.shares[j, k]:.0%})"
             figure.update_xaxes(title={"text": wrapped(problem.inputs.names[j], 26, 2) + share, "standoff": 4}, **cell)
+        if k in strongest:
+            ends += _add_interaction(figure, findings, strongest[k], cells[-1])
+        values = np.concatenate(ends)
+        low, high = (np.nanmin(values), np.nanmax(values)) if np.isfinite(values).any() else (0, 1)
+        for cell in cells:
             title = wrapped(problem.outcome_names[k], 20, 3) if cell["col"] == 1 else None
             figure.update_yaxes(title=title, range=[low - (high - low) / 20, high + (high - low) / 20], **cell)
     return styled(figure, 250 * rows).update_layout(showlegend=False, margin_t=15, font_size=11)
 
 
-def _add_curve(figure: Figure, findings: Findings, j: int, k: int, cell: dict[str, int]) -> None:
-    one, (values, *bands) = findings.campaign.problem.inputs.members[j], findings.curves[j]
-    mean, low, high = (band[:, k] for band in bands)
-    if not one.is_amount:
-        labels = [one.level_names[value] for value in values]
-        bars = {"array": high - mean, "arrayminus": mean - low, "color": GREY, "thickness": 1.5, "width": 0}
-        x = np.arange(len(values))
+def _add_curve(figure: Figure, one: Input, curve: Curve, k: int, cell: dict[str, int]) -> None:
+    x, (mean, low, high) = _places(figure, one, curve.values, curve.values, cell), (band[:, k] for band in curve[1:])
+    if one.is_amount:
+        _add_band(figure, x, low, high, BLUE, cell)
         figure.add_scatter(
-            x=x,
-            y=mean,
-            error_y=bars,
-            mode="markers",
-            marker_color=BLUE,
-            hovertext=list(map(plain, labels)),
-            name="",
-            **cell,
-        )
-        ticks = [wrapped(label, 12, 1) for label in labels]
-        figure.update_xaxes(
-            tickvals=x, ticktext=ticks, tickangle=-45 if sum(map(len, ticks)) > 24 else 0, tickfont_size=9, **cell
+            x=x, y=mean, mode="lines" if len(x) > 8 else "lines+markers", line_color=BLUE, name="", **cell
         )
         return
-    x = one.scale.to_amounts(values)
-    band = {"fill": "toself", "fillcolor": PALE[BLUE], "line_width": 0, "hoverinfo": "skip", "mode": "lines"}
+    bars = {"array": high - mean, "arrayminus": mean - low, "color": GREY, "thickness": 1.5, "width": 0}
+    labels = [plain(one.level_names[value]) for value in curve.values]
+    figure.add_scatter(x=x, y=mean, error_y=bars, mode="markers", marker_color=BLUE, hovertext=labels, name="", **cell)
+
+
+def _add_interaction(figure: Figure, findings: Findings, pair: Interaction, cell: dict[str, int]) -> list[ndarray]:
+    """A line for each of a few values of one input. Returns their heights."""
+    members = findings.campaign.problem.inputs.members
+    # An amount goes along the axis, or else the category with more levels.
+    j, by = sorted((pair.first, pair.second), key=lambda j: (not members[j].is_amount, -len(members[j].level_names)))
+    lines = findings.curves_by(j, by)
+    every = np.unique(np.concatenate([curve.values for curve in lines.values()]))
+    labels = [short(x, 3) if members[by].is_amount else text_of(x) for x in members[by].decode(np.array(list(lines)))]
+    key = []
+    for curve, label, colour in zip(lines.values(), labels, LINES, strict=False):
+        x, mode = _places(figure, members[j], curve.values, every, cell), "lines" if len(every) > 8 else "lines+markers"
+        figure.add_scatter(x=x, y=curve.mean[:, pair.outcome], mode=mode, line_color=colour, name=plain(label), **cell)
+        key.append(f'<span style="color:{colour}"><b>{wrapped(label, 10, 1)}</b></span>')
+    legend = "<br>".join(", ".join(key[i : i + 3]) for i in range(0, len(key), 3))
+    title = f"{wrapped(members[j].name, 16, 1)}, for {wrapped(members[by].name, 16, 1)}<br>{legend}"
+    figure.update_xaxes(title={"text": title, "standoff": 4}, **cell)
+    return [curve.mean[:, pair.outcome] for curve in lines.values()]
+
+
+def _places(figure: Figure, one: Input, values: ndarray, every: ndarray, cell: dict[str, int]) -> ndarray:
+    """Of some of an input's values, on an axis that is set up for `every` one."""
+    if one.is_amount:
+        figure.update_xaxes(type="linear" if one.scale is LINEAR else "log", **cell)
+        return one.scale.to_amounts(values)
+    ticks = [wrapped(one.level_names[value], 12, 1) for value in every]
+    angle = -45 if sum(map(len, ticks)) > 24 else 0
+    figure.update_xaxes(tickvals=np.arange(len(every)), ticktext=ticks, tickangle=angle, tickfont_size=9, **cell)
+    return np.searchsorted(every, values)
+
+
+def _add_band(figure: Figure, x: ndarray, low: ndarray, high: ndarray, colour: str, cell: dict[str, int]) -> None:
+    band = {"fill": "toself", "fillcolor": PALE[colour], "line_width": 0, "hoverinfo": "skip", "mode": "lines"}
     figure.add_scatter(x=np.append(x, x[::-1]), y=np.append(low, high[::-1]), **band, **cell)
-    figure.add_scatter(x=x, y=mean, mode="lines" if len(x) > 8 else "lines+markers", line_color=BLUE, name="", **cell)
-    figure.update_xaxes(type="linear" if one.scale is LINEAR else "log", **cell)

@@ -2,20 +2,31 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy import ndarray
 
 from botorch_mmbo.hypervolume.fronts import hypervolumes
+from botorch_mmbo.models.surrogate import SurrogateModel
 from botorch_mmbo.planning import effects
 from botorch_mmbo.planning.default_predictor import DefaultPredictor, Predictions
 from botorch_mmbo.planning.gains import Gains
 from botorch_mmbo.planning.recommendation import Recommendation, recommend
 from botorch_mmbo.reporting.campaign import Campaign
+from botorch_mmbo.space.space import Space
 
 _LARGEST_BATCH = 96  # on the gain curve, unless the batch itself is larger
-_MOST_CURVES = 12
+_MOST_CURVES, _MOST_INTERACTING, _MOST_INTERACTIONS = 12, 6, 3
+_WEAK = 0.02  # the share of an outcome's variance below which an interaction is not listed
+
+
+class Interaction(NamedTuple):
+    outcome: int
+    first: int
+    second: int
+    share: float
 
 
 @dataclass(frozen=True)
@@ -37,11 +48,13 @@ class Findings:
         return pd.DataFrame({"runs": counts, "hypervolume": volumes}, index=pd.Index(names, name="plate"))
 
     @cached_property
-    def expected_gain(self) -> float:
-        return float(self._gains.promised(self.campaign.batch).max(initial=0))
+    def promise(self) -> ndarray:
+        """The batch's expected gain, and the ends of its range."""
+        return self._gains.promised(self.campaign.batch).max(axis=0, initial=0)
 
     @cached_property
     def gain_curve(self) -> ndarray:
+        """The same for each size of batch."""
         return self._gains.curve(self.campaign.batch, max(_LARGEST_BATCH, self.campaign.batch_size))
 
     @cached_property
@@ -58,7 +71,7 @@ class Findings:
 
     @cached_property
     def shares(self) -> ndarray:
-        return np.where(self.is_constant, np.nan, effects.shares(self.predictor.model, self._typical_points))
+        return np.where(self.is_constant, np.nan, effects.shares(*self._model_over_the_space))
 
     @cached_property
     def is_constant(self) -> ndarray:
@@ -68,15 +81,32 @@ class Findings:
 
     @cached_property
     def curves(self) -> dict[int, effects.Curve]:
-        """For the inputs that matter most to any outcome, in that order."""
-        order, space = np.argsort(-np.nan_to_num(self.shares).max(axis=1), kind="stable"), self.campaign.problem.space
-        columns = order[~np.isin(order, space.circumstances)][:_MOST_CURVES].tolist()
-        found = effects.curves(self.predictor.model, self._typical_points, columns, space)
-        return dict(zip(columns, found, strict=True))
+        columns = self._leading[:_MOST_CURVES]
+        return dict(zip(columns, effects.curves(*self._model_over_the_space, columns), strict=True))
 
     @cached_property
-    def _typical_points(self) -> ndarray:
-        return effects.typical_points(self.campaign.problem, self.campaign.runs.observed)
+    def interactions(self) -> list[Interaction]:
+        """Outcome by outcome, the strongest first."""
+        by_pair = effects.interactions(*self._model_over_the_space, self._leading[:_MOST_INTERACTING])
+        found = []
+        for k in np.flatnonzero(np.isfinite(self.shares).all(axis=0)).tolist():
+            pairs = sorted(by_pair, key=lambda pair: -by_pair[pair][k])[:_MOST_INTERACTIONS]
+            found += [Interaction(k, *pair, min(by_pair[pair][k], 1)) for pair in pairs if by_pair[pair][k] > _WEAK]
+        return found
+
+    def curves_by(self, column: int, other: int) -> dict[float, effects.Curve]:
+        return effects.curves_by(*self._model_over_the_space, column, other)
+
+    @cached_property
+    def _leading(self) -> list[int]:
+        """The inputs, by how much they matter to any outcome."""
+        order = np.argsort(-np.nan_to_num(self.shares).max(axis=1), kind="stable")
+        return order[~np.isin(order, self.campaign.problem.space.circumstances)].tolist()
+
+    @cached_property
+    def _model_over_the_space(self) -> tuple[SurrogateModel, Space, ndarray]:
+        problem = self.campaign.problem
+        return self.predictor.model, problem.space, effects.typical_points(problem, self.campaign.runs.observed)
 
     @cached_property
     def _gains(self) -> Gains:

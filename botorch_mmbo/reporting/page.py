@@ -8,11 +8,9 @@ import pandas as pd
 from jinja2 import Environment, PackageLoader
 from plotly.offline import get_plotlyjs
 
-from botorch_mmbo.problem.outcomes import PassFail
-from botorch_mmbo.reporting import figures
-from botorch_mmbo.reporting.advice import next_steps, reference_rows, summary
+from botorch_mmbo.reporting import advice, figures, measured
 from botorch_mmbo.reporting.answers import Answers
-from botorch_mmbo.reporting.columns import for_reading
+from botorch_mmbo.reporting.columns import for_reading, percent
 
 _MOST_FRONT_ROWS = 200
 _MOST_RECOMMENDED = 10
@@ -23,7 +21,7 @@ _TOOLBAR = {"displaylogo": False, "modeBarButtons": [["toImage", "zoom2d", "pan2
 def page(review: Answers) -> str:
     campaign = review._campaign
     batch = for_reading(review._batch_for_reading(), campaign)
-    parts = {"title": campaign.title, "notices": campaign.notices, "steps": next_steps(review), "batch": batch}
+    parts = {"title": campaign.title, "notices": campaign.notices, "steps": advice.next_steps(review), "batch": batch}
     if review.hypervolume is not None:
         parts |= _answers(review)
     environment = Environment(loader=PackageLoader(__package__, ""), autoescape=True, trim_blocks=True)
@@ -33,7 +31,7 @@ def page(review: Answers) -> str:
 def _answers(review: Answers) -> dict[str, Any]:
     problem, findings = review._problem, review._modelled()
     outcomes = problem.outcome_names
-    assert review.recommended is not None and review.effects is not None and review.likeness is not None
+    assert review.interactions is not None and review.effects is not None and review.likeness is not None
     settings = {"full_html": False, "include_plotlyjs": False, "config": _TOOLBAR}
     drawn = {draw.__name__: draw(findings) for draw in (figures.front, figures.gains, figures.validation)}
     # One for each outcome, so that a printed page can end between them.
@@ -43,13 +41,19 @@ def _answers(review: Answers) -> dict[str, Any]:
         "plotly": get_plotlyjs(),
         "figures": {name: figure.to_html(div_id=name, **settings) for name, figure in drawn.items()},
         "curves": curves,
-        "worth": summary(review)[-1],
+        "worth": advice.summary(review)[-1],
         "has_one_objective": len(problem.goals) == 1,
         "has_reserved_wells": problem.search.num_reserved > 0,
         "is_grouped": any(blocks.settings > 1 for blocks in problem.space.blocks.values()),
-        "recommended": for_reading(review.recommended, review._campaign)[:_MOST_RECOMMENDED],
-        "reference": reference_rows(review),
-        "front": _front(review),
+        "has_weights": problem.weights is not None,
+        "findings": [*advice.best_measured(review), *advice.what_to_scale_up(review)],
+        "inferred": advice.what_was_inferred(review),
+        "recommended": _recommended(review),
+        "limits": _limits(review),
+        "repeats": measured.repeats(review._campaign),
+        "interactions": review.interactions.assign(share=review.interactions["share"].map("{:.0%}".format)),
+        "reference": advice.reference_rows(review),
+        "front": measured.best_runs(review)[:_MOST_FRONT_ROWS],
         "front_size": len(review.front),
         "effects": effects.map(lambda share: "" if math.isnan(share) else f"{share:.0%}"),
         "num_inputs": len(review.effects),
@@ -57,16 +61,25 @@ def _answers(review: Answers) -> dict[str, Any]:
     }
 
 
-def _front(review: Answers) -> pd.DataFrame:
-    """With each limit shown as one, and each verdict as a word."""
-    campaign, problem = review._campaign, review._problem
-    shown = for_reading(review.front, campaign)
-    runs = campaign.front.runs
-    sides = runs.pool(runs.sides)[campaign.front.optimal]
-    for outcome, column in zip(problem.outcomes, sides.T, strict=True):
-        if isinstance(outcome, PassFail):
-            shown[outcome.name] = review.front[outcome.name].map(lambda x: {0: "no", 1: "yes"}.get(x, f"{x:.0%}"))
-        elif outcome.name in shown:
-            signs = np.select([column < 0, column > 0], ["<", ">"], "")
-            shown[outcome.name] = [sign + text for sign, text in zip(signs, shown[outcome.name], strict=True)]
-    return shown.iloc[np.argsort(review.front[problem.goals[0].name].to_numpy())[:_MOST_FRONT_ROWS]]
+def _recommended(review: Answers) -> pd.DataFrame:
+    """With no weights they go along the front, from the best first objective to the worst."""
+    table, problem, findings = measured.recommended(review), review._problem, review._modelled()
+    if problem.weights or table.empty:
+        return table[:_MOST_RECOMMENDED]
+    rows = list(dict.fromkeys([*advice.extremes(review), *range(len(table))]))[:_MOST_RECOMMENDED]
+    merits = problem.merits(findings.predictor.predict(findings.recommendation.rows).median)
+    return table.iloc[sorted(rows, key=lambda row: -merits[row, 0])]
+
+
+def _limits(review: Answers) -> list[tuple[str, str, str]]:
+    """Each with how many runs met it, and the chance that the first recommended recipe does."""
+    problem, findings = review._problem, review._modelled()
+    rooms, chances = problem.room(findings.predictor.trusted.Y).T, findings.recommendation.chances[:1].T
+    return [
+        (
+            limit.describe(),
+            f"{(room >= 0).sum()} of {np.isfinite(room).sum()}",
+            percent(chance[0], problem.is_exact(limit)) if len(chance) else "",
+        )
+        for limit, room, chance in zip(problem.limits, rooms, chances, strict=True)
+    ]

@@ -1,6 +1,7 @@
 """`Review`: the answers, and the report that gathers them."""
 
 import os
+from dataclasses import replace
 from pathlib import Path
 
 from botorch_mmbo._files import check_destination, write_atomically
@@ -15,9 +16,11 @@ class Review(Answers):
         super().__init__(campaign)
         self._sources = sources  # the files that must not be overwritten
 
-    def write_report(self, path: str | os.PathLike[str]) -> None:
-        """One HTML page that needs no network."""
+    def write_report(self, path: str | os.PathLike[str], *, closing: bool = False) -> None:
+        """One HTML page that needs no network. A `closing` one ends the campaign, and shows no batch."""
         from botorch_mmbo.reporting.page import page
 
         check_destination(Path(path), self._sources, REPORT_SUFFIXES)
-        write_atomically(Path(path), page(self).encode())
+        campaign = self._campaign
+        shown = Answers(replace(campaign, batch=campaign.batch[:0], reasons=[])) if closing else self
+        write_atomically(Path(path), page(shown).encode())

@@ -72,10 +72,14 @@ class Space(Grid):
         return self.mask(self.blocks)
 
     @property
+    def tied(self) -> ndarray:
+        """A mask of the inputs that rules involve."""
+        return np.any([constraint.columns for constraint in self._with_the_linear], axis=0)
+
+    @property
     def unconstrained(self) -> ndarray:
         """The continuous inputs that only their bounds hold back."""
-        involved = np.any([constraint.columns for constraint in self._with_the_linear], axis=0)
-        return self.continuous & ~self.conditions.with_parents(involved)
+        return self.continuous & ~self.conditions.with_parents(self.tied)
 
     @property
     def _with_the_linear(self) -> list[Polytope | Constraint]:

@@ -56,7 +56,7 @@ def campaign_of(study: Study, options: Arguments, notices: Notices, with_batch: 
         notices.progress(f"Choosing {count(options.batch_size, 'run')}...")
         proposal = propose(problem, runs, predictor, Plan(options.batch_size, seed))
     else:
-        proposal = Proposal(runs.X[:0], diagnose(problem, runs, predictor))
+        proposal = Proposal(runs.X[:0], [], diagnose(problem, runs, predictor))
     # Each run outside the space has been named already, by its row.
     notices.add(*(notice.worded(_WORDING) for notice in proposal.notices if notice.topic != "outside"))
     return Campaign(
@@ -64,6 +64,7 @@ def campaign_of(study: Study, options: Arguments, notices: Notices, with_batch: 
         runs=runs,
         predictor=predictor,
         batch=proposal.rows,
+        reasons=proposal.reasons,
         batch_size=options.batch_size,
         seed=seed,
         notices=notices,

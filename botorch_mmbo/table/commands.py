@@ -10,7 +10,7 @@ import pandas as pd
 from botorch_mmbo._files import check_destination, write_atomically
 from botorch_mmbo._notices import Notice, Notices
 from botorch_mmbo._text import key_of
-from botorch_mmbo.reporting.advice import summary
+from botorch_mmbo.reporting.advice import summary, what_to_scale_up, what_was_inferred
 from botorch_mmbo.reporting.columns import for_reading
 from botorch_mmbo.reporting.review import REPORT_SUFFIXES
 from botorch_mmbo.table.study.arguments import Arguments, gather_statement
@@ -37,8 +37,19 @@ def suggest(out: Path | None, report: Path | None, **arguments: Any) -> None:
             _say(f"Wrote {path}")
 
 
-def recommend(**arguments: Any) -> None:
-    _answer(lambda result: result.recommended, "already run", **arguments)
+def recommend(report: Path | None, **arguments: Any) -> None:
+    def ask(result: Suggestion) -> pd.DataFrame | None:
+        inferred = what_was_inferred(result) if result._problem.weights else ""
+        for line in filter(None, [*what_to_scale_up(result), inferred]):
+            _say(line)
+        if report:
+            result.write_report(report)
+            _say(f"Wrote {report}")
+        return result.recommended
+
+    if report:
+        check_destination(report, [], REPORT_SUFFIXES)
+    _answer(ask, "already run", **arguments)
 
 
 def predict(recipes: Path, **arguments: Any) -> None:
@@ -47,11 +58,12 @@ def predict(recipes: Path, **arguments: Any) -> None:
 
 
 def effects(**arguments: Any) -> None:
-    _answer(
-        lambda result: cast(pd.DataFrame, result.effects).round(3).reset_index(allow_duplicates=True),
-        "input",
-        **arguments,
-    )
+    def shares(result: Suggestion) -> pd.DataFrame:
+        for outcome, first, second, share in cast(pd.DataFrame, result.interactions).itertuples(index=False):
+            _say(f"`{first}` and `{second}` act together, for {share:.0%} of the variation in `{outcome}`.")
+        return cast(pd.DataFrame, result.effects).round(3).reset_index(allow_duplicates=True)
+
+    _answer(shares, "input", **arguments)
 
 
 def gains(**arguments: Any) -> None:

@@ -54,6 +54,9 @@ def suggest(
     plate: str | Literal[False] | None = None,
     controls: int | Sequence[Mapping[str, Any]] | None = None,
     replicates: int | None = None,
+    weights: Mapping[str, float] | None = None,
+    ideal: Mapping[str, float] | None = None,
+    confidence: float | None = None,
 ) -> Suggestion:
     """The next batch for a table of runs. Doubts about the table are raised as `TableWarning`s.
 
@@ -84,6 +87,9 @@ def suggest(
         plate: The column that names each run's plate, or False for none. By default its name tells.
         controls: Recipes that end every batch, or a number of them to take from the most repeated runs.
         replicates: How many runs of the batch repeat the best recipes.
+        weights: `{column: weight}`: how much each objective matters. Those that are not named have 1.
+        ideal: `{column: value}` past which more of an objective is of no use; for a target, a distance.
+        confidence: The chance of meeting every limit that a recommended recipe needs, as in 0.95.
     """
     return suggest_for(Arguments(**locals()), Notices(announce))
 

@@ -31,6 +31,17 @@ def test_values(Y, feasible, expected, unit):
     assert found.tolist() == pytest.approx([x if x == -0.1 else unit * x for x in expected], rel=1e-9, abs=0)
 
 
+@pytest.mark.parametrize(("n", "share"), [(10, 0.25), (40, 0.125), (250, 0.05)])
+def test_from_ten_runs_on_it_is_a_quantile_that_falls_as_they_grow(n, share):
+    x = torch.linspace(0, 1, n, dtype=torch.float64)
+    assert infer_ref_point(torch.stack([x, 100 - 100 * x], dim=1)).tolist() == pytest.approx([share, 100 * share])
+
+
+def test_some_run_always_beats_it():
+    Y = tensor([[1, 0]] * 6 + [[0, 1]] * 6)
+    assert infer_ref_point(Y).tolist() == pytest.approx([-0.1, -0.1])
+
+
 @pytest.mark.parametrize(("given", "returned"), [(torch.float32, torch.float32), (torch.int64, torch.float64)])
 def test_it_follows_the_dtype_and_changes_nothing(given, returned):
     Y, before = torch.tensor(FRONT, dtype=given), torch.get_rng_state()

@@ -59,7 +59,7 @@ def test_recommended_recipes_say_their_chance_of_meeting_each_limit_and_whether_
 
 def test_predictions_keep_the_order_of_the_table_and_note_what_is_new(usual):
     table = usual.batch[["time", "base", "temp"]][::-1].assign(mine=range(8))
-    pd.testing.assert_frame_equal(usual.predict(table).iloc[:, 4:-1], usual.batch[::-1].iloc[:, -6:])
+    pd.testing.assert_frame_equal(usual.predict(table).iloc[:, 4:-1], usual.batch[::-1].iloc[:, -7:-1])
     odd = table[:3].assign(
         temp=[500, 60, 60], base=[table["base"].iloc[0], "NaH", table["base"].iloc[0]], time=runs()["time"][0]
     )
@@ -88,8 +88,8 @@ def test_the_gain_curve_rises_ever_more_slowly_and_passes_through_the_batch():
 
 def test_no_single_path_can_carry_the_promise():
     gains = np.append(np.ones(99), 1e6)[None]
-    assert promise(np.vstack([gains, 0 * gains])).tolist() == [1, 1]
-    assert promise(np.append(np.zeros(99), 50)[None]).tolist() == [0.5]
+    assert promise(np.vstack([gains, 0 * gains]))[:, 0].tolist() == [1, 1]
+    assert promise(np.append(np.zeros(99), 50)[None]).tolist() == [[0.5, 0, 0.5]]
 
 
 def test_a_starting_design_has_no_answers_yet():

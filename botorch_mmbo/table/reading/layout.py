@@ -10,6 +10,7 @@ from openpyxl.utils import get_column_letter
 
 from botorch_mmbo._notices import Notices, rows_named
 from botorch_mmbo._text import key_of, text_of
+from botorch_mmbo.problem.runs import Reason
 from botorch_mmbo.table.reading.cells import MARKS, limit_in, number_in
 from botorch_mmbo.table.reading.files import DELIMITERS, Rows
 
@@ -151,9 +152,11 @@ def _check_lengths(body: Rows, header: list[Any], source: str, notices: Notices)
 def _without_predictions(row: list[Any], width: int) -> list[Any]:
     """A batch appended without its header brings a mean, a low and a high value for each outcome.
 
-    The chance of success may follow them.
+    The chance of success and the reason may follow them.
     """
     cells = _filled(row[width:])
+    if cells and cells[-1] in tuple(Reason):
+        cells.pop()
     if len(cells) % 3 == 1 and (chance := number_in(cells[-1])) and 0 <= min(chance.readings.values()) <= 1:
         cells.pop()
     numbers = [number for number in map(number_in, cells) if number]

@@ -46,6 +46,9 @@ class Arguments(ReadOptions):
     plate: str | Literal[False] | None = None
     controls: int | Sequence[Mapping[str, Any]] | None = None
     replicates: int | None = None
+    weights: Mapping[str, float] | None = None
+    ideal: Mapping[str, float] | None = None
+    confidence: float | None = None
 
     @property
     def described(self) -> dict[str, Source]:
@@ -129,7 +132,7 @@ def _circumstances(options: Arguments, file: Form) -> dict[str, InputSection]:
 
 def _search(options: Arguments, file: Form) -> SearchSection:
     given: dict[str, Any] = {"allow_repeats": bool(options.allow_repeats) or None, "timeout_sec": options.timeout_sec}
-    given |= {key: getattr(options, key) for key in ("budget", "controls", "replicates")}
+    given |= {key: getattr(options, key) for key in ("budget", "controls", "replicates", "confidence")}
     given = {key: plain(key, value) for key, value in given.items() if value is not None}
     return SearchSection.read(asdict(file.search) | given, "The arguments")
 
@@ -155,8 +158,12 @@ def _outcomes(options: Arguments, file: Form) -> dict[str, OutcomeSection]:
             both = " and ".join(goal_of(name, one).describe() for one in (first, aim))
             raise ValueError(f"`{name}` has two goals: {both}.")
         change(name, **({"goal": aim, "target": None} if isinstance(aim, str) else {"goal": None, "target": aim}))
-    for name, value in _numbers("reference_point", options.reference_point):
-        change(name, reference=value)
+    for argument, key in (("reference_point", "reference"), ("weights", "weight"), ("ideal", "ideal")):
+        for name, value in _numbers(argument, getattr(options, argument)):
+            OutcomeSection.read({key: value}, f"For `{name}`")
+            if key != "reference" and _spelling(name, outcomes) not in outcomes:
+                raise ValueError(f"`{argument}` names `{name}`, which is not an objective. {nearest(name, outcomes)}")
+            change(name, **{key: value})
     for name in _names(options.pass_fail):
         change(name, pass_fail=True)
     for name in _names(options.known):

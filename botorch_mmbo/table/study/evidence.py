@@ -75,7 +75,7 @@ def _is_in_equal_groups(settings: pd.DataFrame) -> bool:
     if settings.shape[1] < 2 or (groups := _replicates(settings)) is None:
         return False
     sizes = groups.map(groups.value_counts())
-    return bool(groups.is_monotonic_increasing and (sizes == sizes.median()).mean() >= 0.7)
+    return bool(groups.is_monotonic_increasing and (sizes == np.median(sizes)).mean() >= 0.7)
 
 
 def _if_replicates(settings: pd.DataFrame, others: pd.DataFrame, Y: pd.DataFrame) -> dict[str, Role]:

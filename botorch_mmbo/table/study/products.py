@@ -58,16 +58,21 @@ def product_for(name: str, numbers: pd.DataFrame) -> ColumnProduct | None:
             found = replace(found, scale=scale, offset=offset)
         else:
             found = replace(found, scale=_typical((rows[name] / unscaled)[is_usable]))
-        is_sharp = found.slack(rows).median() < 0.1 * (rows[name] - rows[name].median()).abs().median()
+        is_sharp = np.median(found.slack(rows)) < 0.1 * _scatter(rows[name])
         if is_sharp and found.misses(rows).sum() <= most_slips(len(rows)):
             return found
     return None
 
 
+def _scatter(values: pd.Series) -> float:
+    """The median absolute deviation. The median of pandas changes the warning filters, which threads share."""
+    return float(np.median(np.abs(values - np.median(values))))
+
+
 def _typical(ratios: pd.Series) -> float:
     """The roundest number within the error of their median."""
-    middle = ratios.median()
-    margin = 3 * (ratios - middle).abs().median() / np.sqrt(len(ratios)) + 1e-9 * abs(middle)
+    middle = float(np.median(ratios))
+    margin = 3 * _scatter(ratios) / np.sqrt(len(ratios)) + 1e-9 * abs(middle)
     return roundest(middle - margin, middle + margin)
 
 

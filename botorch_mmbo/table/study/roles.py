@@ -9,7 +9,7 @@ import pandas as pd
 
 from botorch_mmbo._notices import Notices, listing
 from botorch_mmbo._text import key_of
-from botorch_mmbo.reporting.columns import PREDICTIONS, SUCCESS
+from botorch_mmbo.reporting.columns import PREDICTIONS, REASON, SUCCESS
 from botorch_mmbo.table.reading.cells import FAILED, MARKS
 from botorch_mmbo.table.reading.layout import UNNAMED
 from botorch_mmbo.table.reading.sheet import Sheet
@@ -54,7 +54,7 @@ def gaps_of(name: str) -> frozenset[str]:
 
 
 def is_prediction(name: str) -> bool:
-    return key_of(name) == SUCCESS or key_of(name).endswith(tuple(f"({part})" for part in PREDICTIONS))
+    return key_of(name) in (SUCCESS, REASON) or key_of(name).endswith(tuple(f"({part})" for part in PREDICTIONS))
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from botorch_mmbo.problem.expressions import values_at
 from botorch_mmbo.problem.form import InputSection
 from botorch_mmbo.problem.problem import Problem
 from botorch_mmbo.reporting.campaign import Campaign
-from botorch_mmbo.reporting.columns import prediction_columns, tidy
+from botorch_mmbo.reporting.columns import batch_columns, tidy
 from botorch_mmbo.table.reading.layout import UNNAMED
 from botorch_mmbo.table.study.inputs import InputColumn, table_of
 from botorch_mmbo.table.study.plates import next_plate
@@ -42,9 +42,8 @@ def batch_table(study: Study, campaign: Campaign) -> pd.DataFrame:
     columns |= {name: [math.nan] * size for name in problem.outcome_names}
     for name, formula in problem.formulas.items():
         columns[name] = list(map(tidy, values_at(formula, X)))
-    if campaign.predictor is not None:
-        # As the table spells them, if an earlier batch was pasted in.
-        columns |= {runs.lookup(name) or name: x for name, x in prediction_columns(campaign, X).items()}
+    # As the table spells them, if an earlier batch was pasted in.
+    columns |= {runs.lookup(name) or name: values for name, values in batch_columns(campaign).items()}
     return pd.DataFrame(columns, index=index, dtype=object).infer_objects()
 
 

@@ -37,6 +37,8 @@ ignore = {ignore}
 #   goal = "maximize"    or "minimize"
 #   target = 300         come as close to this as possible
 #   reference = 20       the worst value of any interest; for a target, the largest distance
+#   weight = 3           how much it matters beside the other objectives, which have 1
+#   ideal = 95           past this, more is of no use
 #   min = 0.5, max = 2   a run outside these limits does not count (each on its own line)
 #   range = [0, 100]     what a result can be at all; either end may be -inf or inf
 #   pass_fail = true     its results are verdicts; with no goal, it must pass
@@ -94,7 +96,7 @@ def space_file(options: Arguments, notices: Notices) -> str:
         inputs=tomlkit.dumps({"inputs": {one.name: _with_condition(_input(one), one) for one in study.columns}}),
         outcomes=tomlkit.dumps({"outcomes": {name: _outcome(one) for name, one in study.form.used_outcomes.items()}}),
         constraints="\n" + tomlkit.dumps({"constraints": sums}) if sums else "",
-    )
+    ) + ("\n" + tomlkit.dumps({"search": {"confidence": options.confidence}}) if options.confidence else "")
 
 
 def _plain(value: object) -> object:
@@ -131,7 +133,13 @@ def _with_condition(section: Any, one: InputColumn) -> Any:
 
 
 def _outcome(outcome: OutcomeSection) -> Any:
-    section = _section(goal=outcome.goal, target=outcome.target, reference=outcome.reference)
+    section = _section(
+        goal=outcome.goal,
+        target=outcome.target,
+        reference=outcome.reference,
+        weight=outcome.weight,
+        ideal=outcome.ideal,
+    )
     if outcome.pass_fail:
         return section.add("pass_fail", True)
     return section.add(tomlkit.comment('goal = "maximize"')) if outcome.aim is None else section
