@@ -20,6 +20,7 @@ from benchmarks.campaigns import (
     skewed,
     stopping,
     with_knowledge,
+    with_weights,
 )
 from benchmarks.campaigns.messes import CONTINUOUS
 from benchmarks.records import discard
@@ -33,7 +34,7 @@ if __name__ == "__main__":
             discard(study)
         discard("campaigns", lambda run: "MMBO" in run["method"])
         discard("messy", lambda run: run["method"] == messy.OURS and (DATA.exists() or run["problem"] in CONTINUOUS))
-        for study in ("pools", "single", "knowledge", "levels", "drift") if DATA.exists() else ():
+        for study in ("pools", "single", "knowledge", "levels", "drift", "weights") if DATA.exists() else ():
             discard(study, lambda run: not run.get("method", "").startswith(("qLog", "BayBE")))
         discard("cheap", lambda run: run["method"] not in cheap.BY_SIZE[1:])
         discard("cheap_seconds")
@@ -43,7 +44,7 @@ if __name__ == "__main__":
     cheap.run_timings()
     os.environ["OMP_NUM_THREADS"] = "1"  # for the workers: a campaign to a core
     with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
-        on_the_pools = (on_pools, with_knowledge, one_objective, drift)
+        on_the_pools = (on_pools, with_knowledge, with_weights, one_objective, drift)
         for study in (plan, *on_the_pools, skewed, digits, cheap, stopping, conditional):
             list(pool.map(study.perform, study.runs()))
         messy.run(pool)

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from baybe import Campaign
 from baybe.acquisition import qLogNoisyExpectedHypervolumeImprovement
-from baybe.objectives import ParetoObjective
+from baybe.objectives import DesirabilityObjective, ParetoObjective
 from baybe.parameters import CategoricalParameter, CustomDiscreteParameter, NumericalDiscreteParameter, TaskParameter
 from baybe.recommenders import BotorchRecommender
 from baybe.searchspace import SearchSpace
@@ -31,6 +31,17 @@ def parameter(job: dict[str, Any], j: int, values: pd.Series) -> Any:
     return CustomDiscreteParameter(f"x{j}", table.loc[:, table.nunique() > 1])
 
 
+def aims(job: dict[str, Any], results: pd.DataFrame) -> tuple[Any, BotorchRecommender]:
+    """With weights, each desirability rises from the reference to the pool's best value, which we are not told."""
+    if "weights" not in job:
+        acquisition = qLogNoisyExpectedHypervolumeImprovement(np.array(job["ref_point"]))
+        targets = [NumericalTarget(name) for name in results.columns]
+        return ParetoObjective(targets), BotorchRecommender(acquisition_function=acquisition)
+    ends = zip(results.columns, job["ref_point"], results.max(), strict=True)
+    targets = [NumericalTarget.normalized_ramp(name, (low, high)) for name, low, high in ends]
+    return DesirabilityObjective(targets, job["weights"]), BotorchRecommender()
+
+
 def run(job: dict[str, Any]) -> list[int]:
     """With BayBE's default model and encodings, and the reference point that every method is given."""
     set_random_seed(job["seed"])
@@ -46,8 +57,7 @@ def run(job: dict[str, Any]) -> list[int]:
         parameters.append(TaskParameter("task", ["own", "other"], active_values=["own"]))
     campaign = Campaign(
         SearchSpace.from_dataframe(pool, parameters),
-        ParetoObjective([NumericalTarget(name) for name in results.columns]),
-        BotorchRecommender(acquisition_function=qLogNoisyExpectedHypervolumeImprovement(np.array(job["ref_point"]))),
+        *aims(job, results),
         allow_recommending_already_measured=False,
     )
     new = pd.concat([pool.join(results).iloc[rows], *(table.assign(task="other") for table in related)])

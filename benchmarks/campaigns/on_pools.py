@@ -25,7 +25,9 @@ from botorch_mmbo.search.landscape import Landscape
 
 START, BATCHES, Q = 10, 5, 6
 SEEDS = range(25)
-PEER, OURS, OWN_START, INFERRED = METHODS = ("qLogNEHVI", "MMBO", "MMBO, own start", "MMBO, inferred reference")
+_ROUNDING = 1e-9
+METHODS = "qLogNEHVI", "MMBO", "MMBO, own start", "MMBO, inferred reference", "MMBO, spare wells used"
+PEER, OURS, OWN_START, INFERRED, SPARES = METHODS
 
 
 def runs() -> list[tuple[str, str, int]]:
@@ -47,13 +49,14 @@ def campaign(pool: str, method: str, seed: int, batches: int = BATCHES) -> Recor
         if method == INFERRED:
             case = replace(case, ref_point=infer_ref_point(case.Y))
         model = methods.our_model(case)
-        batch = methods.mmbo(model, case, Q, step_seed)
+        batch = methods.mmbo(model, as_users_get_it(case) if method == SPARES else case, Q, step_seed)
         predicted, truth = Predictions.of(model, batch.numpy()), data.whole.Y[data.rows_of(batch)].numpy()
         record["held"].append(float(((predicted.low <= truth) & (truth <= predicted.high)).mean()))
         whole = case.gain(case.Y.numpy()[:0], data.whole.Y.numpy())
         fresh_paths = qEHIR(model, case.ref_point, case.X, seed=step_seed + 1)._current_source()
         gains = selection.Pool(Landscape(fresh_paths, torch.clone, None), batch.numpy()).gains_in_turn()
-        record["promised"].append(promise(gains)[-1] / whole)
+        for key, value in zip(("promised", "low", "high"), promise(gains)[-1], strict=True):
+            record[key].append(value / whole)
         record["mean of the paths"].append(gains.sum(axis=0).mean() / whole)
         record["gained"].append(case.gain(case.Y.numpy(), truth) / whole)
         return batch
@@ -61,18 +64,29 @@ def campaign(pool: str, method: str, seed: int, batches: int = BATCHES) -> Recor
     return {"missing": replay(data, start(data, method == OWN_START, seed), choose, seed, batches)} | record
 
 
+def as_users_get_it(case: Case) -> Case:
+    """Ax and tables use the spare wells."""
+    return replace(case, space=case.space | {"use_spare_wells": True})
+
+
 def replay(
     data: Pool, rows: np.ndarray, choose: Callable[[Case, int], Tensor], seed: int, batches: int = BATCHES
 ) -> list[float]:
     """The share of the hypervolume that is missing at the start, and after each batch."""
-    missing = [data.missing(rows)]
+    every = run_batches(data, rows, choose, seed, batches)
+    return [data.missing(every[: len(rows) + Q * step]) for step in range(batches + 1)]
+
+
+def run_batches(
+    data: Pool, rows: np.ndarray, choose: Callable[[Case, int], Tensor], seed: int, batches: int
+) -> np.ndarray:
+    """The starting rows of the pool, and then those of each batch."""
     for step_seed in range(1000 * seed, 1000 * seed + batches):
         with warnings.catch_warnings(), torch.random.fork_rng():
             warnings.simplefilter("ignore")
             torch.manual_seed(step_seed)
             rows = np.append(rows, data.rows_of(choose(data.case(rows), step_seed)))
-        missing.append(data.missing(rows))
-    return missing
+    return rows
 
 
 def shortfalls(records: list[Record]) -> dict[str, pd.DataFrame]:
@@ -134,9 +148,17 @@ def _promise(label: str, figure: str, runs: pd.DataFrame) -> list[str]:
     return [label, ratio(promised.sum(axis=2), gained.sum(axis=2)), *map("{:.2f}".format, by_batch)]
 
 
+def _range(label: str, runs: pd.DataFrame) -> list[str]:
+    low, high, gained = (_by_pool_and_seed(runs, kind) for kind in ("low", "high", "gained"))
+    is_below, is_above = gained < low - _ROUNDING, gained > high + _ROUNDING
+    by_pool = pd.Series((~is_below & ~is_above).mean(axis=(1, 2)), sorted(set(runs["pool"])))
+    worst = f"{by_pool.min():.0%} ({by_pool.idxmin()})"
+    return [label, f"{by_pool.mean():.0%}", worst, f"{is_below.mean():.0%}", f"{is_above.mean():.0%}"]
+
+
 def tables() -> dict[str, str]:
     stored, by_method = pd.DataFrame(load("pools")), shortfalls(load("pools"))
-    pairs = [(OURS, PEER), (OWN_START, PEER), (OWN_START, OURS), (INFERRED, OURS)]
+    pairs = [(OURS, PEER), (OWN_START, PEER), (OWN_START, OURS), (INFERRED, OURS), (SPARES, OURS)]
     return {
         "pools": table(
             ["Shortfall of", "Over that of", "Campaigns", "Ratio"],
@@ -161,6 +183,10 @@ def tables() -> dict[str, str]:
                 _promise("Inferred reference point", "promised", stored[stored["method"] == INFERRED]),
                 _promise("Fixed, with no cap", "mean of the paths", stored[stored["method"] == OURS]),
             ],
+        ),
+        "range": table(
+            ["The range held the gain", "All batches", "The worst pool", "Gain below it", "Gain above it"],
+            (_range(method, stored[stored["method"] == method]) for method in (OURS, INFERRED)),
         ),
         "coverage": table(
             ["", *(f"Batch {step + 1}" for step in range(BATCHES))],

@@ -20,6 +20,7 @@ from benchmarks.campaigns import (
     skewed,
     stopping,
     with_knowledge,
+    with_weights,
 )
 from benchmarks.campaigns.policies import ABLATION
 from benchmarks.campaigns.statistics import margin
@@ -102,7 +103,7 @@ def tables() -> dict[str, str]:
     without_dtlz2 = {key: finals for key, finals in campaigns.items() if "DTLZ2" not in key[0]}
     others = on_pools.tables() | with_knowledge.tables() | one_objective.tables() | answers.tables()
     others |= messy.tables() | skewed.tables() | cheap.tables() | drift.tables() | stopping.tables()
-    others |= conditional.tables()
+    others |= conditional.tables() | with_weights.tables()
     return others | {
         "overall": table(
             ["", "Mean lead, %", "Median, %", "p", "Problems led", "Campaigns won / lost", "Rows clearly won / lost"],

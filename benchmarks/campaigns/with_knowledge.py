@@ -2,10 +2,6 @@
 
 from __future__ import annotations
 
-import json
-import os
-import subprocess
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,7 +10,7 @@ import torch
 from torch import Tensor
 
 from benchmarks import methods
-from benchmarks.campaigns import on_pools
+from benchmarks.campaigns import baybe_peer, on_pools
 from benchmarks.campaigns.on_pools import BATCHES, START, Q, ratio, replay, shortfalls, start
 from benchmarks.pages import table
 from benchmarks.pools import Pool, entries, load_pool, num_tasks
@@ -27,17 +23,15 @@ RELATED_RUNS = 40
 ALONE, RELATED, SHUFFLED = "no related campaign", "related campaign", "shuffled campaign"
 KNOWN, DESCRIPTORS, RANDOM = "known outcome", "descriptors", "random descriptors"
 NOTHING, OWN_SHUFFLED = "nothing", "shuffled runs of the pool itself"
-# Each method's key in the index of the pools, and its seeds. 144 seeds try each ordered pair of four tasks 12 times.
+# Each method's key in the index of the pools, and its seeds. 288 seeds try each ordered pair of four tasks 24 times.
 METHODS = {
-    **dict.fromkeys((ALONE, RELATED, SHUFFLED), ("task", 144)),
+    **dict.fromkeys((ALONE, RELATED, SHUFFLED), ("task", 288)),
     OWN_SHUFFLED: ("name", 25),
     KNOWN: ("known", 25),
     DESCRIPTORS: ("descriptors", 25),
     RANDOM: ("descriptors", 25),
 }
 PEER_SEEDS = {RELATED: 4, DESCRIPTORS: 4}
-# The Python of an environment that has BayBE. Without it, the peer's stored runs stand.
-BAYBE = os.environ.get("MMBO_BAYBE_PYTHON")
 
 
 def runs() -> list[tuple[str, str, int]]:
@@ -54,7 +48,7 @@ def runs() -> list[tuple[str, str, int]]:
         for pool in _pools(method)
         if seed < seeds
     ]
-    return ours + (theirs if BAYBE else [])
+    return ours + (theirs if baybe_peer.PYTHON else [])
 
 
 def perform(run: tuple[str, str, int]) -> None:
@@ -94,14 +88,7 @@ def _setting(pool: str, method: str, seed: int) -> tuple[Pool, dict[str, Any]]:
 
 def _baybe(pool: str, method: str, seed: int) -> Record:
     data, knowledge = _setting(pool, method.removeprefix("BayBE, "), seed)
-    whole, rows = data.whole, start(data, False, seed)
-    job = {"X": whole.X, "Y": whole.Y, "ref_point": whole.ref_point, "categories": list(whole.space["cat_dims"])}
-    job |= {"rows": rows, "q": Q, "batches": BATCHES, "seed": seed, **knowledge}
-    command = [str(BAYBE), str(Path(__file__).with_name("baybe_peer.py"))]
-    answer = subprocess.run(
-        command, input=json.dumps(job, default=lambda x: x.tolist()), stdout=subprocess.PIPE, text=True, check=True
-    )
-    rows = np.array(json.loads(answer.stdout.splitlines()[-1]))
+    rows = baybe_peer.campaign(data, seed, **knowledge)
     return {"missing": [data.missing(rows[: START + Q * step]) for step in range(BATCHES + 1)]}
 
 
