@@ -106,8 +106,8 @@ def fit_surrogate(
 def infer_ref_point(Y: Tensor, feasible: Tensor | None = None) -> Tensor:
     """The reference point that Ax and tables use where you give none, for objectives that are all maximised.
 
-    From 10 runs on it is a poor result of each objective: the lower quartile at first, and a lower quantile later.
-    With fewer it lies a tenth of the front's extent below the front, and no higher than that quartile.
+    From 10 runs on it is the third worst result of each objective, if some run beats that in all of them.
+    Otherwise it lies a tenth of the front's extent below the front, and no higher than the lower quartile.
 
     Args:
         Y: `n x m` values of the objectives. NaN means not measured.

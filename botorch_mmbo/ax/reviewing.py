@@ -17,13 +17,16 @@ from botorch_mmbo.ax.internals import experiment_of
 from botorch_mmbo.ax.nodes import ModelNode
 from botorch_mmbo.ax.snapshot import Snapshot
 from botorch_mmbo.planning.diagnosis import diagnose
+from botorch_mmbo.problem.pieces import plain
 from botorch_mmbo.problem.problem import runs_to_start
 from botorch_mmbo.problem.table import Table
 from botorch_mmbo.reporting.campaign import Campaign
 from botorch_mmbo.reporting.review import Review
 
 
-def review(client: Client, *, context: Mapping[str, Any] | None = None) -> Review:
+def review(
+    client: Client, *, context: Mapping[str, Any] | None = None, weights: Mapping[str, float] | None = None
+) -> Review:
     """What the results so far say: `recommended`, `predict`, `effects`, `gain_curve`, `write_report` and more.
 
     The trials that are under way count as the batch. Nothing in the client changes.
@@ -31,11 +34,13 @@ def review(client: Client, *, context: Mapping[str, Any] | None = None) -> Revie
     Args:
         client: A client whose strategy has one of our nodes.
         context: `{parameter: value}` for the strategy's `context`. By default the answers are for the latest trial's.
+        weights: `{metric: weight}` to answer for, in place of the strategy's.
     """
     if not isinstance(client, Client):
         raise TypeError(f"`client` must be an Ax Client, not {type(client).__name__}.")
     experiment, node = experiment_of(client), node_of(client, ModelNode)
-    snapshot, predictor, notices = Snapshot.of(experiment, node.options, with_relative=False), None, Notices(announce)
+    options = node.options | ({} if weights is None else {"weights": plain("weights", weights)})
+    snapshot, predictor, notices = Snapshot.of(experiment, options, with_relative=False), None, Notices(announce)
     asked = dict(check_mapping("context", context, "parameters to their values"))
     if unknown := asked.keys() - snapshot.context.keys():
         raise ValueError(f"`context` names `{min(unknown)}`, which is not in the `context` of the strategy.")

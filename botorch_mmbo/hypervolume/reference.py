@@ -32,18 +32,22 @@ def below_the_front(Y: ndarray) -> ndarray:
 
 
 def at_a_poor_result(Y: ndarray) -> ndarray:
-    """About the lower quartile of each objective over the space, which keeps a batch from the front's useless ends.
+    """Each objective's third worst result, which keeps a batch from the useless ends of the front.
 
-    The first runs are a fair sample of the space, and later ones are better. So the quantile falls as they grow.
+    Among the first runs it is about the lower quartile of the space. A quantile would rise as the runs get better, and
+    cut off ever more of the front. This one never rises.
     """
-    point = np.quantile(Y, min(0.25 * np.sqrt(_FEWEST_FOR_A_QUARTILE / len(Y)), 1), axis=0)
-    is_usable = len(Y) >= _FEWEST_FOR_A_QUARTILE and (point < Y).all(axis=1).any()
-    return point if is_usable else below_the_front(Y)
+    if len(Y) < _FEWEST_FOR_A_QUARTILE:
+        return below_the_front(Y)
+    point = np.sort(Y, axis=0)[2]
+    return point if (point < Y).all(axis=1).any() else below_the_front(Y)
 
 
 def below_nearly_all(Y: ndarray) -> ndarray:
     """For a worth. A nearer point would outweigh the user's weights, since a recipe is worth nothing there."""
-    return np.minimum(below_the_front(Y), np.quantile(Y, 0.05, axis=0))
+    point = np.minimum(below_the_front(Y), np.quantile(Y, 0.05, axis=0))
+    seen = np.maximum(point, Y.min(axis=0))  # a yield of -7 would be no value to show
+    return seen if (seen < Y).all(axis=1).any() else point
 
 
 def infer_from_runs(Y: ndarray, feasible: ndarray, has_weights: bool = False) -> ndarray:

@@ -69,7 +69,7 @@ def choose(
 
     new = around(wells, space, plan.q, fill)[len(wells) :]
     if len(new):
-        note_hard_start(request.landscape(), space.at_home(new), notices)
+        note_hard_start(problem, request.landscape(), space.at_home(new), notices)
     parts = {Reason.GAIN: new}
     # With a fidelity, a well that is not worth its cost stays empty or is cheap.
     if plan.uses_spare_wells and len(new) > 1 and space.costs is None:

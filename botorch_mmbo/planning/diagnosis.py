@@ -67,11 +67,14 @@ def note_constant_outcomes(results: Mapping[str, ndarray], notices: Notices) -> 
             notices.doubt(f"Every run so far has the same value of {name}, so the batch can only explore for it.")
 
 
-def note_hard_start(landscape: Landscape, batch: ndarray, notices: Notices) -> None:
+def note_hard_start(problem: Problem, landscape: Landscape, batch: ndarray, notices: Notices) -> None:
     baseline, outcomes = landscape.draw(batch)
     has_a_front = (baseline.points > baseline.settings.ref_point).all(dim=-1).any(dim=-1)
     limits = "the outcome constraints and " if len(baseline.settings.excess_scale) else ""
-    if not baseline.improvement(outcomes.by_input(1)) > 0:
+    has_no_gain = not baseline.improvement(outcomes.by_input(1)) > 0
+    if has_no_gain and has_a_front.all() and any(goal.ideal is not None for goal in problem.goals):
+        notices.doubt("No point was found that improves the front, since more than an `ideal` counts for nothing.")
+    elif has_no_gain:
         notices.doubt(
             "No point was found that improves the front on any sample path, so the batch is spread over the "
             f"region that comes closest. Check that {limits}the reference point can be met."

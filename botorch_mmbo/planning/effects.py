@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import torch
 from numpy import ndarray
+from torch import Tensor
 
 from botorch_mmbo.models.surrogate import SurrogateModel
 from botorch_mmbo.problem.problem import Problem
@@ -16,6 +17,7 @@ from botorch_mmbo.space.space import Space
 _STEPS = 2e9  # that the shares may take, within these numbers of pairs
 _FEWEST_PAIRS, _MOST_PAIRS = 128, 4096
 _GRID, _MOST_LEVELS, _BACKGROUND, _PATHS = 15, 24, 48, 64
+_SWEEPS = 30
 
 
 class Curve(NamedTuple):
@@ -87,18 +89,22 @@ def interactions(model: SurrogateModel, space: Space, X: ndarray, columns: list[
     ends, first = {j: moved(space, start, j, goal[:, j]) for j in columns}, _centre(model, start)
     changes = {j: _centre(model, Z) - first for j, Z in ends.items()}
     variances = _mean(np.square(first - _centre(model, goal)), np.ones(len(start), dtype=bool)) / 2
-    switches = {(part.column, j) for j, needs in space.conditions.needs.items() for part in needs}
-    found = {}
+    is_active, found = space.conditions.active(start), {}
     for i, j in combinations(columns, 2):
-        if {(i, j), (j, i)} & switches:  # that one switches the other on is no news
-            continue
         both = np.where(ends[i] == start, ends[j], ends[i] + (ends[j] - start))
         is_inside = np.abs(both - both.clip(space.lower, space.upper)) <= 1e-9 * space.width
         is_legal = np.all(
             [(is_inside | ~space.tied).all(axis=1), *map(space.keeps_rules, (ends[i], ends[j], both))], axis=0
         )
+        for Z in (start, ends[i], ends[j], both):  # that one input switches the other on is no news
+            is_legal &= space.conditions.active(Z)[:, [i, j]].all(axis=1)
         surplus = _centre(model, both) - first - changes[i] - changes[j]
-        found[i, j] = _mean(np.square(surplus), is_legal) / 4 / np.where(variances > 0, variances, np.inf)
+        found[i, j] = (
+            _mean(np.square(surplus), is_legal)
+            / 4
+            * is_active[:, [i, j]].all(axis=1).mean()
+            / np.where(variances > 0, variances, np.inf)
+        )
     return found
 
 
@@ -117,7 +123,7 @@ def curves(model: SurrogateModel, space: Space, X: ndarray, columns: list[int]) 
         is_legal = torch.from_numpy(space.keeps_rules(grid))[:, None]
         samples = torch.where(is_legal, paths(torch.from_numpy(grid)), torch.nan).unflatten(1, (len(values), -1))
         is_shown = is_legal.view(len(values), -1).any(dim=1).numpy()
-        means = samples.nanmean(dim=2).numpy()[:, is_shown]
+        means = _like_for_like(samples).numpy()[:, is_shown]
         found.append(Curve(values[is_shown], means.mean(axis=0), *np.quantile(means, [0.025, 0.975], axis=0)))
     return found
 
@@ -127,12 +133,28 @@ def curves_by(model: SurrogateModel, space: Space, X: ndarray, column: int, othe
     seen = X[space.conditions.active(X)[:, other], other]
     values = np.unique(seen)[:6] if space.categorical[other] else np.quantile(seen, [0.1, 0.5, 0.9], method="nearest")
     held = {value: moved(space, X, other, value) for value in np.unique(values).tolist()}
-    legal = {value: Z[space.keeps_rules(Z)] for value, Z in held.items()}
+    legal = {
+        value: Z[space.keeps_rules(Z) & space.conditions.active(Z)[:, [column, other]].all(axis=1)]
+        for value, Z in held.items()
+    }
     return {
         value: curves(model, space.at_settings({other: np.array([value])}), Z, [column])[0]
         for value, Z in legal.items()
         if len(Z)
     }
+
+
+def _like_for_like(samples: Tensor) -> Tensor:
+    """The means over the background of `paths x values x background x outcomes` samples, some of which are NaN.
+
+    Where a rule takes the best recipes out of the background, a plain mean would show a dip that the input does not
+    cause. So each recipe gets an offset, by alternating least squares.
+    """
+    means = samples.nanmean(dim=2, keepdim=True)
+    for _ in range(_SWEEPS if samples.isnan().any() else 0):
+        offsets = (samples - means).nanmean(dim=1, keepdim=True)
+        means = (samples - offsets + offsets.nanmean(dim=2, keepdim=True)).nanmean(dim=2, keepdim=True)
+    return means[:, :, 0]
 
 
 def _pairs(model: SurrogateModel, X: ndarray, steps: int, rng: np.random.Generator) -> ndarray:

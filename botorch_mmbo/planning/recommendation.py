@@ -45,9 +45,9 @@ def recommend(predictor: DefaultPredictor) -> Recommendation:
     recipes = np.unique(problem.space.at_home(runs.observed), axis=0)
     tried = recipes[problem.can_repeat(recipes)]
     space = replace(problem.space, blocks={}).excluding(np.vstack([recipes, runs.failed]))
-    success = predictor.success and _paths(predictor.success, _PATHS)
     # A high confidence leaves few paths on the wrong side, so it takes more of them.
-    paths = _paths(predictor.model, _PATHS if problem.search.confidence is None else _PATHS_FOR_CHANCES)
+    count = _PATHS if problem.search.confidence is None else _PATHS_FOR_CHANCES
+    paths, success = _paths(predictor.model, count), predictor.success and _paths(predictor.success, count)
     judge = _Judge(predictor, paths, success, problem.flip(predictor.believed.reference_point))
     others = points.enough(space, _POOL, 1, rng) if space.choices is None else space.fresh(space.choices)
     best, pool = tried[:0], np.vstack([tried, others])

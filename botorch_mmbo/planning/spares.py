@@ -11,8 +11,7 @@ from botorch_mmbo.space import points
 from botorch_mmbo.space.space import Space
 
 _NEXT_TO_NOTHING = 0.03  # of the batch's gain, for all the spare wells together
-_POOL, _SHORTLIST = 1024, 4  # the second is for each well
-_MOST_ON_THE_SHORTLIST = 2048
+_POOL, _SHORTLIST = 1024, 2  # the second is for each well
 _NOISE = 0.1  # of a run, as a share of the mean variance. Without it, a few wells would settle all the paths
 
 
@@ -26,10 +25,10 @@ def useful_part(landscape: Landscape, batch: ndarray) -> ndarray:
 def doubtful(landscape: Landscape, space: Space, batch: ndarray, observed: ndarray, q: int, rng: Generator) -> ndarray:
     """Fresh points to fill the batch up to q. Of those that look good, each is the least sure in turn."""
     count = q - len(batch)
-    size = min(_SHORTLIST * q, max(_MOST_ON_THE_SHORTLIST, count))
+    size = _SHORTLIST * (count + 2)
     X = points.enough(space, _POOL + size, count, rng)
     if space.choices is None:
-        best = _most_promising(landscape, np.vstack([batch, observed, X]), q)
+        best = _most_promising(landscape, np.vstack([batch, observed, X]), max(count // 4, 4))
         X = space.fresh(np.vstack([X, points.neighbours(space, best, _POOL // 2, rng)]))
         # Many of those are all but copies of each other.
         X = points.spread(space, _most_promising(landscape, X, 2 * size), size, batch)

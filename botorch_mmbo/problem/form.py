@@ -137,6 +137,9 @@ class OutcomeSection(Bounds, Preferences):
             raise ValueError("`pass_fail` cannot go with `target`, `known`, `prices`, `formula` or `detection_limit`")
         if self.pass_fail and any(min(0, sign) > most for sign, most in self.ceilings()):
             raise ValueError("a pass is 1 and a fail is 0, and neither meets its `min` or `max`")
+        low, high = (0, 1) if self.pass_fail else self.range
+        if self.ideal is not None and self.target is None and not low <= self.ideal <= high:
+            raise ValueError(f"its `ideal` is {self.ideal:g}, and a result lies from {low:g} to {high:g}")
 
     @classmethod
     def read(cls, data: object, where: str) -> Self:

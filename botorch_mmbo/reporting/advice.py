@@ -8,6 +8,7 @@ import pandas as pd
 
 from botorch_mmbo._notices import count, listing
 from botorch_mmbo.problem.goals import Goal
+from botorch_mmbo.problem.runs import Reason
 from botorch_mmbo.reporting.answers import Answers
 from botorch_mmbo.reporting.columns import SUCCESS, for_reading, percent, prediction_names, short
 from botorch_mmbo.reporting.measured import front_for_reading
@@ -60,7 +61,7 @@ def what_was_inferred(review: Answers) -> str:
     text += f" A recipe that is worse {effect}."
     if lost := int((front.merits[front.optimal] <= problem.flip(point))[:, is_inferred].any(axis=1).sum()):
         text += f" That is so for {lost} of the best measured runs."
-    return f"{text} To change that, give a `reference` (in Ax, a threshold)."
+    return f"{text} To change that, give reference values."
 
 
 def best_measured(review: Answers) -> list[str]:
@@ -69,10 +70,16 @@ def best_measured(review: Answers) -> list[str]:
     shown, merits = front_for_reading(review), campaign.front.merits[campaign.front.optimal]
     if shown.empty:
         return ["No run so far has every result and meets every limit."]
-    texts, noun = [], shown.index.name or "row"
-    for position, goals in _leaders(problem.goals, merits).items():
+    texts, within = [], " within your limits" if problem.limits else ""
+    for position, names in _leaders(problem.goals, merits).items():
+        where = f"{shown.index.name or 'row'} {shown.index[position]}"
         results = ", ".join(f"{goal.name} {shown[goal.name].iloc[position]}" for goal in problem.goals)
-        texts.append(f"The best measured {listing(goals)} is in {noun} {shown.index[position]}: {results}.")
+        ideal = _at_their_ideal(problem.goals, merits[position])
+        parts = [
+            f"the best measured {listing(best)}{within}" for best in [[n for n in names if n not in ideal]] if best
+        ]
+        parts += [f"your ideal for {listing(ideal)}"] if ideal else []
+        texts.append(f"{where.capitalize()} has {', and '.join(parts)}: {results}.")
     return [" ".join(texts)]
 
 
@@ -83,11 +90,14 @@ def what_to_scale_up(review: Answers) -> list[str]:
         return []
     if found.chances[0].min(initial=1) < _HOPELESS:
         return [f"No recipe is expected to meet all of your limits. The nearest is {_recipe(review, 0)}"]
+    if found.worths is not None and not found.worths.any():
+        return [f"No recipe is expected to beat all of your reference values. The nearest is {_recipe(review, 0)}"]
     texts = []
     if (wanted := problem.search.confidence) and found.chance_of_all[0] < wanted - 0.005:
         texts.append(f"No recipe has the chance of {100 * wanted:g}% that you asked for, so the safest stands in.")
     if problem.weights or len(found.rows) == 1:
-        basis = "by your weights, " if problem.weights and len(problem.goals) > 1 else ""
+        weights = listing((f"{goal.name} {goal.weight or 1:g}" for goal in problem.goals), 16, quote="")
+        basis = f"by your weights ({weights}), " if problem.weights and len(problem.goals) > 1 else ""
         return [*texts, f"If you stop now, {basis}the best recipe to scale up is {_recipe(review, 0)}"]
     texts.append(
         "Which recipe to scale up depends on what matters most to you. To have one named, give the objectives "
@@ -115,6 +125,9 @@ def next_steps(review: Answers) -> list[str]:
         return [
             f"{start}Every run so far has the same {listing(constant)}, so what a batch would gain is only a guess."
         ]
+    front, goals = review._campaign.front, review._problem.goals
+    if any(len(_at_their_ideal(goals, merits)) == len(goals) for merits in front.merits[front.optimal]):
+        return ["A run has reached your ideal in every objective. Repeat it to be sure, and then stop."]
     return [text for text in (_whether_to_go_on(review), _batch_size(review) if size else "") if text]
 
 
@@ -123,6 +136,11 @@ def _leaders(goals: Sequence[Goal], merits: np.ndarray) -> dict[int, list[str]]:
     for goal, row in zip(goals, merits.argmax(axis=0).tolist(), strict=True):
         leaders.setdefault(row, []).append(goal.name)
     return leaders
+
+
+def _at_their_ideal(goals: Sequence[Goal], merits: np.ndarray) -> list[str]:
+    pairs = zip(goals, merits, strict=True)
+    return [goal.name for goal, merit in pairs if goal.ideal is not None and merit >= goal.sign * goal.ideal]
 
 
 def _constant_goals(review: Answers) -> list[str]:
@@ -145,7 +163,8 @@ def _whether_to_go_on(review: Answers) -> str:
         mean, low, high = (short(100 * gain / now, 2) for gain in curve[size - 1])
         gain = f"your best trade-offs by about {mean}% ({low}% to {high}%)"
     if curve[size - 1, 0] < _WORTH_LITTLE * now:
-        return f"Consider stopping. Running {batch} should improve {gain}, which is little."
+        caveat = what_was_inferred(review) if len(campaign.problem.goals) > 1 else ""
+        return f"Consider stopping. Running {batch} should improve {gain}, which is little. {caveat}".strip()
     if not len(campaign.batch):
         return f"If you went on, {batch} should improve {gain}."
     return f"Run {batch}. That should improve {gain}."
@@ -153,6 +172,12 @@ def _whether_to_go_on(review: Answers) -> str:
 
 def _batch_size(review: Answers) -> str:
     curve = review._modelled().gain_curve[:, 0]
+    reasons = review._campaign.reasons
+    spare = sum(reason in (Reason.DOUBT, Reason.CONFIRMATION) for reason in reasons)
+    if spare > len(reasons) / 4:
+        return (
+            f"{spare} of them are in spare wells, which add little. A batch of {len(reasons) - spare} would do as well."
+        )
     if len(curve) < 2 or not curve[-1] > 0:
         return ""
     enough = int(np.argmax(curve >= _NEARLY_ALL * curve[-1])) + 1

@@ -45,7 +45,7 @@ def recommended(review: Answers) -> pd.DataFrame:
     assert review.recommended is not None
     shown = for_reading(review.recommended, campaign)
     results = pd.DataFrame([_results(campaign, (row == campaign.runs.X).all(axis=1)) for row in rows], shown.index)
-    table = _side_by_side(campaign, results.loc[:, (results != "").any()], shown)
+    table = _side_by_side(campaign, results, shown)
     inputs = [name for name in shown if name in campaign.decode(rows[:0])]
     return table[[*inputs, *table.columns.drop(inputs)]].set_axis(range(1, len(rows) + 1))
 

@@ -64,11 +64,12 @@ def _answers(review: Answers) -> dict[str, Any]:
 def _recommended(review: Answers) -> pd.DataFrame:
     """With no weights they go along the front, from the best first objective to the worst."""
     table, problem, findings = measured.recommended(review), review._problem, review._modelled()
-    if problem.weights or table.empty:
-        return table[:_MOST_RECOMMENDED]
-    rows = list(dict.fromkeys([*advice.extremes(review), *range(len(table))]))[:_MOST_RECOMMENDED]
-    merits = problem.merits(findings.predictor.predict(findings.recommendation.rows).median)
-    return table.iloc[sorted(rows, key=lambda row: -merits[row, 0])]
+    if not problem.weights and len(table):
+        rows = list(dict.fromkeys([*advice.extremes(review), *range(len(table))]))[:_MOST_RECOMMENDED]
+        merits = problem.merits(findings.predictor.predict(findings.recommendation.rows).median)
+        table = table.iloc[sorted(rows, key=lambda row: -merits[row, 0])]
+    table = table[:_MOST_RECOMMENDED]
+    return table.loc[:, (table != "").any()]
 
 
 def _limits(review: Answers) -> list[tuple[str, str, str]]:

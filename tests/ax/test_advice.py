@@ -18,6 +18,7 @@ def test_the_batch_and_the_first_recipe_lean_towards_the_weighty_objective():
     assert for_gain < 0.45 < 0.55 < for_cost
     for_gain, for_cost = (review(client).recommended.loc[0, ["x0", "x1"]].mean() for client in clients)
     assert for_gain < 0.4 < 0.6 < for_cost
+    assert review(clients[0], weights={"cost": 9}).recommended.equals(review(clients[1]).recommended)
 
 
 def test_a_weight_must_be_for_an_objective():

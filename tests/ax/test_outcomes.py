@@ -40,7 +40,7 @@ def test_case_m_the_reference_point_is_shown_in_the_users_units():
     client.get_next_trials(4)
     results = [measure(point) for point in random_points(20, 2)]
     gain, cost = (np.array([result[name] for result in results]) for name in ("gain", "cost"))
-    expected = np.quantile(np.column_stack([gain, -cost]), 0.25 * 0.5**0.5, axis=0)
+    expected = sorted(gain)[2], sorted(-cost)[2]
     assert get_reference_point(client) == {
         "gain": (pytest.approx(expected[0]), "inferred"),
         "cost": (pytest.approx(-expected[1]), "inferred"),

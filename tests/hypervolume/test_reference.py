@@ -31,10 +31,11 @@ def test_values(Y, feasible, expected, unit):
     assert found.tolist() == pytest.approx([x if x == -0.1 else unit * x for x in expected], rel=1e-9, abs=0)
 
 
-@pytest.mark.parametrize(("n", "share"), [(10, 0.25), (40, 0.125), (250, 0.05)])
-def test_from_ten_runs_on_it_is_a_quantile_that_falls_as_they_grow(n, share):
-    x = torch.linspace(0, 1, n, dtype=torch.float64)
-    assert infer_ref_point(torch.stack([x, 100 - 100 * x], dim=1)).tolist() == pytest.approx([share, 100 * share])
+def test_from_ten_runs_on_it_is_the_third_worst_result_and_never_rises():
+    x = torch.linspace(0, 9, 10, dtype=torch.float64)
+    Y = torch.stack([x, 100 - 10 * x], dim=1)
+    for runs in (Y, torch.cat([Y, Y[3:7].repeat(20, 1) + 0.5])):
+        assert infer_ref_point(runs).tolist() == [2, 30]
 
 
 def test_some_run_always_beats_it():

@@ -61,6 +61,7 @@ def test_nothing_is_paid_for_more_than_the_ideal():
         ({"weights": {"yield": 0}}, "For `yield`: `weight` must be a number above 0"),
         ({"weights": [3, 1]}, "`weights` must map columns to numbers"),
         ({"ideal": {"cost": 9}, "reference_point": {"cost": 5}}, "ideal of `cost`, 9, must be better than its ref"),
+        ({"space": {"outcomes": {"yield": {"range": [0, 100], "ideal": 950}}}}, "its `ideal` is 950"),
         ({"confidence": 95}, "`confidence` must be a chance between 0 and 1"),
         ({"space": {"outcomes": {"temp": {"max": 99, "weight": 2}}}}, "`temp` has a weight, but is not an objective"),
     ],
@@ -134,12 +135,34 @@ def test_the_strongest_interaction_is_found_with_its_share_and_drawn():
     np.testing.assert_allclose(slopes, [0.4, 2, 3.6], atol=0.4)
 
 
-def test_a_curve_leaves_out_what_a_rule_forbids():
+def test_a_curve_shows_no_dip_where_a_rule_takes_the_best_recipes_out():
     table = runs(40).query("base != 'KOH' or temp < 80")
     table["yield"] += 100 * (table["base"] == "KOH")
     result = suggest(table, "yield", batch_size=1, space={"forbidden": [{"base": ["KOH"], "temp": {"min": 80}}]})
     curve = result._modelled().curves[1]
-    assert curve.mean[curve.values >= 80].max() < 100 < curve.mean[(curve.values > 60) & (curve.values < 80)].min()
+    assert np.ptp(curve.mean[:, 0] + (curve.values - 80) ** 2 / 50) < 8
+    assert result.effects["yield"].idxmax() == "base"
+
+
+def test_a_conditional_input_interacts_with_the_levels_at_which_it_is_active():
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame({"additive": ["none", "X", "Y"] * 15, "dose": rng.uniform(1, 5, 45), "t": rng.random(45)})
+    table["dose"] = table["dose"].mask(table["additive"] == "none")
+    table["y"] = table["t"] + (table["dose"] - 3).fillna(0) * table["additive"].map({"none": 0, "X": 1, "Y": -1})
+    result = suggest(table, "y", batch_size=1)
+    assert set(result.interactions.loc[0, ["input", "other input"]]) == {"additive", "dose"}
+    assert [line.name for line in result.plot_effects().data[-2:]] == ["X", "Y"]
+
+
+def test_the_report_says_when_the_ideal_is_reached_and_when_no_recipe_has_any_worth(tmp_path):
+    reached = words(
+        report_of(suggest(trade_off()[["x", "yield"]], "yield", ideal={"yield": 50}, batch_size=2), tmp_path)
+    )
+    assert "has your ideal for yield" in reached and "Repeat it to be sure" in reached and "can be met" not in reached
+    hopeless = suggest(
+        trade_off(), **GOALS, weights={"yield": 3}, reference_point={"yield": 90, "cost": 2}, batch_size=2
+    )
+    assert "No recipe is expected to beat all of your reference values" in report_of(hopeless, tmp_path)
 
 
 @needs_data
@@ -184,7 +207,8 @@ def test_the_chance_of_a_limit_is_shown_and_a_higher_one_can_be_asked_for(tmp_pa
 
 
 def test_a_confidence_that_no_recipe_reaches_is_said(tmp_path):
-    table = runs().assign(intact=np.random.default_rng(0).random(20) < 0.6)
+    table = runs().assign(intact=np.random.default_rng(0).random(20) < 0.6).astype(object)
+    table.loc[3, ["yield", "intact"]] = "FAILED", None
     result = suggest(table, "yield", pass_fail="intact", batch_size=1, confidence=0.99)
     assert "No recipe has the chance of 99% that you asked for" in report_of(result, tmp_path)
 
@@ -212,7 +236,7 @@ def test_a_closing_report_leads_with_results_and_shows_the_controls(tmp_path, ca
     assert "Choosing" not in capsys.readouterr().err
     front, _, details = words(text_in(out)).partition("The details")
     assert "hypervolume" not in front.lower() and "hypervolume" in details and "The batch " not in front
-    assert front.index("The best measured yield") < front.index("by your weights") < front.index("If you went on")
+    assert front.index("has the best measured yield") < front.index("by your weights") < front.index("If you went on")
     assert "yield (measured) yield (predicted)" in front and "it was inferred from the runs" in front
     assert re.search(r"A 70\.1 \S+ B 69\.2 \S+ C 71\.3", front)
     closing = report_of(suggest(path, **GOALS, weights={"yield": 3}), tmp_path, closing=True)

@@ -75,6 +75,7 @@ def test_a_unit_among_bare_numbers_is_refused_unless_the_header_has_it(name, val
     [
         (changed("temp", 5, 800), "row 5, column `temp`: 800 lies far"),
         (changed("base", 5, "K OH"), "`K OH`, `KOH` are taken to be different"),
+        (changed("base", 5, "KOH."), "`KOH`, `KOH.` are taken to be different"),
         (runs().assign(Status=["done"] * 19 + ["contaminated"]), "`contaminated` in row 19"),
     ],
 )

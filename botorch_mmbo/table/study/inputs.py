@@ -277,7 +277,7 @@ def _category(name: str, stated: InputSection, sheets: Sequence[Sheet], notices:
     originals = {text_of(cell): cell for sheet in sheets for cell in sheet.distinct(name) if not isinstance(cell, str)}
     others = [originals.get(text, text) for text in sorted((alike[0] for alike in unlisted), key=key_of)]
     if stated.levels is None:
-        lookalikes = _grouped(others, lambda label: re.sub("[ _\u2010-\u2015-]", "", key_of(label)))
+        lookalikes = _grouped(others, lambda label: re.sub("[ _\u2010-\u2015-]|\\.$", "", key_of(label)))
         for alike in (alike for alike in lookalikes if len(alike) > 1):
             notices.doubt(f"In `{name}`, {listing(alike)} are taken to be different levels. If not, spell them alike.")
         if any(sheet.has_mixed_units(name) for sheet in sheets):
