@@ -40,14 +40,15 @@ def best_runs(review: Answers) -> pd.DataFrame:
 
 
 def recommended(review: Answers) -> pd.DataFrame:
-    """Numbered from 1. A recipe that has been run has its results too."""
+    """Numbered from 1. A recipe that has been run has its results below its predictions."""
     campaign, rows = review._campaign, review._modelled().recommendation.rows
     assert review.recommended is not None
     shown = for_reading(review.recommended, campaign)
-    results = pd.DataFrame([_results(campaign, (row == campaign.runs.X).all(axis=1)) for row in rows], shown.index)
-    table = _side_by_side(campaign, results, shown)
-    inputs = [name for name in shown if name in campaign.decode(rows[:0])]
-    return table[[*inputs, *table.columns.drop(inputs)]].set_axis(range(1, len(rows) + 1))
+    for position, row in enumerate(rows):
+        for name, results in _results(campaign, (row == campaign.runs.X).all(axis=1)).items():
+            if results:
+                shown.loc[position, prediction_names(name)[0]] += f"\nmeasured {results}"
+    return shown.set_axis(range(1, len(rows) + 1))
 
 
 def repeats(campaign: Campaign) -> pd.DataFrame:

@@ -68,8 +68,7 @@ def _recommended(review: Answers) -> pd.DataFrame:
         rows = list(dict.fromkeys([*advice.extremes(review), *range(len(table))]))[:_MOST_RECOMMENDED]
         merits = problem.merits(findings.predictor.predict(findings.recommendation.rows).median)
         table = table.iloc[sorted(rows, key=lambda row: -merits[row, 0])]
-    table = table[:_MOST_RECOMMENDED]
-    return table.loc[:, (table != "").any()]
+    return table[:_MOST_RECOMMENDED]
 
 
 def _limits(review: Answers) -> list[tuple[str, str, str]]:

@@ -206,6 +206,16 @@ def test_the_chance_of_a_limit_is_shown_and_a_higher_one_can_be_asked_for(tmp_pa
     assert f"viscosity <= 6000 {(table['viscosity'] <= 6000).sum()} of 16" in page
 
 
+def test_a_recommended_recipe_that_was_run_shows_its_results(tmp_path):
+    table = pd.DataFrame({"x": [1, 2, 3, 4, 5] * 3, "yield": [10, 30, 52.5, 30, 10] * 3})
+    page = words(
+        report_of(
+            suggest(table, "yield", batch_size=1, space={"inputs": {"x": {"levels": [1, 2, 3, 4, 5, 6]}}}), tmp_path
+        )
+    )
+    assert "measured 52.5; 52.5; 52.5" in page
+
+
 def test_a_confidence_that_no_recipe_reaches_is_said(tmp_path):
     table = runs().assign(intact=np.random.default_rng(0).random(20) < 0.6).astype(object)
     table.loc[3, ["yield", "intact"]] = "FAILED", None
