@@ -115,11 +115,15 @@ class History:
         trials = (trial for trial in self._trials() if getattr(trial.status, state))
         return {(trial.index, arm.name) for trial in trials for arm in trial.active_arms}
 
-    def has_enough(self, needed: int, completed: int) -> bool:
-        """For a model. A stopped trial counts if it has a reading, once there are two `completed` runs to go by."""
+    def has_enough(self, needed: int, completed: int | None = None) -> bool:
+        """For a model. A stopped trial counts if it has a reading, once there are two `completed` runs to go by.
+
+        Ax asks several times in a request, so this does without `results`, which is slow to build.
+        """
         table = self._usable[self._usable["metric_signature"].isin(self.goals.metrics)]
-        stopped = self.runs_that_are("is_early_stopped") & {*zip(table["trial_index"], table["arm_name"], strict=True)}
-        return completed + len(stopped) * (completed >= 2) >= needed
+        read = {*zip(table["trial_index"], table["arm_name"], strict=True)}
+        completed = len(self.runs_that_are("is_completed") & read) if completed is None else completed
+        return completed + len(self.runs_that_are("is_early_stopped") & read) * (completed >= 2) >= needed
 
     def plates(self) -> list[list[BaseTrial]]:
         """The trial of each row of `results`, by plate: a batch trial, or neighbours that were asked for together."""

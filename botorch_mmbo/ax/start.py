@@ -61,5 +61,4 @@ class _EnoughResults(TransitionCriterion):
         finished = sum(len(trial.arms) for trial in experiment.trials.values() if trial.status.is_terminal)
         if finished < needed:
             return False
-        history = History.of(experiment)
-        return history.has_enough(needed, len(history.results))
+        return History.of(experiment).has_enough(needed)

@@ -11,7 +11,8 @@ from botorch_mmbo.space import points
 from botorch_mmbo.space.space import Space
 
 _NEXT_TO_NOTHING = 0.03  # of the batch's gain, for all the spare wells together
-_POOL, _SHORTLIST = 1024, 2  # the second is for each well
+_CANDIDATES, _NEW_POINTS = 1024, 64  # that are tried, from a list or else from the space
+_SHORTLIST = 2  # for each well
 _NOISE = 0.1  # of a run, as a share of the mean variance. Without it, a few wells would settle all the paths
 
 
@@ -26,13 +27,15 @@ def doubtful(landscape: Landscape, space: Space, batch: ndarray, observed: ndarr
     """Fresh points to fill the batch up to q. Of those that look good, each is the least sure in turn."""
     count = q - len(batch)
     size = _SHORTLIST * (count + 2)
-    X = points.enough(space, _POOL + size, count, rng)
-    if space.choices is None:
-        best = _most_promising(landscape, np.vstack([batch, observed, X]), max(count // 4, 4))
-        X = space.fresh(np.vstack([X, points.neighbours(space, best, _POOL // 2, rng)]))
+    if space.choices is not None:
+        shortlist = _most_promising(landscape, points.enough(space, _CANDIDATES + size, count, rng), size)
+    else:
+        best = _most_promising(landscape, np.vstack([batch, observed]), max(count // 4, 4))
+        X = points.enough(space, _NEW_POINTS + size, count, rng)
+        X = space.fresh(np.vstack([X, points.neighbours(space, best, 2 * (_NEW_POINTS + size), rng)]))
         # Many of those are all but copies of each other.
-        X = points.spread(space, _most_promising(landscape, X, 2 * size), size, batch)
-    if not len(shortlist := _most_promising(landscape, X, size)):
+        shortlist = points.spread(space, _most_promising(landscape, X, 2 * size), size, batch)
+    if not len(shortlist):
         return shortlist
     _, outcomes = landscape.draw(np.vstack([batch, shortlist]))
     samples = as_array(outcomes.by_input(len(batch) + len(shortlist)).objectives.mean(dim=2))
