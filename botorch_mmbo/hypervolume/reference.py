@@ -40,7 +40,10 @@ def at_a_poor_result(Y: ndarray) -> ndarray:
     if len(Y) < _FEWEST_FOR_A_QUARTILE:
         return below_the_front(Y)
     point = np.sort(Y, axis=0)[2]
-    return point if (point < Y).all(axis=1).any() else below_the_front(Y)
+    inside = Y[(point < Y).all(axis=1)]
+    # It must not cut off the only runs that go far in an objective, as those with one dear catalyst may.
+    is_fair = len(inside) and (inside.max(axis=0) > (point + Y.max(axis=0)) / 2).all()
+    return point if is_fair else below_the_front(Y)
 
 
 def below_nearly_all(Y: ndarray) -> ndarray:

@@ -38,8 +38,9 @@ def test_from_ten_runs_on_it_is_the_third_worst_result_and_never_rises():
         assert infer_ref_point(runs).tolist() == [2, 30]
 
 
-def test_some_run_always_beats_it():
-    Y = tensor([[1, 0]] * 6 + [[0, 1]] * 6)
+@pytest.mark.parametrize("others", [[], [[0.1, 0.9]]])
+def test_it_does_not_cut_off_the_only_runs_that_go_far(others):
+    Y = tensor([[1, 0]] * 6 + [[0, 1]] * 6 + others)
     assert infer_ref_point(Y).tolist() == pytest.approx([-0.1, -0.1])
 
 
