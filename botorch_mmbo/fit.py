@@ -106,8 +106,7 @@ def fit_surrogate(
 def infer_ref_point(Y: Tensor, feasible: Tensor | None = None) -> Tensor:
     """The reference point that Ax and tables use where you give none, for objectives that are all maximised.
 
-    From 10 runs on it is the third worst result of each objective, unless that cuts off most of the front.
-    Otherwise it lies a tenth of the front's extent below the front, and no higher than the lower quartile.
+    It lies a tenth of the front's extent below the front, and no higher than each objective's lower quartile.
 
     Args:
         Y: `n x m` values of the objectives. NaN means not measured.

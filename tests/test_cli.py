@@ -88,8 +88,9 @@ def test_candidates_keep_their_values_and_ids(mmbo, tmp_path):
 def test_the_reference_point_is_shown_in_the_users_terms(mmbo):
     pattern = r"Reference point: `yield` (\S+) \((\w+)\), `cost` (\S+) \((\w+)\)"
     low, first, high, second = re.search(pattern, mmbo("suggest", "runs.csv", *QUICK).err).groups()
-    expected = sorted(runs()["yield"])[2], sorted(runs()["cost"])[-3]
-    assert first == second == "inferred" and (float(low), float(high)) == pytest.approx(expected, rel=1e-5)
+    table = runs().sort_values("cost")
+    front = table[table["yield"] == table["yield"].cummax()]
+    assert first == second == "inferred" and float(low) < front["yield"].min() and float(high) > front["cost"].max()
     given = mmbo("suggest", "runs.csv", *QUICK, "--reference", "cost=7.5").err
     assert re.search(pattern, given).groups() == (low, "inferred", "7.5", "given")
 

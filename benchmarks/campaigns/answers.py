@@ -32,12 +32,17 @@ SHARES: dict[str, tuple[Callable[[ndarray], ndarray], list[float]]] = {
     "A product, plus a line": (lambda X: 4 * X[:, 0] * X[:, 1] + 2 * X[:, 2], [7 / 18, 7 / 18, 1 / 3, 0, 0]),
     "Ishigami": (_ishigami, [4.346 + 3.374 / 2, 6.125, 3.374 / 2, 0, 0]),
 }
+MIXTURES: dict[str, Callable[[ndarray], ndarray]] = {
+    "A mixture that blends linearly": lambda X: 3 * X[:, 0] + X[:, 1],
+    "A mixture with a synergy": lambda X: 8 * X[:, 0] * X[:, 1] + X[:, 2],
+}
 NOISY = {"ZDT1": ("zdt1", 4, 2), "DTLZ2": ("dtlz2", 5, 3), "WFG4": ("wfg4", 6, 2)}
 
 
-def _suggest(X: ndarray, Y: ndarray, **arguments: Any) -> Suggestion:
+def _suggest(X: ndarray, Y: ndarray, num_parts: int = 0, **arguments: Any) -> Suggestion:
     inputs, outcomes = pd.DataFrame(X).add_prefix("x"), pd.DataFrame(Y).add_prefix("y")
-    space = {"inputs": {name: {"range": [0, 1]} for name in inputs}}
+    space: dict[str, Any] = {"inputs": {name: {"range": [0, 1]} for name in inputs}}
+    space["constraints"] = [{"sum": list(inputs)[:num_parts], "equals": 1}] if num_parts else []
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         return suggest(inputs.join(outcomes), list(outcomes), batch_size=1, space=space, **arguments)
@@ -49,6 +54,19 @@ def measure_effects(function: str, seed: int) -> Record:
     y = f(X) + np.random.default_rng([seed, 1]).normal(0, f(X).std() / 20, len(X))
     found = _suggest(X, y).effects["y0"].to_numpy()
     return {"error": np.abs(found - np.divide(variances, sum(variances))).max(), "idle": found[3:].max()}
+
+
+def measure_mixture(function: str, seed: int) -> Record:
+    """The same for four parts that add up to 1, and an idle input. The true shares are by brute force."""
+    rng, f = np.random.default_rng(seed), MIXTURES[function]
+    X = np.column_stack([rng.dirichlet([1] * 4, 60), rng.random(60)])
+    found = _suggest(X, f(X) + rng.normal(0, f(X).std() / 20, len(X)), num_parts=4).effects["y0"].to_numpy()
+    start, goal, changes = *rng.dirichlet([1] * 4, (2, 100_000)), np.zeros(5)
+    for j in range(4):
+        end = start * ((1 - goal[:, j]) / (1 - start[:, j]))[:, None]
+        end[:, j] = goal[:, j]
+        changes[j] = np.square(f(end) - f(start)).mean()
+    return {"error": np.abs(found - changes / changes.sum()).max(), "idle": found[4]}
 
 
 def measure_recommended(problem: str, seed: int) -> Record:
@@ -68,6 +86,8 @@ def run() -> None:
     for seed in SEEDS:
         for function in SHARES:
             measure_once("effects", measure_effects, function=function, seed=seed)
+        for function in MIXTURES:
+            measure_once("effects", measure_mixture, function=function, seed=seed)
         for problem in NOISY:
             measure_once("recommended", measure_recommended, problem=problem, seed=seed)
 

@@ -186,7 +186,7 @@ def tables() -> dict[str, str]:
         ),
         "range": table(
             ["The range held the gain", "All batches", "The worst pool", "Gain below it", "Gain above it"],
-            (_range(method, stored[stored["method"] == method]) for method in (OURS, INFERRED)),
+            [_range(OURS, stored[stored["method"] == OURS])],
         ),
         "coverage": table(
             ["", *(f"Batch {step + 1}" for step in range(BATCHES))],

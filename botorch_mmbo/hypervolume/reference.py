@@ -3,8 +3,6 @@
 import numpy as np
 from numpy import ndarray
 
-_FEWEST_FOR_A_QUARTILE = 10
-
 
 def is_optimal(merits: ndarray) -> ndarray:
     """Which rows no other row dominates. A row with a NaN is not, and dominates none."""
@@ -31,21 +29,6 @@ def below_the_front(Y: ndarray) -> ndarray:
     return np.minimum(worst - 0.1 * extent, np.quantile(Y, 0.25, axis=0))
 
 
-def at_a_poor_result(Y: ndarray) -> ndarray:
-    """Each objective's third worst result, which keeps a batch from the useless ends of the front.
-
-    Among the first runs it is about the lower quartile of the space. A quantile would rise as the runs get better, and
-    cut off ever more of the front. This one never rises.
-    """
-    if len(Y) < _FEWEST_FOR_A_QUARTILE:
-        return below_the_front(Y)
-    point = np.sort(Y, axis=0)[2]
-    inside = Y[(point < Y).all(axis=1)]
-    # It must not cut off the only runs that go far in an objective, as those with one dear catalyst may.
-    is_fair = len(inside) and (inside.max(axis=0) > (point + Y.max(axis=0)) / 2).all()
-    return point if is_fair else below_the_front(Y)
-
-
 def below_nearly_all(Y: ndarray) -> ndarray:
     """For a worth. A nearer point would outweigh the user's weights, since a recipe is worth nothing there."""
     point = np.minimum(below_the_front(Y), np.quantile(Y, 0.05, axis=0))
@@ -57,4 +40,4 @@ def infer_from_runs(Y: ndarray, feasible: ndarray, has_weights: bool = False) ->
     """From the feasible runs, else the complete ones, else the extremes of `Y`, which is NaN where unmeasured."""
     extremes = np.where(np.eye(Y.shape[1]), np.nanmax(Y, axis=0), np.nanmin(Y, axis=0))
     rows = next(rows for rows in (Y[feasible], Y[np.isfinite(Y).all(axis=1)], extremes) if len(rows))
-    return below_nearly_all(rows) if has_weights else at_a_poor_result(rows)
+    return below_nearly_all(rows) if has_weights else below_the_front(rows)

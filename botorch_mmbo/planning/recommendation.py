@@ -108,11 +108,11 @@ class _Judge:
             is_safe = misses <= np.quantile(misses, 0.05)
         front = np.flatnonzero(is_optimal(np.where(is_safe[:, None], scores, np.nan)))
         if not self.predictor.problem.weights:
-            return X[front[_most_hypervolume(scores[front], self._widest, count, least_gain, [])]]
+            return X[front[_most_hypervolume(scores[front], self.reference_point, count, least_gain, [])]]
         # While the search goes on, several of the best worths are kept to breed from.
         worths = self.worths(sampled[:, front])
         leaders = np.argsort(-worths, kind="stable")[: 1 if least_gain else count // 4].tolist()
-        picks = _most_hypervolume(scores[front], self._widest, count, least_gain, leaders)
+        picks = _most_hypervolume(scores[front], self.reference_point, count, least_gain, leaders)
         return X[front[sorted(picks, key=lambda pick: -worths[pick])]]
 
     def worths(self, merits: ndarray) -> ndarray:
@@ -121,15 +121,6 @@ class _Judge:
         found = worth(torch.from_numpy(distances), torch.tensor(self.predictor.problem.weights)).numpy()
         cautious = found.mean(axis=0) - _CAUTION * found.std(axis=0)
         return np.where(cautious > 0, cautious, distances.clip(max=0).sum(axis=-1).mean(axis=0))
-
-    @cached_property
-    def _widest(self) -> ndarray:
-        """The reference point, with each inferred value moved back so that it hides none of the best measured runs."""
-        front = self.predictor.believed
-        if not front.optimal.any():
-            return self.reference_point
-        below = np.minimum(below_the_front(front.merits[front.optimal]), self.reference_point)
-        return np.where([goal.reference is None for goal in front.problem.goals], below, self.reference_point)
 
     @cached_property
     def _span(self) -> ndarray:

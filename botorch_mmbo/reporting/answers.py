@@ -61,7 +61,7 @@ class Answers:
 
     @cached_property
     def gain_range(self) -> tuple[float, float] | None:
-        """What it adds should lie between these, nine times in ten."""
+        """What it adds should lie between these, about five times in six."""
         return None if self._findings is None else (float(self._findings.promise[1]), float(self._findings.promise[2]))
 
     @cached_property

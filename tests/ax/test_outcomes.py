@@ -19,6 +19,7 @@ from gpytorch.kernels import RQKernel
 from botorch_mmbo import RFFSampler
 from botorch_mmbo.acquisition import qehir
 from botorch_mmbo.ax import get_reference_point
+from botorch_mmbo.hypervolume.reference import below_the_front
 from tests.ax.clients import as_rows, attach, make_client, measure, random_points
 from tests.helpers import smallest_gap
 
@@ -40,7 +41,7 @@ def test_case_m_the_reference_point_is_shown_in_the_users_units():
     client.get_next_trials(4)
     results = [measure(point) for point in random_points(20, 2)]
     gain, cost = (np.array([result[name] for result in results]) for name in ("gain", "cost"))
-    expected = sorted(gain)[2], sorted(-cost)[2]
+    expected = below_the_front(np.column_stack([gain, -cost]))
     assert get_reference_point(client) == {
         "gain": (pytest.approx(expected[0]), "inferred"),
         "cost": (pytest.approx(-expected[1]), "inferred"),

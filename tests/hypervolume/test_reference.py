@@ -31,19 +31,6 @@ def test_values(Y, feasible, expected, unit):
     assert found.tolist() == pytest.approx([x if x == -0.1 else unit * x for x in expected], rel=1e-9, abs=0)
 
 
-def test_from_ten_runs_on_it_is_the_third_worst_result_and_never_rises():
-    x = torch.linspace(0, 9, 10, dtype=torch.float64)
-    Y = torch.stack([x, 100 - 10 * x], dim=1)
-    for runs in (Y, torch.cat([Y, Y[3:7].repeat(20, 1) + 0.5])):
-        assert infer_ref_point(runs).tolist() == [2, 30]
-
-
-@pytest.mark.parametrize("others", [[], [[0.1, 0.9]]])
-def test_it_does_not_cut_off_the_only_runs_that_go_far(others):
-    Y = tensor([[1, 0]] * 6 + [[0, 1]] * 6 + others)
-    assert infer_ref_point(Y).tolist() == pytest.approx([-0.1, -0.1])
-
-
 @pytest.mark.parametrize(("given", "returned"), [(torch.float32, torch.float32), (torch.int64, torch.float64)])
 def test_it_follows_the_dtype_and_changes_nothing(given, returned):
     Y, before = torch.tensor(FRONT, dtype=given), torch.get_rng_state()

@@ -47,6 +47,16 @@ def test_the_first_recipe_has_the_best_worth_by_brute_force(weight):
     assert found["relative worth"].is_monotonic_decreasing and len(found) > 3
 
 
+def test_an_inferred_reference_does_not_overrule_the_weights():
+    """The best yield is at the dear end of the front, but is cheap beside most runs."""
+    x = np.linspace(0, 1, 21)
+    table = pd.DataFrame({"x": x, "yield": np.interp(x, [0, 0.2, 0.3, 1], [75, 96, 70, 10]), "cost": 1 + 10 * x})
+    first = suggest(table.sample(frac=1, random_state=0), **GOALS, batch_size=1, weights={"yield": 3}).recommended.iloc[
+        0
+    ]
+    assert first["yield (predicted)"] > 90
+
+
 def test_nothing_is_paid_for_more_than_the_ideal():
     space = {"outcomes": {"yield": {"weight": 9, "ideal": 50, "reference": 0}, "cost": {"reference": 10}}}
     result = suggest(trade_off(), **GOALS, batch_size=2, space=space)
