@@ -103,6 +103,11 @@ def test_what_only_follows_the_order_of_the_rows_is_doubted(column):
     assert "`type` as an input, though it only follows the order of the rows" in doubt
 
 
+def test_a_table_that_is_sorted_by_its_first_input_is_not_doubted():
+    table = runs().assign(temp=np.arange(30, 130, 5).round(-1)).drop(columns="base")
+    assert not any("order" in text for text in study(table)[1].doubts)
+
+
 def test_a_sorted_grid_is_not_doubted():
     grid = pd.MultiIndex.from_product([list("ABC"), [40, 60, 90], [1, 2, 4]], names=["kind", "temp", "time"])
     assert not study(with_results(grid.to_frame(index=False)))[1].doubts

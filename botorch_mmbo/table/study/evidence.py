@@ -178,9 +178,14 @@ def following_the_order(values: pd.DataFrame, numeric: Collection[str]) -> dict[
         counts_up = numbers is not None and numbers.nunique() > 3 and set(numbers.diff().dropna()) == {0, 1}
         if (counts_up and free.empty and values.shape[1] > 2) or words_of(name)[-1] == "id":
             roles[name] = Role(False, "probably a number or an ID for each group of runs", in_doubt=True)
-        elif not free.empty or column.is_unique:
+        elif (not free.empty or column.is_unique) and (counts_up or not _is_the_sort_key(numbers, values)):
             roles[name] = Role(True, "it only follows the order of the rows", in_doubt=True)
     return roles
+
+
+def _is_the_sort_key(numbers: pd.Series | None, values: pd.DataFrame) -> bool:
+    """People often sort by their first input. A clock or a drifting reading would not have such round values."""
+    return numbers is not None and numbers.name == values.columns[0] and all(x == float(f"{x:.2g}") for x in numbers)
 
 
 def _is_crossed(column: pd.Series, others: pd.DataFrame) -> bool:
