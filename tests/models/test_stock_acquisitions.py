@@ -14,11 +14,12 @@ from tests.helpers import rand, tensor, unit_bounds
 
 X = rand(25, 2)
 Y = -torch.stack([(X - centre).square().sum(dim=1) for centre in (0.3, 0.7)], dim=1)
+BOUNDS = dict.fromkeys((0, 1), (-9, 9))
 
 
 @pytest.fixture(scope="module")
 def model():
-    return fit_surrogate(X, Y, unit_bounds(2), outcome_bounds=dict.fromkeys((0, 1), (-9, 9)), seed=0)
+    return fit_surrogate(X, Y, unit_bounds(2), outcome_bounds=BOUNDS, seed=0)
 
 
 @pytest.mark.parametrize("outputs", [[1], [0, 1]])
@@ -29,11 +30,13 @@ def test_thompson_sampling_finds_the_best_region(model, outputs):
     assert (batch - 0.7).abs().max() < 0.15 and len(batch.unique(dim=0)) == 3
 
 
-def test_matheron_paths_have_the_posteriors_moments(model):
+def test_matheron_paths_have_the_posteriors_moments():
+    """On noisy runs. Without noise the variance is a millionth of the prior's, which is too fine for the features."""
+    model = fit_surrogate(X, Y + 0.2 * rand(25, 2, seed=1), unit_bounds(2), outcome_bounds=BOUNDS, seed=0)
     at = 1.2 * rand(5, 2, seed=3)
     samples, posterior = get_matheron_path_model(model, torch.Size([1000]))(at), model.posterior(at)
     assert ((samples.mean(dim=0) - posterior.mean) / posterior.variance.sqrt()).abs().max() < 0.2
-    assert (samples.var(dim=0) / posterior.variance).log().abs().max() < 0.7
+    assert (samples.var(dim=0) / posterior.variance).log().abs().max() < 0.5
 
 
 @pytest.mark.parametrize(
