@@ -134,5 +134,10 @@ def _best_fit(loss: Loss, start: ndarray, lower: ndarray) -> ndarray:
     """A climb from long length scales takes a ripple for noise, so few runs get a second from short ones."""
     n, d = loss.X.shape
     starts = [start, np.append(np.full(d, math.log(0.1)), start[d:])][: 1 + (n <= _MOST_RUNS_FOR_TWO_STARTS)]
-    fits = [minimize(loss, x.clip(lower), (lower, 15), max_evals=300, ftol=1e-8) for x in starts]
+    fits = [minimize(loss, x.clip(lower), (lower, 15), _has_converged) for x in starts]
     return min(fits, key=lambda logs: loss(logs)[0]) if len(fits) > 1 else fits[0]
+
+
+def _has_converged(losses: list[float]) -> bool:
+    gain = losses[-2] - losses[-1] if len(losses) > 1 else 0.0
+    return len(losses) >= 300 or 0 < gain < 1e-8 * max(abs(losses[-1]), 1)

@@ -1,80 +1,65 @@
-"""Compiling kernels with numba, and sharing their paths among threads."""
+"""Compiling kernels with numba, and telling the user that it is under way."""
 
 import logging
-import os
+import math
+import time
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import nullcontext, suppress
-from functools import cache
 from typing import Any
 
 import numba
-import torch
 from numba.core import event
 
 logger = logging.getLogger(__name__)
 
 # Enough for sums and minima to vectorise. Infinities stay meaningful: they pad fronts.
 # numba's cache does not see these options, so delete the cached kernels after changing them.
-_FASTMATH = {"reassoc", "nsz", "nnan", "contract"}
-# Inner-loop steps below which waking a thread costs more than it saves.
-_STEPS_PER_THREAD = 300_000
-_loaded: set[tuple[Any, ...]] = set()
+_OPTIONS: dict[str, Any] = {
+    "fastmath": {"reassoc", "nsz", "nnan", "contract"},
+    "error_model": "numpy",
+    "no_cfunc_wrapper": True,
+}
+_SECONDS_BETWEEN_NOTICES = 4
 
 
 def jit(function: Callable[..., Any]) -> Any:
     """Compile on first use, and cache on disk if any folder is writable."""
-    options: dict[str, Any] = {"nogil": True, "fastmath": _FASTMATH, "error_model": "numpy"}
     try:
-        return numba.njit(cache=True, **options)(function)
+        return numba.njit(cache=True, nogil=True, **_OPTIONS)(function)
     except RuntimeError:
-        return numba.njit(**options)(function)
+        return numba.njit(nogil=True, **_OPTIONS)(function)
 
 
-def over_paths(kernel: Any, num_paths: int, steps_per_path: int, *args: Any) -> None:
-    """Run `kernel(start, stop, *args)` over all paths, on the threads that torch may use.
-
-    Each path writes its own output, so the thread count cannot change a result. Plain threads
-    are used because numba's own pools abort after a fork, or when two threads call them.
-    """
-    variant = kernel, *[len(arg) for arg in args if type(arg) is tuple]
-    worth = num_paths * steps_per_path // _STEPS_PER_THREAD
-    if variant in _loaded and worth < 2:
-        kernel(0, num_paths, *args)
-        return
-    parts = max(min(torch.get_num_threads(), num_paths, worth), 1)
-    with nullcontext() if variant in _loaded else event.install_listener("numba:compile", _CompileNotice()):
-        _share_out(kernel, num_paths, parts, args)
-    _loaded.add(variant)
+def helper(function: Callable[..., Any]) -> Any:
+    """For a function that kernels call. It is quicker to compile, and runs as plain Python when Python calls it."""
+    return numba.extending.register_jitable(**_OPTIONS)(function)
 
 
-def _share_out(kernel: Any, num_paths: int, parts: int, args: tuple[Any, ...]) -> None:
-    edges = [num_paths * part // parts for part in range(parts + 1)]
-    jobs = []
-    # Once the main thread has ended the pool takes no work, and this thread does it all.
-    with suppress(RuntimeError):
-        while len(edges) > 2:
-            jobs.append(_workers(os.getpid()).submit(kernel, edges[-2], edges[-1], *args))
-            edges.pop()
-    kernel(0, edges[-1], *args)
-    for job in jobs:
-        job.result()
+def inlined(function: Callable[..., Any]) -> Any:
+    """For a helper in a loop that must vectorise."""
+    return numba.extending.register_jitable(forceinline=True, **_OPTIONS)(function)
 
 
-@cache
-def _workers(process_id: int) -> ThreadPoolExecutor:
-    """One pool for each process, since a fork inherits the pool but not its threads."""
-    return ThreadPoolExecutor(os.cpu_count(), thread_name_prefix=f"mmbo-{process_id}")
+class _Progress(event.Listener):
+    """It hears of all that numba compiles, and counts what is ours."""
+
+    def __init__(self) -> None:
+        self._done, self._last_notice = 0, -math.inf
+
+    def on_start(self, started: event.Event) -> None:
+        if not _is_ours(started) or time.monotonic() < self._last_notice + _SECONDS_BETWEEN_NOTICES:
+            return
+        self._last_notice = time.monotonic()
+        if self._done:
+            logger.warning("botorch_mmbo: still compiling. %d kernels are done.", self._done)
+        else:
+            logger.warning("botorch_mmbo: compiling its kernels. This takes a few seconds, once.")
+
+    def on_end(self, ended: event.Event) -> None:
+        self._done += _is_ours(ended)
 
 
-@cache
-def _announce_compile() -> None:
-    logger.warning("botorch_mmbo: compiling its kernels. This takes several seconds, once.")
+def _is_ours(compiling: event.Event) -> bool:
+    return str(compiling.data["dispatcher"].py_func.__module__).startswith("botorch_mmbo.")
 
 
-class _CompileNotice(event.Listener):
-    def on_start(self, event: object) -> None:
-        _announce_compile()
-
-    def on_end(self, event: object) -> None:
-        pass
+event.register("numba:compile", _Progress())

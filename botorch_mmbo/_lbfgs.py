@@ -1,11 +1,9 @@
-"""L-BFGS within bounds, with a firm budget.
+"""L-BFGS within bounds.
 
 SciPy's L-BFGS-B wakes OpenBLAS's threads, which then spin and starve torch's. The only cure there is
 to change the thread count of the whole process.
 """
 
-import math
-import time
 from collections.abc import Callable
 
 import numpy as np
@@ -20,20 +18,17 @@ def minimize(
     loss: Callable[[ndarray], tuple[float, ndarray]],
     start: ndarray,
     bounds: tuple[ndarray | float, ndarray | float],
-    max_evals: int,
-    ftol: float,
-    deadline: float = math.inf,
+    is_done: Callable[[list[float]], bool],
 ) -> ndarray:
-    """Projected L-BFGS with backtracking (Bertsekas, 1982). It ends when a step gains less than `ftol` of the loss."""
-    if not max_evals or time.monotonic() > deadline:
-        return start
+    """Projected L-BFGS with backtracking (Bertsekas, 1982). `is_done` sees the least loss after each evaluation."""
     x, (value, gradient), step = start, loss(start), 1.0
     moves = changes = np.empty((0, len(start)))
-    for _ in range(max_evals - 1):
+    losses = [value]
+    while not is_done(losses):
         if step == 1:
             is_free = ~((x <= bounds[0]) & (gradient > 0) | (x >= bounds[1]) & (gradient < 0))
             direction = -_newton_step(gradient * is_free, moves * is_free, changes * is_free)
-        if step < _SHORTEST_STEP or not direction.any() or time.monotonic() > deadline:
+        if step < _SHORTEST_STEP or not direction.any():
             break
         trial = (x + step * direction).clip(*bounds)
         new_value, new_gradient = loss(trial)
@@ -41,12 +36,12 @@ def minimize(
         if not (gain > 1e-4 * promised and np.isfinite(new_gradient).all()):
             # To the lowest point of a parabola, within limits. A jump or a NaN gets the shortest.
             step *= min(max(0.1, promised / (2 * (promised - gain) or 1)), 0.5)
+            losses.append(value)
             continue
         moves = np.concatenate([moves[1 - _MEMORY :], [trial - x]])
         changes = np.concatenate([changes[1 - _MEMORY :], [new_gradient - gradient]])
         x, value, gradient, step = trial, new_value, new_gradient, 1.0
-        if gain < ftol * max(abs(value), 1):
-            break
+        losses.append(value)
     return x
 
 

@@ -16,6 +16,11 @@ def with_pullback(function: Callable[[Tensor], tuple[Tensor, Pullback]], X: Tens
     return _Step.apply(X, function) if X.requires_grad and torch.is_grad_enabled() else function(X)[0]
 
 
+def with_slopes(X: Tensor, values: Tensor, slopes: Tensor) -> Tensor:
+    """The `values` of a function of each element of X, with `slopes` as their derivative. X broadcasts to both."""
+    return with_pullback(lambda _: (values, lambda upstream: (upstream * slopes).sum_to_size(X.shape)), X)
+
+
 class _Step(torch.autograd.Function):
     @staticmethod
     def forward(ctx: Any, X: Tensor, function: Callable[[Tensor], tuple[Tensor, Pullback]]) -> Tensor:

@@ -37,6 +37,7 @@ from botorch_mmbo.planning.success import fit_success
 from botorch_mmbo.problem.problem import Problem
 from botorch_mmbo.problem.runs import Runs
 from botorch_mmbo.sampling.gp import submodels, training_inputs
+from botorch_mmbo.sampling.sampler import threads_for
 from botorch_mmbo.search.joint import choose_jointly
 from botorch_mmbo.search.request import Method
 from botorch_mmbo.space.space import Space
@@ -194,13 +195,13 @@ def solve(method: Method, acqf: qEHIR, bounds: Tensor | None, q: int, **options:
     note_constant_outcomes(_targets(acqf.model), notices)
     note_inputs(problem, runs, notices)
     plan = Plan(q, check_seed(options.get("seed")), method, uses_spare_wells=bool(options.get("use_spare_wells")))
-    acqf_of_search = _for_the_space(acqf, space)
-    success = fit_success(acqf.model, space, runs)
-    X = torch.from_numpy(choose(acqf_of_search, lambda rows: rows.to(like), success, problem, runs, plan, notices).rows)
+    with threads_for(acqf.model):
+        acqf_of_search, success = _for_the_space(acqf, space), fit_success(acqf.model, space, runs)
+        rows = choose(acqf_of_search, lambda rows: rows.to(like), success, problem, runs, plan, notices).rows
+        judge, X = acqf_of_search if space.circumstances else acqf, torch.from_numpy(rows)
+        with torch.no_grad():
+            value = judge(like.new_tensor(space.at_home(rows))).squeeze(0) if len(X) else like.new_zeros(())
     _warn(notices.kept)
-    with torch.no_grad():
-        judge = acqf_of_search if space.circumstances else acqf
-        value = judge(torch.from_numpy(space.at_home(X.numpy())).to(like)).squeeze(0) if len(X) else like.new_zeros(())
     return X.to(bounds if bounds.is_floating_point() else like), value
 
 

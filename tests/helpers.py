@@ -102,10 +102,8 @@ def smallest_gap(X, others=None):
 
 def search_lightly(patch, every_stage=False):
     """For tests of what is legal, or of how batches are handed out. Others check how good search and fit are."""
-    effort = Effort(
-        pool=128, scouts=6, steps=2, hop_options=4, neighbours=32, reserve=32, rounds=1 + every_stage, groups=2, evals=4
-    )
-    patch.setattr(joint, "default_effort", lambda q, *_: replace(effort, pool=128 + 4 * q, last_evals=0))
+    effort = Effort(128, scouts=6, neighbours=32, reserve=32, hop_options=4, most_rounds=1 + every_stage, most_steps=3)
+    patch.setattr(joint, "default_effort", lambda q, *_: replace(effort, pool=128 + 4 * q))
     patch.setattr(qehir, "default_sampler", lambda model, m, seed: RFFSampler(torch.Size([64]), 256, seed))
     patch.setattr(design, "_CANDIDATES", 200)
     patch.setattr(draws, "_RUN_SWEEPS", 0)  # which leaves as few sweeps as a large table gets

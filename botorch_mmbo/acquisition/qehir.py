@@ -29,7 +29,7 @@ from botorch_mmbo.acquisition.sources import PathSource, PosteriorSource, Sample
 from botorch_mmbo.hypervolume.fronts import ESTIMATORS, empty_fronts, objective_span
 from botorch_mmbo.sampling.gp import MODELS_WITH_PATHS, ModelWatch, ModelWithPaths, training_inputs, why_no_paths
 from botorch_mmbo.sampling.paths import Paths
-from botorch_mmbo.sampling.sampler import PathModel, RFFSampler, default_sampler, sampler_for_paths
+from botorch_mmbo.sampling.sampler import PathModel, RFFSampler, default_sampler, sampler_for_paths, threads_for
 
 # The further arguments of qLogNEHVI. All but two tune caches and approximations that qEHIR does without.
 QLOGNEHVI_ARGUMENTS = frozenset(
@@ -58,7 +58,7 @@ class qEHIR(MultiObjectiveMCAcquisitionFunction):
         estimator: "exact", "directions", or "auto" for exact up to three objectives.
         seed: Fixes the default sampler.
         weights: How much each objective matters. The batch then leans towards the best worth, which is the weighted
-            geometric mean of the distances from `ref_point`. The value is then no longer in the objectives' units.
+            geometric mean of the distances from `ref_point`. The value is then not in the objectives' units.
         ideal: For each objective, the value past which more is of no use, or None.
         **ignored: qLogNEHVI's further arguments. With `incremental_nehvi=False` the value includes what
             the pending points add. `prune_baseline` speeds up a model that has no paths. `cache_root`,
@@ -192,7 +192,8 @@ class qEHIR(MultiObjectiveMCAcquisitionFunction):
     def _prepare(self) -> None:
         sampler = self._sampler_of_paths()
         self._path_shape = None if sampler is None else sampler.sample_shape
-        self._observed = self._from_posterior() if sampler is None else self._from_paths(sampler)
+        with threads_for(self.model):
+            self._observed = self._from_posterior() if sampler is None else self._from_paths(sampler)
         self._watch = None if sampler is None else ModelWatch(self.model)
         self._sampler_in_source = [self.sampler]
 
@@ -216,8 +217,7 @@ class qEHIR(MultiObjectiveMCAcquisitionFunction):
         # A user's objective or constraint may count on BoTorch's layout of samples.
         takes_any_layout = is_bare or isinstance(self.model, ModelWithPaths)
         rough = paths.roughly if takes_any_layout else partial(_contiguous, paths.roughly)
-        on_arrays = paths.on_arrays if is_bare and paths.is_fused and self._weights is self._ideal is None else None
-        return PathSource(sample, partial(self._preferred, rough, settings), baseline, on_arrays)
+        return PathSource(sample, partial(self._preferred, rough, settings), baseline)
 
     def _from_posterior(self) -> Source:
         settings, points = self._read_baseline(partial(self._sample, self._sample_posterior))

@@ -5,11 +5,9 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import torch
-from numpy import ndarray
 from torch import Tensor
 
 from botorch_mmbo.acquisition.scoring import Baseline, SampledObjectives
-from botorch_mmbo.sampling.fused import ArrayPullback
 
 # `batch x q x d` inputs to `paths x batch x q x m` outcomes.
 Sample = Callable[[Tensor], SampledObjectives]
@@ -22,8 +20,6 @@ class PathSource:
     sample: Sample
     rough_sample: Sample  # accurate enough for a search, but not for finite differences
     baseline: Baseline
-    # `rough_sample` with its derivative and without torch, where the objectives are the outputs of fused paths.
-    on_arrays: Callable[[ndarray], tuple[ndarray, ArrayPullback]] | None = None
 
     def given(self, X: Tensor) -> Self:
         """The same source with `n x d` more points on its fronts."""

@@ -133,7 +133,7 @@ class BatchNode(Node):
         known = experiment.arms_by_signature
         return GeneratorRun(
             arms=[known.get(arm.signature, arm) for arm in map(Arm, points)],
-            optimization_config=snapshot.history.goals.config.clone() if mutable else None,
+            optimization_config=snapshot.history.goals.cloned_config() if mutable else None,
             search_space=experiment.search_space.clone() if mutable else None,
             model_predictions=predictions,
             gen_time=time.monotonic() - started,

@@ -2,7 +2,9 @@
 
 import math
 from collections.abc import Collection, Sequence
+from copy import deepcopy
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -33,6 +35,14 @@ class Goals:
             raise UnsupportedError("botorch_mmbo does not support a `PreferenceOptimizationConfig`.")
         check_size("objective", len(terms_of(config.objective)), "objectives")
         return cls(config, [metric.signature for name, metric in experiment.metrics.items() if name in pass_fail])
+
+    def cloned_config(self) -> OptimizationConfig:
+        """Each run of a batch needs its own, and Ax's `clone` would parse every expression again."""
+        return deepcopy(self._clone)
+
+    @cached_property
+    def _clone(self) -> OptimizationConfig:
+        return self.config.clone()
 
     @property
     def objectives(self) -> list[str]:

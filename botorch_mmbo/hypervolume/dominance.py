@@ -7,7 +7,8 @@ and `counts` (paths).
 import numpy as np
 from numpy import ndarray
 
-from botorch_mmbo._compiled import jit, over_paths
+from botorch_mmbo._compiled import jit
+from botorch_mmbo._threads import over_paths
 
 
 def pareto_fronts(points: ndarray, floor: float, known: int = 0) -> tuple[ndarray, ndarray]:

@@ -10,9 +10,10 @@ import torch
 from numpy import ndarray
 from torch import Tensor
 
-from botorch_mmbo._compiled import jit, over_paths
+from botorch_mmbo._compiled import jit
 from botorch_mmbo._pullback import Pullback, with_pullback
 from botorch_mmbo._tensors import as_array
+from botorch_mmbo._threads import over_paths
 from botorch_mmbo.hypervolume import rays, splitting, staircase, sweeps
 from botorch_mmbo.hypervolume.dominance import pareto_fronts
 

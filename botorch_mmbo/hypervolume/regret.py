@@ -5,7 +5,7 @@ import torch
 from numpy import ndarray
 from torch import Tensor
 
-from botorch_mmbo._compiled import over_paths
+from botorch_mmbo._threads import over_paths
 from botorch_mmbo.hypervolume import staircase
 from botorch_mmbo.hypervolume.fronts import Fronts
 

@@ -6,7 +6,7 @@ The paths lie along the last axis of every array here, so one vector instruction
 import numpy as np
 from numpy import ndarray
 
-from botorch_mmbo._compiled import jit
+from botorch_mmbo._compiled import helper, jit
 
 FAR = 1e100
 
@@ -76,7 +76,7 @@ def regret(
                 edge[p] = max(edge[p], right[p])
 
 
-@jit
+@helper
 def _add_area(steps: ndarray, size: int, x: ndarray, y: ndarray, unit: float, area: ndarray) -> None:
     for j in range(1, size):
         left, right, floor = steps[0, j - 1], steps[0, j], steps[1, j]
@@ -84,7 +84,7 @@ def _add_area(steps: ndarray, size: int, x: ndarray, y: ndarray, unit: float, ar
             area[p] += unit * max(min(x[p], right[p]) - left[p], 0.0) * max(y[p] - floor[p], 0.0)
 
 
-@jit
+@helper
 def _insert(steps: ndarray, size: int, x: ndarray, y: ndarray) -> None:
     """Split the step that holds x, and raise all to its left to y. Covered steps stay, which saves branching."""
     for j in range(size, 0, -1):
@@ -96,7 +96,7 @@ def _insert(steps: ndarray, size: int, x: ndarray, y: ndarray) -> None:
             right[p] = max(left[p], min(x[p], right[p]))
 
 
-@jit
+@helper
 def _exposed_edges(
     steps: ndarray, batch: ndarray, i: int, span: ndarray, hidden: ndarray, by_x: ndarray, by_y: ndarray
 ) -> None:
@@ -115,7 +115,7 @@ def _exposed_edges(
         by_x[p], by_y[p] = up * y_unit if is_exposed else 0.0, across * x_unit if is_exposed else 0.0
 
 
-@jit
+@helper
 def _hide(x: ndarray, y: ndarray, u: ndarray, v: ndarray, lead: float, height: ndarray, width: ndarray) -> None:
     """A rival (u, v) that is ahead by `lead` in one objective hides that edge of (x, y) up to its other value."""
     for p in range(len(x)):

@@ -8,12 +8,12 @@ the gradient (Emmerich and Deutz). With three, the same sweep cuts the undominat
 import numpy as np
 from numpy import ndarray
 
-from botorch_mmbo._compiled import jit
+from botorch_mmbo._compiled import helper, inlined, jit
 
 _FAR = 1e100
 
 
-@jit
+@helper
 def _sweep_2d(points: ndarray, n: int, faces: ndarray) -> float:
     """The volume of `points[:n]`, sorted by falling y. Fills `faces`."""
     volume, reach, previous = 0.0, 0.0, n
@@ -28,7 +28,7 @@ def _sweep_2d(points: ndarray, n: int, faces: ndarray) -> float:
     return volume
 
 
-@jit
+@helper
 def _sweep_3d(
     points: ndarray, n: int, faces: ndarray, boxes: ndarray, stairs: ndarray, owner: ndarray
 ) -> tuple[float, int]:
@@ -76,7 +76,7 @@ def _sweep_3d(
     return volume, count
 
 
-@jit
+@helper
 def _sort_positive(batch: ndarray, order: ndarray) -> int:
     """Shell-sort the rows that beat the reference by falling last objective; count them."""
     q, m = batch.shape
@@ -169,18 +169,21 @@ def point_improvement(
 ) -> None:
     """`batch_improvement` for one point of three objectives: its overlap with the free boxes."""
     for p in range(start, stop):
-        for b in range(batches.shape[2]):
-            x, y, z = batches[0, p, b, 0], batches[1, p, b, 0], batches[2, p, b, 0]
-            if min(x, y, z) <= 0:
-                continue
-            volume = 0.0
+        free, points, last = boxes[p], batches[:, p, :, 0], batches.shape[2] - 1
+        for first in range(0, last + 1, 4):  # four at a time, since loading the boxes is most of the work
+            b, c, d = min(first + 1, last), min(first + 2, last), min(first + 3, last)
+            one = two = three = four = 0.0
             for j in range(sizes[p]):
-                width = max(min(x, boxes[p, 1, j]) - boxes[p, 0, j], 0.0)
-                depth = max(min(y, boxes[p, 3, j]) - boxes[p, 2, j], 0.0)
-                volume += width * depth * max(z - boxes[p, 4, j], 0.0)
-            values[p, b] = volume
-            if volume == 0 or not gradients.size:
+                box = free[0, j], free[1, j], free[2, j], free[3, j], free[4, j]
+                one += _overlap(box, points[0, first], points[1, first], points[2, first])
+                two += _overlap(box, points[0, b], points[1, b], points[2, b])
+                three += _overlap(box, points[0, c], points[1, c], points[2, c])
+                four += _overlap(box, points[0, d], points[1, d], points[2, d])
+            values[p, first], values[p, b], values[p, c], values[p, d] = one, two, three, four
+        for b in range(last + 1 if gradients.size else 0):
+            if values[p, b] == 0:
                 continue
+            x, y, z = points[0, b], points[1, b], points[2, b]
             face_x = face_y = face_z = 0.0
             for j in range(sizes[p]):
                 width = max(min(x, boxes[p, 1, j]) - boxes[p, 0, j], 0.0)
@@ -191,3 +194,8 @@ def point_improvement(
                 face_z += width * depth if height > 0 else 0.0
             gradients[0, p, b, 0], gradients[1, p, b, 0] = face_x, face_y
             gradients[2, p, b, 0] = face_z
+
+
+@inlined
+def _overlap(box: tuple[float, float, float, float, float], x: float, y: float, z: float) -> float:
+    return max(min(x, box[1]) - box[0], 0.0) * max(min(y, box[3]) - box[2], 0.0) * max(z - box[4], 0.0)

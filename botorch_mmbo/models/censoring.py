@@ -10,7 +10,7 @@ import numpy as np
 from numpy import ndarray
 from numpy.random import Generator
 
-from botorch_mmbo._compiled import jit
+from botorch_mmbo._compiled import helper, jit
 
 
 @jit
@@ -116,7 +116,7 @@ def precision_of(L: ndarray) -> ndarray:
     return precision
 
 
-@jit
+@helper
 def _standard_score(L: ndarray, whitened: ndarray, i: int, value: float) -> float:
     """How many deviations the value lies above the mean of run i, given the runs before it."""
     for k in range(i):

@@ -12,7 +12,7 @@ from numpy import ndarray
 from numpy.linalg import inv
 from numpy.random import Generator
 
-from botorch_mmbo._compiled import jit
+from botorch_mmbo._compiled import helper, jit
 from botorch_mmbo.models.censoring import fold, precision_of, redraw, slide, unfold
 from botorch_mmbo.models.drift import Plates, corrected, for_the_average_plate, move_plates
 from botorch_mmbo.models.encoding import KernelColumns
@@ -160,9 +160,11 @@ def _sweep(
     ones, value = np.ones_like(R), log_likelihood(R, state, free, data)
     for move in range(len(moves)):
         start, size, changed = moves[move, 0], moves[move, 1], moves[move, 2]
-        others = ones if changed == _EVERY_FACTOR else R / _correlations(ones, state, changed, data)
+        others = ones if changed == _EVERY_FACTOR else _divided(R, _correlations(ones, state, changed, data))
         level, angle = value - rng.standard_exponential(), 2 * math.pi * rng.random()
-        low, high, partner = angle - 2 * math.pi, angle, rng.standard_normal(size)
+        low, high, partner = angle - 2 * math.pi, angle, np.empty(size)
+        for i in range(size):
+            partner[i] = rng.standard_normal()
         while high - low > 1e-6:
             trial = state.copy()
             for i in range(size):
@@ -180,7 +182,17 @@ def _sweep(
     return state, R
 
 
-@jit
+@helper
+def _divided(R: ndarray, factors: ndarray) -> ndarray:
+    """In place of the factors. A loop compiles much sooner than the array expression."""
+    for b in range(len(R)):
+        for i in range(R.shape[1]):
+            for k in range(R.shape[2]):
+                factors[b, i, k] = R[b, i, k] / factors[b, i, k]
+    return factors
+
+
+@helper
 def log_likelihood(R: ndarray, state: ndarray, free: ndarray, data: Data) -> float:
     """Up to a constant, with the warp's Jacobian. `R` holds the correlations within each block."""
     if not data.is_informative:
@@ -217,11 +229,12 @@ def _move_censored(R: ndarray, state: ndarray, free: ndarray, data: Data, rng: G
 def _correlations(start: ndarray, state: ndarray, changed: int, data: Data) -> ndarray:
     """`start`, which has a matrix for each block, times the factors that a move changes."""
     R, size, columns = start.copy(), start.shape[1], data.columns
+    z, slopes = np.empty_like(data.y), np.empty_like(data.y)
     for j in range(len(data.U)):
         if changed != _EVERY_FACTOR and changed != j and changed != columns.owners[j]:
             continue
         weight, rate, bend = column_settings(state, j, columns, data.most_bends)
-        z = scale(data.U[j], rate, bend, columns.categorical[j])[0]
+        scale(data.U[j], rate, bend, columns.categorical[j], z, slopes)
         for b in range(len(R)):
             block = z[b * size : (b + 1) * size]
             multiply_by_factor(R[b], block, block, weight, columns.categorical[j])
@@ -242,29 +255,28 @@ def _latent(R: ndarray, state: ndarray, data: Data) -> Latent:
     for campaign in range(1, len(edges) - 1):
         flag, own = _place_of(campaign, state, data)
         offset, gain, own_noise = related_settings(state, flag, own)
-        rows = np.flatnonzero(data.campaigns == campaign)
         row = _warp_of(own, data.levels[edges[campaign] : edges[campaign + 1]], data.is_pass_fail)
-        values, slopes = warp(data.y[rows], row)
-        for i in range(len(rows)):
-            run = rows[i]
-            z[run], log_slopes[run], gains[run] = values[i] - offset, slopes[i], gain
-            noise[run] = jitter(variance) * gain**2 + own_noise
+        values, slopes = warp(data.y, row)
+        for run in range(len(z)):
+            if data.campaigns[run] == campaign:
+                z[run], log_slopes[run], gains[run] = values[run] - offset, slopes[run], gain
+                noise[run] = jitter(variance) * gain**2 + own_noise
     return Latent(z, log_slopes, gains, noise, variance)
 
 
-@jit
+@helper
 def _warp_of(state: ndarray, levels: ndarray, is_pass_fail: bool) -> ndarray:
     return verdict_link(state) if is_pass_fail else outcome_warp(state, levels)
 
 
-@jit
+@helper
 def _place_of(campaign: int, state: ndarray, data: Data) -> tuple[int, ndarray]:
     """The column of a related campaign's flag, and its own numbers in the state."""
     start = 3 * len(data.U) + CAMPAIGN_SIZE * (campaign - 1)
     return len(data.U) - len(data.level_edges) + 1 + campaign, state[start : start + CAMPAIGN_SIZE]
 
 
-@jit
+@helper
 def _mean_within(R: ndarray, campaigns: ndarray) -> float:
     """The mean correlation of two runs of one campaign."""
     total, pairs, size = 0.0, 0.0, R.shape[1]
@@ -281,11 +293,22 @@ def _mean_within(R: ndarray, campaigns: ndarray) -> float:
 @jit
 def _root(R: ndarray, variance: float, gains: ndarray, noise: ndarray) -> ndarray:
     """The Cholesky factor of one block's covariance. Written out, since LAPACK's call costs more at this size."""
-    L = np.empty_like(R)
-    for i in range(len(R)):
+    size = len(R)
+    L = np.zeros((size + 3, size))
+    for i in range(size):
         for j in range(i + 1):
-            total = gains[i] * gains[j] * (variance * R[i, j] + MEAN_VARIANCE)
+            L[i, j] = gains[i] * gains[j] * (variance * R[i, j] + MEAN_VARIANCE)
+    for j in range(size):
+        square = L[j, j] + noise[j]
+        for k in range(j):
+            square -= L[j, k] * L[j, k]
+        L[j, j] = math.sqrt(max(square, 1e-12))
+        rate = 1 / L[j, j]
+        for i in range(j + 1, size, 4):  # four sums side by side do not wait for each other
+            rows = L[i : i + 4]
+            a, b, c, d = rows[0, j], rows[1, j], rows[2, j], rows[3, j]
             for k in range(j):
-                total -= L[i, k] * L[j, k]
-            L[i, j] = total / L[j, j] if j < i else math.sqrt(max(total + noise[i], 1e-12))
-    return L
+                w = L[j, k]
+                a, b, c, d = a - w * rows[0, k], b - w * rows[1, k], c - w * rows[2, k], d - w * rows[3, k]
+            rows[0, j], rows[1, j], rows[2, j], rows[3, j] = a * rate, b * rate, c * rate, d * rate
+    return L[:size]

@@ -3,7 +3,7 @@
 import numpy as np
 import torch
 
-from botorch_mmbo._compiled import over_paths
+from botorch_mmbo._threads import over_paths
 from botorch_mmbo.models.draws import Draws
 from botorch_mmbo.models.suspects import has_company, wild_runs
 from botorch_mmbo.models.training import Suspect, TrainingSet

@@ -1,17 +1,14 @@
-"""Several GPs with the product kernel, on the same runs: their exact posterior, and their sample paths."""
+"""Several GPs with the product kernel, on the same runs, and their exact posterior."""
 
 import math
 from typing import Any
 
-import numpy as np
 import torch
 from linear_operator.utils.cholesky import psd_safe_cholesky
-from numpy.random import Generator
 from torch import Tensor
 
-from botorch_mmbo._compiled import jit
+from botorch_mmbo._compiled import helper
 from botorch_mmbo.models.kernel import ProductKernel
-from botorch_mmbo.sampling.features import fourier_features
 
 # The prior variance of the mean. Targets are standardised.
 MEAN_VARIANCE = 1.0
@@ -21,7 +18,7 @@ UNMEASURED = 1e12
 _CHUNK_VALUES = 2**20
 
 
-@jit
+@helper
 def jitter(variance: Any) -> Any:
     """The least noise of a run, which keeps a covariance matrix positive definite."""
     return 1e-7 + 1e-11 * variance
@@ -94,39 +91,3 @@ class LatentGPs:
 
     def _whiten(self, columns: Tensor) -> Tensor:
         return torch.linalg.solve_triangular(self.root, columns, upper=False)
-
-
-class LatentPaths:
-    """Antithetic pairs of paths of each GP, by Matheron's rule: a Fourier prior path plus an exact update."""
-
-    def __init__(self, gps: LatentGPs, pairs: int, num_features: int, rng: Generator) -> None:
-        self._gps, variance = gps, gps.variance.view(-1, 1, 1)
-
-        def normal(variances: Tensor) -> Tensor:
-            return variances.sqrt() * torch.from_numpy(rng.standard_normal((*variances.shape[:2], pairs)))
-
-        frequencies, shares = map(torch.from_numpy, gps.kernel.draw_spectrum(num_features // 2, rng))
-        amplitudes = normal(variance * shares.repeat(1, 2)[..., None])
-        constant_share = torch.from_numpy(np.prod(1 - gps.kernel.weights, axis=1)).view(-1, 1, 1)
-        constant = normal(MEAN_VARIANCE + variance * constant_share)
-        noisy_prior = fourier_features(gps.train_Z, frequencies) @ amplitudes + constant + normal(gps.noise[..., None])
-        # Column 0 gives the posterior mean, and the others the deviations from it.
-        solved = torch.cholesky_solve(torch.cat([gps.targets[..., None], -noisy_prior], dim=-1), gps.root)
-        self._update = variance * solved
-        self._offset = MEAN_VARIANCE * solved.sum(dim=1, keepdim=True)
-        self._offset[..., 1:] += constant
-        self._exact_prior = frequencies, amplitudes
-        self._rough_prior = frequencies.float(), amplitudes.float()
-
-    def __call__(self, U: Tensor, rough: bool) -> Tensor:
-        """`N x d` points to `G x (2 * pairs) x N` values. `rough` sums the features in float32."""
-        frequencies, amplitudes = self._rough_prior if rough else self._exact_prior
-        size = max(_CHUNK_VALUES // (amplitudes[..., 0].numel() + self._gps.targets.numel()), 64)
-        return torch.cat([self._evaluate(chunk, frequencies, amplitudes) for chunk in U.split(size)], dim=-1)
-
-    def _evaluate(self, U: Tensor, frequencies: Tensor, amplitudes: Tensor) -> Tensor:
-        Z = self._gps.kernel.scaled(U)
-        prior = fourier_features(Z.to(frequencies.dtype), frequencies) @ amplitudes
-        update = torch.baddbmm(self._offset, self._gps.kernel.correlation(Z, self._gps.train_Z), self._update)
-        mean, deviations = update[..., :1], update[..., 1:] + prior
-        return torch.cat([(mean + deviations).mT, (mean - deviations).mT], dim=1)

@@ -11,7 +11,7 @@ import math
 import numpy as np
 from numpy import ndarray
 
-from botorch_mmbo._compiled import jit
+from botorch_mmbo._compiled import helper
 from botorch_mmbo.models import warp as warps
 from botorch_mmbo.models.encoding import CAMPAIGN, KernelColumns
 from botorch_mmbo.models.warp import warp
@@ -39,7 +39,7 @@ def state_prior(size: int, is_pass_fail: bool) -> ndarray:
     return prior
 
 
-@jit
+@helper
 def column_settings(state: ndarray, j: int, columns: KernelColumns, most_bends: ndarray) -> tuple[float, float, float]:
     """The weight, the rate and the bend of column j."""
     if columns.kinds[j] == CAMPAIGN:
@@ -50,7 +50,7 @@ def column_settings(state: ndarray, j: int, columns: KernelColumns, most_bends: 
     return 1 / (1 + math.exp(-min(_log_odds(state, j, columns), 9))), math.sqrt(5) / length, bend
 
 
-@jit
+@helper
 def _log_odds(state: ndarray, j: int, columns: KernelColumns) -> float:
     """Of a weight. The more inputs there are, the less each matters. A category shares its own with its traits."""
     owner = columns.owners[j]
@@ -64,13 +64,13 @@ def _log_odds(state: ndarray, j: int, columns: KernelColumns) -> float:
     return logit - math.log1p(math.exp(-trust)) + math.log(columns.shares[j]) + 1.2 + state[3 * j]
 
 
-@jit
+@helper
 def likeness(state: ndarray, j: int) -> float:
     """The correlation of our function with that of the campaign whose flag is column j."""
     return math.tanh(0.8 + 0.8 * state[3 * j])
 
 
-@jit
+@helper
 def related_settings(state: ndarray, j: int, own: ndarray) -> tuple[float, float, float]:
     """That campaign's results are an offset, plus a gain times a function like ours, plus noise of this variance.
 
@@ -81,19 +81,19 @@ def related_settings(state: ndarray, j: int, own: ndarray) -> tuple[float, float
     return 0.5 * state[3 * j + 1], gain, math.exp(-2.5 + 1.8 * own[NOISE] - 0.8 * min(own[NOISE], 0) ** 2)
 
 
-@jit
+@helper
 def signal_variance(state: ndarray) -> float:
     """Of the function among the runs. The data settle this whatever the other numbers are, which speeds the chain."""
     return math.exp(0.8 * state[SIGNAL])
 
 
-@jit
+@helper
 def noise_variance(state: ndarray) -> float:
     """A few percent is typical, and the lower tail reaches the none of a simulation."""
     return math.exp(-3.3 + 1.5 * state[NOISE] - 0.8 * min(state[NOISE], 0) ** 2)
 
 
-@jit
+@helper
 def outcome_warp(state: ndarray, levels: ndarray) -> ndarray:
     """The centre is a quantile of the distinct results, and the unit follows their spacing there, on any scale."""
     share = 0.5 * math.erfc(-state[CENTRE] / math.sqrt(2))
@@ -108,7 +108,7 @@ def outcome_warp(state: ndarray, levels: ndarray) -> ndarray:
     return row
 
 
-@jit
+@helper
 def verdict_link(state: ndarray) -> ndarray:
     """What stands in for the warp of a pass/fail outcome."""
     row = np.zeros(warps.SIZE)
@@ -116,12 +116,12 @@ def verdict_link(state: ndarray) -> ndarray:
     return row
 
 
-@jit
+@helper
 def _power(normal: float) -> float:
     return max(1 + 0.45 * normal * abs(normal), 1e-3)
 
 
-@jit
+@helper
 def _quantile(levels: ndarray, share: float) -> float:
     place = share * (len(levels) - 1)
     below = min(int(place), len(levels) - 2)

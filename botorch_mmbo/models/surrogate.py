@@ -20,13 +20,15 @@ from torch import Tensor
 from botorch_mmbo._tensors import as_array, check_finite
 from botorch_mmbo.models.draws import Draws, draw_one
 from botorch_mmbo.models.fitting import draw_all
-from botorch_mmbo.models.latent import UNMEASURED, LatentGPs, LatentPaths, jitter
+from botorch_mmbo.models.latent import UNMEASURED, LatentGPs, jitter
+from botorch_mmbo.models.paths import as_plain
 from botorch_mmbo.models.posterior import MixturePosterior, with_known
 from botorch_mmbo.models.training import Suspect, TrainingSet
 from botorch_mmbo.models.warp import HIGH_END, LOW_END, SIZE, VERDICT_NOISE, unwarp, warp
 from botorch_mmbo.problem.outcomes import Measured
 from botorch_mmbo.sampling import pathwise  # noqa: F401  (it registers our paths with BoTorch)
 from botorch_mmbo.sampling.gp import ModelWithPaths
+from botorch_mmbo.sampling.pairs import PathPairs
 
 # Each draw has a basis of its own. Their errors average out, so together they need this many times one GP's features.
 _FEATURES_IN_ALL = 4
@@ -140,13 +142,16 @@ class SurrogateModel(ModelWithPaths):
     def draw_paths(self, num_paths: int, num_features: int, seed: int) -> Callable[[Tensor, bool], Tensor]:
         draws = len(self._all.warps) // len(self.draws)
         features = min(max(_FEATURES_IN_ALL * num_features // draws, 32), num_features)
-        paths = LatentPaths(self._gps, -(-num_paths // (2 * draws)), features, np.random.default_rng(seed))
+        generator = torch.Generator().manual_seed(seed)
+        pairs = PathPairs(as_plain(self._gps), -(-num_paths // (2 * draws)), features, generator)
 
         def evaluate(X: Tensor, rough: bool) -> Tensor:
-            values = unwarp(paths(self.runs.encoding(X).flatten(0, -2), rough), self._all.warps)
+            scaled = self._gps.kernel.scaled(self.runs.encoding(X).flatten(0, -2))
+            values = unwarp(pairs(scaled, rough), self._all.warps)
             # The draws take turns, so that any number of paths has its share of each.
-            values = values.unflatten(0, (-1, draws)).transpose(1, 2).flatten(1, 2)[:, :num_paths]
-            return with_known(values.unflatten(2, X.shape[:-1]).movedim(0, -1).to(X), self._known(X))
+            values = values.unflatten(0, (-1, draws)).movedim(1, -1).flatten(3).squeeze(1)
+            values = values if values.shape[2] == num_paths else values[..., :num_paths]
+            return with_known(values.permute(2, 1, 0).unflatten(1, X.shape[:-1]).to(X), self._known(X))
 
         return evaluate
 

@@ -14,8 +14,10 @@ import torch
 from numpy import ndarray
 from torch import Tensor
 
-from botorch_mmbo._compiled import jit
-from botorch_mmbo.models.kernel import with_slope
+from botorch_mmbo._compiled import helper, jit
+from botorch_mmbo._elementary import exp, log1p
+from botorch_mmbo._pullback import with_slopes
+from botorch_mmbo._threads import over_paths
 
 CENTRE, UNIT, LOW_POWER, HIGH_POWER, MEAN, SPREAD, LOW_END, HIGH_END, FLOOR, CEILING = range(10)
 # A curb is 1 over the distance past an end at which results start to level off. Only pass/fail has `VERDICT_NOISE`.
@@ -29,11 +31,12 @@ def warp(y: ndarray, row: ndarray) -> tuple[ndarray, ndarray]:
     z, log_slopes = np.zeros_like(y), np.zeros_like(y)
     if row[VERDICT_NOISE]:
         return z, log_slopes
-    log_unit = math.log(row[UNIT] * row[SPREAD])
+    centre, unit, mean, spread = row[CENTRE], row[UNIT], row[MEAN], row[SPREAD]
+    low_power, high_power, log_unit = row[LOW_POWER], row[HIGH_POWER], math.log(unit * spread)
     for i in range(len(y)):
-        t = (y[i] - row[CENTRE]) / row[UNIT]
-        power, log_size = row[HIGH_POWER] if t > 0 else row[LOW_POWER], math.log1p(abs(t))
-        z[i] = (math.copysign(math.expm1(power * log_size) / power, t) - row[MEAN]) / row[SPREAD]
+        t = (y[i] - centre) / unit
+        power, log_size = high_power if t > 0 else low_power, log1p(abs(t))
+        z[i] = (math.copysign((exp(power * log_size) - 1) / power, t) - mean) / spread
         log_slopes[i] = (power - 1) * log_size - log_unit
     return z, log_slopes
 
@@ -58,40 +61,52 @@ def with_ends(rows: ndarray, lowest: float, highest: float) -> ndarray:
 def unwarp(z: Tensor, rows: ndarray) -> Tensor:
     """`G x ...` latent values to outcomes, each by its own warp and within its bounds. Differentiable."""
     flat = z.detach().flatten(1).contiguous().numpy()
-    values, slopes = _unwarp(flat, rows, z.requires_grad)
-    return with_slope(z.flatten(1), torch.from_numpy(values), torch.from_numpy(slopes)).view(z.shape)
+    values, slopes = np.empty(flat.shape), np.empty((len(flat) * z.requires_grad, flat.shape[1]))
+    over_paths(_unwarp, len(flat), 4 * flat.shape[1], flat, rows, values, slopes)
+    outcomes = torch.from_numpy(values).view(z.shape)
+    return with_slopes(z, outcomes, torch.from_numpy(slopes).view(z.shape)) if z.requires_grad else outcomes
 
 
 @jit
-def _unwarp(z: ndarray, rows: ndarray, with_slopes: bool) -> tuple[ndarray, ndarray]:
-    values, slopes = np.empty_like(z), np.empty((len(z) * with_slopes, z.shape[1]))
-    for g in range(len(z)):
-        row = rows[g]
-        for i in range(z.shape[1]):
-            value, slope = _chance(z[g, i], row[VERDICT_NOISE]) if row[VERDICT_NOISE] else _amount(z[g, i], row)
-            values[g, i] = min(max(value, row[FLOOR]), row[CEILING])
-            if with_slopes:
-                slopes[g, i] = slope if values[g, i] == value else 0.0
-    return values, slopes
+def _unwarp(start: int, stop: int, z: ndarray, rows: ndarray, values: ndarray, all_slopes: ndarray) -> None:
+    unwanted = np.empty(z.shape[1])
+    for g in range(start, stop):
+        row, slopes = rows[g], all_slopes[g] if len(all_slopes) else unwanted
+        if row[VERDICT_NOISE]:
+            _chances(z[g], row[VERDICT_NOISE], values[g], slopes)
+        else:
+            _amounts(z[g], row, values[g], slopes)
+        floor, ceiling = row[FLOOR], row[CEILING]
+        for i in range(len(slopes)):
+            value, slope = values[g, i], slopes[i]
+            values[g, i], slopes[i] = min(max(value, floor), ceiling), slope if floor <= value <= ceiling else 0.0
 
 
-@jit
-def _amount(z: float, row: ndarray) -> tuple[float, float]:
+@helper
+def _amounts(z: ndarray, row: ndarray, values: ndarray, slopes: ndarray) -> None:
     """Past an end it goes on as an inverse hyperbolic sine: straight at first, and then as a logarithm."""
-    inside = min(max(z, row[LOW_END]), row[HIGH_END])
-    warped = row[MEAN] + row[SPREAD] * inside
-    power = row[HIGH_POWER] if warped > 0 else row[LOW_POWER]
-    base = 1 + power * abs(warped)
-    size = base ** (1 / power)
-    slope = row[UNIT] * row[SPREAD] * size / base
-    beyond, curb = slope * (z - inside), row[HIGH_CURB] if z > inside else row[LOW_CURB]
-    if beyond * curb:
-        slope /= math.hypot(1, beyond * curb)
-        beyond = math.asinh(beyond * curb) / curb
-    return row[CENTRE] + row[UNIT] * math.copysign(size - 1, warped) + beyond, slope
+    centre, unit, mean, spread = row[CENTRE], row[UNIT], row[MEAN], row[SPREAD]
+    low_power, high_power, low_end, high_end = row[LOW_POWER], row[HIGH_POWER], row[LOW_END], row[HIGH_END]
+    for i in range(len(z)):
+        warped = mean + spread * min(max(z[i], low_end), high_end)
+        power = high_power if warped > 0 else low_power
+        size = exp(log1p(power * abs(warped)) / power)
+        values[i] = centre + unit * math.copysign(size - 1, warped)
+        slopes[i] = unit * spread * size / (1 + power * abs(warped))
+    for i in range(len(z)):
+        if low_end <= z[i] <= high_end:
+            continue
+        end, curb = (high_end, row[HIGH_CURB]) if z[i] > high_end else (low_end, row[LOW_CURB])
+        beyond = slopes[i] * (z[i] - end)
+        if beyond * curb:
+            slopes[i] /= math.hypot(1, beyond * curb)
+            beyond = math.asinh(beyond * curb) / curb
+        values[i] += beyond
 
 
-@jit
-def _chance(z: float, noise: float) -> tuple[float, float]:
-    score = z / noise
-    return 0.5 * math.erfc(-score / math.sqrt(2)), math.exp(-0.5 * score**2) / (noise * math.sqrt(2 * math.pi))
+@helper
+def _chances(z: ndarray, noise: float, values: ndarray, slopes: ndarray) -> None:
+    for i in range(len(z)):
+        score = z[i] / noise
+        values[i] = 0.5 * math.erfc(-score / math.sqrt(2))
+        slopes[i] = math.exp(-0.5 * score**2) / (noise * math.sqrt(2 * math.pi))

@@ -11,6 +11,7 @@ from botorch_mmbo.planning.diagnosis import diagnose
 from botorch_mmbo.planning.predictor import Predictor
 from botorch_mmbo.problem.problem import Problem
 from botorch_mmbo.problem.runs import Runs
+from botorch_mmbo.sampling.sampler import threads_for
 
 
 @dataclass(frozen=True)
@@ -28,7 +29,8 @@ def propose(problem: Problem, runs: Runs, predictor: Predictor | None, plan: Pla
         batch = choose_a_start(problem, runs, plan, notices)
     else:
         acqf = predictor.acquisition(runs.pending, plan.seed)
-        batch = choose(acqf, predictor.to_model, predictor.success, problem, runs, plan, notices)
+        with threads_for(acqf.model):
+            batch = choose(acqf, predictor.to_model, predictor.success, problem, runs, plan, notices)
     return Proposal(*batch, notices.kept)
 
 

@@ -2,16 +2,23 @@
 
 import math
 
+import numpy as np
 import torch
+from numpy import ndarray
 from scipy import special
 from torch import Tensor
 
+from botorch_mmbo._compiled import jit
+from botorch_mmbo._elementary import cos_and_sin, half_turn_series
+from botorch_mmbo._pullback import Pullback
 from botorch_mmbo._sobol import sobol
+from botorch_mmbo._threads import over_paths
 
 # A radius with tail probability u^power is drawn for uniform u.
 TAIL_POWER = 3
 # Faster waves would look the same beyond a thousandth of a length scale, and would swamp the gradient.
 LARGEST_RADIUS = 1e3
+_SERIES = {torch.float32: half_turn_series(np.float32), torch.float64: half_turn_series(np.float64)}
 
 
 def matern(exponent: Tensor, nu: float) -> tuple[Tensor, Tensor]:
@@ -45,7 +52,27 @@ def draw_spectrum(count: int, dim: int, nu: float, seed: int, tail_power: float)
     return directions.T * torch.from_numpy(squared_radii).sqrt().clamp_max(LARGEST_RADIUS), shares / shares.sum()
 
 
-def fourier_features(Z: Tensor, frequencies: Tensor) -> Tensor:
-    """The paper's basis phi: the cosine of every phase, then the sine."""
-    phases = Z @ frequencies
-    return torch.cat([phases.cos(), phases.sin()], dim=-1)
+def fourier_features(X: Tensor, turns: Tensor) -> tuple[Tensor, Pullback]:
+    """The paper's basis phi at `G x N x d` points: the cosine of every phase, then the sine.
+
+    `turns` holds the `G x d x F` frequencies over 2 pi, in the precision that is wanted.
+    """
+    phases = torch.bmm(X.to(turns.dtype), turns)
+    features = turns.new_empty(*X.shape[:2], 2 * turns.shape[2])
+    over_paths(_fill_waves, len(X), phases[0].numel(), phases.numpy(), _SERIES[turns.dtype], features.numpy())
+
+    def pull_back(upstream: Tensor) -> Tensor:
+        (by_cos, by_sin), (cos, sin) = upstream.chunk(2, dim=-1), features.chunk(2, dim=-1)
+        return torch.bmm((by_sin * cos).addcmul_(by_cos, sin, value=-1), turns.mT).mul_(math.tau)
+
+    return features, pull_back
+
+
+@jit
+def _fill_waves(start: int, stop: int, phases: ndarray, series: tuple[tuple[float, ...], ...], out: ndarray) -> None:
+    _, size, count = phases.shape
+    for g in range(start, stop):
+        for i in range(size):
+            cosines, sines = out[g, i, :count], out[g, i, count:]
+            for f in range(count):
+                cosines[f], sines[f] = cos_and_sin(phases[g, i, f], series)

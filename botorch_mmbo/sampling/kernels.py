@@ -83,9 +83,8 @@ class Categorical(Kernel):
 
     def waves(self, count: int, tail_power: float, generator: Generator) -> Waves:
         """A wave ignores a column with chance exp(-cost), and otherwise has a random sign for each of its levels."""
-        size, device = (len(self._costs), count), self._costs.device
         boost = (1 - 1 / tail_power) / (1 + len(self._columns) / 2)
-        shares = self._costs.new_ones(size)
+        shares = self._costs.new_ones(len(self._costs), count)
         signs: dict[TriedLevels, Tensor] = {}
         for j, column in enumerate(self._columns.tolist()):
             chance = -torch.expm1(-self._costs[:, j, None])
@@ -93,7 +92,7 @@ class Categorical(Kernel):
             is_on = (torch.randperm(count, generator=generator).to(shares) + 0.5) / count < drawn_chance
             shares = shares * torch.where(is_on, chance / drawn_chance, 1 / (1 - boost))
             category = TriedLevels(column, tuple(self._runs[..., j].unique().tolist()))
-            flips = torch.randint(2, (category.num_rows, count), generator=generator, dtype=torch.float32).to(device)
+            flips = torch.randint(2, (category.num_rows, count), generator=generator, dtype=torch.float32)
             signs[category] = signs.get(category, 1) * (1 - 2 * flips * is_on[:, None])
         frequencies = shares.new_zeros(len(shares), self._width, count)
         return Waves(frequencies, shares / shares.sum(dim=-1, keepdim=True), signs)
@@ -151,7 +150,7 @@ class Polynomial(Kernel):
         positions = list(combinations_with_replacement(range(self.rates.shape[-1]), self.power))
         repeats = [math.prod(map(math.factorial, Counter(one).values())) for one in positions]
         weights = (math.factorial(self.power) / self.rates.new_tensor(repeats)).sqrt()
-        return torch.tensor(positions, device=weights.device), weights
+        return torch.tensor(positions), weights
 
     def _scaled(self, X: Tensor) -> Tensor:
         return torch.nn.functional.pad((X + self.centre)[..., self.columns], (0, 1), value=1.0) * self.rates

@@ -1,26 +1,25 @@
-"""Posterior sample paths by Matheron's rule: a Fourier prior path plus an exact kernel update."""
+"""Paths of a GP's posterior, by Matheron's rule: a path of the prior, plus an exact update by the runs."""
 
 import math
-from collections.abc import Callable
 from functools import partial
 
+import numpy as np
 import torch
+from numpy import ndarray
 from torch import Generator, Tensor
 
+from botorch_mmbo._compiled import helper, jit
 from botorch_mmbo._pullback import Pullback, with_pullback
-from botorch_mmbo.sampling.fused import VARIANCE_FLOOR, FusedPaths
-from botorch_mmbo.sampling.kernels import Scaled, Stationary
+from botorch_mmbo.sampling.plain import PlainGP
 from botorch_mmbo.sampling.prior import PriorPaths
-from botorch_mmbo.sampling.reading import PlainGP
-from botorch_mmbo.sampling.update import KernelUpdate
 
-# Features are built this many values at a time, which keeps them in cache and bounds memory.
-_CHUNK_VALUES = 2**18
-# A GPU needs far more work at a time to be kept busy.
-_GPU_CHUNK_VALUES = 2**25
+# Points are taken this many values at a time, which keeps their features in cache and bounds memory.
+_CHUNK_VALUES = 2**17
 # Rescaling fewer pairs than this would thin their tails. Past this many runs, the exact variance costs too much.
 _FEWEST_PAIRS_TO_MATCH = 32
 _MOST_RUNS_TO_MATCH = 256
+# A posterior variance below this share of the prior's is rounding.
+_VARIANCE_FLOOR = 1e-12
 
 
 class PathPairs:
@@ -28,91 +27,138 @@ class PathPairs:
 
     At each point the deviations are rescaled to the exact posterior variance. Otherwise a search would go
     where the paths happen to spread most, which on a rugged posterior costs several percent of the value.
+    `offset` and `scale` broadcast to `G x T`, and take the paths to the user's units.
     """
 
     def __init__(
-        self, gp: PlainGP, count: int, num_features: int, offset: Tensor, scale: Tensor, generator: Generator
+        self,
+        gp: PlainGP,
+        count: int,
+        num_features: int,
+        generator: Generator,
+        offset: Tensor | float = 0.0,
+        scale: Tensor | float = 1.0,
     ) -> None:
-        self._gp, self._count = gp, count
+        self._kernel, self._centre, self._count = gp.kernel, gp.centre, count
         self._prior = PriorPaths(gp, count, num_features, generator)
-        self._matches = count >= _FEWEST_PAIRS_TO_MATCH and len(gp.tasks) <= _MOST_RUNS_TO_MATCH
-        self._matches &= not gp.kernel.polynomials  # matching takes the prior's variance to be the same everywhere
-        self._update = KernelUpdate(gp, self._prior(gp.inputs, rough=False)[0], self._matches, generator)
-        self._num_gps, self._num_tasks = gp.means.shape
-        if scale.numel() == self._num_gps:  # else there is one for each task, or one for all
-            offset, scale = offset.view(-1, 1), scale.view(-1, 1)
-        # G x 1 x T x 1 x 1, to go with values of shape G x N x T x 2 x count.
-        self._offset = (offset + scale * gp.means)[:, None, :, None, None]
-        self._scale = scale.to(gp.means).expand_as(gp.means)[:, None, :, None, None].clone()
-        self._signed_scale = torch.cat([self._scale, -self._scale], dim=-2)
-        budget = _CHUNK_VALUES if gp.centre.is_cpu else _GPU_CHUNK_VALUES
-        self._chunk = max(budget // self._prior.weights.shape[:2].numel(), 128)
+        matches = count >= _FEWEST_PAIRS_TO_MATCH and len(gp.tasks) <= _MOST_RUNS_TO_MATCH
+        matches &= not gp.kernel.polynomials  # matching takes the prior's variance to be the same everywhere
+        self._update = _update_weights(gp, self._prior(gp.inputs, rough=False)[0], matches, generator)
+        by_task = self._prior.variances, offset + scale * gp.means, scale * torch.ones_like(gp.means)
+        self._settings = torch.stack(by_task, dim=-1).numpy()
+        self._chunk = max(_CHUNK_VALUES // self._prior.num_values, 64)
 
     def __call__(self, X: Tensor, rough: bool) -> Tensor:
-        """`(G x) N x d` points to `paths x N x (G * T)` values, differentiable."""
-        if X.shape[-2] > self._chunk:
-            chunks = [self(chunk, rough).transpose(0, 2) for chunk in X.split(self._chunk, dim=-2)]
-            return torch.cat(chunks, dim=1).transpose(0, 2)
+        """`(G x) N x d` points to `G x T x N x paths` values, differentiable. `rough` sums the prior in float32.
+
+        The paths come last, since arithmetic is slow along the other axes, which may be short.
+        """
         return with_pullback(partial(self._evaluate, rough=rough), X)
-
-    @property
-    def can_fuse(self) -> bool:
-        gp = self._gp
-        is_one_kernel = isinstance(gp.kernel.base if isinstance(gp.kernel, Scaled) else gp.kernel, Stationary)
-        return is_one_kernel and gp.task_values is None and gp.centre.is_cpu and bool((gp.inputs == gp.inputs[0]).all())
-
-    def fused(self, origin: Tensor, stretch: Tensor, rough: bool) -> FusedPaths:
-        """The same paths in compiled form, for inputs that still need `(x - origin) * stretch`."""
-        gp, weights = self._gp, self._prior.weights if rough else self._prior.exact_weights
-        kernel, variance = (gp.kernel.base, gp.kernel.variance) if isinstance(gp.kernel, Scaled) else (gp.kernel, 1.0)
-        assert isinstance(kernel, Stationary)
-        return FusedPaths(
-            origin=(origin + gp.centre / stretch).numpy(),
-            runs=(gp.inputs[0] / stretch).T.contiguous().numpy(),
-            curvatures=(kernel.rates[:, 0] * stretch).square().numpy(),
-            nu=kernel.nu,
-            turns=(self._prior.frequencies * (stretch[:, None] / math.tau)).to(weights).contiguous().numpy(),
-            prior_weights=weights,
-            update_weights=self._update.weights * variance,
-            variances=self._prior.variances.flatten().numpy(),
-            offsets=self._offset.flatten().numpy(),
-            scales=self._scale.flatten().numpy(),
-        )
 
     def _evaluate(self, X: Tensor, rough: bool) -> tuple[Tensor, Pullback]:
         """The values, and the paper's analytic derivative."""
-        gps, size, tasks, count = self._num_gps, X.shape[-2], self._num_tasks, self._count
-        centred = (X - self._gp.centre).expand(gps, -1, -1)
-        prior, pull_prior = self._prior(centred, rough)
-        update, pull_update = self._update(centred)
-        columns = update.unflatten(2, (tasks, 1, -1))
-        mean, explained = columns[..., :1], columns[..., 1 + count :]
-        unmatched = columns[..., 1 : 1 + count] + prior.view(gps, size, tasks, 1, count)
-        deviations, pull_match = self._match(unmatched, explained)
-        values = torch.addcmul(torch.addcmul(self._offset, self._scale, mean), self._signed_scale, deviations)
+        gps, tasks, _ = self._settings.shape
+        points = X.detach().to("cpu", torch.float64)
+        points = (points if self._centre is None else points - self._centre).expand(gps, -1, -1)
+        values, pullbacks = np.empty((gps, tasks, points.shape[1], 2 * self._count)), []
+        for first in range(0, points.shape[1], self._chunk):
+            pull_chunk = self._fill(values, first, points[:, first : first + self._chunk], rough)
+            if X.requires_grad:
+                pullbacks.append(pull_chunk)
 
         def pull_back(upstream: Tensor) -> Tensor:
-            scaled = upstream.reshape(2, count, size, gps, tasks).permute(3, 2, 4, 0, 1) * self._scale
-            by_deviations, by_explained = pull_match(torch.sub(*scaled.split(1, dim=3)))
-            by_update = torch.cat([scaled.sum(dim=(3, 4), keepdim=True), by_deviations, by_explained], dim=-1)
-            gradient = pull_update(by_update.flatten(2)).add_(pull_prior(by_deviations.flatten(2)))
-            return gradient.sum_to_size(X.shape).to(X.dtype)
+            upstream = upstream.to("cpu", torch.float64).contiguous()
+            parts = [pull_chunk(upstream) for pull_chunk in pullbacks] or [points]
+            return torch.cat(parts, dim=1).sum_to_size(X.shape).to(X)
 
-        # The paths stay last in memory, since arithmetic is slow along the other axes, which may be short.
-        return values.permute(3, 4, 1, 0, 2).reshape(2 * count, size, gps * tasks).to(X.dtype), pull_back
+        return torch.from_numpy(values).to(X), pull_back
 
-    def _match(self, deviations: Tensor, explained: Tensor) -> tuple[Tensor, Callable[[Tensor], tuple[Tensor, Tensor]]]:
-        """The deviations with the exact variance, and the way to the gradients by both arguments."""
-        if not self._matches:
-            return deviations, lambda upstream: (upstream, explained)  # which is empty
-        prior = self._prior.variances[:, None, :, None, None]
-        exact = (prior - (explained * explained).sum(dim=-1, keepdim=True)).clamp_min(0) + VARIANCE_FLOOR * prior
-        drawn = (deviations * deviations).mean(dim=-1, keepdim=True) + VARIANCE_FLOOR * prior
-        factor = (exact / drawn).sqrt()
+    def _fill(self, values: ndarray, first: int, points: Tensor, rough: bool) -> Pullback:
+        """Writes the values at some of the points. The pullback takes the gradient by all the values."""
+        shape = *points.shape[:2], values.shape[1], -1
+        prior, pull_prior = self._prior(points, rough)
+        covariances, pull_covariances = self._kernel.with_runs(points)
+        update = torch.bmm(covariances, self._update).numpy().reshape(shape)
+        _pair_up(prior.numpy().reshape(shape), update, self._settings, first, values)
 
-        def pull_back(upstream: Tensor) -> tuple[Tensor, Tensor]:
-            by_log = -factor * (upstream * deviations).sum(dim=-1, keepdim=True)
-            by_deviations = torch.addcmul(factor * upstream, deviations, by_log / (self._count * drawn))
-            return by_deviations, explained * (by_log / exact)
+        def pull_back(upstream: Tensor) -> Tensor:
+            by_update = np.empty_like(update)
+            _unpair(upstream.numpy(), update, self._settings, first, by_update)
+            by_prior = torch.from_numpy(by_update[..., 1 : 1 + self._count].reshape(prior.shape))
+            by_covariances = torch.bmm(torch.from_numpy(by_update).flatten(2), self._update.mT)
+            return pull_covariances(by_covariances) + pull_prior(by_prior)
 
-        return factor * deviations, pull_back
+        return pull_back
+
+
+def _update_weights(gp: PlainGP, prior_at_runs: Tensor, with_variance: bool, generator: Generator) -> Tensor:
+    """`G x n x (T * columns)`. Times a point's covariances with the runs, they give what the runs add to its prior.
+
+    Each task has a column for the mean, and one for each deviation. `with_variance`, n more follow, whose
+    squares sum to the variance that the runs explain.
+    """
+    runs = torch.arange(len(gp.tasks))
+    prior = prior_at_runs.unflatten(2, (gp.means.shape[1], -1))[:, runs, gp.tasks]  # G x n x pairs
+    noise = torch.randn(prior.shape, generator=generator, dtype=torch.float32).double() * gp.noise.sqrt()
+    residuals = torch.cat([gp.targets - gp.means[:, gp.tasks, None], -prior - noise], dim=-1)
+    columns = torch.cholesky_solve(residuals, gp.root)
+    if with_variance:
+        whitener = torch.linalg.solve_triangular(gp.root.mT, torch.eye(len(runs), dtype=torch.float64), upper=True)
+        columns = torch.cat([columns, whitener], dim=-1)
+    return (gp.task_covariance[:, gp.tasks, :, None] * columns[:, :, None]).flatten(2).contiguous()
+
+
+@helper
+def _variances(columns: ndarray, pairs: int, prior: float) -> tuple[float, float]:
+    """The exact variance at a point, and that of its deviations. They are equal where none is to be matched."""
+    deviations, explained = columns[1 : 1 + pairs], columns[1 + pairs :]
+    if not len(explained):
+        return 1.0, 1.0
+    exact, drawn = prior, 0.0
+    for k in range(len(explained)):
+        exact -= explained[k] * explained[k]
+    for p in range(pairs):
+        drawn += deviations[p] * deviations[p]
+    return max(exact, 0.0) + _VARIANCE_FLOOR * prior, drawn / pairs + _VARIANCE_FLOOR * prior
+
+
+@jit
+def _pair_up(prior: ndarray, update: ndarray, settings: ndarray, first: int, out: ndarray) -> None:
+    """The mean plus and minus each deviation. The prior is added into `update`."""
+    gps, size, tasks, pairs = prior.shape
+    for g in range(gps):
+        for t in range(tasks):
+            variance, offset, scale = settings[g, t, 0], settings[g, t, 1], settings[g, t, 2]
+            for i in range(size):
+                deviations = update[g, i, t, 1 : 1 + pairs]
+                for p in range(pairs):
+                    deviations[p] += prior[g, i, t, p]
+                exact, drawn = _variances(update[g, i, t], pairs, variance)
+                factor, mean = scale * math.sqrt(exact / drawn), offset + scale * update[g, i, t, 0]
+                above, below = out[g, t, first + i, :pairs], out[g, t, first + i, pairs:]
+                for p in range(pairs):
+                    above[p], below[p] = mean + factor * deviations[p], mean - factor * deviations[p]
+
+
+@jit
+def _unpair(upstream: ndarray, update: ndarray, settings: ndarray, first: int, by_update: ndarray) -> None:
+    """The gradient by the update, as `_pair_up` left it."""
+    (gps, size, tasks, _), pairs = update.shape, upstream.shape[3] // 2
+    for g in range(gps):
+        for t in range(tasks):
+            variance, scale = settings[g, t, 0], settings[g, t, 2]
+            for i in range(size):
+                deviations, explained = update[g, i, t, 1 : 1 + pairs], update[g, i, t, 1 + pairs :]
+                above, below = upstream[g, t, first + i, :pairs], upstream[g, t, first + i, pairs:]
+                exact, drawn = _variances(update[g, i, t], pairs, variance)
+                factor, by_mean, by_factor = scale * math.sqrt(exact / drawn), 0.0, 0.0
+                for p in range(pairs):
+                    by_mean += above[p] + below[p]
+                    by_factor += (above[p] - below[p]) * deviations[p]
+                by_update[g, i, t, 0] = scale * by_mean
+                by_deviations, by_explained = by_update[g, i, t, 1 : 1 + pairs], by_update[g, i, t, 1 + pairs :]
+                shrink = by_factor / (pairs * drawn) if len(explained) else 0.0
+                for p in range(pairs):
+                    by_deviations[p] = factor * (above[p] - below[p] - shrink * deviations[p])
+                for k in range(len(explained)):
+                    by_explained[k] = -factor * by_factor / exact * explained[k]

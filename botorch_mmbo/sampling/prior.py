@@ -1,11 +1,13 @@
 """Paths of a GP's prior: random weights on the paper's Fourier basis."""
 
+import math
+
 import torch
 from torch import Generator, Tensor
 
 from botorch_mmbo._pullback import Pullback
 from botorch_mmbo.sampling.features import TAIL_POWER, fourier_features
-from botorch_mmbo.sampling.reading import PlainGP
+from botorch_mmbo.sampling.plain import PlainGP
 
 # Each term of a sum gets a whole basis, up to this many. More terms than that share them.
 _MOST_BASES = 4
@@ -23,31 +25,27 @@ class PriorPaths:
         amplitudes = torch.nn.functional.pad(amplitudes, (0, sum(self._sizes[1:])), value=1.0)
         size, tasks, _ = gp.task_covariance.shape
         weights = torch.randn(size, amplitudes.shape[-1], tasks, count, generator=generator, dtype=torch.float32)
-        weights = weights.to(amplitudes.device).mul_(amplitudes[..., None, None])
-        if gp.task_values is not None:
-            variances, axes = torch.linalg.eigh(gp.task_covariance)
-            weights = (axes * variances.clamp_min(0).sqrt()[:, None]).float()[:, None] @ weights
+        variances, axes = torch.linalg.eigh(gp.task_covariance)
+        mixing = (axes * variances.clamp_min(0).sqrt()[:, None]).float()[:, None] * amplitudes[..., None, None]
+        weights = (weights.mul_(mixing) if tasks == 1 else mixing @ weights).flatten(2)
         self.variances = waves.shares.sum(dim=-1, keepdim=True) * gp.task_covariance.diagonal(dim1=1, dim2=2)  # G x T
-        self._signs = waves.signs
-        self.frequencies, self.weights = waves.frequencies, weights.flatten(2)  # G x d x F, and G x 2F x (T * count)
-        self.exact_weights = self.weights.double()
+        self.num_values = amplitudes.numel()  # of the features at one point
+        turns, self._signs = (waves.frequencies / math.tau).contiguous(), waves.signs
+        # G x d x F, and G x 2F x (T * count). Polynomials may be large and cancel, so they are never summed roughly.
+        self._exact = turns, weights.double()
+        self._rough = self._exact if self._polynomials else (turns.float(), weights)
 
     def __call__(self, X: Tensor, rough: bool) -> tuple[Tensor, Pullback]:
         """`G x N x d` points to `G x N x (T * count)` values. `rough` sums in float32."""
-        rough &= not self._polynomials  # their terms may be large, and cancel
-        frequencies, weights = (
-            (self.frequencies.float(), self.weights) if rough else (self.frequencies, self.exact_weights)
-        )
-        features = fourier_features(X.to(weights.dtype), frequencies)  # G x N x 2F
+        turns, weights = self._rough if rough else self._exact
+        features, pull_features = fourier_features(X, turns)
         for category, table in self._signs.items():
-            gps = torch.arange(len(table), device=X.device)[:, None]
-            features.unflatten(-1, (2, -1)).mul_(table[gps, category.rows(X), None])
+            features.unflatten(-1, (2, -1)).mul_(table[torch.arange(len(table))[:, None], category.rows(X), None])
         exact = [one.features(X) for one in self._polynomials]
 
         def pull_back(upstream: Tensor) -> Tensor:
-            by_waves, *by_exact = torch.bmm(upstream.to(weights.dtype), weights.mT).split(self._sizes, dim=-1)
-            (by_cos, by_sin), (cos, sin) = by_waves.chunk(2, dim=-1), features.chunk(2, dim=-1)
-            gradient = torch.bmm((by_sin * cos).addcmul_(by_cos, sin, value=-1), frequencies.mT)
+            by_waves, *by_exact = torch.bmm(upstream.to(weights.dtype), weights.mT).split_with_sizes(self._sizes, -1)
+            gradient = pull_features(by_waves)
             for (_, pull_exact), part in zip(exact, by_exact, strict=True):
                 gradient += pull_exact(part)
             return gradient

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import Any
 
 import torch
@@ -15,10 +14,12 @@ from botorch.models.map_saas import EnsembleMapSaasSingleTaskGP
 from botorch.utils.transforms import is_ensemble
 from gpytorch import kernels, likelihoods, means
 from gpytorch.likelihoods import noise_models
+from linear_operator.utils.cholesky import psd_safe_cholesky
 from torch import Tensor
 
 from botorch_mmbo._checks import LIMITS
 from botorch_mmbo.sampling.kernels import Categorical, Kernel, Polynomial, Product, Scaled, Stationary, Sum
+from botorch_mmbo.sampling.plain import PlainGP
 
 _GPS = (
     SingleTaskGP,
@@ -34,25 +35,6 @@ _MOST_MONOMIALS = 5000
 _NOISES = noise_models.HomoskedasticNoise, noise_models.FixedGaussianNoise, noise_models.MultitaskHomoskedasticNoise
 _LIKELIHOODS = likelihoods.GaussianLikelihood, likelihoods.FixedNoiseGaussianLikelihood
 _TASK_LIKELIHOODS = *_LIKELIHOODS, likelihoods.HadamardGaussianLikelihood, likelihoods.MultitaskGaussianLikelihood
-
-
-@dataclass(frozen=True)
-class PlainGP:
-    """G independent GPs on n runs, after the model's transforms, in float64.
-
-    They are the outputs of a model or the members of an ensemble. Each has T tasks, usually one, and
-    its covariance is that of the inputs times that of the tasks.
-    """
-
-    centre: Tensor  # d. It is taken off all inputs, so that distances keep their digits.
-    inputs: Tensor  # G x n x d
-    tasks: Tensor  # n, numbered from 0
-    targets: Tensor  # G x n x 1
-    noise: Tensor  # G x n x 1
-    means: Tensor  # G x T
-    kernel: Kernel
-    task_covariance: Tensor  # G x T x T
-    task_values: Tensor | None  # what the user calls the tasks, in order; None in a single-task model
 
 
 def why_unreadable(gp: Any) -> str | None:
@@ -83,35 +65,40 @@ def read_gp(gp: Any) -> PlainGP:
     gp.eval()  # puts the transformed inputs in train_inputs
     factors, task_kernel = _split_kernel(gp)
     size = gp.batch_shape.numel() * (gp.num_outputs if task_kernel is None else 1)
-    X, targets = gp.train_inputs[0].detach().double(), gp.train_targets
+    X, targets = gp.train_inputs[0].detach().cpu().double(), gp.train_targets
 
     def per_gp(values: Tensor | float, *shape: int) -> Tensor:
-        tensor = torch.as_tensor(values, device=X.device).detach().double()
+        tensor = torch.as_tensor(values).detach().cpu().double()
         return (tensor if shape else tensor.reshape(-1, 1)).expand(size, *(shape or (1,))).clone()
 
-    task_values, tasks = None, X.new_zeros(X.shape[-2], dtype=torch.long)
+    task_values, tasks = torch.zeros(1), X.new_zeros(X.shape[-2], dtype=torch.long)
     if isinstance(gp, KroneckerMultiTaskGP):  # each run is one of every task
-        task_values = torch.arange(gp.num_outputs, device=X.device)
+        task_values = torch.arange(gp.num_outputs)
         X, targets, tasks = X.repeat_interleave(gp.num_outputs, dim=0), targets.flatten(), task_values.repeat(len(X))
     elif isinstance(gp, MultiTaskGP):
-        task_values = torch.tensor(sorted(gp._expected_task_values), device=X.device)
-        tasks = torch.searchsorted(task_values, _task_column(gp).long())
-    n, d = X.shape[-2:]
-    num_tasks = 1 if task_values is None else len(task_values)
+        task_values = torch.tensor(sorted(gp._expected_task_values))
+        tasks = torch.searchsorted(task_values, _task_column(gp).long().cpu())
+    (n, d), num_tasks = X.shape[-2:], len(task_values)
     centre = X.flatten(0, -2).mean(dim=0)
     inputs = per_gp(X - centre, n, d)
     constants = torch.cat([per_gp(getattr(mean, "constant", 0.0)) for mean in _task_means(gp)], dim=-1)
     parts = [_read_kernel(factor, factor.active_dims, inputs, centre) for factor in factors]
+    kernel, noise = parts[0] if len(parts) == 1 else Product(parts), per_gp(_noise(gp, tasks), n)
+    task_covariance = per_gp(1.0 if task_kernel is None else task_kernel._eval_covar_matrix(), num_tasks, num_tasks)
+    gram = kernel.with_runs(inputs)[0]
+    if task_kernel is not None:
+        gram *= task_covariance[:, tasks[:, None], tasks]
+    gram.diagonal(dim1=1, dim2=2).add_(noise)
     return PlainGP(
-        centre=centre,
+        kernel=kernel,
         inputs=inputs,
         tasks=tasks,
         targets=per_gp(targets, n)[..., None],
-        noise=per_gp(_noise(gp, tasks), n)[..., None],
+        noise=noise[..., None],
+        root=psd_safe_cholesky(gram),
         means=constants.expand(size, num_tasks),
-        kernel=parts[0] if len(parts) == 1 else Product(parts),
-        task_covariance=per_gp(1.0 if task_kernel is None else task_kernel._eval_covar_matrix(), num_tasks, num_tasks),
-        task_values=task_values,
+        task_covariance=task_covariance,
+        centre=centre,
     )
 
 
@@ -159,7 +146,7 @@ def _noise(gp: Any, tasks: Tensor) -> Tensor | float:
     likelihood = gp.likelihood
     if type(likelihood) is likelihoods.HadamardGaussianLikelihood:
         # GPyTorch looks a task up by the user's number for it, and gives no noise to a number past the last.
-        is_task = _task_column(gp) == torch.arange(likelihood.num_tasks, device=tasks.device)[:, None]
+        is_task = _task_column(gp).cpu() == torch.arange(likelihood.num_tasks)[:, None]
         return likelihood.noise @ is_task.to(likelihood.noise)
     if type(likelihood) is likelihoods.MultitaskGaussianLikelihood:
         shared = likelihood.noise if likelihood.has_global_noise else 0.0
@@ -237,8 +224,8 @@ def _read_kernel(kernel: Any, columns: Tensor | None, runs: Tensor, centre: Tens
         return Scaled(parts[0], per_gp(kernel.outputscale, 1))
     if parts:
         return Sum(parts) if _kind(kernel) is kernels.AdditiveKernel else Product(parts)
-    every = torch.arange(runs.shape[-1], device=runs.device)
-    columns = every if columns is None else every[columns]
+    every = torch.arange(runs.shape[-1])
+    columns = every if columns is None else every[columns.cpu()]
     if _kind(kernel) is kernels.ConstantKernel:
         flat = Stationary(runs, every[:1], runs.new_full((len(runs), 1, 1), math.inf), math.inf)
         return Scaled(flat, per_gp(kernel.constant, 1))

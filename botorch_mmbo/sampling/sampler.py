@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
 import torch
@@ -19,10 +20,12 @@ from torch import Tensor
 
 from botorch_mmbo._checks import check_count
 from botorch_mmbo._tensors import check_seed
-from botorch_mmbo.sampling.gp import ModelWatch, ModelWithPaths, submodels
+from botorch_mmbo._threads import small_operations
+from botorch_mmbo.sampling.gp import ModelWatch, ModelWithPaths, submodels, why_no_paths
 from botorch_mmbo.sampling.paths import Paths
 
 DEFAULT_SHAPE = torch.Size([256])
+_MOST_RUNS_ON_ONE_THREAD = 500
 _STOCK_SAMPLERS = SobolQMCNormalSampler, IIDNormalSampler, IndexSampler, StochasticSampler
 
 
@@ -86,6 +89,12 @@ def sampler_for_paths(sampler: MCSampler, model: Model) -> RFFSampler | None:
     shape = torch.Size([*sampler.sample_shape[:-1], sampler.sample_shape[-1] * members])
     seed = sum(part.seed for part in parts) % 2**63
     return RFFSampler(shape, _enough_features(_size(model)[0]), seed)
+
+
+def threads_for(model: Model) -> AbstractContextManager[None]:
+    """Only with many runs, or with no paths, are torch's operations large enough to share among its threads."""
+    is_small = why_no_paths(model) is None and _size(model)[0] <= _MOST_RUNS_ON_ONE_THREAD
+    return small_operations() if is_small else nullcontext()
 
 
 def _size(model: Model) -> tuple[int, int]:

@@ -50,7 +50,7 @@ class Waves:
 
     def times(self, other: Waves, generator: torch.Generator) -> Waves:
         """The waves of the product. They pair up at random, since each kernel draws its own in a pattern."""
-        order = torch.randperm(self.shares.shape[-1], generator=generator).to(self.shares.device)
+        order = torch.randperm(self.shares.shape[-1], generator=generator)
         shares = self.shares * other.shares[:, order]
         variance = self.shares.sum(dim=-1, keepdim=True) * other.shares.sum(dim=-1, keepdim=True)
         return Waves(

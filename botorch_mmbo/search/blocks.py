@@ -9,6 +9,7 @@ from typing import Self
 import numpy as np
 from numpy import ndarray
 
+from botorch_mmbo.search.effort import ROUND
 from botorch_mmbo.search.rounds import Search
 from botorch_mmbo.search.selection import Pool
 from botorch_mmbo.space import points
@@ -31,12 +32,13 @@ def search_in_blocks(search: Search, q: int) -> ndarray:
     ideal = replace(search, space=replace(space, blocks={})).from_greedy(q)
     if space.holds(ideal):
         return ideal
-    batch = ideal[:0]
-    for _ in range(3 if q <= 32 else 2):
-        settings = _SettingSearch.around(search, batch, ideal, q)
-        enough = search.landscape.value(batch) * (1 + search.effort.worth_a_round) if len(batch) == q else 0.0
-        batch = search.better(batch, _polished(search, settings.best_batch()))
-        if search.is_late() or (enough and search.landscape.value(batch) < enough):
+    batch, value, best = ideal[:0], 0.0, search.landscape.value(ideal)
+    for _ in range(search.effort.most_rounds):
+        batch = search.better(batch, _polished(search, _SettingSearch.around(search, batch, ideal, q).best_batch()))
+        before, value = value, search.landscape.value(batch)
+        # Another round would gain neither as much as this one, nor all that the blocks cost.
+        is_worth_another = search.effort.is_worth(min(value - before, best - value), value, ROUND)
+        if search.is_late() or (len(batch) == q and not is_worth_another):
             break
     return search.complete(batch, len(batch), None)
 
@@ -161,7 +163,7 @@ def _options(search: Search, j: int, batch: ndarray, ideal: ndarray) -> ndarray:
 def _polished(search: Search, batch: ndarray) -> ndarray:
     """Move the points within their blocks, and then each block as a whole."""
     space = search.space
-    batch = search.better(batch, search.polish(batch, search.effort.evals))
+    batch = search.better(batch, search.polish(batch))
     if space.choices is not None or not len(batch):
         return batch
     value = search.landscape.value(batch)

@@ -9,6 +9,7 @@ import torch
 from numpy import ndarray
 from torch import Tensor
 
+from botorch_mmbo._pullback import with_pullback
 from botorch_mmbo._tensors import as_array
 from botorch_mmbo.acquisition.qehir import qEHIR
 from botorch_mmbo.acquisition.scoring import Baseline, SampledObjectives
@@ -45,13 +46,6 @@ class Landscape:
     def on_paths(self) -> bool:
         return isinstance(self.source, PathSource)
 
-    def is_fused(self, X: ndarray) -> bool:
-        """Whether nothing stands between points like `X`, fused paths and the objectives."""
-        if not isinstance(self.source, PathSource) or self.source.on_arrays is None or self.success is not None:
-            return False
-        points = torch.from_numpy(X[:1].copy())
-        return self.to_model(points) is points
-
     def given(self, X: ndarray) -> Self:
         """The landscape with `X` pending."""
         return replace(self, source=self.source.given(self.to_model(torch.tensor(X))))
@@ -65,34 +59,23 @@ class Landscape:
         """The value of one batch."""
         if not len(X):
             return 0.0
-        if self.is_fused(X):
-            return float(self._fused_slope(X, 1)[0][0])
         baseline, outcomes = self.draw(X)
         return float(baseline.value(outcomes.by_input(1)))
 
+    @torch.enable_grad()
     def slope(self, X: ndarray, jointly: bool) -> tuple[ndarray, ndarray]:
         """The value of `X` as one batch, or of each point alone, and the gradient."""
-        count = 1 if jointly else len(X)
-        values, gradient = self._fused_slope(X, count) if self.is_fused(X) else self._slope_by_autograd(X, count)
-        return values, np.where(np.isfinite(gradient), gradient, 0.0)
-
-    def _fused_slope(self, X: ndarray, count: int) -> tuple[ndarray, ndarray]:
-        assert isinstance(self.source, PathSource) and self.source.on_arrays is not None
-        Y, pull_back = self.source.on_arrays(X)
-        values, by_samples = self.source.baseline.slope(Y, count)
-        return values, pull_back(by_samples)
-
-    @torch.enable_grad()
-    def _slope_by_autograd(self, X: ndarray, count: int) -> tuple[ndarray, ndarray]:
-        inputs = torch.tensor(X, requires_grad=True)
+        inputs, count = torch.tensor(X, requires_grad=True), 1 if jointly else len(X)
         baseline, outcomes = self._draw(inputs)
-        Y = outcomes.objectives
         if self.on_paths and outcomes.excess is None:
-            values, by_samples = baseline.slope(as_array(Y), count)
-            # As a sum, since handing autograd the slopes would make it import SymPy.
-            return values, torch.autograd.grad((Y * torch.from_numpy(by_samples).to(Y)).sum(), inputs)[0].numpy()
-        each = baseline.value(outcomes.by_input(count))
-        return as_array(each), torch.autograd.grad(each.sum(), inputs)[0].numpy()
+            values, by_samples = baseline.slope(as_array(Y := outcomes.objectives), count)
+            total = with_pullback(lambda _: (Y.new_zeros(()), lambda _: torch.from_numpy(by_samples).to(Y)), Y)
+        else:
+            each = baseline.value(outcomes.by_input(count))
+            values, total = as_array(each), each.sum()
+        # From one number, since handing autograd the slopes would make it import SymPy.
+        gradient = torch.autograd.grad(total, inputs)[0].numpy()
+        return values, np.where(np.isfinite(gradient), gradient, 0.0)
 
     def _draw(self, X: Tensor) -> tuple[Baseline, SampledObjectives]:
         baseline, outcomes = self.source.draw(self.to_model(X))

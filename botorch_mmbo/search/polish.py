@@ -1,6 +1,6 @@
 """Moving points uphill."""
 
-import time
+from collections.abc import Callable
 
 import numpy as np
 from numpy import ndarray
@@ -9,24 +9,19 @@ from botorch_mmbo._lbfgs import minimize
 from botorch_mmbo.search.landscape import Landscape
 from botorch_mmbo.space.space import Space
 
+# From the best value after each evaluation to whether that will do.
+IsDone = Callable[[list[float]], bool]
 
-def polish(landscape: Landscape, space: Space, X: ndarray, evals: int, deadline: float) -> ndarray:
+
+def polish(landscape: Landscape, space: Space, X: ndarray, is_done: IsDone) -> ndarray:
     """Move a whole batch at once. Points may end on top of each other."""
     plain = space.unconstrained
     if len(X) and (climbable(space) & ~plain).any():
-        X = climb(landscape, space, X, evals, deadline, jointly=True, stride=0.03)
-    return _quasi_newton(landscape, space, X, plain, evals, deadline) if len(X) and plain.any() else X
+        X = climb(landscape, space, X, is_done, jointly=True)
+    return _quasi_newton(landscape, space, X, plain, is_done) if len(X) and plain.any() else X
 
 
-def climb(
-    landscape: Landscape,
-    space: Space,
-    X: ndarray,
-    steps: int,
-    deadline: float,
-    jointly: bool = False,
-    stride: float = 0.1,
-) -> ndarray:
+def climb(landscape: Landscape, space: Space, X: ndarray, is_done: IsDone, jointly: bool = False) -> ndarray:
     """The best legal positions met by projected Rprop, for each point alone or for the batch.
 
     Every coordinate has its own stride, which grows while it keeps its direction. That needs no
@@ -37,15 +32,16 @@ def climb(
     if not len(X) or not moving.any():
         return X
     best, best_values = X.copy(), np.full(len(X), -np.inf)
-    strides, last_move, position = np.full(X.shape, stride), np.zeros(X.shape), X
-    stepped = space.discrete & moving
-    for steps_left in reversed(range(steps)):
+    strides, last_move, position = np.full(X.shape, 0.03 if jointly else 0.2), np.zeros(X.shape), X
+    stepped, progress = space.discrete & moving, list[float]()
+    while True:
         values, gradient = landscape.slope(X, jointly)
         legal = space.legal(X)
         better = (values > best_values) & (legal.all() if jointly else legal)
         best[better], best_values = X[better], np.where(better, values, best_values)
-        if not steps_left or time.monotonic() > deadline:
-            break
+        progress.append(float(best_values.sum(where=np.isfinite(best_values))))
+        if is_done(progress):
+            return best
         gradient = gradient * space.width * moving
         size = np.abs(gradient).max(axis=1, keepdims=True)
         gradient = gradient / np.where(size > 0, size, 1)
@@ -60,7 +56,6 @@ def climb(
         growth = np.where(turned, 0.4, np.where(move * last_move > 0, 1.4, 1.0))
         strides = (strides * growth).clip(1e-6, 0.5)
         position, last_move = reached, np.where(turned, 0, move)
-    return best
 
 
 def climbable(space: Space) -> ndarray:
@@ -72,9 +67,7 @@ def climbable(space: Space) -> ndarray:
     return space.free & ~space.in_blocks & ~space.categorical & ~(coarse & space.polytope.columns)
 
 
-def _quasi_newton(
-    landscape: Landscape, space: Space, X: ndarray, columns: ndarray, evals: int, deadline: float
-) -> ndarray:
+def _quasi_newton(landscape: Landscape, space: Space, X: ndarray, columns: ndarray, is_done: IsDone) -> ndarray:
     """Joint L-BFGS over the masked `columns`. Each setting of an input in blocks is one variable."""
     lower, upper = space.lower[columns], space.upper[columns]
     cells = np.arange(len(X) * len(lower)).reshape(len(X), -1)
@@ -100,4 +93,4 @@ def _quasi_newton(
         return scale * float(value[0]), scale * np.bincount(variable.ravel(), by_cell.ravel())
 
     start = side * ((X[:, columns] - lower) / (upper - lower)).ravel()[first]
-    return place(minimize(loss, start, (0, side), evals, 2e-5, deadline))
+    return place(minimize(loss, start, (0, side), lambda losses: is_done([-loss for loss in losses])))

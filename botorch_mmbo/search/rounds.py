@@ -1,16 +1,16 @@
 """The joint search: pool, greedy start, joint polish, swaps."""
 
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from botorch.utils.multi_objective.pareto import is_non_dominated
 from numpy import ndarray
 from numpy.random import Generator
 
-from botorch_mmbo.search.effort import Effort
+from botorch_mmbo.search.effort import POLISH_STEP, ROUND, SCOUT_STEP, Effort
 from botorch_mmbo.search.landscape import Landscape
-from botorch_mmbo.search.polish import climb, climbable, polish
+from botorch_mmbo.search.polish import IsDone, climb, climbable, polish
 from botorch_mmbo.search.selection import Pool
 from botorch_mmbo.space import points
 from botorch_mmbo.space.space import Space
@@ -39,40 +39,41 @@ class Search:
         start = first.greedy(max(q, self.effort.scouts // 2))
         scouts, reserve = self._shortlist(first, first.gains, start)
         batch, value = first.X[:0], 0.0
-        for rounds_left in reversed(range(self.effort.rounds)):
+        for _ in range(self.effort.most_rounds):
             if self.is_late():
                 break
-            scouts = self._explore(self.landscape.given(batch), scouts)
+            scouts = self._explore(self.landscape.given(batch), scouts, value)
             nearby = self._neighbours(np.vstack([batch, scouts]), self.effort.neighbours)
             pool = Pool(self.landscape, self.space.fresh(np.vstack([batch, scouts, reserve, nearby])))
-            rows = pool.exchange(list(range(len(batch))), q, self.effort.groups, self.rng, self.deadline)
-            if not rows:
+            held = list(range(len(batch)))
+            rows = pool.exchange(held, q, self.effort.groups, self.rng, self.deadline)
+            if sorted(rows) == held:
                 break
-            moved = self.polish(pool.X[rows], self.effort.evals)
+            moved = self.polish(pool.X[rows])
             gain = self.landscape.value(moved) - value
             if gain > 0:
                 batch, value = moved, value + gain
-            if gain < self.effort.worth_a_round * value:
+            if not self.effort.is_worth(gain, value, ROUND):
                 break
-            gains = pool.gains_beside(rows) if rounds_left else None
-            if gains is None or gains.max() < self.effort.worth_a_swap * value:
-                batch = self.polish(batch, self.effort.last_evals)
-                break
+            gains = pool.gains_beside(rows)
+            if len(batch) == q and not self.effort.is_worth(q * gains.max(), value, ROUND):
+                break  # even if each point could be swapped for one as good as the pool's best
             scouts, reserve = self._shortlist(pool, gains, [])
         return self.complete(batch if len(batch) else first.X[start[:q]], q, first)
 
     def from_random(self, q: int) -> ndarray:
         """The paper's search, for comparison: a random batch and one joint ascent."""
+        thorough = replace(self, effort=replace(self.effort, most_steps=200, least_gain=1e-5))
         if self.space.blocks:
             start = points.filled(self.space, self.observed[:0], q, self.rng)
-            return self.better(start, self.polish(start, 200))
-        batch = self.polish(points.enough(self.space, q, q, self.rng)[:q], 200)
+            return self.better(start, thorough.polish(start))
+        batch = thorough.polish(points.enough(self.space, q, q, self.rng)[:q])
         if len(batch) == q or not len(X := self.first_points(q, 4 * q)):
             return batch
         return self.complete(batch, q, Pool(self.landscape, X))
 
-    def polish(self, batch: ndarray, evals: int) -> ndarray:
-        moved = self.space.fresh(polish(self.landscape, self.space, batch, evals, self.deadline))
+    def polish(self, batch: ndarray) -> ndarray:
+        moved = self.space.fresh(polish(self.landscape, self.space, batch, self._until_stalled(POLISH_STEP)))
         return moved if self.space.holds(moved) else batch  # two full blocks may have met at a bound
 
     def better(self, old: ndarray, new: ndarray) -> ndarray:
@@ -107,10 +108,10 @@ class Search:
             batch = np.vstack([batch, points.spread(self.space, more, q - len(batch), batch)])
         return batch
 
-    def _explore(self, landscape: Landscape, scouts: ndarray) -> ndarray:
-        """Each scout climbs, and hops one input at a time where a gradient cannot move it."""
-        space, count = self.space, len(scouts)
-        scouts = climb(landscape, space, scouts, self.effort.steps, self.deadline, stride=self.effort.stride)
+    def _explore(self, landscape: Landscape, scouts: ndarray, value: float) -> ndarray:
+        """Each scout climbs, and hops one input at a time where a gradient cannot move it. `value` is the batch's."""
+        space, count, is_done = self.space, len(scouts), self._until_stalled(SCOUT_STEP, value)
+        scouts = climb(landscape, space, scouts, is_done)
         hopping = space.discrete & space.free & ~climbable(space)
         if space.choices is not None or not hopping.any() or not count:
             return scouts
@@ -121,7 +122,7 @@ class Search:
             X = np.vstack([scouts, hops])
             gains = np.where(space.legal(X), Pool(landscape, X).gains, -1)
             scouts = X[gains.reshape(-1, count).argmax(axis=0) * count + np.arange(count)]
-        return climb(landscape, space, scouts, self.effort.steps // 2, self.deadline)
+        return climb(landscape, space, scouts, is_done)
 
     def _shortlist(self, pool: Pool, gains: ndarray, leaders: list[int]) -> tuple[ndarray, ndarray]:
         """Varied points worth climbing from, and the points worth keeping for the next pool."""
@@ -169,6 +170,9 @@ class Search:
         if self.space.choices is not None:
             return parents[:0]
         return points.neighbours(self.space, parents, count, self.rng)
+
+    def _until_stalled(self, work: float, beside: float = 0.0) -> IsDone:
+        return lambda values: self.effort.has_stalled(values, work, beside) or self.is_late()
 
     def is_late(self) -> bool:
         return time.monotonic() > self.deadline

@@ -142,9 +142,9 @@ def test_an_override_that_would_never_be_called_is_refused():
 LATE_SEARCH = """
 import threading, torch
 from botorch_mmbo import optimize_batch
-from botorch_mmbo import _compiled as compiled
+from botorch_mmbo import _threads as threads
 from tests.helpers import toy, unit_bounds
-torch.get_num_threads, compiled._STEPS_PER_THREAD, acqf = lambda: 2, 1, toy()
+torch.get_num_threads, threads._STEPS_PER_THREAD, acqf = lambda: 2, 1, toy()
 def search():
     threading.main_thread().join()
     print(len(optimize_batch(acqf, unit_bounds(3), 3)[0]))

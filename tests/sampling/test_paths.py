@@ -13,7 +13,7 @@ from gpytorch.likelihoods import FixedNoiseGaussianLikelihood
 from gpytorch.means import LinearMean
 
 from botorch_mmbo import RFFSampler
-from botorch_mmbo.sampling.pairs import PathPairs
+from botorch_mmbo.sampling import pairs
 from tests.helpers import bowls, fitted, rand, tensor, unit_bounds
 
 X, TEST = rand(10, 3), rand(6, 3, seed=1)
@@ -78,19 +78,17 @@ def test_gradients_match_finite_differences(kind):
 
 @pytest.mark.parametrize("count", [6, 64])
 @pytest.mark.parametrize("kind", MODELS)
-def test_the_compiled_shortcut_agrees_with_the_general_route(kind, count, monkeypatch):
-    model, sampler, at = MODELS[kind](), RFFSampler(torch.Size([count]), 64, seed=0), rand(70, 3, seed=2)
-    fused = sampler.draw_paths(model)
-    monkeypatch.setattr(PathPairs, "can_fuse", False)
-    general = sampler.draw_paths(model)
-    assert (fused.is_fused, general.is_fused) == (kind != "warped", False)
-    upstream = rand(*general(at).shape) - 0.5
-    expected = torch.autograd.functional.vjp(general, at, upstream)
-    torch.testing.assert_close(torch.autograd.functional.vjp(fused, at, upstream), expected, rtol=1e-6, atol=1e-8)
-    if fused.is_fused:
-        values, pull_back = fused.on_arrays(at.numpy())
-        found = torch.from_numpy(values), torch.from_numpy(pull_back(upstream.numpy()))
-        torch.testing.assert_close(found, expected, rtol=0.01, atol=0.01)
+def test_gradients_hold_across_chunks_and_with_matched_variance(kind, count, monkeypatch):
+    monkeypatch.setattr(pairs, "_CHUNK_VALUES", 0)
+    paths, at = RFFSampler(torch.Size([count]), 64, seed=0).draw_paths(MODELS[kind]()), rand(70, 3, seed=2)
+    torch.testing.assert_close(paths(at)[:, 60:], paths(at[60:]))
+    upstream, step = rand(*paths(at).shape) - 0.5, 1e-7 * (rand(70, 3, seed=3) - 0.5)
+    expected = ((paths(at + step) - paths(at - step)) * upstream).sum(dim=(0, 2)) / 2
+    for function, tolerance in ((paths, 1e-4), (paths.roughly, 1e-2)):
+        gradient = torch.autograd.functional.vjp(function, at, upstream)[1]
+        torch.testing.assert_close(
+            (gradient * step).sum(dim=1), expected, rtol=0, atol=tolerance * expected.abs().max()
+        )
 
 
 @pytest.mark.parametrize("n", [10, 500])
