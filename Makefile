@@ -37,9 +37,9 @@ check-install: $(READY)
 tutorials: $(READY)
 	$(VENV)/bin/python tutorials/run.py $(if $(SAVE),--save)
 
-# Measures what is missing from benchmarks/results. FRESH=1 measures everything again. HEADLINE=1 keeps to the quick rows.
+# Measures what is missing from benchmarks/results. FRESH=1 measures everything again.
 benchmark: $(READY)
-	$(VENV)/bin/python -m benchmarks $(if $(FRESH),--fresh) $(if $(HEADLINE),--headline)
+	$(VENV)/bin/python -m benchmarks $(if $(FRESH),--fresh)
 
 # The same for whole campaigns and the paper's experiments. The peers' runs are always kept.
 campaigns: $(READY)

@@ -2,34 +2,21 @@
 
 import argparse
 
-from benchmarks import ax_round, checkpoints, command, defaults, headline, peers, report, rules, scale, sizes, startup
+from benchmarks import ax_round, checkpoints, command, fit_sizes, peers, plates, readme, report
 from benchmarks.records import discard, measure_once
 from benchmarks.spaces import DATA
-
-
-def forget_all() -> None:
-    for name in ("machine", "peers", "ax", "plate", "growth", "fit", "duplicates", "startup", "defaults"):
-        discard(name)
-    discard("rules")
-    discard("one_objective", lambda _: DATA.exists())
-    discard(checkpoints.COST)
-    discard(checkpoints.KILLS)
-    discard(checkpoints.busy_workers.STUDY)
-    discard("command", lambda _: DATA.exists())  # it cannot be measured again without the lab tables
-
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--fresh", action="store_true", help="discard the stored results first")
-    parser.add_argument("--headline", action="store_true", help="only small batches, scripts, models and memory")
-    options = parser.parse_args()
-    others = () if options.headline else (peers, ax_round, scale, rules, sizes, startup, command, defaults, checkpoints)
-    if options.fresh:
-        headline.forget()
-    if options.fresh and others:
-        forget_all()
+    if parser.parse_args().fresh:
+        for name in ("machine", "ax", "scripts", "models", "plates", "fit", *checkpoints.STUDIES):
+            discard(name)
+        # Some cannot be measured again without the lab tables.
+        discard("peers", lambda run: DATA.exists() or run["case"] not in peers.LISTS)
+        discard("command", lambda _: DATA.exists())
     measure_once("machine", report.describe_machine)
-    for benchmark in (headline, *others):
+    for benchmark in (ax_round, peers, plates, fit_sizes, command, checkpoints):
         benchmark.run()
-    report.write()
-    checkpoints.write()
+    for page in (report, checkpoints, readme):
+        page.write()

@@ -1,26 +1,31 @@
-"""Wall time of `get_next_trials(8)`, fit included, beside Ax's default strategy."""
+"""Wall time of `get_next_trials(8)`, fit included, beside Ax's default strategy and Optuna's `GPSampler`."""
 
 from __future__ import annotations
 
+import gc
 import logging
+import os
 import time
 from collections import Counter
 from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
 from functools import cache, partial
+from multiprocessing import get_context
 from typing import Any
 from unittest.mock import patch
 
-import torch
 from ax.api.client import Client
 from ax.api.configs import RangeParameterConfig
 
-from benchmarks.peers import M2, M3_IN_AX, fitted
-from benchmarks.problems import Case, evaluate, score
+from benchmarks import methods
+from benchmarks.peers import CASES, THREE, TWO, Q
+from benchmarks.problems import Case, synthetic
 from benchmarks.records import Record, measure_once, timed
 from botorch_mmbo.ax import mmbo_strategy, nodes
 from botorch_mmbo.models import surrogate
 
-PROBLEMS = {M2: "zdt1", M3_IN_AX: "dtlz2"}
+ONE_THREAD, DEFAULT_THREADS = THREADS = ("one", "default")
+SEEDS = dict.fromkeys(list(TWO)[:3], 2) | dict.fromkeys(THREE, 1)
 
 
 def client_with(case: Case, seed: int, ours: bool) -> Client:
@@ -35,21 +40,22 @@ def client_with(case: Case, seed: int, ours: bool) -> Client:
             client.attach_trial(dict(zip(inputs, x, strict=True))), dict(zip(outputs, y, strict=True))
         )
     if ours:
-        client.set_generation_strategy(mmbo_strategy(8, seed=seed))
+        client.set_generation_strategy(mmbo_strategy(Q, seed=seed))
     else:  # no centre point, so that all eight come from its model
         client.configure_generation_strategy(initialize_with_center=False)
     return client
 
 
 @cache
-def _warm_up(case: str) -> None:
-    timed(partial(client_with(fitted(case, 0)[1], 0, True).get_next_trials, 2), 0)
-    timed(partial(client_with(fitted(M2, 0)[1], 0, False).get_next_trials, 1), 0)
+def _warm_up() -> None:
+    for m, ours in ((2, False), (2, True), (3, True)):
+        timed(partial(client_with(synthetic("dtlz2", 4, m, 20, 0), 0, ours).get_next_trials, 2), 0)
+    timed(partial(methods.optuna_gp, synthetic("dtlz2", 4, 2, 20, 0), 1, 0), 0)
 
 
-def measure(case: str, seed: int) -> Record:
-    _warm_up(case)
-    model, data = fitted(case, seed)
+def measure(case: str, threads: str, seed: int) -> Record:
+    _warm_up()
+    data = CASES[case][0](seed)
     record: Counter[str] = Counter()
 
     def clocked(owner: object, name: str, part: str) -> Any:
@@ -62,18 +68,22 @@ def measure(case: str, seed: int) -> Record:
 
         return patch.object(owner, name, wrapper)
 
-    for side in ("our", "peer"):
+    for side in ("our", "ax"):
         client = client_with(data, seed, side == "our")
+        gc.collect()  # of the earlier clients, which a user would not have
         with clocked(surrogate, "draw_all", "fit"), clocked(nodes, "choose_jointly", "search"):
-            trials, record[f"{side}_seconds"] = timed(partial(client.get_next_trials, 8), seed)
-        batch = torch.tensor([list(point.values()) for point in trials.values()], dtype=torch.float64)
-        record[f"{side}_score"] = score(model, data, batch)
-        outcomes = evaluate(PROBLEMS[case], batch, data.Y.shape[1])
-        record[f"{side}_gain"] = data.gain(data.Y.numpy(), outcomes.numpy())
+            trials, record[f"{side}_seconds"] = timed(partial(client.get_next_trials, Q), seed)
+        assert len(trials) == Q
+    if threads == DEFAULT_THREADS:
+        _, record["optuna_seconds"] = timed(partial(methods.optuna_gp, data, Q, seed), seed)
     return dict(record)
 
 
 def run() -> None:
-    for case in PROBLEMS:
-        for seed in range(5 if case == M2 else 3):
-            measure_once("ax", measure, case=case, seed=seed)
+    """A process's threads are set when it starts."""
+    for threads in THREADS:
+        limit = {"OMP_NUM_THREADS": "1"} if threads == ONE_THREAD else {}
+        with patch.dict(os.environ, limit), ProcessPoolExecutor(1, get_context("spawn")) as pool:
+            for case, seeds in SEEDS.items():
+                for seed in range(seeds):
+                    pool.submit(measure_once, "ax", measure, case=case, threads=threads, seed=seed).result()

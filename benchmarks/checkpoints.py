@@ -33,6 +33,7 @@ from botorch_mmbo.ax.running.entries import Entry
 from botorch_mmbo.ax.running.journal import Journal
 
 COST, KILLS = "checkpoint_cost", "checkpoint_kills"
+STUDIES = COST, KILLS, busy_workers.STUDY
 FORK = get_context("fork")
 KILLED_BATCH_SIZE = 8
 OVERLAPPING = 8  # so many workers run with `parallelism`
@@ -224,9 +225,7 @@ def write(docs: Path = DOCS) -> None:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument(
-        "--fresh", nargs="+", default=[], choices=[COST, KILLS, busy_workers.STUDY], help="results to discard first"
-    )
+    parser.add_argument("--fresh", nargs="+", default=[], choices=STUDIES, help="results to discard first")
     for stale in parser.parse_args().fresh:
         discard(stale)
     run()

@@ -7,17 +7,11 @@ from typing import Any
 import optuna
 import torch
 from botorch.acquisition import AcquisitionFunction, qLogNoisyExpectedImprovement
-from botorch.acquisition.multi_objective.logei import (
-    qLogExpectedHypervolumeImprovement,
-    qLogNoisyExpectedHypervolumeImprovement,
-)
-from botorch.acquisition.multi_objective.parego import qLogNParEGO
+from botorch.acquisition.multi_objective.logei import qLogNoisyExpectedHypervolumeImprovement
 from botorch.models import SingleTaskGP
 from botorch.models.model import Model
 from botorch.models.utils.gpytorch_modules import get_covar_module_with_dim_scaled_prior
 from botorch.optim import optimize_acqf, optimize_acqf_discrete, optimize_acqf_mixed_alternating
-from botorch.optim.optimize import optimize_acqf_list
-from botorch.utils.multi_objective.box_decompositions import FastNondominatedPartitioning
 from gpytorch.constraints import GreaterThan
 from gpytorch.kernels import ScaleKernel
 from gpytorch.priors import LogNormalPrior
@@ -57,22 +51,6 @@ def _sequential(acqf: AcquisitionFunction, case: Case, q: int) -> Tensor:
     return optimize_acqf(acqf, case.bounds, q, sequential=True, **RESTARTS, **case.space)[0]
 
 
-def qlogehvi(model: SingleTaskGP, case: Case, q: int, seed: int) -> Tensor:
-    """Joint. Raw samples are scored a few at a time, or the subsets would not fit in memory."""
-    partitioning = FastNondominatedPartitioning(case.ref_point, case.Y)
-    acqf = qLogExpectedHypervolumeImprovement(model, case.ref_point, partitioning, sobol_sampler(model, SAMPLES, seed))
-    return optimize_acqf(acqf, case.bounds, q, **RESTARTS, options={"init_batch_limit": 32})[0]
-
-
-def qlognparego(model: SingleTaskGP, case: Case, q: int, seed: int) -> Tensor:
-    """A new random scalarisation for each point."""
-    acqfs = [
-        qLogNParEGO(model, case.X, sampler=sobol_sampler(model, SAMPLES, seed), prune_baseline=True, **case.goals)
-        for _ in range(q)
-    ]
-    return optimize_acqf_list(acqfs, case.bounds, **RESTARTS)[0]
-
-
 def our_model(case: Case, **knowledge: Any) -> Model:
     """The default model of all three ways in."""
     return fit_surrogate(case.X, case.Y, case.bounds, cat_dims=case.space.get("cat_dims"), seed=0, **knowledge)
@@ -91,12 +69,7 @@ def paper_model(case: Case) -> SingleTaskGP:
     return model
 
 
-def mmbo_with_fit(_: SingleTaskGP, case: Case, q: int, seed: int) -> Tensor:
-    """For peers that bring their own model."""
-    return mmbo(our_model(case), case, q, seed)
-
-
-def optuna_gp(_: SingleTaskGP, case: Case, q: int, seed: int) -> Tensor:
+def optuna_gp(case: Case, q: int, seed: int) -> Tensor:
     """Optuna's GPSampler, which fits its own model and infers its own reference point."""
     optuna.logging.set_verbosity(optuna.logging.ERROR)
     space = {f"x{j}": optuna.distributions.FloatDistribution(0, 1) for j in range(case.X.shape[1])}

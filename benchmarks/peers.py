@@ -1,91 +1,103 @@
-"""Time and score of one batch, ours beside a peer's, on the same fitted model."""
+"""Time and score of one batch, ours beside sequential qLogNEHVI's, on the same fitted model."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
 from functools import cache, partial
 
-from botorch.models import SingleTaskGP
+import numpy as np
+from botorch.acquisition.multi_objective.logei import qLogNoisyExpectedHypervolumeImprovement
+from botorch.models.model import Model
+from torch import Tensor
 
-from benchmarks import methods, spaces
-from benchmarks.problems import Case, score, synthetic
+from benchmarks import methods, scripts, spaces
+from benchmarks.other_models import MODELS
+from benchmarks.pools import load_pool
+from benchmarks.problems import Case, score_any, synthetic
 from benchmarks.records import Record, measure_once, timed
+from botorch_mmbo import qEHIR
 
-CASES: dict[str, Callable[[int], Case]] = {
-    "ZDT1, m=2, n=30": partial(synthetic, "zdt1", 6, 2, 30),
-    "DTLZ2, m=3, n=40": partial(synthetic, "dtlz2", 6, 3, 40),
-    "DTLZ2, m=4, n=60": partial(synthetic, "dtlz2", 6, 4, 60),
-    "DTLZ2, m=5, n=60": partial(synthetic, "dtlz2", 6, 5, 60),
-    "6-part mixture": spaces.mixture,
-    "3 categories, 2 floats": spaces.categories,
-    "1,728 candidates": spaces.arylation,
-    "DTLZ2, m=3, n=36": partial(synthetic, "dtlz2", 6, 3, 36),
+RUNS, Q = 40, 8
+
+
+def _box(name: str, d: int, m: int) -> Callable[[int], Case]:
+    return partial(synthetic, name, d, m, RUNS)
+
+
+def _list(pool: str, seed: int) -> Case:
+    data = load_pool(pool)
+    return data.case(np.random.default_rng(seed).choice(len(data.whole.X), RUNS, replace=False))
+
+
+# Each case has its number of seeds, which is smaller where the peer takes a minute. The search was tuned on other
+# functions than these, and on other seeds of the mixture and of the arylations.
+TWO = {
+    "Kursawe, 3 inputs": (_box("kursawe", 3, 2), 3),
+    "WFG5, 6 inputs": (_box("wfg5", 6, 2), 3),
+    "DTLZ6, 10 inputs": (_box("dtlz6", 10, 2), 3),
+    "WFG7, 30 inputs": (_box("wfg7", 30, 2), 1),
 }
-M2, M3, M4, M5, MIXTURE, CATEGORIES, CANDIDATES, M3_IN_AX = CASES
-# Problems on which nothing was tuned, with the number of seeds.
-HELD_OUT = {
-    "DTLZ4, m=2, d=2, n=16": (partial(synthetic, "dtlz4", 2, 2, 16), 3),
-    "Kursawe (broken front), m=2, d=3, n=24": (partial(synthetic, "kursawe", 3, 2, 24), 3),
-    "WFG5, m=2, d=6, n=30": (partial(synthetic, "wfg5", 6, 2, 30), 3),
-    "DTLZ6, m=2, d=10, n=50": (partial(synthetic, "dtlz6", 10, 2, 50), 3),
-    "WFG7, m=2, d=30, n=80": (partial(synthetic, "wfg7", 30, 2, 80), 1),
-    "WFG3 (degenerate front), m=3, d=6, n=30": (partial(synthetic, "wfg3", 6, 3, 30), 1),
-    "WFG2 (broken front), m=3, d=20, n=60": (partial(synthetic, "wfg2", 20, 3, 60), 1),
+THREE = {"WFG3, 6 inputs": (_box("wfg3", 6, 3), 1), "WFG2, 10 inputs": (_box("wfg2", 10, 3), 1)}
+LISTS = {"1,728 arylations": (partial(_list, "arylation"), 2), "2,880 server settings": (partial(_list, "storm"), 2)}
+SPACES = {
+    "3 categories and 2 numbers": (partial(spaces.categories, "wfg5", RUNS), 3),
+    **LISTS,
+    "A mixture of 6 parts": (partial(spaces.mixture, RUNS), 1),
 }
-CASES |= {name: make for name, (make, _) in HELD_OUT.items()}
-PEERS = {
-    "qLogNEHVI": (methods.mmbo, methods.qlognehvi),
-    "joint qLogEHVI": (methods.mmbo, methods.qlogehvi),
-    "qLogNParEGO": (methods.mmbo, methods.qlognparego),
-    "Optuna": (methods.mmbo_with_fit, methods.optuna_gp),
-}
-# Peer, case, q and seeds. A peer that takes minutes gets fewer seeds.
-HEADLINE_ROWS = [
-    *(("qLogNEHVI", M2, q, 5) for q in (4, 8)),
-    ("qLogNEHVI", M3, 4, 1),
-    ("qLogNEHVI", M3, 8, 2),
-    *(("qLogNEHVI", case, 8, seeds) for case, (_, seeds) in HELD_OUT.items()),
-]
-ROWS = [
-    *HEADLINE_ROWS,
-    *(("qLogNEHVI", case, 8, 5) for case in (MIXTURE, CATEGORIES, CANDIDATES)),
-    *(("Optuna", case, 8, 5) for case in (M2, M3)),
-    *(("qLogNParEGO", case, q, 5) for case, q in ((M2, 8), (M3, 8), (M4, 8), (M5, 4))),
-    ("joint qLogEHVI", M2, 4, 5),
-    ("joint qLogEHVI", M2, 8, 1),
-    ("joint qLogEHVI", M3, 4, 1),
-    ("qLogNEHVI", M2, 32, 5),
-    ("qLogNEHVI", M3, 32, 1),
-    ("qLogNEHVI", M4, 8, 1),
-    ("qLogNEHVI", M5, 4, 1),
-]
+CASES = TWO | THREE | SPACES
+SCRIPTS = {"Plain": scripts.plain, "Constrained": scripts.constrained, "Robust": scripts.robust}
 
 
 @cache
-def fitted(case: str, seed: int) -> tuple[SingleTaskGP, Case]:
-    data = CASES[case](seed)
-    return timed(data.fit, seed)[0], data
-
-
-@cache
-def warm_up(peer: str, case: str) -> None:
+def _warm_up() -> None:
     """Compile or load both sides' kernels before any clock starts."""
-    ours, theirs = PEERS[peer]
-    timed(partial(ours, *fitted(case, 0), 2, 0), 0)
-    timed(partial(theirs, *fitted(M2, 0), 2, 0), 0)
+    for m, sides in ((2, (methods.mmbo, methods.qlognehvi)), (3, (methods.mmbo,))):
+        case = synthetic("dtlz2", 4, m, 12, 0)
+        for method in sides:
+            timed(partial(method, case.unfitted(), case, 2, 0), 0)
 
 
-def measure(peer: str, case: str, q: int, seed: int) -> Record:
-    warm_up(peer, case)
-    model, data = fitted(case, seed)
-    record = {}
-    for side, method in zip(("our", "peer"), PEERS[peer], strict=True):
-        batch, record[f"{side}_seconds"] = timed(partial(method, model, data, q, seed), seed)
-        record[f"{side}_score"] = None if batch is None else score(model, data, batch)
-    return record
+def _duel(model: Model, case: Case, seed: int, ours: Callable[[], Tensor], peer: Callable[[], Tensor]) -> Record:
+    (our_batch, our_seconds), (peer_batch, peer_seconds) = timed(ours, seed), timed(peer, seed)
+    return {
+        "our_seconds": our_seconds,
+        "peer_seconds": peer_seconds,
+        "our_score": score_any(model, case, our_batch),
+        "peer_score": score_any(model, case, peer_batch),
+    }
 
 
-def run(rows: list[tuple[str, str, int, int]] = ROWS) -> None:
-    for peer, case, q, seeds in rows:
-        for seed in range(seeds if case != CANDIDATES or spaces.DATA.exists() else 0):
-            measure_once("peers", measure, peer=peer, case=case, q=q, seed=seed)
+def _duel_after_a_fit(fit: Callable[[], tuple[Model, Case]], seed: int) -> Record:
+    """Our search follows the fit at once, as it does in a user's loop."""
+    (model, case), _ = timed(fit, seed)
+    ours, peer = (partial(method, model, case, Q, seed) for method in (methods.mmbo, methods.qlognehvi))
+    return _duel(model, case, seed, ours, peer)
+
+
+def measure(case: str, seed: int) -> Record:
+    _warm_up()
+    data = CASES[case][0](seed)
+    return _duel_after_a_fit(lambda: (data.fit(), data), seed)
+
+
+def measure_model(model: str, seed: int) -> Record:
+    _warm_up()
+    return _duel_after_a_fit(partial(MODELS[model], seed), seed)
+
+
+def measure_script(script: str, seed: int) -> Record:
+    _warm_up()
+    made, _ = timed(partial(SCRIPTS[script], seed), seed)
+    ours, peer = (partial(made.step, kind, seed) for kind in (qEHIR, qLogNoisyExpectedHypervolumeImprovement))
+    return _duel(made.model, made.case, seed, ours, peer)
+
+
+def run() -> None:
+    for case, (_, seeds) in CASES.items():
+        for seed in range(seeds if case not in LISTS or spaces.DATA.exists() else 0):
+            measure_once("peers", measure, case=case, seed=seed)
+    for script in SCRIPTS:
+        for seed in range(2):
+            measure_once("scripts", measure_script, script=script, seed=seed)
+    for model in MODELS:
+        measure_once("models", measure_model, model=model, seed=0)

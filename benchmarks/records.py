@@ -4,16 +4,18 @@ from __future__ import annotations
 
 import json
 import signal
+import subprocess
 import time
 import warnings
 from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, TypeVar
 
 import torch
 
-RESULTS = Path(__file__).parent / "results"
+ROOT = Path(__file__).parents[1]
+RESULTS = ROOT / "benchmarks" / "results"
 CAP_SECONDS = 600
 T = TypeVar("T")
 Record = dict[str, Any]
@@ -54,12 +56,22 @@ def discard(name: str, which: Callable[[Record], bool] = lambda _: True) -> None
 
 
 def measure_once(name: str, measure: Callable[..., Record], **key: Any) -> None:
-    """Store `measure(**key)` unless it is already there."""
+    """Store `measure(**key)` with the commit that it is of, unless it is already there."""
     if any(key.items() <= record.items() for record in load(name)):
         return
     tidy = partial(json.loads, parse_float=lambda text: float(f"{float(text):.6g}"))
-    line = json.dumps(tidy(json.dumps(key | measure(**key))))
+    line = json.dumps(tidy(json.dumps(key | measure(**key) | {"commit": _commit()})))
     print(line, flush=True)
     RESULTS.mkdir(exist_ok=True)
     with (RESULTS / f"{name}.jsonl").open("a") as file:
         file.write(line + "\n")
+
+
+@cache
+def _commit() -> str:
+    """It is marked if the package has changed since."""
+
+    def git(*arguments: str) -> str:
+        return subprocess.run(["git", *arguments], cwd=ROOT, capture_output=True, text=True).stdout.strip()
+
+    return git("rev-parse", "--short=7", "HEAD") + "-changed" * bool(git("status", "--porcelain", "botorch_mmbo"))

@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import platform
 import re
+from collections.abc import Iterable
 from importlib.metadata import version
 from pathlib import Path
 
@@ -12,10 +13,9 @@ import numpy as np
 import pandas as pd
 import torch
 
-from benchmarks import figures, rules, sizes
+from benchmarks import ax_round, peers
 from benchmarks.pages import DOCS, fill, short, table
-from benchmarks.peers import CANDIDATES, CASES, CATEGORIES, HELD_OUT, MIXTURE
-from benchmarks.records import CAP_SECONDS, Record, load
+from benchmarks.records import Record, load
 
 
 def describe_machine() -> Record:
@@ -28,112 +28,79 @@ def describe_machine() -> Record:
     }
 
 
-def _duel(runs: pd.DataFrame) -> list[object]:
-    """Seeds, both times, and the medians of the seeds' own ratios."""
-    shares = (runs["our_score"] / runs["peer_score"].astype(float)).dropna()
-    over = "over " if len(shares) < len(runs) else ""
-    return [
-        len(runs),
-        short(runs["our_seconds"].median()),
-        over + short(runs["peer_seconds"].median()),
-        f"**{over}{short((runs['peer_seconds'] / runs['our_seconds']).median())}**",
-        f"{shares.median():.1%} ({shares.min():.1%})" if len(shares) else f"no batch in {CAP_SECONDS} s",
-    ]
+def _times_sooner(runs: pd.DataFrame, peer: str) -> str:
+    """The median of the seeds' own ratios."""
+    return f"**{short(np.median(runs[f'{peer}_seconds'] / runs['our_seconds']))}**"
 
 
-def _in_order(runs: pd.DataFrame) -> pd.DataFrame:
-    return runs.assign(rank=runs["case"].map(list(CASES).index)).sort_values(["peer", "rank", "q"])
+def _duels(label: str, groups: Iterable[tuple[str, pd.DataFrame]]) -> str:
+    def row(name: str, runs: pd.DataFrame) -> list[object]:
+        shares = runs["our_score"] / runs["peer_score"]
+        value = f"{np.median(shares):.1%}" + f" ({shares.min():.1%})" * (len(runs) > 1)
+        return [name, len(runs), short(np.median(runs["our_seconds"])), _times_sooner(runs, "peer"), value]
+
+    return table([label, "Seeds", "Ours, s", "Times sooner", "Value (worst seed)"], (row(*group) for group in groups))
+
+
+def _by(study: str, key: str) -> list[tuple[str, pd.DataFrame]]:
+    return list(pd.DataFrame(load(study)).groupby(key, sort=False))
+
+
+def _with_objectives(case: str) -> str:
+    return case + ", 3 objectives" * (case in peers.THREE)
+
+
+def _ax_row(case: str, runs: pd.DataFrame) -> list[object]:
+    one, default = (runs[runs["threads"] == threads] for threads in ax_round.THREADS)
+    ratios = _times_sooner(default, "ax"), _times_sooner(one, "ax"), _times_sooner(default, "optuna")
+    return [_with_objectives(case), len(one), short(np.median(default["our_seconds"])), *ratios]
+
+
+def _ax_shares() -> str:
+    runs = pd.DataFrame(load("ax")).query("threads == @ax_round.ONE_THREAD")
+    fit, search = (runs[f"{part}_seconds"].sum() / runs["our_seconds"].sum() for part in ("fit", "search"))
+    return f"On one thread, the fit takes {fit:.0%} of our time and the search {search:.0%}."
+
+
+def _plate_row(m: str, runs: pd.DataFrame) -> list[object]:
+    gain = f"{np.median(runs['our_gain'] / runs['release_gain']):.0%}"
+    seconds = short(np.median(runs["our_seconds"]))
+    return [m, len(runs), seconds, _times_sooner(runs, "release"), gain, f"{runs['our_peak_mb'].max():.0f}"]
+
+
+def _fit_row(run: Record) -> list[object]:
+    is_capped = run["peer_error"] is None
+    sooner = "over " * is_capped + short(run["peer_seconds"] / run["our_seconds"])
+    error = "" if is_capped else f"{run['our_error'] / run['peer_error']:.0%}"
+    return [f"{run['n']:,}", short(run["our_seconds"]), f"**{sooner}**", error]
 
 
 def tables() -> dict[str, str]:
-    duel = ["Seeds", "Ours, s", "Peer, s", "Times faster", "Our score (worst seed)"]
-    peers = _in_order(pd.DataFrame(load("peers")))
-    is_main, in_space = peers["peer"] == "qLogNEHVI", peers["case"].isin([MIXTURE, CATEGORIES, CANDIDATES])
-    is_held_out = peers["case"].isin(HELD_OUT)
-
-    def duels(runs: pd.DataFrame, keys: list[str], header: list[str]) -> str:
-        return table(header + duel, ([*key, *_duel(group)] for key, group in runs.groupby(keys, sort=False)))
-
-    ax = pd.DataFrame(load("ax")).eval("rest_seconds = our_seconds - fit_seconds - search_seconds")
-    ax_columns = [["our_gain", "peer_gain"], ["fit_seconds", "search_seconds", "rest_seconds"]]
-    defaults = pd.DataFrame(load("defaults"))
-    usual = defaults[defaults["variant"] == "default"].set_index(["problem", "q"])
-
-    def variant(run: pd.Series) -> str:
-        base = usual.loc[run["problem"], run["q"]]
-        scores = np.array(run["scores"]) / np.mean(base["scores"])
-        return f"{100 * scores.mean():.1f} ± {100 * scores.std(ddof=1):.1f}%, {run['seconds']:.2f} s"
-
-    command = pd.DataFrame(load("command")).eval("ratio = our_seconds / (import_seconds + fit_seconds)")
-    (machine,) = load("machine")
-    return (
-        sizes.tables()
-        | rules.tables()
-        | {
-            "machine": f"{machine['hardware']}. {machine['versions']}.",
-            "box": duels(peers[is_main & ~in_space & ~is_held_out], ["case", "q"], ["Case", "q"]),
-            "held-out": duels(peers[is_held_out], ["case"], ["Case"]),
-            "scripts": duels(pd.DataFrame(load("scripts")), ["script"], ["Script"]),
-            "models": duels(pd.DataFrame(load("models")), ["model"], ["Model"]),
-            "memory": table(
-                ["Model", "Search, s", "Peak, MB"],
-                ([run["model"], short(run["seconds"]), f"{run['peak_mb']:.0f}"] for run in load("memory")),
+    (machine,), command = load("machine"), pd.DataFrame(load("command")).mean(numeric_only=True)
+    return {
+        "machine": f"{machine['hardware']}. {machine['versions']}.",
+        "ax": table(
+            ["Problem", "Seeds", "Ours, s", "Times sooner than Ax", "With one thread each", "Than Optuna"],
+            (_ax_row(*group) for group in _by("ax", "case")),
+        ),
+        "ax shares": _ax_shares(),
+        "peers": _duels("Problem", ((_with_objectives(case), runs) for case, runs in _by("peers", "case"))),
+        "models": _duels("Model", _by("models", "model")),
+        "scripts": _duels("Script", _by("scripts", "script")),
+        "plates": table(
+            ["Objectives", "Seeds", "Ours, s", "Times sooner", "True gain", "Peak memory, MB"],
+            (_plate_row(*group) for group in _by("plates", "m")),
+        ),
+        "fit": table(["Runs", "Ours, s", "Times sooner", "Our error over BoTorch's"], map(_fit_row, load("fit"))),
+        "command": table(
+            ["", "First use, s", "Later, s"],
+            (
+                [name, *(short(command[f"{side}_{use}_seconds"]) for use in ("first", "later"))]
+                for side, name in (("our", "Today"), ("release", "Release `3640e23`"))
             ),
-            "spaces": duels(peers[is_main & in_space], ["case"], ["Case"]),
-            "others": duels(peers[~is_main], ["peer", "case", "q"], ["Peer", "Case", "q"]),
-            "ax": table(
-                ["Case", *duel, "True gain: ours / peer's", "Of ours: fit / search / rest, s"],
-                (
-                    [case, *_duel(runs), *(" / ".join(map(short, runs[parts].median())) for parts in ax_columns)]
-                    for case, runs in ax.groupby("case", sort=False)
-                ),
-            ),
-            "plate": table(
-                ["m", "Search, s", "BoTorch's fit, s", "Peak, MB"],
-                (
-                    [
-                        run["m"],
-                        *(short(np.median(run[f"{part}_seconds"])) for part in ("search", "botorch_fit")),
-                        f"{run['peak_mb']:.0f}",
-                    ]
-                    for run in load("plate")
-                ),
-            ),
-            "startup": table(
-                [
-                    "m",
-                    "`import botorch`",
-                    "Its models and optimisers",
-                    "Our import",
-                    "Loading cached kernels",
-                    "Compiling once",
-                ],
-                (
-                    [
-                        run["m"],
-                        *(
-                            short(run[f"{part}_seconds"])
-                            for part in ("botorch", "modules", "import", "load", "compile")
-                        ),
-                    ]
-                    for run in load("startup")
-                ),
-            ),
-            "command": table(
-                ["`mmbo suggest`, s", "`import botorch`, s", "One fit, s", "Ours over their sum"],
-                [command[["our_seconds", "import_seconds", "fit_seconds", "ratio"]].median().map(short)],
-            ),
-            "defaults": table(
-                ["q", "Setting", *defaults["problem"].unique()],
-                ([*key, *runs.apply(variant, axis=1)] for key, runs in defaults.groupby(["q", "variant"], sort=False)),
-            ),
-        }
-    )
+        ),
+    }
 
 
 def write(docs: Path = DOCS) -> None:
     fill(docs / "performance.md", tables())
-    peers = _in_order(pd.DataFrame(load("peers")))
-    in_a_box = peers["case"].str.contains("m=") & ~peers["case"].isin(HELD_OUT)
-    figures.speed(peers[(peers["peer"] == "qLogNEHVI") & in_a_box], docs / "speed.png")
-    figures.growth(pd.DataFrame(load("growth")), docs / "growth.png")

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -36,21 +35,21 @@ def one_hot_encoding(d: int, sizes: dict[int, int]) -> NumericToCategoricalEncod
     return NumericToCategoricalEncoding(d, sizes, {j: partial(one_hot, num_classes=size) for j, size in sizes.items()})
 
 
-def mixture(seed: int) -> Case:
+def mixture(n: int, seed: int) -> Case:
     """Six parts that sum to 1, and two random quadratic blending models (Scheffé's form)."""
     rng = np.random.default_rng(seed)
-    X = rng.dirichlet(np.ones(6), 30)
+    X = rng.dirichlet(np.ones(6), n)
     Y = X @ rng.normal(size=(6, 2)) + np.einsum("ni,nj,ijk->nk", X, X, 2 * rng.normal(size=(6, 6, 2)))
     space = {"equality_constraints": [(torch.arange(6), torch.ones(6).double(), 1.0)]}
     bounds = torch.tensor([[0.0] * 6, [1.0] * 6]).double()
     return Case(torch.tensor(X), torch.tensor(Y), torch.tensor(Y.min(axis=0)), bounds, space)
 
 
-def categories(seed: int) -> Case:
-    """Three categories of eight levels and two floats. Each level hides one value of a DTLZ2 input."""
+def categories(name: str, n: int, seed: int) -> Case:
+    """Three categories of eight levels and two floats. Each level hides one value of an input of that problem."""
     rng = np.random.default_rng(seed)
-    labels, floats, hidden = rng.integers(8, size=(30, 3)), rng.random((30, 2)), rng.random((3, 8))
-    Y = evaluate("dtlz2", torch.tensor(np.hstack([floats, hidden[np.arange(3), labels]])), 2)
+    labels, floats, hidden = rng.integers(8, size=(n, 3)), rng.random((n, 2)), rng.random((3, 8))
+    Y = evaluate(name, torch.tensor(np.hstack([floats, hidden[np.arange(3), labels]])), 2)
     bounds = torch.tensor([[0] * 5, [7, 7, 7, 1, 1]]).double()
     space = {"cat_dims": {j: list(range(8)) for j in range(3)}}
     X = torch.tensor(np.hstack([labels, floats]))
@@ -67,13 +66,3 @@ def lab_grid(name: str) -> Case:
     sizes = {j: int(column.max()) + 1 for j, column in enumerate(codes)}
     space = {"choices": rows, "cat_dims": {j: list(range(size)) for j, size in sizes.items()}}
     return Case(rows, Y, Y.amin(dim=0), torch.stack(rows.aminmax(dim=0)), space, one_hot_encoding(rows.shape[1], sizes))
-
-
-def arylation_rows(seed: int, n: int) -> np.ndarray:
-    return np.random.default_rng(seed).choice(1728, n, replace=False)
-
-
-def arylation(seed: int, n: int = 30) -> Case:
-    """n random rows of 1,728 measured reactions: yield up, cost down."""
-    grid, run = lab_grid("Arylation"), arylation_rows(seed, n)
-    return replace(grid, X=grid.X[run], Y=grid.Y[run], ref_point=grid.Y[run].amin(dim=0))

@@ -1,7 +1,9 @@
+import re
+
 import pytest
 import torch
 
-from benchmarks import methods, records, report
+from benchmarks import methods, readme, records, report
 from benchmarks.problems import score, synthetic
 from botorch_mmbo import RFFSampler, qEHIR
 from tests.helpers import assert_fills_in
@@ -27,4 +29,13 @@ def test_a_stopped_benchmark_goes_on_where_it_was(tmp_path, monkeypatch):
     for seed in (0, 0, 1):
         records.measure_once("toy", lambda seed: calls.append(seed) or {"value": seed / 3}, seed=seed)
     assert calls == [0, 1]
-    assert records.load("toy")[1] == {"seed": 1, "value": 0.333333}
+    assert records.load("toy")[1] == {"seed": 1, "value": 0.333333, "commit": records._commit()}
+
+
+def test_the_readme_shows_the_stored_results(tmp_path):
+    assert_fills_in(readme.write, records.ROOT / "README.md", tmp_path)
+
+
+def test_every_stored_record_names_a_commit_that_was_measured_unchanged():
+    commits = {run.get("commit", "") for path in records.RESULTS.iterdir() for run in records.load(path.stem)}
+    assert commits and all(re.fullmatch("[0-9a-f]{7,}", commit) for commit in commits)

@@ -6,7 +6,7 @@ import pytest
 import torch
 from scipy import stats
 
-from benchmarks import records
+from benchmarks import records, release
 from benchmarks.campaigns import (
     cheap,
     conditional,
@@ -19,7 +19,6 @@ from benchmarks.campaigns import (
     on_pools,
     one_objective,
     plan,
-    release,
     report,
     skewed,
     stopping,
@@ -66,8 +65,9 @@ def test_every_problem_gets_new_points_and_is_scored_by_its_feasible_runs(perfor
 
 
 @pytest.mark.slow
-def test_the_page_shows_the_stored_results(tmp_path):
-    assert_fills_in(report.write, report.DOCS / "results.md", tmp_path)
+@pytest.mark.parametrize(("write", "page"), [(report.write, "results.md"), (report.write_paper, "paper.md")])
+def test_the_page_shows_the_stored_results(write, page, tmp_path):
+    assert_fills_in(write, report.DOCS / page, tmp_path)
 
 
 def test_every_planned_run_is_stored_once():

@@ -12,8 +12,6 @@ import pandas as pd
 import torch
 from numpy import ndarray
 
-from benchmarks.campaigns.statistics import margin
-from benchmarks.pages import table
 from benchmarks.problems import evaluate, random_inputs
 from benchmarks.records import Record, load, measure_once
 from botorch_mmbo.table import Suggestion, suggest
@@ -92,23 +90,15 @@ def run() -> None:
             measure_once("recommended", measure_recommended, problem=problem, seed=seed)
 
 
-def _lead(problem: str, runs: pd.DataFrame) -> list[str]:
-    leads = 100 * (runs["recommended"] - runs["front"]) / runs["front"].mean()
-    return [problem, f"{leads.mean():+.1f} ± {margin(leads):.1f}", f"{(leads > 0).sum()} of {len(leads)}"]
-
-
 def tables() -> dict[str, str]:
-    effects = pd.DataFrame(load("effects")).groupby("function")[["error", "idle"]].agg(["mean", "max"])
+    errors = pd.DataFrame(load("effects")).groupby("function")["error"].mean()
+    runs = pd.DataFrame(load("recommended"))
+    means = runs.groupby("problem")[["recommended", "front"]].mean()
+    leads, wins = means["recommended"] / means["front"] - 1, (runs["recommended"] > runs["front"]).sum()
     return {
-        "effects": table(
-            ["Function", "Largest error: mean (worst seed)", "An idle input's share: mean (worst seed)"],
-            (
-                [name, *(f"{row[key, 'mean']:.3f} ({row[key, 'max']:.3f})" for key in ("error", "idle"))]
-                for name, row in effects.iterrows()
-            ),
-        ),
-        "recommended": table(
-            ["Problem", "Lead over the measured front, %", "Seeds won"],
-            (_lead(*group) for group in pd.DataFrame(load("recommended")).groupby("problem")),
-        ),
+        "answers": f"- From 60 noisy runs, the inputs' shares were off by at most {errors.drop('Ishigami').max():.2f} "
+        f"on {len(errors) - 1} smooth functions, and by {errors['Ishigami']:.2f} on the rugged Ishigami function. "
+        "Those are means over 10 seeds of the largest error.\n"
+        f"- From 40 noisy runs of {len(leads)} problems, the recommended recipes had {leads.min():.0%} to "
+        f"{leads.max():.0%} more true hypervolume than the measured front, and led on {wins} of {len(runs)} seeds."
     }

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import time
 import warnings
 from collections.abc import Callable
 from itertools import product
@@ -17,7 +16,7 @@ from torch import Tensor
 from benchmarks.campaigns import fidelity_peers
 from benchmarks.campaigns.fidelities import LEAST_COST, PROBLEMS, Source, cost_of
 from benchmarks.campaigns.on_pools import ratio
-from benchmarks.pages import short, table
+from benchmarks.pages import table
 from benchmarks.records import Record, load, measure_once
 from botorch_mmbo import fit_surrogate, optimize_batch, qEHIR
 
@@ -80,25 +79,6 @@ def _method(name: str) -> Method:
     return Method(fit, choose, {FULL: BUDGET, OURS: Q}.get(name, round(BUDGET / LEAST_COST)))
 
 
-def run_timings() -> None:
-    for problem, seed in product(PROBLEMS[:2], range(2)):
-        measure_once("cheap_seconds", timings, problem=problem, seed=seed)
-
-
-def timings(problem: str, seed: int) -> Record:
-    """Of a fit and a first batch of 8. Ours runs once before, so that nothing is left to compile."""
-    source, seconds = Source.named(problem), {}
-    X = source.start(seed, with_cheap=True)
-    for name in (OURS, *BY_SIZE):
-        (fit, choose, q), start = _method(name), time.perf_counter()
-        with warnings.catch_warnings(), torch.random.fork_rng():
-            warnings.simplefilter("ignore")
-            torch.manual_seed(seed)
-            choose(source, fit(X, source.outcomes(X)), X, source.outcomes(X), q)
-        seconds[name] = time.perf_counter() - start
-    return seconds
-
-
 def _cost_to_match(cheap: pd.DataFrame, full: pd.DataFrame) -> str:
     """Where the mean curve with cheap runs first reaches the last point of that without, as a share of its cost."""
     costs, goals, ours = np.mean(cheap["costs"].tolist(), axis=0), full["missing"].str[-1], cheap["missing"].tolist()
@@ -114,40 +94,27 @@ def _cost_to_match(cheap: pd.DataFrame, full: pd.DataFrame) -> str:
 
 
 def tables() -> dict[str, str]:
-    stored, seconds = pd.DataFrame(load("cheap")).sort_values("seed"), pd.DataFrame(load("cheap_seconds"))
-    sides = dict(list(stored.groupby(["problem", "method"])))
-    shortfalls = {
-        method: np.array([[np.mean(curve[1:]) for curve in sides[problem, method]["missing"]] for problem in PROBLEMS])
-        for method in BY_BUDGET
-    }
-    rows = [
+    sides = dict(list(pd.DataFrame(load("cheap")).sort_values("seed").groupby(["problem", "method"])))
+
+    def shortfalls(problem: str, method: str) -> np.ndarray:
+        return np.array([[np.mean(curve[1:]) for curve in sides[problem, method]["missing"]]])
+
+    def over(problem: str, peer: str) -> str:
+        """Our shortfall is read at the costs that the peer reached."""
+        if (problem, peer) not in sides:
+            return ""
+        pairs = zip(sides[problem, OURS].itertuples(), sides[problem, peer].itertuples(), strict=True)
+        ours = np.array([[np.interp(their.costs[1:], our.costs, our.missing).mean() for our, their in pairs]])
+        return ratio(ours, shortfalls(problem, peer))
+
+    rows = (
         [
             problem,
             _cost_to_match(sides[problem, CHEAP], sides[problem, FULL]),
-            f"{shortfalls[FULL][i].mean():.3f}",
-            *(ratio(shortfalls[method][[i]], shortfalls[FULL][[i]]) for method in (CHEAP, MISLED)),
+            ratio(shortfalls(problem, MISLED), shortfalls(problem, FULL)),
+            *(over(problem, peer) for peer in (KNOWLEDGE_GRADIENT, MOMF)),
         ]
-        for i, problem in enumerate(PROBLEMS)
-    ]
-    overall = (ratio(shortfalls[method], shortfalls[FULL]) for method in (CHEAP, MISLED))
-    header = [
-        "Problem",
-        "Cost for the same front",
-        "Shortfall of full runs",
-        "With cheap runs",
-        "With a misleading source",
-    ]
-    beside = []
-    for problem, peer in product(PROBLEMS[:2], BY_SIZE[1:]):
-        pairs = list(zip(sides[problem, OURS].itertuples(), sides[problem, peer].itertuples(), strict=True))
-        ours = np.array([[np.interp(their.costs[1:], our.costs, our.missing).mean() for our, their in pairs]])
-        theirs = np.array([[np.mean(their.missing[1:]) for _, their in pairs]])
-        times = seconds[seconds["problem"] == problem][[OURS, peer]].mean()
-        figures = f"{ours.mean():.3f}", f"{theirs.mean():.3f}", ratio(ours, theirs), short(times[OURS])
-        beside.append([problem, peer, *figures, short(times[peer] / times[OURS])])
-    return {
-        "cheap": table(header, [*rows, ["All", "", f"{shortfalls[FULL].mean():.3f}", *overall]]),
-        "cheap peers": table(
-            ["Problem", "Peer", "Our shortfall", "Its", "Ratio", "Our seconds", "Times sooner"], beside
-        ),
-    }
+        for problem in PROBLEMS
+    )
+    header = ["Problem", "Cost of the same front", "Shortfall if misled", "Over knowledge gradient's", "Over MOMF's"]
+    return {"cheap": table(header, rows)}

@@ -102,9 +102,6 @@ def shortfalls(stored: pd.DataFrame, task: str) -> dict[str, np.ndarray]:
 
 def tables() -> dict[str, str]:
     stored = pd.DataFrame(load("conditional"))
-    found, rows = {task: shortfalls(stored, task) for task in TASKS}, []
-    for name, tasks in {**{task: [task] for task in TASKS}, "both": list(TASKS)}.items():
-        sides = {method: np.array([found[task][method] for task in tasks]) for method in METHODS}
-        means = (f"{side.mean():.3f}" for side in sides.values())
-        rows.append([name, *means, *(ratio(sides[OURS], sides[peer]) for peer in METHODS[1:])])
-    return {"conditional": table(["Task", *METHODS, *(f"MMBO over {peer}" for peer in METHODS[1:])], rows)}
+    found = {task: shortfalls(stored, task) for task in TASKS}
+    rows = ([task, *(ratio(by[OURS][None], by[peer][None]) for peer in (STOCK, OPTUNA))] for task, by in found.items())
+    return {"conditional": table(["Task", "Over stock Ax's", "Over Optuna's"], rows)}

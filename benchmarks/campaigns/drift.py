@@ -18,7 +18,7 @@ from benchmarks.pools import Pool, entries, load_pool
 from benchmarks.records import Record, load, measure_once
 from botorch_mmbo import optimize_batch, qEHIR
 
-SEEDS = range(20)
+SEEDS = range(10)
 KEYS = ("pool", "drifts", "is_told", "seed")
 _SCALE, _OFFSET, _NOISE = 0.3, 0.3, 0.05  # standard deviations: of a logarithm, and two in the outcome's own
 
@@ -33,8 +33,8 @@ def perform(run: tuple[str, bool, bool, int]) -> None:
 
 
 def campaign(pool: str, drifts: bool, is_told: bool, seed: int, batches: int = BATCHES) -> Record:
-    """After each plate: what the runs lack of the pool's hypervolume, and what those on the model's front lack."""
-    data, record = load_pool(pool), {"of the runs": [], "of the front": []}
+    """After each plate: what the runs on the model's front lack of the pool's hypervolume."""
+    data, record = load_pool(pool), {"of the front": []}
     rows, plates = start(data, False, seed), [0] * START
     Y = readings(data, rows, drifts, [seed, 0])
     with warnings.catch_warnings(record=True) as caught:
@@ -44,7 +44,6 @@ def campaign(pool: str, drifts: bool, is_told: bool, seed: int, batches: int = B
             case.Y = Y
             model = methods.our_model(case, plates=plates if is_told else None)
             is_believed = moocore.is_nondominated(model.posterior(case.X).mean.numpy(), maximise=True)
-            record["of the runs"].append(data.missing(rows))
             record["of the front"].append(data.missing(rows[is_believed]))
             if plate <= batches:
                 acqf = qEHIR(model, case.ref_point, case.X, seed=1000 * seed + plate)
@@ -69,16 +68,17 @@ def readings(data: Pool, rows: np.ndarray, drifts: bool, entropy: list[int]) -> 
 
 
 def tables() -> dict[str, str]:
-    stored, rows = pd.DataFrame(load("drift")), []
-    for measure in ("of the runs", "of the front"):
-        stored["shortfall"] = [np.mean(curve[1:]) for curve in stored[measure]]
-        steady, steady_told, drifting, told = (
-            runs.pivot(index="pool", columns="seed", values="shortfall").to_numpy()
-            for _, runs in stored.groupby(["drifts", "is_told"])
-        )
-        means = (f"{side.mean():.3f}" for side in (steady, drifting, told))
-        rows.append([measure, *means, ratio(drifting - told, drifting - steady), ratio(steady_told, steady)])
-    header = ["Shortfall", "No drift", "Drift, ignored", "Drift, modelled", "Won back", "No drift: modelled over not"]
+    stored = pd.DataFrame(load("drift"))
+    stored["shortfall"] = [np.mean(curve[1:]) for curve in stored["of the front"]]
+    steady, steady_told, drifting, told = (
+        runs.pivot(index="pool", columns="seed", values="shortfall").to_numpy()
+        for _, runs in stored.groupby(["drifts", "is_told"])
+    )
     false, true = stored[stored["is_told"]].groupby("drifts")["noticed"].mean()
-    notices = f"A notice came at some point in {true:.0%} of the campaigns with drift, and in {false:.1%} without."
-    return {"drift": f"{table(header, rows)}\n\n{notices}"}
+    rows = [
+        ["drift", ratio(told, drifting), f"{true:.0%}"],
+        ["do not drift", ratio(steady_told, steady), f"{false:.0%}"],
+    ]
+    return {
+        "drift": table(["Plates that", "Shortfall, over that with plates ignored", "Campaigns with a notice"], rows)
+    }

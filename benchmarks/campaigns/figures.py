@@ -1,4 +1,4 @@
-"""The plots in docs/results.md: mean hypervolume against evaluations, with 95% intervals."""
+"""The plots of campaigns: means against the number of evaluations, with 95% intervals."""
 
 from __future__ import annotations
 
@@ -10,11 +10,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from benchmarks.campaigns.on_pools import BATCHES, START, Q
-from benchmarks.campaigns.plan import PAPER_PROBLEMS
+from benchmarks.campaigns.plan import PAPER_PROBLEMS, PAPER_SIZES
 from benchmarks.campaigns.statistics import margin
-from benchmarks.campaigns.tasks import TASKS
 
-BLUE, ORANGE, GREEN, GREY = "#1f6fb2", "#d1751b", "#2e7d32", "#7b848e"
+BLUE, ORANGE, GREEN = "#1f6fb2", "#d1751b", "#2e7d32"
 
 
 def _curves(axes: Axes, runs: pd.DataFrame, colours: dict[str, str], title: str) -> None:
@@ -38,29 +37,18 @@ def paper(runs: pd.DataFrame, path: Path) -> None:
     figure = Figure(figsize=(10, 8), layout="constrained")
     grid = figure.subplots(3, 3, sharex=True, sharey="row")
     for row, problem in zip(grid, PAPER_PROBLEMS, strict=True):
-        for axes, q in zip(row, (2, 4, 8), strict=True):
+        for axes, q in zip(row, PAPER_SIZES, strict=True):
             these = runs[(runs["problem"] == problem) & (runs["q"] == q)]
             _curves(axes, these, {"MMBO": BLUE, "DC": ORANGE, "KB": GREEN}, f"{problem}, q={q}")
     grid[0, 0].legend(loc="lower right")
     _save(figure, path)
 
 
-def rivals(runs: pd.DataFrame, path: Path) -> None:
-    figure = Figure(figsize=(11, 7.5), layout="constrained")
-    panels = list(figure.subplots(3, 4).flat)
-    colours = {"MMBO": BLUE, "qLogNEHVI": ORANGE, "qLogNParEGO": GREEN, "Sobol": GREY}
-    for axes, problem in zip(panels, TASKS, strict=True):
-        these = runs[(runs["problem"] == problem) & (runs["q"] == 4)]
-        _curves(axes, these[these["seed"].isin(these.loc[these["method"] == "qLogNEHVI", "seed"])], colours, problem)
-    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper center", ncols=4, frameon=False)
-    _save(figure, path)
-
-
-def pools(missing: dict[str, np.ndarray], path: Path) -> None:
+def pools(missing: list[np.ndarray], path: Path) -> None:
     figure = Figure(figsize=(6.4, 3.1), layout="constrained")
     axes, runs = figure.subplots(), START + Q * np.arange(BATCHES + 1)
     for label, colour, curves in zip(
-        ("botorch_mmbo", "BoTorch's qLogNEHVI"), (BLUE, ORANGE), missing.values(), strict=True
+        ("botorch_mmbo, with its defaults", "BoTorch's qLogNEHVI"), (BLUE, ORANGE), missing, strict=True
     ):
         by_seed = 100 * curves.mean(axis=0)
         mean = by_seed.mean(axis=0)

@@ -20,7 +20,7 @@ from botorch_mmbo import qEHIR
 
 STEP = 1e-4
 # Whether regret is on, and whether the reference point is the paper's or the worst run.
-FORMS = {"qEHIR": (True, True), "qEHI": (False, True), "qEHI, loose reference": (False, False)}
+FORMS = {"qEHIR": (True, True), "qEHI, loose reference": (False, False)}
 
 
 @cache
@@ -111,8 +111,8 @@ def accuracy(form: str, d: int, q: int, batches: int = 100) -> Record:
 
 def run() -> None:
     for d in (3, 6):
-        for q in range(2, 9):
+        for q in (2, 4, 8):
             measure_once("gradient_cost", cost, d=d, q=q)
         for form in FORMS:
-            for q in (2, 4, 8):
+            for q in (2, 8):
                 measure_once("gradient_accuracy", accuracy, form=form, d=d, q=q)

@@ -98,13 +98,6 @@ class Spoiled:
             space["choices"] = self._whole.X[~(self._whole.X[:, None] == tried).all(dim=-1).any(dim=1)]
         return replace(self._whole, X=X, Y=Y, ref_point=self._ref_point, space=space)
 
-    def where_runs_work(self, case: Case) -> Case:
-        """With the failing region ruled out."""
-        if (choices := case.space.get("choices")) is not None:
-            return replace(case, space=case.space | {"choices": choices[self.read(choices).counts]})
-        rule = torch.arange(len(self._uphill)), -self._uphill, 1e-6 - float(self._line)
-        return replace(case, space={"inequality_constraints": [rule]})
-
     def hypervolume(self, X: Tensor) -> float:
         """Of the true outcomes of the runs that count."""
         Y, margin = self.truth(X)

@@ -11,30 +11,28 @@ import numpy as np
 import pandas as pd
 from torch import Tensor
 
-from benchmarks import methods
-from benchmarks.campaigns import release, workarounds
-from benchmarks.campaigns.messes import CENSORING, CHECK, CONTINUOUS, FAILURES, MESSES, Q, Spoiled, problems
+from benchmarks import methods, release
+from benchmarks.campaigns import workarounds
+from benchmarks.campaigns.messes import CENSORING, CHECK, FAILURES, MESSES, Q, Spoiled, problems
 from benchmarks.campaigns.on_pools import ratio
-from benchmarks.campaigns.release import RELEASE
 from benchmarks.campaigns.workarounds import DROP, FILL, PEER, ZERO_OR_ONE
 from benchmarks.pages import table
 from benchmarks.records import Record, load, measure_once
+from benchmarks.release import RELEASE
 
 OURS = "MMBO"
-# It is told what the mess hides: which recipes fail, or the censored values. That shows how much there is to win.
-TOLD = "told"
-SEEDS = {OURS: range(10), RELEASE: range(10), PEER: range(2), TOLD: range(6)}
+SEEDS = {OURS: range(10), RELEASE: range(10), PEER: range(2)}
 Run = tuple[str, str, int, str, str]
 
 
 def runs(method: str) -> list[Run]:
-    def ways(mess: str, seed: int) -> list[str]:
+    def ways(mess: str) -> list[str]:
         if method == OURS:
-            return ["", TOLD] if mess != CHECK and seed in SEEDS[TOLD] else [""]
+            return [""]
         return [DROP, FILL, ZERO_OR_ONE] if (method, mess) == (RELEASE, CHECK) else [DROP, FILL]
 
     cases = product(SEEDS[method], problems(), MESSES)
-    return [(problem, mess, seed, method, way) for seed, problem, mess in cases for way in ways(mess, seed)]
+    return [(problem, mess, seed, method, way) for seed, problem, mess in cases for way in ways(mess)]
 
 
 def run(pool: Executor) -> None:
@@ -61,8 +59,6 @@ def campaign(problem: str, mess: str, seed: int, method: str, workaround: str) -
             counts.update(likely=int(is_likely.sum()), passed=int(spoiled.read(batch).counts[is_likely].sum()))
         return batch
 
-    if workaround == TOLD:
-        return workarounds.campaign(spoiled, _choose_when_told)
     return workarounds.campaign(spoiled, choose) | counts | {"best": spoiled.best_hypervolume()}
 
 
@@ -80,13 +76,6 @@ def _choose(spoiled: Spoiled, X: Tensor, seed: int) -> Tensor:
     return methods.mmbo(model, case, Q, seed)
 
 
-def _choose_when_told(spoiled: Spoiled, X: Tensor, seed: int) -> Tensor:
-    Y, margin = spoiled.truth(X)
-    case = spoiled.case(X[margin >= 0], Y[margin >= 0], X)
-    case = spoiled.where_runs_work(case) if spoiled.mess == FAILURES else case
-    return methods.mmbo(methods.our_model(case), case, Q, seed)
-
-
 def _stored() -> pd.DataFrame:
     stored = pd.DataFrame(load("messy"))
     best = stored.groupby(["problem", "mess", "seed"])["best"].transform("max")
@@ -102,22 +91,13 @@ def _ratio(ours: pd.DataFrame, theirs: pd.DataFrame) -> str:
 
 def tables() -> dict[str, str]:
     sides = dict(list(_stored().groupby(["mess", "method", "workaround"])))
-    every, parts, chances = [], [], []
-    for mess in MESSES:
+
+    def row(mess: str) -> list[str]:
+        """Each rival has the best of its workarounds."""
         ours = sides[mess, OURS, ""]
-        for method, way in [(OURS, ""), *product([RELEASE, PEER], [FILL, DROP, ZERO_OR_ONE]), (OURS, TOLD)]:
-            if (runs := sides.get((mess, method, way))) is not None:
-                shares = (f"{runs[key].mean():.0%}" if runs[key].notna().any() else "" for key in ("spoiled", "deep"))
-                figures = [len(runs), f"{runs['shortfall'].mean():.3f}", _ratio(ours, runs) if way else "", *shares]
-                every.append([mess, f"{method}, {way}" if way else method, *figures])
-        rival = min((sides[mess, RELEASE, way] for way in (DROP, FILL)), key=lambda runs: runs["shortfall"].mean())
-        on_pools = [runs[~runs["problem"].isin(list(CONTINUOUS))] for runs in (ours, rival)]
-        continuous = [runs[runs["problem"].isin(list(CONTINUOUS))] for runs in (ours, rival)]
-        parts.append([mess, _ratio(ours, rival), _ratio(*on_pools), _ratio(*continuous)])
-        if mess != CENSORING:
-            chances.append([mess, f"{ours['likely'].sum():,.0f}", f"{ours['passed'].sum() / ours['likely'].sum():.0%}"])
-    return {
-        "messy": table(["Mess", "All problems", "Pools", "Continuous"], parts),
-        "workarounds": table(["Mess", "Method", "Campaigns", "Shortfall", "Ours over it", "Spoiled", "Deep"], every),
-        "chances": table(["Mess", "Proposals with a chance of 70 to 90%", "Passed"], chances),
-    }
+        by_rival = ([runs for key, runs in sides.items() if key[:2] == (mess, rival)] for rival in (PEER, RELEASE))
+        ratios = (_ratio(ours, min(ways, key=lambda runs: runs["shortfall"].mean())) for ways in by_rival)
+        return [mess, *ratios, "" if mess == CENSORING else f"{ours['passed'].sum() / ours['likely'].sum():.0%}"]
+
+    header = ["Mess", "Over qLogNEHVI's", f"Over that of release `{RELEASE}`", "Passed, at a chance of 70 to 90%"]
+    return {"messy": table(header, map(row, MESSES))}

@@ -26,8 +26,8 @@ from botorch_mmbo.search.landscape import Landscape
 START, BATCHES, Q = 10, 5, 6
 SEEDS = range(25)
 _ROUNDING = 1e-9
-METHODS = "qLogNEHVI", "MMBO", "MMBO, own start", "MMBO, inferred reference", "MMBO, spare wells used"
-PEER, OURS, OWN_START, INFERRED, SPARES = METHODS
+METHODS = "qLogNEHVI", "MMBO", "MMBO, defaults", "MMBO, defaults and own start"
+PEER, OURS, DEFAULTS, OWN_START = METHODS
 
 
 def runs() -> list[tuple[str, str, int]]:
@@ -46,10 +46,10 @@ def campaign(pool: str, method: str, seed: int, batches: int = BATCHES) -> Recor
     def choose(case: Case, step_seed: int) -> Tensor:
         if method == PEER:
             return methods.qlognehvi(case.fit(), case, Q, step_seed)
-        if method == INFERRED:
-            case = replace(case, ref_point=infer_ref_point(case.Y))
+        if method != OURS:
+            case = as_users_get_it(replace(case, ref_point=infer_ref_point(case.Y)))
         model = methods.our_model(case)
-        batch = methods.mmbo(model, as_users_get_it(case) if method == SPARES else case, Q, step_seed)
+        batch = methods.mmbo(model, case, Q, step_seed)
         predicted, truth = Predictions.of(model, batch.numpy()), data.whole.Y[data.rows_of(batch)].numpy()
         record["held"].append(float(((predicted.low <= truth) & (truth <= predicted.high)).mean()))
         whole = case.gain(case.Y.numpy()[:0], data.whole.Y.numpy())
@@ -57,7 +57,6 @@ def campaign(pool: str, method: str, seed: int, batches: int = BATCHES) -> Recor
         gains = selection.Pool(Landscape(fresh_paths, torch.clone, None), batch.numpy()).gains_in_turn()
         for key, value in zip(("promised", "low", "high"), promise(gains)[-1], strict=True):
             record[key].append(value / whole)
-        record["mean of the paths"].append(gains.sum(axis=0).mean() / whole)
         record["gained"].append(case.gain(case.Y.numpy(), truth) / whole)
         return batch
 
@@ -114,19 +113,19 @@ def ratio(ours: np.ndarray, theirs: np.ndarray) -> str:
     return f"{ours.mean() / theirs.mean():.2f} ({low:.2f} to {high:.2f})"
 
 
-def curves() -> dict[str, np.ndarray]:
-    """`pools x seeds x (1 + batches)`: the share that is missing, for the two methods that start alike."""
+def curves(method: str) -> list[np.ndarray]:
+    """`pools x seeds x (1 + batches)`: the share that is missing, for one of our methods and for the peer."""
     stored = pd.DataFrame(load("pools"))
-    return {method: _by_pool_and_seed(stored[stored["method"] == method], "missing") for method in (OURS, PEER)}
+    return [_by_pool_and_seed(stored[stored["method"] == one], "missing") for one in (method, PEER)]
 
 
 def _by_pool_and_seed(runs: pd.DataFrame, figure: str) -> np.ndarray:
     return np.array(runs.pivot(index="pool", columns="seed", values=figure).to_numpy().tolist())
 
 
-def _runs_to_match() -> str:
+def runs_to_match(method: str) -> tuple[float, float, float]:
     """Where our mean curve reaches the peer's last point, by interpolation, with a bootstrap interval as in `ratio`."""
-    ours, theirs = curves().values()
+    ours, theirs = curves(method)
     counts = START + Q * np.arange(BATCHES + 1)
 
     def crossing(picks: np.ndarray) -> float:
@@ -137,62 +136,37 @@ def _runs_to_match() -> str:
 
     resamples = np.random.default_rng(0).integers(ours.shape[1], size=(2000, *ours.shape[:2]))
     low, high = np.quantile(list(map(crossing, resamples)), [0.025, 0.975])
-    found = crossing(np.indices(ours.shape[:2])[1])
-    return f"What qLogNEHVI reaches in {counts[-1]} runs takes MMBO **{found:.0f} runs** ({low:.0f} to {high:.0f})."
+    return crossing(np.indices(ours.shape[:2])[1]), low, high
 
 
-def _promise(label: str, figure: str, runs: pd.DataFrame) -> list[str]:
-    """Both gains are shares of the pool's whole hypervolume."""
-    promised, gained = (_by_pool_and_seed(runs, kind) for kind in (figure, "gained"))
-    by_batch = promised.sum(axis=(0, 1)) / gained.sum(axis=(0, 1))
-    return [label, ratio(promised.sum(axis=2), gained.sum(axis=2)), *map("{:.2f}".format, by_batch)]
-
-
-def _range(label: str, runs: pd.DataFrame) -> list[str]:
-    low, high, gained = (_by_pool_and_seed(runs, kind) for kind in ("low", "high", "gained"))
-    is_below, is_above = gained < low - _ROUNDING, gained > high + _ROUNDING
-    by_pool = pd.Series((~is_below & ~is_above).mean(axis=(1, 2)), sorted(set(runs["pool"])))
-    worst = f"{by_pool.min():.0%} ({by_pool.idxmin()})"
-    return [label, f"{by_pool.mean():.0%}", worst, f"{is_below.mean():.0%}", f"{is_above.mean():.0%}"]
+def _promises(runs: pd.DataFrame) -> str:
+    held, promised, low, high, gained = (
+        _by_pool_and_seed(runs, kind) for kind in ("held", "promised", "low", "high", "gained")
+    )
+    is_in_range = (low - _ROUNDING <= gained) & (gained <= high + _ROUNDING)
+    return (
+        f"- The 95% intervals held {held.mean():.0%} of the proposed runs' results.\n"
+        f"- The batches promised {ratio(promised.sum(axis=2), gained.sum(axis=2))} times what they gained. "
+        f"For a model's first batch it is {promised[..., 0].sum() / gained[..., 0].sum():.2f}, "
+        f"and for its fifth {promised[..., -1].sum() / gained[..., -1].sum():.2f}.\n"
+        f"- The range of the gain holds 90% of the model's paths, and held {is_in_range.mean():.0%} of real batches."
+    )
 
 
 def tables() -> dict[str, str]:
     stored, by_method = pd.DataFrame(load("pools")), shortfalls(load("pools"))
-    pairs = [(OURS, PEER), (OWN_START, PEER), (OWN_START, OURS), (INFERRED, OURS), (SPARES, OURS)]
+    ours, theirs = by_method[DEFAULTS], by_method[PEER]
+    labels = {DEFAULTS: "The defaults", OWN_START: "With our own first batch", OURS: "With the peer's reference point"}
+    by_pool = (ours.mean(axis=1) / theirs.mean(axis=1)).sort_values()
     return {
         "pools": table(
-            ["Shortfall of", "Over that of", "Campaigns", "Ratio"],
-            ([a, b, by_method[a].size, ratio(by_method[a].to_numpy(), by_method[b].to_numpy())] for a, b in pairs),
-        ),
-        "saved": _runs_to_match(),
-        "each pool": table(
-            ["Pool", *METHODS[:3], f"{OURS} over {PEER}"],
+            ["MMBO", "Runs to reach what the peer has at 40", "Shortfall over the peer's"],
             (
-                [
-                    pool,
-                    *(f"{by_method[method].loc[pool].mean():.3f}" for method in METHODS[:3]),
-                    ratio(*(by_method[method].loc[[pool]].to_numpy() for method in (OURS, PEER))),
-                ]
-                for pool in by_method[PEER].index
+                [label, "**{:.0f}** ({:.0f} to {:.0f})".format(*runs_to_match(method)), over_peer]
+                for method, label in labels.items()
+                for over_peer in [ratio(by_method[method].to_numpy(), theirs.to_numpy())]
             ),
         ),
-        "promise": table(
-            ["Promised over gained", "All batches", *(f"Batch {step + 1}" for step in range(BATCHES))],
-            [
-                _promise("Fixed reference point", "promised", stored[stored["method"] == OURS]),
-                _promise("Inferred reference point", "promised", stored[stored["method"] == INFERRED]),
-                _promise("Fixed, with no cap", "mean of the paths", stored[stored["method"] == OURS]),
-            ],
-        ),
-        "range": table(
-            ["The range held the gain", "All batches", "The worst pool", "Gain below it", "Gain above it"],
-            [_range(OURS, stored[stored["method"] == OURS])],
-        ),
-        "coverage": table(
-            ["", *(f"Batch {step + 1}" for step in range(BATCHES))],
-            (
-                [method, *(f"{share:.1%}" for share in np.mean(these["held"].tolist(), axis=0))]
-                for method, these in stored[stored["method"].isin([OURS, OWN_START])].groupby("method")
-            ),
-        ),
+        "each pool": "With the defaults, by pool: " + ", ".join(f"{k} {x:.2f}" for k, x in by_pool.items()) + ".",
+        "promises": _promises(stored[stored["method"] == DEFAULTS]),
     }

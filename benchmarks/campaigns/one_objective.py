@@ -6,7 +6,6 @@ from torch import Tensor
 
 from benchmarks import methods
 from benchmarks.campaigns.on_pools import BATCHES, Q, ratio, replay, shortfalls, start
-from benchmarks.pages import table
 from benchmarks.pools import entries, load_pool
 from benchmarks.problems import Case
 from benchmarks.records import Record, load, measure_once
@@ -36,5 +35,4 @@ def campaign(pool: str, method: str, seed: int, batches: int = BATCHES) -> Recor
 
 def tables() -> dict[str, str]:
     ours, theirs = (shortfalls(load("single"))[method].to_numpy() for method in (OURS, PEER))
-    row = [ours.size, f"{ours.mean():.3f}", f"{theirs.mean():.3f}", ratio(ours, theirs)]
-    return {"single": table(["Campaigns", "Our shortfall", "qLogNEI's", "Ratio"], [row])}
+    return {"single": f"On the pools' first objectives alone, our shortfall is {ratio(ours, theirs)} of qLogNEI's."}

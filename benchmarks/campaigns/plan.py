@@ -12,7 +12,7 @@ from benchmarks.records import Record, measure_once
 from benchmarks.spaces import DATA, GRIDS
 
 POLICIES = {"campaigns": RIVALS, "paper": PAPER, "ablation": ABLATION}
-PAPER_PROBLEMS = ("ZDT1", "ZDT3", "DTLZ2")
+PAPER_PROBLEMS, PAPER_SIZES = ("ZDT1", "ZDT3", "DTLZ2"), (2, 4, 8)
 # With three objectives or more, one campaign takes qLogNEHVI minutes.
 _SLOWEST = "DTLZ2, m=4"
 _SLOW = ("DTLZ2", "VehicleSafety", "Penicillin", _SLOWEST)
@@ -27,21 +27,15 @@ class Run(NamedTuple):
     seed: int
 
 
-def _seeds(problem: str, method: str) -> int:
-    if method == "qLogNParEGO":
-        return 0 if problem in (*GRIDS, "Defects") else 5
-    return 5 if method == "qLogNEHVI" and problem in _SLOW else 10
-
-
 def runs() -> list[Run]:
     problems = [name for name in TASKS if name not in GRIDS or DATA.exists()]
     return [
         *(
             Run("campaigns", problem, method, q, 16 if problem == _SLOWEST else 32, seed)
             for problem, method, q in product(problems, RIVALS, (4, 16))
-            for seed in range(_seeds(problem, method))
+            for seed in range(5 if problem in _SLOW else 10)
         ),
-        *(Run("paper", *key) for key in product(PAPER_PROBLEMS, PAPER, (2, 4, 8), [48], range(20))),
+        *(Run("paper", *key) for key in product(PAPER_PROBLEMS, PAPER, PAPER_SIZES, [48], range(10))),
         *(Run("ablation", *key) for key in product(("ZDT1", "DTLZ2"), ABLATION, [4], [32], range(10))),
     ]
 

@@ -1,12 +1,11 @@
-"""Stored campaigns as the tables and plots of docs/results.md."""
+"""Stored campaigns as the tables and plots of docs/results.md and docs/paper.md."""
 
 from __future__ import annotations
 
+from itertools import product
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
-from scipy.stats import wilcoxon
 
 from benchmarks.campaigns import (
     answers,
@@ -52,101 +51,61 @@ def _lead(leads: pd.Series) -> str:
     return f"**{text}**" if abs(leads.mean()) > margin(leads) else text
 
 
-def _duels(study: Study, shown: list[str], pairs: dict[str, tuple[str, str]]) -> str:
-    """The means of `shown` are over the seeds that all of them ran."""
-
-    def row(finals: pd.DataFrame) -> list[object]:
-        common = finals.reindex(columns=shown).dropna()
-        means = (np.format_float_positional(mean, 4, fractional=False, trim="-") for mean in common.mean())
-        return [*([len(common)] if shown else []), *means, *(_lead(_leads(finals, *pair)) for pair in pairs.values())]
-
-    header = ["Problem", "q", *(["Seeds"] if shown else []), *shown, *pairs]
-    return table(header, ([*key, *row(finals)] for key, finals in study.items()))
-
-
-def _overall(study: Study, ours: str, peer: str, remark: str = "") -> list[object]:
-    leads = {key: _leads(finals, ours, peer) for key, finals in study.items()}
-    leads = {key: values for key, values in leads.items() if len(values) > 1}
-    # A problem's two batch sizes share their starts, so problems are the independent units.
-    by_problem = pd.Series({key: values.mean() for key, values in leads.items()}).groupby(level=0).mean()
-    every = np.concatenate(list(leads.values()))
-    clear = [np.sign(values.mean()) for values in leads.values() if abs(values.mean()) > margin(values)]
-    return [
-        f"{ours} over {peer}{remark}",
-        _lead(by_problem),
-        f"{by_problem.median():+.1f}",
-        f"{wilcoxon(by_problem).pvalue:.3f}",
-        f"{(by_problem > 0).sum()} of {len(by_problem)}",
-        f"{(every > 0).sum()} / {(every < 0).sum()}",
-        f"{clear.count(1)} / {clear.count(-1)} of {len(leads)}",
-    ]
-
-
-def _over(*peers: str) -> dict[str, tuple[str, str]]:
-    return {f"Lead over {peer}, %": ("MMBO", peer) for peer in peers}
+def _leads_table(study: Study, peers: list[str]) -> str:
+    """A row for each problem, and a column for each peer and q."""
+    problems, sizes = (list(dict.fromkeys(keys)) for keys in zip(*study, strict=True))
+    columns = list(product(peers, sizes))
+    return table(
+        ["Problem", *(f"{peer}, q={q}" for peer, q in columns)],
+        ([name, *(_lead(_leads(study[name, q], "MMBO", peer)) for peer, q in columns)] for name in problems),
+    )
 
 
 def _cost(run: pd.Series) -> str:
     return f"{1e3 * run['analytic_seconds']:.1f} ms, {short(run['numerical_seconds'] / run['analytic_seconds'])}"
 
 
-def _angle(value: float | None) -> str:
-    return "" if value is None else f"{value:.3f}"
-
-
-def tables() -> dict[str, str]:
-    campaigns, paper, ablation = map(_finals, ("campaigns", "paper", "ablation"))
-    by_model = {
-        "Both with the stock model, %": ("MMBO, stock model", "qLogNEHVI"),
-        "Our model over the stock one, under MMBO, %": ("MMBO", "MMBO, stock model"),
-    }
-    without_dtlz2 = {key: finals for key, finals in campaigns.items() if "DTLZ2" not in key[0]}
-    others = on_pools.tables() | with_knowledge.tables() | one_objective.tables() | answers.tables()
-    others |= messy.tables() | skewed.tables() | cheap.tables() | drift.tables() | stopping.tables()
-    others |= conditional.tables() | with_weights.tables()
-    return others | {
-        "overall": table(
-            ["", "Mean lead, %", "Median, %", "p", "Problems led", "Campaigns won / lost", "Rows clearly won / lost"],
-            [
-                _overall(campaigns, "MMBO", "qLogNEHVI"),
-                _overall(without_dtlz2, "MMBO", "qLogNEHVI", ", less the three DTLZ2 problems"),
-                *(_overall(campaigns, *pair) for pair in (*by_model.values(), ("MMBO", "qLogNParEGO"))),
-            ],
-        ),
-        "rivals": _duels(campaigns, ["MMBO", "qLogNEHVI", "Sobol"], _over("qLogNEHVI", "qLogNParEGO")),
-        "models": _duels(campaigns, [], by_model),
-        "paper": _duels(paper, ["MMBO", "DC", "KB"], _over("DC", "KB")),
+def _paper_tables() -> dict[str, str]:
+    ablation, costs = _finals("ablation"), pd.DataFrame(load("gradient_cost"))
+    return {
+        "paper": _leads_table(_finals("paper"), ["DC", "KB"]),
         "ablation": table(
-            ["Optimiser", "Start", "Regret", *(problem for problem, _ in ablation)],
+            ["Start", *(problem for problem, _ in ablation)],
             (
-                [
-                    *name.split(", ")[:2],
-                    "off" if "no regret" in name else "on",
-                    *(f"{finals[name].mean():.3f} ± {margin(finals[name]):.3f}" for finals in ablation.values()),
-                ]
+                [name, *(f"{finals[name].mean():.3f} ± {margin(finals[name]):.3f}" for finals in ablation.values())]
                 for name in ABLATION
             ),
         ),
         "cost": table(
-            ["d", *(f"q={q}" for q in range(2, 9))],
-            ([d, *runs.apply(_cost, axis=1)] for d, runs in pd.DataFrame(load("gradient_cost")).groupby("d")),
+            ["d", *(f"q={q}" for q in costs["q"].unique())],
+            ([d, *runs.apply(_cost, axis=1)] for d, runs in costs.groupby("d")),
         ),
         "accuracy": table(
-            ["Function", "d", "q", "Our angle", "The reference's own", "Both zero", "One zero"],
+            ["Function", "d", "q", "Our angle", "The reference's own", "Both zero"],
             (
                 [
-                    *(run[key] for key in ("form", "d", "q")),
-                    *(_angle(run[key]) for key in ("angle", "reference_angle")),
-                    *(run[key] for key in ("both_zero", "one_zero")),
+                    run["form"],
+                    run["d"],
+                    run["q"],
+                    f"{run['angle']:.3f}",
+                    f"{run['reference_angle']:.3f}",
+                    run["both_zero"],
                 ]
-                for run in sorted(load("gradient_accuracy"), key=lambda run: (run["form"] != "qEHIR", run["form"]))
+                for run in sorted(load("gradient_accuracy"), key=lambda run: run["form"] != "qEHIR")
             ),
         ),
     }
 
 
 def write(docs: Path = DOCS) -> None:
-    fill(docs / "results.md", tables())
-    figures.pools(on_pools.curves(), docs / "pools.png")
+    parts = {"rivals": _leads_table(_finals("campaigns"), ["qLogNEHVI"])}
+    on_the_pools = on_pools, with_knowledge, with_weights, one_objective, drift
+    for study in (*on_the_pools, messy, skewed, cheap, stopping, conditional, answers):
+        parts |= study.tables()
+    fill(docs / "results.md", parts)
+    figures.pools(on_pools.curves(on_pools.DEFAULTS), docs / "pools.png")
+
+
+def write_paper(docs: Path = DOCS) -> None:
+    fill(docs / "paper.md", _paper_tables())
     figures.paper(pd.DataFrame(load("paper")), docs / "paper.png")
-    figures.rivals(pd.DataFrame(load("campaigns")), docs / "campaigns.png")

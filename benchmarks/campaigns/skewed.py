@@ -14,7 +14,6 @@ from torch import Tensor
 from benchmarks import methods
 from benchmarks.campaigns.messes import BATCHES, CONTINUOUS, START, Q, on_unit_cube
 from benchmarks.campaigns.tasks import TASKS
-from benchmarks.pages import table
 from benchmarks.problems import Case, random_inputs
 from benchmarks.records import Record, load, measure_once
 from botorch_mmbo.planning.default_predictor import Predictions
@@ -63,4 +62,5 @@ def campaign(problem: str, seed: int, batches: int = BATCHES) -> Record:
 
 def tables() -> dict[str, str]:
     held = pd.DataFrame(load("skewed")).groupby("problem")["held"].mean()[list(PROBLEMS)]
-    return {"skewed": table([*PROBLEMS, "All"], [[f"{share:.1%}" for share in (*held, held.mean())]])}
+    span = f"{held.min():.0%} to {held.max():.0%}"
+    return {"skewed": f"- On {len(held)} noise-free problems with skewed outcomes, the 95% intervals held {span}."}

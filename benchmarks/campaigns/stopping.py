@@ -15,7 +15,7 @@ from ax.api.configs import RangeParameterConfig
 from ax.early_stopping.strategies import PercentileEarlyStoppingStrategy
 
 from benchmarks.campaigns import digits
-from benchmarks.pages import table
+from benchmarks.campaigns.on_pools import ratio
 from benchmarks.records import Record, load, measure_once
 from botorch_mmbo.ax import mmbo_strategy
 
@@ -85,29 +85,8 @@ def _train(client: Client, trials: Mapping[int, Mapping]) -> list[tuple[int, flo
 
 def tables() -> dict[str, str]:
     sides = dict(list(pd.DataFrame(load("stopping")).sort_values("seed").groupby("method")))
-    ours, stock = sides[OURS], sides[STOCK]
-    grid = np.arange(TRIALS * digits.EPOCHS + 1)
-    curves = np.array([np.interp(grid, run.epochs, run.volumes) for run in ours.itertuples()])
-    goals, spent = (stock[key].str[-1].to_numpy() for key in ("volumes", "epochs"))
-
-    def share(seeds: np.ndarray) -> float:
-        """The epochs at which our mean curve reaches the mean of their last points, over the mean of their epochs."""
-        is_reached = curves[seeds].mean(axis=0) >= goals[seeds].mean()
-        return is_reached.argmax() / spent[seeds].mean() if is_reached.any() else np.inf
-
-    resamples = np.random.default_rng(0).integers(len(goals), size=(2000, len(goals)))
-    low, high = np.quantile(list(map(share, resamples)), [0.025, 0.975], method="nearest")
-    rows = (
-        [method, *(f"{runs[key].str[-1].mean():.3g}" for key in ("volumes", "epochs")), runs["never learn"].mean()]
-        for method, runs in sides.items()
+    volumes, epochs = (
+        ratio(*(sides[method][key].str[-1].to_numpy(float)[None] for method in METHODS))
+        for key in ("volumes", "epochs")
     )
-    ends = (share(np.arange(len(goals))), low, high)
-    found = "**{}** ({} to {})".format(*(f"{end:.2f}" if end < np.inf else "never" for end in ends))
-    header = [
-        "",
-        "Final hypervolume",
-        "Epochs",
-        f"Of the last {TRIALS - 2 * WORKERS} trials, with a rate over {_NEVER_LEARNS}",
-    ]
-    verdict = f"The share of stock Ax's epochs in which MMBO reaches its final hypervolume: {found}."
-    return {"stopping": f"{table(header, rows)}\n\n{verdict}"}
+    return {"stopping": f"Our final hypervolume is {volumes} of stock Ax's, for {epochs} times its epochs."}

@@ -5,8 +5,6 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-import pandas as pd
-import torch
 from torch import Tensor
 
 from benchmarks import methods
@@ -16,20 +14,16 @@ from benchmarks.pages import table
 from benchmarks.pools import Pool, entries, load_pool, num_tasks
 from benchmarks.problems import Case
 from benchmarks.records import Record, load, measure_once
-from botorch_mmbo import fit_surrogate
 from botorch_mmbo.problem.formulas import Lookup
 
 RELATED_RUNS = 40
 ALONE, RELATED, SHUFFLED = "no related campaign", "related campaign", "shuffled campaign"
-KNOWN, DESCRIPTORS, RANDOM = "known outcome", "descriptors", "random descriptors"
-NOTHING, OWN_SHUFFLED = "nothing", "shuffled runs of the pool itself"
-# Each method's key in the index of the pools, and its seeds. 288 seeds try each ordered pair of four tasks 24 times.
+KNOWN, DESCRIPTORS, NOTHING = "known outcome", "descriptors", "nothing"
+# Each method's key in the index of the pools, and its seeds. 72 seeds try each ordered pair of four tasks 6 times.
 METHODS = {
-    **dict.fromkeys((ALONE, RELATED, SHUFFLED), ("task", 288)),
-    OWN_SHUFFLED: ("name", 25),
+    **dict.fromkeys((ALONE, RELATED, SHUFFLED), ("task", 72)),
     KNOWN: ("known", 25),
     DESCRIPTORS: ("descriptors", 25),
-    RANDOM: ("descriptors", 25),
 }
 PEER_SEEDS = {RELATED: 4, DESCRIPTORS: 4}
 
@@ -73,16 +67,12 @@ def _setting(pool: str, method: str, seed: int) -> tuple[Pool, dict[str, Any]]:
     """The pool, and the further arguments of `fit_surrogate`."""
     rng, tasks = np.random.default_rng([seed, 1]), num_tasks(pool)
     data = load_pool(pool, seed % tasks if method in (ALONE, RELATED, SHUFFLED) else 0)
-    if method in (RELATED, SHUFFLED, OWN_SHUFFLED):
-        other = load_pool(pool, 0 if method == OWN_SHUFFLED else (seed + 1 + seed // tasks % (tasks - 1)) % tasks).whole
+    if method in (RELATED, SHUFFLED):
+        other = load_pool(pool, (seed + 1 + seed // tasks % (tasks - 1)) % tasks).whole
         rows = rng.choice(len(other.X), RELATED_RUNS, replace=False)
         return data, {"related": [(other.X[rows], other.Y[rows if method == RELATED else rng.permutation(rows)])]}
     if method == KNOWN:
         return data, {"known": {k: Lookup(data.whole.X.numpy(), data.whole.Y[:, k].numpy()) for k in data.known}}
-    if method == RANDOM:
-        return data, {
-            "descriptors": {j: torch.tensor(rng.normal(size=real.shape)) for j, real in data.descriptors.items()}
-        }
     return data, {"descriptors": data.descriptors} if method == DESCRIPTORS else {}
 
 
@@ -92,52 +82,14 @@ def _baybe(pool: str, method: str, seed: int) -> Record:
     return {"missing": [data.missing(rows[: START + Q * step]) for step in range(BATCHES + 1)]}
 
 
-def left_out_levels(pool: str, method: str, seed: int) -> Record:
-    """The CRPS, in standard deviations, on a quarter of the largest category's levels, from 60 other runs."""
-    (data, knowledge), rng = _setting(pool, method, seed), np.random.default_rng(seed)
-    X, Y = data.whole.X, data.whole.Y
-    j = max(data.descriptors, key=lambda j: len(data.descriptors[j]))
-    is_held = np.isin(X[:, j], rng.permutation(len(data.descriptors[j]))[: len(data.descriptors[j]) // 4])
-    train, test = rng.permutation(np.flatnonzero(~is_held))[:60], rng.permutation(np.flatnonzero(is_held))[:100]
-    model = fit_surrogate(
-        X[train], Y[train], data.whole.bounds, cat_dims=data.whole.space["cat_dims"], seed=0, **knowledge
-    )
-    shares = (torch.arange(20).double()[:, None, None] + 0.5) / 20
-    errors = Y[test] - model.posterior(X[test], observation_noise=True).quantile(shares)
-    crps = 2 * (errors * (shares - (errors < 0).double())).mean(dim=(0, 1)) / Y.std(dim=0)
-    return {"crps": float(np.delete(crps.numpy(), data.known).mean())}
-
-
-def run_left_out_levels() -> None:
-    for pool in _pools(DESCRIPTORS):
-        for method in (NOTHING, DESCRIPTORS, RANDOM):
-            for seed in range(12):
-                measure_once("levels", left_out_levels, pool=pool, method=method, seed=seed)
-
-
 def tables() -> dict[str, str]:
     by_method = shortfalls(load("knowledge")) | {NOTHING: shortfalls(load("pools"))[on_pools.OURS]}
 
     def row(method: str, other: str) -> list[object]:
         pools, seeds = (by_method[method].axes[i].intersection(by_method[other].axes[i]) for i in (0, 1))
         ours, theirs = (by_method[name].loc[pools, seeds] for name in (method, other))
-        each = ", ".join(f"{pool} {value:.2f}" for pool, value in (ours.mean(axis=1) / theirs.mean(axis=1)).items())
-        return [method, other, ours.size, ratio(ours.to_numpy(), theirs.to_numpy()), each]
+        return [method, other, ours.size, ratio(ours.to_numpy(), theirs.to_numpy())]
 
-    pairs = [(RELATED, ALONE), (SHUFFLED, ALONE)]
-    pairs += [(method, NOTHING) for method in (OWN_SHUFFLED, KNOWN, DESCRIPTORS, RANDOM)]
+    pairs = [(KNOWN, NOTHING), (DESCRIPTORS, NOTHING), (RELATED, ALONE), (SHUFFLED, ALONE)]
     pairs += [(method, f"BayBE, {method}") for method in PEER_SEEDS]
-    levels = pd.DataFrame(load("levels"))
-    crps = {
-        name: runs.pivot(index="pool", columns="seed", values="crps").to_numpy()
-        for name, runs in levels.groupby("method")
-    }
-    return {
-        "knowledge": table(
-            ["Shortfall with", "Over that with", "Campaigns", "Ratio", "By pool"], (row(*pair) for pair in pairs)
-        ),
-        "levels": table(
-            ["CRPS with", "Over that without"],
-            ([name, ratio(crps[name], crps[NOTHING])] for name in (DESCRIPTORS, RANDOM)),
-        ),
-    }
+    return {"knowledge": table(["With", "Over", "Campaigns", "Shortfall"], (row(*pair) for pair in pairs))}

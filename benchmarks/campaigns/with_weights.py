@@ -17,14 +17,12 @@ from benchmarks.problems import Case
 from benchmarks.records import Record, load, measure_once
 
 WEIGHTED, PLAIN, PEER = "with weights", "without weights", "BayBE's desirability"
-SEEDS, SEEDS_WITH_MANY, PEER_SEEDS = 18, 18, 6
+SEEDS, PEER_SEEDS = 12, 6
 
 
 def runs() -> list[tuple[str, str, int]]:
-    sets = [(entries(), SEEDS), (many_objectives.POOLS if entries() else (), SEEDS_WITH_MANY)]
-    ours = [
-        (p, method, s) for pools, seeds in sets for s in range(seeds) for p in pools for method in (WEIGHTED, PLAIN)
-    ]
+    pools = [*entries(), *many_objectives.POOLS] if entries() else []
+    ours = [(pool, method, seed) for seed in range(SEEDS) for pool in pools for method in (WEIGHTED, PLAIN)]
     return ours + [(pool, PEER, seed) for seed in range(PEER_SEEDS) for pool in entries() if baybe_peer.PYTHON]
 
 
@@ -63,8 +61,7 @@ def tables() -> dict[str, str]:
         theirs: pd.DataFrame = by_method[other]
         theirs = theirs[theirs.index.isin(list(many_objectives.POOLS)) == has_many].dropna(axis=1)
         ours = by_method[WEIGHTED].loc[theirs.index, theirs.columns]
-        each = "; ".join(f"{pool} {value:.2f}" for pool, value in (ours.mean(axis=1) / theirs.mean(axis=1)).items())
-        return [label, other, ours.size, ratio(ours.to_numpy(), theirs.to_numpy()), each]
+        return [label, other, ours.size, ratio(ours.to_numpy(), theirs.to_numpy())]
 
     rows = row("2 or 3", PLAIN, False), row("2 or 3", PEER, False), row("4 to 6", PLAIN, True)
-    return {"weights": table(["Objectives", "Over the shortfall of", "Campaigns", "Ratio", "By pool"], rows)}
+    return {"weights": table(["Objectives", "Over", "Campaigns", "Shortfall"], rows)}

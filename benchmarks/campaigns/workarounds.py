@@ -13,9 +13,9 @@ from torch import Tensor
 
 from benchmarks import methods
 from benchmarks.campaigns.messes import BATCHES, FAILURES, Q, Spoiled
-from benchmarks.campaigns.release import RELEASE
 from benchmarks.problems import Case
 from benchmarks.records import Record, measure_once
+from benchmarks.release import RELEASE
 
 PEER = "qLogNEHVI"
 KEYS = ("problem", "mess", "seed", "method", "workaround")

@@ -1,4 +1,4 @@
-"""Workers that run release 3640e23, taken from the repository's history. It imports nothing of the package."""
+"""Release 3640e23, taken from the repository's history. It imports nothing of the package."""
 
 from __future__ import annotations
 
@@ -17,13 +17,19 @@ RELEASE = "3640e23"
 
 
 @contextmanager
-def workers(count: int | None = None) -> Iterator[ProcessPoolExecutor]:
+def source() -> Iterator[str]:
+    """A folder that holds its package."""
     command = ["git", "archive", RELEASE, "botorch_mmbo"]
-    archive = subprocess.run(command, cwd=Path(__file__).parents[2], capture_output=True, check=True).stdout
+    archive = subprocess.run(command, cwd=Path(__file__).parents[1], capture_output=True, check=True).stdout
     with TemporaryDirectory() as folder, tarfile.open(fileobj=io.BytesIO(archive)) as files:
         files.extractall(folder, filter="data")
-        with ProcessPoolExecutor(count, get_context("spawn"), _look_first_in, (folder,)) as pool:
-            yield pool
+        yield folder
+
+
+@contextmanager
+def workers(count: int | None = None) -> Iterator[ProcessPoolExecutor]:
+    with source() as folder, ProcessPoolExecutor(count, get_context("spawn"), _look_first_in, (folder,)) as pool:
+        yield pool
 
 
 def _look_first_in(folder: str) -> None:
