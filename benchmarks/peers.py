@@ -18,6 +18,7 @@ from benchmarks.records import Record, measure_once, timed
 from botorch_mmbo import qEHIR
 
 RUNS, Q = 40, 8
+SEEDS = range(10, 20)
 
 
 def _box(name: str, d: int, m: int) -> Callable[[int], Case]:
@@ -94,7 +95,7 @@ def measure_script(script: str, seed: int) -> Record:
 
 def run() -> None:
     for case, (_, seeds) in CASES.items():
-        for seed in range(seeds if case not in LISTS or spaces.DATA.exists() else 0):
+        for seed in SEEDS[: seeds if case not in LISTS or spaces.DATA.exists() else 0]:
             measure_once("peers", measure, case=case, seed=seed)
     for script in SCRIPTS:
         for seed in range(2):

@@ -62,5 +62,5 @@ def run() -> None:
 
     with release.workers(1) as released:
         for m, seeds in ((2, 2), (3, 3)):
-            for seed in range(seeds):
+            for seed in range(10, 10 + seeds):
                 measure_once("plates", measure, m=m, seed=seed)

@@ -168,11 +168,13 @@ def test_a_mess_spoils_its_share_of_the_space_and_only_runs_that_count_are_score
 @pytest.mark.parametrize("mess", messes.MESSES)
 def test_ours_and_a_workaround_run_a_messy_campaign(mess, tmp_path, monkeypatch):
     monkeypatch.setattr(records, "RESULTS", tmp_path)
-    monkeypatch.setattr(workarounds, "BATCHES", 1)
+    monkeypatch.setattr(workarounds, "BATCHES", 2)
     messy.perform(("ZDT1", mess, 0, messy.OURS, ""))
     workarounds.perform(("ZDT1", mess, 0, release.RELEASE, workarounds.FILL))  # with today's code in its place
     (ours, theirs), spoiled = records.load("messy"), messes.Spoiled("ZDT1", mess, 0)
-    assert all(spoiled.hypervolume(spoiled.start()) < run["volumes"][0] < 1.01 * ours["best"] for run in (ours, theirs))
+    assert all(
+        spoiled.hypervolume(spoiled.start()) < run["volumes"][-1] < 1.01 * ours["best"] for run in (ours, theirs)
+    )
 
 
 @needs_data

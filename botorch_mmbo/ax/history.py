@@ -100,6 +100,8 @@ class History:
 
     def flags(self, name: str | None) -> np.ndarray:
         """The values of any metric, for the rows of `results`."""
+        if name is None:
+            return np.full(len(self.results), np.nan)
         rows = self.final[self.final["metric_name"] == name]
         return rows.groupby(["trial_index", "arm_name"])["mean"].last().reindex(self.results.index).to_numpy(float)
 

@@ -209,7 +209,7 @@ def empty_fronts(
     frame = as_array(ref_point).copy(), as_array(span).copy()
     if m == 1:
         return BestValues(*frame, np.zeros(num_paths))
-    # benchmarks/defaults.py measures where the two costs cross.
+    # At four objectives the exact volume takes many times as long, for no better a batch.
     if estimator == "exact" or (estimator == "auto" and m <= 3):
         kind = StaircaseFronts if m == 2 else ExactFronts
         return kind(*frame, np.empty((num_paths, 0, m)), np.zeros(num_paths, np.int64))

@@ -204,7 +204,7 @@ def _recipe(review: Answers, row: int) -> str:
         chance = percent(
             findings.recommendation.chance_of_all[row], is_exact=all(map(problem.is_exact, problem.limits))
         )
-        texts.append(f"Its chance of meeting {listing(limits)} is {chance}.")
+        texts.append(f"Its chance of {'succeeding and ' * (SUCCESS in shown)}meeting {listing(limits)} is {chance}.")
     if SUCCESS in shown:
         texts.append(f"Its chance of success is {shown[SUCCESS]}.")
     has_been_run = findings.recommendation.has_been_run[row]

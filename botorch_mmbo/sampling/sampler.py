@@ -21,7 +21,7 @@ from torch import Tensor
 from botorch_mmbo._checks import check_count
 from botorch_mmbo._tensors import check_seed
 from botorch_mmbo._threads import small_operations
-from botorch_mmbo.sampling.gp import ModelWatch, ModelWithPaths, submodels, why_no_paths
+from botorch_mmbo.sampling.gp import ModelWatch, ModelWithPaths, submodels, training_inputs, why_no_paths
 from botorch_mmbo.sampling.paths import Paths
 
 DEFAULT_SHAPE = torch.Size([256])
@@ -75,7 +75,9 @@ def default_sampler(model: Model, num_objectives: int, seed: int) -> RFFSampler:
     basis, and a wide model, such as one of one-hot categories, has many more near-ties to choose among.
     """
     n, width = _size(model)
-    paths = 1024 if width > 16 or n <= 3 * width else 256 if num_objectives == 2 and not is_ensemble(model) else 512
+    d = max((X.shape[-1] for X in training_inputs(model)), default=width)
+    is_sparse = d > 16 or n <= 3 * d
+    paths = 1024 if is_sparse else 256 if num_objectives == 2 and width <= 16 and not is_ensemble(model) else 512
     return RFFSampler(torch.Size([paths]), _enough_features(n), seed)
 
 

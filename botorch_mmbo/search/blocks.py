@@ -29,7 +29,11 @@ def search_in_blocks(search: Search, q: int) -> ndarray:
     space = search.space
     if not space.blocks:
         return search.from_greedy(q)
-    ideal = replace(search, space=replace(space, blocks={})).from_greedy(q)
+    # For a plate, the batch without blocks is only a guide, and a dear one.
+    effort = (
+        search.effort if q <= 32 else replace(search.effort, most_rounds=1, least_gain=5 * search.effort.least_gain)
+    )
+    ideal = replace(search, space=replace(space, blocks={}), effort=effort).from_greedy(q)
     if space.holds(ideal):
         return ideal
     batch, value, best = ideal[:0], 0.0, search.landscape.value(ideal)
@@ -79,7 +83,7 @@ class _SettingSearch:
         tried = {first: self._solve(first)}
         queue: list[tuple[float, float, float, int, _SettingValues]] = []
         latest = first
-        for _ in range(min(max(400 // self.q, 6), _TRIES * sum(map(len, first)))):
+        for _ in range(min(max(400 // self.q, 3), _TRIES * sum(map(len, first)))):
             (room, value), _rows = tried[latest]
             for settings in self._one_swap_from(latest):
                 heapq.heappush(queue, (-room, -value, -self._promise(settings), len(queue), settings))

@@ -14,7 +14,7 @@ class Effort:
     scouts: int  # points that climb on their own before each round
     neighbours: int  # new points near the batch and the scouts, in each round
     reserve: int  # points carried from one round's pool to the next
-    hop_options: int = 8  # other levels that a scout tries at each hop
+    hop_options: int = 12  # other levels that a scout tries at each hop
     groups: int = 3  # parts of the batch that are dropped and refilled in each round
     most_rounds: int = 4
     most_steps: int = 25  # of one climb or polish
@@ -41,4 +41,5 @@ def default_effort(q: int, m: int, on_paths: bool) -> Effort:
         scouts=6 + 3 * niches + q // 2,
         neighbours=48 + 2 * q,
         reserve=40 + q,
+        least_gain=1e-3 if q > 1 else 1e-4,  # a lone point is cheap, and has no others to make up for it
     )

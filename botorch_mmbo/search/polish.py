@@ -17,7 +17,8 @@ def polish(landscape: Landscape, space: Space, X: ndarray, is_done: IsDone) -> n
     """Move a whole batch at once. Points may end on top of each other."""
     plain = space.unconstrained
     if len(X) and (climbable(space) & ~plain).any():
-        X = climb(landscape, space, X, is_done, jointly=True)
+        # Its progress is uneven, so two of its steps count as one.
+        X = climb(landscape, space, X, lambda values: is_done(values[::2]), jointly=True)
     return _quasi_newton(landscape, space, X, plain, is_done) if len(X) and plain.any() else X
 
 

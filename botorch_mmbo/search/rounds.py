@@ -37,7 +37,8 @@ class Search:
             return X
         first = Pool(self.landscape, X)
         start = first.greedy(max(q, self.effort.scouts // 2))
-        scouts, reserve = self._shortlist(first, first.gains, start)
+        scouts = self._scouts(first, first.gains, start)
+        reserve = self._reserve(first, first.gains_beside(start[:q]), start)
         batch, value = first.X[:0], 0.0
         for _ in range(self.effort.most_rounds):
             if self.is_late():
@@ -58,7 +59,7 @@ class Search:
             gains = pool.gains_beside(rows)
             if len(batch) == q and not self.effort.is_worth(q * gains.max(), value, ROUND):
                 break  # even if each point could be swapped for one as good as the pool's best
-            scouts, reserve = self._shortlist(pool, gains, [])
+            scouts, reserve = self._scouts(pool, gains, []), self._reserve(pool, gains, [])
         return self.complete(batch if len(batch) else first.X[start[:q]], q, first)
 
     def from_random(self, q: int) -> ndarray:
@@ -124,16 +125,20 @@ class Search:
             scouts = X[gains.reshape(-1, count).argmax(axis=0) * count + np.arange(count)]
         return climb(landscape, space, scouts, is_done)
 
-    def _shortlist(self, pool: Pool, gains: ndarray, leaders: list[int]) -> tuple[ndarray, ndarray]:
-        """Varied points worth climbing from, and the points worth keeping for the next pool."""
-        count, half = self.effort.scouts, self.effort.reserve // 2
+    def _scouts(self, pool: Pool, gains: ndarray, leaders: list[int]) -> ndarray:
+        """Varied points worth climbing from."""
+        count = self.effort.scouts
         best = np.argsort(-gains, kind="stable")[: np.count_nonzero(gains > 0)]
         if not pool.gains.any():  # regret is all that there is to follow
             best = self._least_regret(pool, np.arange(len(pool.X)), 4 * count)
         scouts = pool.X[leaders[: count // 2]]
         others = points.spread(self.space, pool.X[best[: 4 * count]], count - len(scouts), scouts)
-        reserve = {*leaders, *best[:half], *np.argsort(-pool.gains, kind="stable")[:half]}
-        return np.vstack([scouts, others]), pool.X[sorted(reserve)]
+        return np.vstack([scouts, others])
+
+    def _reserve(self, pool: Pool, gains: ndarray, leaders: list[int]) -> ndarray:
+        """The points worth keeping for the next pool: the best beside the batch, and the best alone."""
+        best = (np.argsort(-values, kind="stable")[: self.effort.reserve // 2] for values in (gains, pool.gains))
+        return pool.X[sorted({*leaders, *np.concatenate(list(best))})]
 
     def _least_regret(self, pool: Pool, rows: ndarray, count: int) -> ndarray:
         if not len(rows):
@@ -144,7 +149,7 @@ class Search:
         """The best rows of each part of a long list, so that samples of the whole are never held."""
         assert self.space.choices is not None
         X = self.space.fresh(self.space.choices)
-        part = 4 * size if self.landscape.on_paths else size
+        part = 8 * size if self.landscape.on_paths else size
         while len(X) > part:
             kept = []
             for rows in np.array_split(self.rng.permutation(len(X)), -(-len(X) // part)):

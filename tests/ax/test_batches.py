@@ -22,6 +22,8 @@ from ax.generation_strategy.transition_criterion import MaxGenerationParallelism
 from botorch_mmbo import qEHIR
 from botorch_mmbo._checks import LIMITS
 from botorch_mmbo.ax import DistanceConstraintNode, KrigingBelieverNode, MMBONode, get_reference_point, mmbo_strategy
+from botorch_mmbo.models import draws
+from botorch_mmbo.models.draws import _RUN_SWEEPS
 from tests.ax.clients import as_rows, attach, complete, make_client, measure, random_points, sources
 from tests.helpers import DATA, needs_data, smallest_gap
 
@@ -52,7 +54,8 @@ def test_case_k_one_solve_and_one_fit_for_each_request(method, q, solves, fits):
     assert smallest_gap(as_rows(first | second)) > 1e-6
 
 
-def test_case_k_batch_trials(solves):
+def test_case_k_batch_trials(solves, monkeypatch):
+    monkeypatch.setattr(draws, "_RUN_SWEEPS", _RUN_SWEEPS)  # batch trials are plates, and a short chain can see a drift
     client = make_client(4, batch_size=8)
     experiment, strategy = client._experiment, client._generation_strategy
     for n in (8, None):

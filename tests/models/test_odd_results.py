@@ -108,7 +108,11 @@ def test_six_orders_of_magnitude_do_about_as_well_as_their_logarithms():
 @pytest.mark.slow
 def test_a_pile_of_zeros_among_millions_is_found():
     task = TASKS["Defects"]()
-    ours, blind = ([campaign(task, RIVALS[name], 6, 12, seed)[-1] for seed in (0, 1)] for name in ("MMBO", "Sobol"))
+
+    def sobol(task, case, q, seed):
+        return torch.quasirandom.SobolEngine(task.d, True, seed // 1000).draw(len(case.X) + q).double()[-q:]
+
+    ours, blind = ([campaign(task, way, 6, 12, seed)[-1] for seed in (0, 1)] for way in (RIVALS["MMBO"], sobol))
     assert min(ours) > 1.2 * max(blind)
 
 

@@ -329,3 +329,4 @@ def test_the_report_shows_limits_verdicts_and_chances_as_such(tmp_path):
     assert all(
         part in page for part in ("<td>&lt;3", "<td>yes</td>", "Its chance of success is", "stable with a chance of")
     )
+    assert "Its chance of succeeding and meeting" in page
