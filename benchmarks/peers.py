@@ -18,7 +18,7 @@ from benchmarks.records import Record, measure_once, timed
 from botorch_mmbo import qEHIR
 
 RUNS, Q = 40, 8
-SEEDS = range(10, 20)
+SEEDS = range(20, 30)
 
 
 def _box(name: str, d: int, m: int) -> Callable[[int], Case]:
@@ -33,9 +33,9 @@ def _list(pool: str, seed: int) -> Case:
 # Each case has its number of seeds, which is smaller where the peer takes a minute. The search was tuned on other
 # functions than these, and on other seeds of the mixture and of the arylations.
 TWO = {
-    "Kursawe, 3 inputs": (_box("kursawe", 3, 2), 3),
+    "DTLZ4, 3 inputs": (_box("dtlz4", 3, 2), 3),
     "WFG5, 6 inputs": (_box("wfg5", 6, 2), 3),
-    "DTLZ6, 10 inputs": (_box("dtlz6", 10, 2), 3),
+    "DTLZ3, 10 inputs": (_box("dtlz3", 10, 2), 3),
     "WFG7, 30 inputs": (_box("wfg7", 30, 2), 1),
 }
 THREE = {"WFG3, 6 inputs": (_box("wfg3", 6, 3), 1), "WFG2, 10 inputs": (_box("wfg2", 10, 3), 1)}

@@ -42,7 +42,7 @@ def search(m: int, seed: int) -> Record:
     Y, bounds = outcomes(X), torch.tensor([[0.0] * 15, [1.0] * 12 + [3, 5, 1]]).double()
     case = Case(torch.tensor(X), torch.tensor(Y), torch.tensor(np.quantile(Y, 0.25, axis=0)), bounds, space)
     model = methods.our_model(case)
-    timed(partial(methods.mmbo, model, case, 2, 0), 0)  # loads the kernels
+    timed(partial(methods.mmbo, model, case, 33, 0), 0)  # loads the kernels
     batch, seconds = timed(partial(methods.mmbo, model, case, 96, seed), seed)
     assert len(batch) == 96
     peak = int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0]) / 1024

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 # What each kind of work is charged. A scout's step counts for more, since the polish would make up much of its gain.
 POLISH_STEP, SCOUT_STEP, ROUND = 1, 30, 45
-_STEPS_TO_JUDGE = 2  # one poor step says little
 
 
 @dataclass(frozen=True)
@@ -23,14 +22,14 @@ class Effort:
     def is_worth(self, gain: float, value: float, work: float) -> bool:
         return gain > self.least_gain * work * abs(value)
 
-    def has_stalled(self, values: Sequence[float], work: float, beside: float = 0.0) -> bool:
-        """From the best value after each step. `beside` is that of the rest of the batch."""
+    def has_stalled(self, values: Sequence[float], steps: int, work: float, beside: float) -> bool:
+        """By the last few `steps`, from the best value after each. `beside` is that of the rest of the batch."""
         if len(values) >= self.most_steps:
             return True
-        if len(values) <= _STEPS_TO_JUDGE:
+        if len(values) <= steps:
             return False
-        gain = values[-1] - values[-1 - _STEPS_TO_JUDGE]
-        return not self.is_worth(gain, abs(values[-1]) + beside, _STEPS_TO_JUDGE * work)
+        gain = values[-1] - values[-1 - steps]
+        return not self.is_worth(gain, abs(values[-1]) + beside, steps * work)
 
 
 def default_effort(q: int, m: int, on_paths: bool) -> Effort:

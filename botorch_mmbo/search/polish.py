@@ -9,8 +9,8 @@ from botorch_mmbo._lbfgs import minimize
 from botorch_mmbo.search.landscape import Landscape
 from botorch_mmbo.space.space import Space
 
-# From the best value after each evaluation to whether that will do.
-IsDone = Callable[[list[float]], bool]
+# From the best value after each step, and how many of the last steps to go by, to whether that will do.
+IsDone = Callable[[list[float], int], bool]
 
 
 def polish(landscape: Landscape, space: Space, X: ndarray, is_done: IsDone) -> ndarray:
@@ -18,7 +18,7 @@ def polish(landscape: Landscape, space: Space, X: ndarray, is_done: IsDone) -> n
     plain = space.unconstrained
     if len(X) and (climbable(space) & ~plain).any():
         # Its progress is uneven, so two of its steps count as one.
-        X = climb(landscape, space, X, lambda values: is_done(values[::2]), jointly=True)
+        X = climb(landscape, space, X, lambda values, steps: is_done(values[::2], steps), jointly=True)
     return _quasi_newton(landscape, space, X, plain, is_done) if len(X) and plain.any() else X
 
 
@@ -41,7 +41,7 @@ def climb(landscape: Landscape, space: Space, X: ndarray, is_done: IsDone, joint
         better = (values > best_values) & (legal.all() if jointly else legal)
         best[better], best_values = X[better], np.where(better, values, best_values)
         progress.append(float(best_values.sum(where=np.isfinite(best_values))))
-        if is_done(progress):
+        if is_done(progress, 2):
             return best
         gradient = gradient * space.width * moving
         size = np.abs(gradient).max(axis=1, keepdims=True)
@@ -94,4 +94,5 @@ def _quasi_newton(landscape: Landscape, space: Space, X: ndarray, columns: ndarr
         return scale * float(value[0]), scale * np.bincount(variable.ravel(), by_cell.ravel())
 
     start = side * ((X[:, columns] - lower) / (upper - lower)).ravel()[first]
-    return place(minimize(loss, start, (0, side), lambda losses: is_done([-loss for loss in losses])))
+    # Its first steps may all go on finding their length, so it is judged by one more than a climb.
+    return place(minimize(loss, start, (0, side), lambda losses: is_done([-loss for loss in losses], 3)))

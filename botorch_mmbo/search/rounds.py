@@ -57,8 +57,8 @@ class Search:
             if not self.effort.is_worth(gain, value, ROUND):
                 break
             gains = pool.gains_beside(rows)
-            if len(batch) == q and not self.effort.is_worth(q * gains.max(), value, ROUND):
-                break  # even if each point could be swapped for one as good as the pool's best
+            if len(batch) == q and not self.effort.is_worth(2 * q * gains.max(), value, ROUND):
+                break  # even if each point could be swapped for one twice as good as the pool's best
             scouts, reserve = self._scouts(pool, gains, []), self._reserve(pool, gains, [])
         return self.complete(batch if len(batch) else first.X[start[:q]], q, first)
 
@@ -177,7 +177,7 @@ class Search:
         return points.neighbours(self.space, parents, count, self.rng)
 
     def _until_stalled(self, work: float, beside: float = 0.0) -> IsDone:
-        return lambda values: self.effort.has_stalled(values, work, beside) or self.is_late()
+        return lambda values, steps: self.effort.has_stalled(values, steps, work, beside) or self.is_late()
 
     def is_late(self) -> bool:
         return time.monotonic() > self.deadline

@@ -20,7 +20,7 @@ from tests.helpers import toy, unit_bounds
     ],
 )
 def test_a_stage_ends_by_its_share_of_gain_in_any_units(values, has_stalled, unit):
-    assert default_effort(8, 2, True).has_stalled([unit * x for x in values], POLISH_STEP) == has_stalled
+    assert default_effort(8, 2, True).has_stalled([unit * x for x in values], 2, POLISH_STEP, 0) == has_stalled
 
 
 def test_a_batch_that_is_polished_already_gets_little_more_work(monkeypatch):
