@@ -48,8 +48,9 @@ def client_with(case: Case, seed: int, ours: bool) -> Client:
 
 @cache
 def _warm_up() -> None:
+    """The results of DTLZ4 pile up at a bound, so this loads the kernels for censored runs too."""
     for m, ours in ((2, False), (2, True), (3, True)):
-        timed(partial(client_with(synthetic("dtlz2", 4, m, 20, 0), 0, ours).get_next_trials, 2), 0)
+        timed(partial(client_with(synthetic("dtlz4", 4, m, 40, 99), 0, ours).get_next_trials, 2), 0)
     timed(partial(methods.optuna_gp, synthetic("dtlz2", 4, 2, 20, 0), 1, 0), 0)
 
 

@@ -17,7 +17,6 @@ from contextlib import nullcontext, suppress
 from functools import partial
 from multiprocessing import get_context
 from pathlib import Path
-from statistics import median
 from unittest.mock import patch
 
 import numpy as np
@@ -26,7 +25,7 @@ from ax.api.client import Client
 from ax.api.configs import RangeParameterConfig
 
 from benchmarks import workers as busy_workers
-from benchmarks.pages import DOCS, fill, short, table
+from benchmarks.pages import DOCS, fill, table
 from benchmarks.records import Record, discard, load, measure_once, timed
 from botorch_mmbo.ax import mmbo_strategy, run_batches
 from botorch_mmbo.ax.running.entries import Entry
@@ -84,7 +83,7 @@ def measure_cost(seed: int) -> Record:
 
 def note(log: Path, event: str, name: float) -> None:
     with log.open("a") as file:
-        file.write(json.dumps([event, name, time.monotonic()]) + "\n")
+        file.write(json.dumps([event, name]) + "\n")
 
 
 def logged(log: Path, point: dict[str, float]) -> dict[str, float]:
@@ -153,12 +152,9 @@ def measure_kills(workers: int, kills: int) -> Record:
 
 
 def tally(events: list[list], final: pd.DataFrame) -> Record:
-    histories, latest, windows = defaultdict(list), {}, []
-    for event, name, moment in events:
+    histories = defaultdict(list)
+    for event, name in events:
         histories[name].append(event)
-        if event == "kept":
-            windows.append(moment - latest[name])
-        latest[name] = moment
 
     def started_after(event: str) -> int:
         return sum("started" in history[history.index(event) :] for history in histories.values() if event in history)
@@ -171,8 +167,6 @@ def tally(events: list[list], final: pd.DataFrame) -> Record:
         "lost": len(returned - completed),
         "repeated_after_kept": started_after("kept"),
         "repeated_after_return": started_after("returned"),
-        "median_window_ms": 1000 * median(windows),
-        "longest_window_ms": 1000 * max(windows),
     }
 
 
@@ -206,15 +200,8 @@ def tables() -> dict[str, str]:
             [[*times, saves]],
         ),
         "checkpoint-kills": table(
-            ["Executor", *counts.values(), "Window, ms: median (longest)"],
-            (
-                [
-                    _EXECUTORS[run["workers"]],
-                    *(run[key] for key in counts),
-                    f"{short(run['median_window_ms'])} ({short(run['longest_window_ms'])})",
-                ]
-                for run in load(KILLS)
-            ),
+            ["Executor", *counts.values()],
+            ([_EXECUTORS[run["workers"]], *(run[key] for key in counts)] for run in load(KILLS)),
         ),
     }
 

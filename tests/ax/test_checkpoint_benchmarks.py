@@ -15,7 +15,7 @@ def test_the_tally_notices_lost_and_repeated_results():
         0.3: "started returned kept started returned kept",
         0.4: "started returned kept",
     }
-    events = [[event, name, 0.0] for name, history in histories.items() for event in history.split()]
+    events = [[event, name] for name, history in histories.items() for event in history.split()]
     final = pd.DataFrame({"x0": list(histories), "trial_status": ["COMPLETED"] * 3 + ["RUNNING"]})
     tally = checkpoints.tally(events, final)
     assert [tally[key] for key in ("cut_short", "lost", "repeated_after_kept", "repeated_after_return")] == [1, 1, 1, 2]
