@@ -36,5 +36,5 @@ def measure(seed: int) -> Record:
 
 
 def run() -> None:
-    for seed in range(2 if DATA.exists() else 0):
+    for seed in range(1 if DATA.exists() else 0):
         measure_once("command", measure, seed=seed)

@@ -53,6 +53,10 @@ class BatchNode(Node):
         self._snapshot: Snapshot | None = None
         super().__init__(**node)
 
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy reads its experiment again, and fits again."""
+        return {name: None if name in ("_snapshot", "_latest_fit") else value for name, value in vars(self).items()}
+
     @property
     def options(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in OPTIONS}

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NoReturn, cast
 
 import numpy as np
@@ -144,16 +144,15 @@ class SurrogateModel(ModelWithPaths):
         features = min(max(_FEATURES_IN_ALL * num_features // draws, 32), num_features)
         generator = torch.Generator().manual_seed(seed)
         pairs = PathPairs(as_plain(self._gps), -(-num_paths // (2 * draws)), features, generator)
+        return partial(self._on_paths, pairs, num_paths)
 
-        def evaluate(X: Tensor, rough: bool) -> Tensor:
-            scaled = self._gps.kernel.scaled(self.runs.encoding(X).flatten(0, -2))
-            values = unwarp(pairs(scaled, rough), self._all.warps)
-            # The draws take turns, so that any number of paths has its share of each.
-            values = values.unflatten(0, (-1, draws)).movedim(1, -1).flatten(3).squeeze(1)
-            values = values if values.shape[2] == num_paths else values[..., :num_paths]
-            return with_known(values.permute(2, 1, 0).unflatten(1, X.shape[:-1]).to(X), self._known(X))
-
-        return evaluate
+    def _on_paths(self, pairs: PathPairs, num_paths: int, X: Tensor, rough: bool) -> Tensor:
+        scaled = self._gps.kernel.scaled(self.runs.encoding(X).flatten(0, -2))
+        values = unwarp(pairs(scaled, rough), self._all.warps)
+        # The draws take turns, so that any number of paths has its share of each.
+        values = values.unflatten(0, (len(self.draws), -1)).movedim(1, -1).flatten(3).squeeze(1)
+        values = values if values.shape[2] == num_paths else values[..., :num_paths]
+        return with_known(values.permute(2, 1, 0).unflatten(1, X.shape[:-1]).to(X), self._known(X))
 
     def subset_output(self, idcs: list[int]) -> Model:
         idcs = [range(self.num_outputs)[k] for k in idcs]

@@ -1,5 +1,7 @@
 """How batches are handed out, through each of Ax's ways in."""
 
+import pickle
+
 import pandas as pd
 import pytest
 from ax.adapter.registry import Generators
@@ -291,3 +293,9 @@ def test_the_next_eight_after_97_measured_suzuki_couplings():
     assert len({str(point) for point in trials.values()}) == 8
     assert all(client._experiment.search_space.check_membership(point) for point in trials.values())
     assert max(predicted["ton"][0] for predicted in client.predict([*trials.values()])) > table["ton"].quantile(0.9)
+
+
+def test_a_pickled_client_goes_on_with_the_same_batch():
+    client = make_client(n=10)
+    client.get_next_trials(1)
+    assert pickle.loads(pickle.dumps(client)).get_next_trials(5) == client.get_next_trials(5)

@@ -1,3 +1,4 @@
+import pickle
 import time
 from concurrent.futures import ThreadPoolExecutor
 
@@ -8,7 +9,7 @@ from botorch.exceptions import OptimizationWarning
 from botorch.optim import optimize_acqf
 from threadpoolctl import threadpool_info
 
-from botorch_mmbo import optimize_batch, qEHIR
+from botorch_mmbo import fit_surrogate, optimize_batch, qEHIR
 from botorch_mmbo.search import polish
 from tests.helpers import acquisition, bowls, fitted, rand, smallest_gap, tensor, toy, unit_bounds
 
@@ -166,6 +167,12 @@ def test_a_seed_fixes_the_batch_from_any_thread_and_global_state_is_left_alone()
     assert state() == before
     with torch.no_grad():
         assert torch.equal(run(0), expected)
+
+
+def test_an_acquisition_function_on_the_default_model_can_be_pickled():
+    X = rand(8, 3)
+    acqf = qEHIR(fit_surrogate(X, bowls(X), unit_bounds(3), seed=0), [-9, -9], X, seed=0)
+    assert torch.equal(pickle.loads(pickle.dumps(acqf))(rand(2, 3, seed=1)), acqf(rand(2, 3, seed=1)))
 
 
 def constraint(indices, rhs=0.0):
