@@ -1,3 +1,4 @@
+import argparse
 import ast
 import doctest
 import importlib
@@ -14,8 +15,9 @@ from pathlib import Path
 
 import pytest
 
-from botorch_mmbo.cli import main
-from botorch_mmbo.table import suggest
+from botorch_mmbo.acquisition.qehir import QLOGNEHVI_ARGUMENTS
+from botorch_mmbo.cli import _parser, main
+from botorch_mmbo.table import Suggestion, suggest
 from tests.helpers import ROOT
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -63,7 +65,6 @@ def beside_examples(tmp_path, monkeypatch):
 
 @pytest.mark.slow
 @pages_with("python")
-@pytest.mark.filterwarnings("ignore:Every run so far has the same value of `oven`")
 @pytest.mark.usefixtures("little_effort")
 def test_examples_in_the_docs_run(page, beside_examples):
     exec(compile("\n".join(blocks(page, "python")), page.name, "exec"), {"__name__": "example"})
@@ -100,16 +101,81 @@ def test_links_in_the_docs_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", text).lower().replace(" ", "-") for text in headings]
 
 
-@pytest.mark.parametrize("suffix", ["", ".ax", ".baselines", ".plots", ".table"])
-def test_the_reference_has_every_public_name_and_argument(suffix):
-    module = importlib.import_module(f"botorch_mmbo{suffix}")
-    section = (ROOT / "docs" / "reference.md").read_text().split(f"## `{module.__name__}`\n")[1].split("\n## ")[0]
-    entries = dict(re.findall(r"^### `(\w+)`\n(.*?)(?=^### |\Z)", section, re.MULTILINE | re.DOTALL))
-    assert sorted(entries) == sorted(module.__all__)
-    for name in entries.keys() - {"Suggestion", "TableWarning"}:  # users make neither
-        arguments = inspect.signature(getattr(module, name)).parameters.values()
-        named = {argument.name for argument in arguments if argument.kind is not argument.VAR_KEYWORD}
-        assert not named - set(re.findall(r"\w+", entries[name])), name
+REFERENCE = (ROOT / "docs" / "reference.md").read_text()
+ENTRIES = dict(re.findall(r"^### `(\w+)`\n(.*?)(?=^##|\Z)", REFERENCE, re.MULTILINE | re.DOTALL))
+MODULES = [importlib.import_module(f"botorch_mmbo{suffix}") for suffix in ("", ".ax", ".baselines", ".plots", ".table")]
+PUBLIC = {name: getattr(module, name) for module in MODULES for name in module.__all__}
+CALLED = sorted(PUBLIC.keys() - {"Suggestion", "TableWarning"})  # users make neither
+
+
+def section(heading):
+    return REFERENCE.split(f"\n## {heading}\n")[1].split("\n## ")[0]
+
+
+def explained(text, column=0):
+    """Maps the code in that column of the tables to the last cell of its row, if that says something in words."""
+    rows = [line.strip("|").split("|") for line in text.splitlines() if line.startswith("|")]
+    rows = [row for row in rows if len(row) > column + 1 and len(row[-1].split()) >= 3]
+    return {code: row[-1] for row in rows for code in re.findall(r"`([^`]+)`", row[column])}
+
+
+def explained_arguments(name):
+    """Those with a row in the entry, or in one whose arguments it says that it takes."""
+    others = re.findall(r"takes the arguments of \[`(\w+)`\]", " ".join(ENTRIES[name].split()))
+    return set(explained(ENTRIES[name])).union(*map(explained_arguments, others))
+
+
+def arguments_of(function):
+    arguments = inspect.signature(function).parameters.values()
+    return {argument.name for argument in arguments if argument.kind is not argument.VAR_KEYWORD} - {"self"}
+
+
+@pytest.mark.parametrize("module", MODULES, ids=lambda module: module.__name__)
+def test_the_reference_has_every_public_name(module):
+    assert sorted(re.findall(r"^### `(\w+)`", section(f"`{module.__name__}`"), re.MULTILINE)) == sorted(module.__all__)
+
+
+@pytest.mark.parametrize("name", CALLED)
+def test_the_reference_explains_every_argument_and_no_other(name):
+    arguments = arguments_of(PUBLIC[name]) | set(QLOGNEHVI_ARGUMENTS if name == "qEHIR" else ())
+    assert not arguments - explained_arguments(name)
+    assert not set(filter(str.isidentifier, explained(ENTRIES[name]))) - arguments
+
+
+@pytest.mark.parametrize("name", CALLED)
+def test_the_reference_shows_the_true_signature(name):
+    """Its `...` may stand for keyword arguments that are None by default."""
+    signature = inspect.signature(PUBLIC[name])
+    bare = [argument.replace(annotation=argument.empty) for argument in signature.parameters.values()]
+    shown = " ".join(re.match(rf"\s*`{name}(\(.*?\))`", ENTRIES[name], re.DOTALL)[1].replace('"', "'").split())
+    if "..." in shown:
+        bare = [one for one in bare if one.kind is not one.KEYWORD_ONLY or one.default is not None]
+    assert shown.replace(", *, ...)", ")").replace(", ...", "") == str(inspect.Signature(bare))
+
+
+@pytest.mark.parametrize("name", CALLED)
+def test_the_reference_has_an_example_that_calls(name):
+    """`test_examples_in_the_docs_run` runs it."""
+    code = "\n".join(re.findall(r"```python\n(.*?)```", ENTRIES[name], re.DOTALL))
+    assert name in [ast.unparse(node.func) for node in ast.walk(ast.parse(code)) if isinstance(node, ast.Call)]
+
+
+def test_the_reference_explains_every_member_of_a_suggestion():
+    rows = {code.split("(")[0]: meaning for code, meaning in explained(ENTRIES["Suggestion"]).items()}
+    assert sorted(rows) == [name for name in dir(Suggestion) if not name.startswith("_")]
+    for name, method in inspect.getmembers(Suggestion, inspect.isfunction):
+        if name in rows:
+            assert arguments_of(method) <= set(re.findall(r"`(\w+)`", rows[name])), name
+
+
+def test_the_reference_explains_every_command_and_option():
+    parser = _parser()
+    (commands,) = (action.choices for action in parser._actions if isinstance(action, argparse._SubParsersAction))
+    actions = [action for one in (parser, *commands.values()) for action in one._actions]
+    options = {action.option_strings[-1] if action.option_strings else action.metavar for action in actions}
+    rows = [code.split() for code in explained(section("The `mmbo` command")) | explained(ENTRIES["suggest"], column=1)]
+    assert not commands.keys() - {words[1] for words in rows if words[0] == "mmbo"}
+    assert not options - {"COMMAND"} - {words[0] for words in rows}
 
 
 @pytest.mark.slow
