@@ -36,3 +36,9 @@ def check_destination(path: Path, sources: Iterable[Path], suffixes: Collection[
     if path.is_dir() or not path.parent.is_dir():
         cause = "it is a folder" if path.is_dir() else "its folder does not exist"
         raise ValueError(f"{path} cannot be written: {cause}.")
+
+
+def cause_of(error: Exception) -> str:
+    """The message for a user."""
+    hint = " Is it open in another program?" if isinstance(error, PermissionError) else ""
+    return f"{error.filename}: {error.strerror}.{hint}" if isinstance(error, OSError) and error.filename else str(error)

@@ -49,7 +49,7 @@ class Notices:
 
     def progress(self, text: str) -> None:
         """Say what is being done, without keeping it."""
-        self.listener(Notice(text, is_doubt=False))
+        self.listener(Notice(text, is_doubt=False, topic="progress"))
 
     @property
     def assumptions(self) -> list[str]:

@@ -4,13 +4,17 @@ import argparse
 import gc
 import os
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from importlib.metadata import version
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
+from botorch_mmbo._files import cause_of
+
 _EXAMPLES = """\
 examples:
+  mmbo app my-campaign                                    (does it all on a page in your browser)
   mmbo suggest runs.xlsx --maximize yield --minimize cost --batch-size 8 --out next.xlsx --report report.html
   mmbo init runs.xlsx --maximize yield --minimize cost    (writes space.toml for you to edit)
   mmbo suggest runs.xlsx --space space.toml
@@ -145,6 +149,13 @@ _INIT = {
         "--out": _option("FILE", "default: space.toml", type=Path, default=Path("space.toml")),
     },
 }
+_APP = {
+    "the page": {
+        "folder": _option("FOLDER", "where the campaign is kept (default: here)", nargs="?", type=Path, default=Path()),
+        "--port": _option("N", "default: any that is free", type=int, default=0),
+        "--no-browser": _option(None, "only print the page's address", action="store_true"),
+    },
+}
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -155,6 +166,7 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"%(prog)s {version('botorch-mmbo')}")
     commands = parser.add_subparsers(required=True, dest="COMMAND", metavar="COMMAND")
     for name, purpose, groups in (
+        ("app", "run a campaign on a page in your browser", _APP),
         ("suggest", "propose the next batch", _SUGGEST | _SHARED | _KNOWLEDGE),
         ("recommend", "list the best recipes by the model", _QUESTION | _CLOSING | _SHARED | _KNOWLEDGE),
         ("predict", "predict recipes of your own", _QUESTION | _RECIPES | _SHARED | _KNOWLEDGE),
@@ -170,19 +182,28 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
+def _command(name: str) -> Callable[..., None]:
+    """It is imported only now, so that --help does not wait for pandas."""
+    if name != "app":
+        from botorch_mmbo.table import commands
+
+        return getattr(commands, name)
+    if not find_spec("nicegui"):
+        raise ValueError('The page needs the `app` extra. In a clone of botorch_mmbo, run: pip install ".[app]"')
+    from botorch_mmbo.app.server import serve
+
+    return serve
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     try:
         arguments = vars(_parser().parse_args(argv))
-
-        from botorch_mmbo.table import commands  # only now, so that --help does not wait for pandas
-
-        command = getattr(commands, arguments.pop("COMMAND"))
-        command(**arguments)
+        _command(arguments.pop("COMMAND"))(**arguments)
     except BrokenPipeError:  # the reader, such as `head`, has had enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
     except (OSError, ValueError) as error:
-        print(f"Error: {_cause(error)}", file=sys.stderr)
+        print(f"Error: {cause_of(error)}", file=sys.stderr)
         return 2
     except KeyboardInterrupt:
         return 130
@@ -198,8 +219,3 @@ def run() -> int:
     status = main()
     gc.freeze()
     return status
-
-
-def _cause(error: Exception) -> str:
-    hint = " Is it open in another program?" if isinstance(error, PermissionError) else ""
-    return f"{error.filename}: {error.strerror}.{hint}" if isinstance(error, OSError) and error.filename else str(error)

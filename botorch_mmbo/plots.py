@@ -94,7 +94,7 @@ def plot_front(
         groups = [_beside_run_numbers(group, rows) for group, rows in zip(groups, places, strict=False)]
         titles, guides = ["run", *titles], [[], *guides]
     draw = _pairs if m <= _MOST_FOR_PAIRS else _parallel_axes
-    return draw([group for group in groups if len(group.Y)], titles, guides)
+    return draw([group for group in groups if np.isfinite(group.Y[:, -m:]).any()], titles, guides)
 
 
 def plot_progress(
@@ -264,7 +264,7 @@ def _ends(intervals: tuple[ArrayLike, ArrayLike] | None, Y: ndarray) -> tuple[nd
 def _labels(labels: Sequence[str] | None, count: int) -> ndarray:
     if labels is not None and len(labels) != count:
         raise ValueError(f"`labels` has {len(labels)} names for {count} runs.")
-    names = [f"run {i + 1}" for i in range(count)] if labels is None else list(map(plain, labels))
+    names = [f"run {i + 1}" for i in range(count)] if labels is None else [wrapped(str(x), 70, 6) for x in labels]
     return np.array(names, dtype=object)
 
 

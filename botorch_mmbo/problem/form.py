@@ -3,7 +3,7 @@
 import math
 import time
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from typing import Annotated, Any, Literal, Self
 
@@ -18,7 +18,7 @@ from botorch_mmbo.problem.goals import Goal, goal_of, name_of_sum
 from botorch_mmbo.problem.inputs import LINEAR, LOG, Category, Input, Levels, Range, Steps
 from botorch_mmbo.problem.outcomes import UNBOUNDED
 from botorch_mmbo.problem.rules import Forbidden, MaxNonzero, Rule, Shared
-from botorch_mmbo.problem.sections import Bounds, Count, Number, Section, Weights
+from botorch_mmbo.problem.sections import TOP_KEYS, Bounds, Count, Number, Section, Weights
 from botorch_mmbo.problem.syntax import read_expression
 from botorch_mmbo.problem.values import Values, read_values
 from botorch_mmbo.problem.written import SumOrWritten
@@ -223,6 +223,7 @@ class Form(Section):
     format: Annotated[Count, "a version number"] = FORMAT_VERSION
     ignore: Annotated[list[str], 'a list of names, as in ["a", "b"]'] = field(default_factory=list)
     plate: Annotated[str | Literal[False] | None, "the name of a column, or false"] = None
+    unmeasured_are_candidates: Annotated[StrictBool, "true or false"] = False
     inputs: Mapping[str, InputSection] = field(default_factory=dict)
     outcomes: Mapping[str, OutcomeSection] = field(default_factory=dict)
     objectives: list[ObjectiveSection] = field(default_factory=list)
@@ -232,7 +233,7 @@ class Form(Section):
 
     @classmethod
     def hint(cls, unknown_key: str) -> str:
-        return nearest(unknown_key, ["format", "ignore", "plate", *_PARTS])
+        return nearest(unknown_key, [*TOP_KEYS, *_PARTS])
 
     @property
     def when(self) -> dict[str, dict[str, Values]]:
@@ -280,9 +281,8 @@ def read_form(data: Mapping[str, Any], source: str) -> Form:
         return [kind.read(one, f"{source}, {key.removesuffix('s')} {i}") for i, one in enumerate(sections, start=1)]
 
     top = Form.read({key: value for key, value in data.items() if key not in _PARTS}, source)
-    return Form(
-        ignore=top.ignore,
-        plate=top.plate,
+    return replace(
+        top,
         inputs=named("inputs", InputSection, "temperature"),
         outcomes=named("outcomes", OutcomeSection, "yield"),
         objectives=listed("objectives", ObjectiveSection),

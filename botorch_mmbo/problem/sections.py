@@ -19,6 +19,7 @@ from botorch_mmbo._text import nearest
 
 Number = Annotated[float, Field(strict=True), Predicate(is_number)]
 Count = Annotated[int, Field(strict=True), Gt(0)]
+TOP_KEYS = ("format", "ignore", "plate", "unmeasured_are_candidates")  # those that stand in no section
 
 
 class _Key(NamedTuple):
@@ -50,7 +51,7 @@ class Section:
 
     @classmethod
     def hint(cls, unknown_key: str) -> str:
-        if unknown_key in ("format", "ignore", "plate"):
+        if unknown_key in TOP_KEYS:
             return "It belongs above the first section."
         return nearest(unknown_key, _keys(cast(type, cls)))
 

@@ -83,8 +83,8 @@ def best_measured(review: Answers) -> list[str]:
     return [" ".join(texts)]
 
 
-def what_to_scale_up(review: Answers) -> list[str]:
-    """One recipe, or with several objectives and no weights, the choice."""
+def what_to_scale_up(review: Answers, means: str = "`--weight {}=3`") -> list[str]:
+    """One recipe, or with several objectives and no weights, the choice. `means` says how weights are given."""
     problem, found = review._problem, review._modelled().recommendation
     if not len(found.rows) or len(_constant_goals(review)) == len(problem.goals):
         return []
@@ -101,7 +101,7 @@ def what_to_scale_up(review: Answers) -> list[str]:
         return [*texts, f"If you stop now, {basis}the best recipe to scale up is {_recipe(review, 0)}"]
     texts.append(
         "Which recipe to scale up depends on what matters most to you. To have one named, give the objectives "
-        f"weights, as with `--weight {problem.goals[0].name}=3`. Until then, this is the choice."
+        f"weights, as with {means.format(problem.goals[0].name)}. Until then, this is the choice."
     )
     leaders = extremes(review)
     texts += [f"For the best {listing(goals)}: {_recipe(review, row)}" for row, goals in leaders.items()]

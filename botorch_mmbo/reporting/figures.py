@@ -10,9 +10,12 @@ from botorch_mmbo._text import text_of
 from botorch_mmbo.planning.effects import Curve
 from botorch_mmbo.plots import plot_cross_validation, plot_front, plot_progress
 from botorch_mmbo.problem.inputs import LINEAR, Input
+from botorch_mmbo.reporting.campaign import Campaign
 from botorch_mmbo.reporting.columns import short
 from botorch_mmbo.reporting.findings import Findings, Interaction
 
+# Plotly's own toolbar has a button that uploads the figure.
+TOOLBAR = {"displaylogo": False, "modeBarButtons": [["toImage", "zoom2d", "pan2d", "resetScale2d"]]}
 _PANELS_IN_A_ROW = 5
 
 
@@ -32,11 +35,19 @@ def front(findings: Findings) -> Figure:
         np.where(np.reshape(runs.away, (-1, 1)), np.nan, measured),
         {goal.name: goal.aim for goal in problem.goals},
         feasible=campaign.front.feasible,
-        labels=campaign.runs.names,
+        labels=_with_recipes(campaign),
         proposed=median,
         intervals=(median - below, median + above),
         reference_point=findings.predictor.believed.reference_point,
     )
+
+
+def _with_recipes(campaign: Campaign) -> list[str]:
+    """The name of each run, and its inputs."""
+    columns = campaign.decode(campaign.runs.X)
+    recipes = (zip(columns, values, strict=True) for values in zip(*columns.values(), strict=True))
+    texts = (", ".join(f"{name} {text_of(x)}" for name, x in recipe if x is not None) for recipe in recipes)
+    return [f"{name}: {text}" for name, text in zip(campaign.runs.names, texts, strict=True)]
 
 
 def progress(findings: Findings) -> Figure:

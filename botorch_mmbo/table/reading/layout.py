@@ -3,7 +3,7 @@
 from collections import Counter
 from itertools import zip_longest
 from statistics import median
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 from openpyxl.utils import get_column_letter
@@ -18,8 +18,14 @@ UNNAMED = "Unnamed: "  # as pandas has it
 _SUMMARIES = {"total", "totals", "sum", "mean", "average", "avg", "median", "min", "max", "stdev", "std dev", "count"}
 
 
-def find_table(rows: Rows, is_text: bool, source: str, notices: Notices) -> tuple[pd.DataFrame, dict[str, str]]:
-    """The cells under their names, indexed by row number, and the heading over each name."""
+class Layout(NamedTuple):
+    cells: pd.DataFrame  # under their names, and indexed by row number
+    groups: dict[str, str]  # the heading over each name
+    places: dict[str, int]  # of each name within a row
+    headers: list[int]  # the rows that hold the names
+
+
+def find_table(rows: Rows, is_text: bool, source: str, notices: Notices) -> Layout:
     if not rows:
         raise ValueError(f"{source} is empty.")
     top = _header_row(rows, source)
@@ -29,6 +35,7 @@ def find_table(rows: Rows, is_text: bool, source: str, notices: Notices) -> tupl
     elif above:
         notices.assume(f"Row {top} of {source} is the header.")
     header, body = _header_and_body(rows, top)
+    headers = [number for number in rows if number >= top and number not in body]
     skipped = {*_second_headers(body), *_summaries(body), *_remarks(body, len(_filled(header)), source)}
     if skipped:
         notices.assume(f"Skipped {rows_named(sorted(skipped))} of {source}: headings, totals or remarks.")
@@ -36,20 +43,22 @@ def find_table(rows: Rows, is_text: bool, source: str, notices: Notices) -> tupl
     body = {number: _without_predictions(row, width) for number, row in body.items() if number not in skipped}
     if is_text:
         _check_lengths(body, header, source, notices)
-    return _named(body, header, rows.get(top - 1, []))
+    return _named(body, header, rows.get(top - 1, []), headers)
 
 
-def _named(body: Rows, header: list[Any], over: list[Any]) -> tuple[pd.DataFrame, dict[str, str]]:
+def _named(body: Rows, header: list[Any], over: list[Any], headers: list[int]) -> Layout:
     """`over` is the row above the header. It holds headings if it has more than a title."""
     columns = zip_longest(header, over if len(_filled(over)) > 1 else [], *body.values())
-    named, groups, group = [], {}, ""
+    named, groups, places, group = [], {}, {}, ""
     for j, (name, heading, *cells) in enumerate(columns, start=1):
         if name is not None or _filled(cells):
             # A name that is merged over two rows stands in the upper one.
             name = text_of(name) or text_of(heading) or UNNAMED + get_column_letter(j)
             group = groups[name] = text_of(heading) or group
+            places[name] = j - 1
             named.append(pd.Series(cells, dtype=object, name=name))
-    return pd.concat(named, axis=1).set_axis(pd.Index(list(body), name="row")), groups if group else {}
+    table = pd.concat(named, axis=1).set_axis(pd.Index(list(body), name="row"))
+    return Layout(table, groups if group else {}, places, headers)
 
 
 def _filled(row: list[Any]) -> list[Any]:

@@ -34,6 +34,11 @@ class Sheet:
     _distinct: dict[str, tuple[np.ndarray, np.ndarray]] = field(default_factory=dict, init=False, repr=False)
     _is_numeric: dict[str, bool] = field(default_factory=dict, init=False, repr=False)
 
+    def __post_init__(self) -> None:
+        if self.cells.columns.has_duplicates:
+            times = self.cells.columns.value_counts()
+            raise ValueError(f"{self.source} has {times.max()} columns named `{times.idxmax()}`. Rename all but one.")
+
     @property
     def names(self) -> list[str]:
         return list(self.cells.columns)
@@ -175,12 +180,9 @@ def open_sheet(table: Source, argument: str, options: ReadOptions, wanted: Colle
     elif isinstance(table, str | os.PathLike):
         source = Path(table).name
         rows, delimiter = read_rows(Path(table), options, wanted, notices)
-        cells, groups = find_table(rows, delimiter is not None, source, notices)
+        cells, groups, *_ = find_table(rows, delimiter is not None, source, notices)
     else:
         raise TypeError(f"`{argument}` must be a DataFrame or a path, not {type(table).__name__}.")
-    if cells.columns.has_duplicates:
-        times = cells.columns.value_counts()
-        raise ValueError(f"{source} has {times.max()} columns named `{times.idxmax()}`. Rename all but one.")
     return Sheet(cells, source, delimiter, options.decimal, groups)
 
 

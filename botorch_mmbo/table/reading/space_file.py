@@ -22,11 +22,16 @@ def read_space_file(space: SpaceSource) -> Form:
     return read_form(_load(Path(space)), Path(space).name)
 
 
-def _load(path: Path) -> dict[str, Any]:
+def read_space_text(path: Path) -> str:
     guesses = Notices()
     text = decode(path, read_bytes(path, most_megabytes=10), None, guesses)
     if guesses.doubts:  # --encoding is for the table, so nothing could correct a guess
         raise ValueError(f"{path} is not UTF-8 text. Save it as UTF-8.")
+    return text
+
+
+def _load(path: Path) -> dict[str, Any]:
+    text = read_space_text(path)
     try:
         return tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:

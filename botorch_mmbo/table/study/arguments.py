@@ -106,6 +106,7 @@ def gather_statement(options: Arguments) -> Statement:
     return Statement(
         ignore=ignored,
         plate=plate,
+        unmeasured_are_candidates=file.unmeasured_are_candidates,
         inputs=inputs,
         circumstances=circumstances,
         outcomes=_outcomes(options, file),

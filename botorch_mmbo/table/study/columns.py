@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import pandas as pd
 
 from botorch_mmbo._checks import check_size
-from botorch_mmbo._notices import Notices, listing, rows_named
+from botorch_mmbo._notices import Notice, Notices, listing, rows_named
 from botorch_mmbo._text import key_of
 from botorch_mmbo.problem.form import Form, InputSection
 from botorch_mmbo.problem.rules import BoundedSum
@@ -42,6 +42,7 @@ class ColumnRoles:
     inputs: dict[str, InputSection]
     mixtures: list[BoundedSum]
     left_out: dict[str, str]  # with the reason
+    doubted: dict[str, str]  # the inputs that may be none, with the reason
     # The columns that a batch can fill in: by the input that settles each, or None for a constant.
     leaders: dict[str, str | None]
     derived: dict[str, Derivation]  # those that it can work out from the inputs
@@ -85,6 +86,7 @@ def choose_columns(
         {name: sections[name] for name in runs.names if name in sections},
         [BoundedSum(dict.fromkeys(m.parts, 1.0), equals=float(m.total)) for m in mixtures if is_open],
         {name: choice.roles[name].reason for name in choice.names if name not in inputs},
+        {name: choice.roles[name].reason for name in inputs if choice.roles[name].in_doubt},
         {name: leaders.get(name) for name in (*leaders, *choice.constants) if name not in inputs},
         {name: one for name, one in derived.items() if name not in inputs},
         noise,
@@ -245,7 +247,8 @@ class _Choice:
             elif not role.is_input:
                 (doubts.append if role.in_doubt else notices.assume)(f"Left out {listing(names, 30)}: {role.reason}.")
         if doubts:
-            notices.doubt(" ".join([*doubts, self._remedy()]))
+            text = " ".join(doubts)
+            notices.add(Notice(f"{text} {self._remedy()}", topic="roles", facts={"doubts": text}))
 
     def _remedy(self) -> str:
         if self.statement.is_from_file:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from botorch_mmbo._notices import Notices, count, listing, rows_named
+from botorch_mmbo._notices import Notice, Notices, count, listing, rows_named
 from botorch_mmbo.problem.inputs import Input
 from botorch_mmbo.problem.problem import Problem
 from botorch_mmbo.table.study.inputs import InputColumn
@@ -86,7 +86,5 @@ def _describe_rows(study: Study, notices: Notices) -> None:
     counts = [f"{rows.sum():,} {word} ({rows_named(index[rows])})" for word, rows in groups.items() if rows.any()]
     notices.assume("; ".join([f"Runs: {results.complete.sum():,} measured", *counts]) + ".")
     if study.candidates is None and results.running.sum() > max(100, 3 * results.measured.sum()):
-        notices.doubt(
-            f"{results.running.sum():,} unmeasured rows count as running. "
-            f"If they are a list to choose from, add --candidates {study.runs.source}"
-        )
+        text = f"{results.running.sum():,} unmeasured rows count as running. If they are a list to choose from,"
+        notices.add(Notice(f"{text} add --candidates {study.runs.source}", topic="list", facts={"doubt": text}))

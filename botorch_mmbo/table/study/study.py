@@ -72,8 +72,10 @@ def open_tables(options: Arguments, statement: Statement, notices: Notices) -> t
         runs = Sheet(pd.DataFrame(columns=statement.columns, dtype=object), "the space file")
     else:
         raise ValueError("Give a table of runs, or for a starting design a space file that lists the inputs.")
-    if options.candidates is None or _is_same(options.runs, options.candidates):
-        return runs, None if options.candidates is None else runs
+    if options.candidates is None:
+        return runs, runs if statement.unmeasured_are_candidates else None
+    if _is_same(options.runs, options.candidates):
+        return runs, runs
     listed = open_sheet(options.candidates, "candidates", replace(options, sheet=None), statement.inputs, notices)
     listed = without_limit_rows(listed, (), statement.inputs, notices)
     listed = replace(listed, cells=listed.cells.rename(columns=lambda name: runs.lookup(name) or name))

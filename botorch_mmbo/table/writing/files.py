@@ -50,32 +50,39 @@ def write_table(table: pd.DataFrame, path: Path, study: Study, mark: str | None 
     """A batch, or else an answer, in which case `mark` is a column that only this kind of answer has."""
     filled = {mark, *(name for name in table if any(map(text_of, table[name])))}
     check_replaceable(path, mark, lambda name: name in filled)
-    _write(table, path, study)
+    write_atomically(path, file_of(table, path.suffix.lower(), study))
 
 
-def _write(batch: pd.DataFrame, path: Path, study: Study) -> None:
+def file_of(batch: pd.DataFrame, suffix: str, study: Study) -> bytes:
     """A CSV follows the conventions of the user's own, so that their spreadsheet opens it."""
     delimiter, decimal = study.runs.delimiter, study.runs.decimal or "."
-    if path.suffix.lower() == ".tsv":
+    if suffix == ".xlsx":
+        return _workbook(batch, decimal, percent_columns(study))
+    if suffix == ".tsv":
         delimiter = "\t"
     elif delimiter not in (",", ";"):
         delimiter = ";" if decimal == "," else ","
-    if path.suffix.lower() == ".xlsx":
-        write_atomically(path, _workbook(batch, decimal, percent_columns(study)))
-    else:
-        text = as_csv(batch, delimiter, decimal)
-        write_atomically(path, text.encode("ascii" if text.isascii() else "utf-8-sig"))  # Excel needs the mark
+    return encoded(as_csv(batch, delimiter, decimal))
+
+
+def encoded(text: str) -> bytes:
+    return text.encode("ascii" if text.isascii() else "utf-8-sig")  # Excel needs the mark
 
 
 def as_csv(batch: pd.DataFrame, delimiter: str = ",", decimal: str = ".") -> str:
-    cells = pd.DataFrame(_rows(batch), dtype=object).map(_csv_text, decimal=decimal)
+    cells = pd.DataFrame(_rows(batch), dtype=object).map(lambda cell: inert(written(cell, decimal)))
     return cells.to_csv(sep=delimiter, header=False, index=False, lineterminator="\n")
 
 
-def _csv_text(cell: object, decimal: str) -> str:
-    text = text_of(cell).replace(".", decimal) if isinstance(cell, float) else text_of(cell)
-    is_number = (number := number_in(text)) and not number.could_be_label
-    return "'" + text if FORMULA_START.match(text) and not is_number else text
+def written(cell: object, decimal: str) -> str:
+    return text_of(cell).replace(".", decimal) if isinstance(cell, float) else text_of(cell)
+
+
+def inert(text: str) -> str:
+    """With an apostrophe, if a spreadsheet would otherwise run it."""
+    if not FORMULA_START.match(text):
+        return text
+    return text if (number := number_in(text)) and not number.could_be_label else "'" + text
 
 
 def _rows(batch: pd.DataFrame) -> list[list[object]]:

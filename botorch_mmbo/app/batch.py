@@ -1,0 +1,134 @@
+"""Asking for a batch, and the runs that wait for results."""
+
+import time
+from collections.abc import Mapping
+from functools import partial
+
+import pandas as pd
+from nicegui import html, ui
+
+from botorch_mmbo._checks import check_count, check_size
+from botorch_mmbo._notices import count
+from botorch_mmbo._text import text_of
+from botorch_mmbo.app.bench import BatchJob, Bench
+from botorch_mmbo.app.fields import styled_control, typed_value
+from botorch_mmbo.app.plate_map import plate_map
+from botorch_mmbo.app.screen import Screen
+from botorch_mmbo.app.widgets import button, confirm, doubts, hint, sentence, table
+from botorch_mmbo.reporting.columns import prediction_names
+from botorch_mmbo.table.folder import steps
+from botorch_mmbo.table.folder.reading import FolderReading
+from botorch_mmbo.table.writing.files import file_of
+
+_SECONDS_BEFORE_AN_EXCUSE = 5
+_MOST_WAITING = 2000  # past that they are more likely a list of candidates
+
+
+class BatchScreen(Screen):
+    path, title = "/batch", "Batch"
+
+    def __init__(self, bench: Bench) -> None:
+        super().__init__(bench)
+        self._coloured_by, self._finished = "", bench.job
+        with self.body:
+            with ui.element("q-form").on("submit", self._ask).classes("ask"):
+                self._size = styled_control(ui.input("Runs in the batch", value=str(bench.batch_size)))
+                self._button = button("Choose the batch", is_main=True).props("type=submit")
+                with html.div(role="status").classes("progress") as self._progress:
+                    ui.spinner(size="1.6em")
+                    self._stage = ui.label()
+            self._content = html.div().classes("stack")
+        self._show_progress()
+
+    def show(self) -> None:
+        reading, job = self.reading, self._finished or BatchJob()
+        waiting = reading.waiting
+        with self._content.clear():
+            if job.error:
+                sentence(job.error).classes("note fault")
+            if not reading.statement.goals:
+                sentence("First give an outcome a goal or a target, under Set up.").classes("note doubt")
+            doubts([*reading.notices.kept, *(job.doubts if len(waiting) or job.summary else ())])
+            if waiting.empty:
+                hint("No run waits for results. A new batch is added to the table at once, as runs that wait.")
+                return
+            html.h2(f"{count(len(waiting), 'run')} to do")
+            for text in job.summary:
+                hint(text)
+            with ui.row():
+                button("Download XLSX", partial(self._download, ".xlsx"), is_main=True)
+                button("Download CSV", partial(self._download, ".csv"))
+                button("Enter the results", lambda: ui.navigate.to("/results"))
+                question = f"Take back the {count(len(waiting), 'run')}? Any that has a result stays."
+                withdraw = partial(self.attempt, steps.withdraw, self.folder, waiting)
+                button("Take them back", lambda: confirm(question, "Take back", withdraw, self.dialogs))
+            if len(waiting) <= _MOST_WAITING:
+                self._show_runs(waiting)
+
+    async def look(self) -> None:
+        self._show_progress()
+        job = self.bench.job
+        if job is not self._finished and job is not None and job.is_done:
+            self._finished, self.reading = job, FolderReading()  # so that it is shown again
+        if job is None or job.is_done:
+            await self.refresh()
+
+    def _show_runs(self, waiting: pd.DataFrame) -> None:
+        assert self.reading.study is not None
+        recipe = self.reading.study.inputs.names
+        triples = {name: prediction_names(name) for name in self.reading.study.form.used_outcomes}
+        choices = [*recipe, *(names[0] for names in triples.values() if names[0] in waiting)]
+
+        def colour_by(name: str) -> None:
+            self._coloured_by = name
+            with plates.clear():
+                plate_map(waiting, name, recipe)
+
+        first = self._coloured_by if self._coloured_by in choices else choices[0]
+        with html.div().classes("side-by-side"):
+            with html.div().classes("stack runs"):
+                table(_for_reading(waiting, triples))
+                if len(choices) > len(recipe):
+                    hint("A measurement should fall in its brackets 95 times in 100.")
+            with html.div().classes("stack"):
+                select = ui.select(
+                    choices, label="The plate shows", value=first, on_change=lambda e: colour_by(e.value)
+                )
+                select.props("outlined dense")
+                plates = html.div().classes("stack")
+        colour_by(first)
+
+    def _show_progress(self) -> None:
+        job = self.bench.job
+        is_busy = job is not None and not job.is_done
+        self._progress.set_visibility(is_busy)
+        if job is not None and is_busy:
+            seconds = time.monotonic() - job.started
+            is_compiling = seconds > _SECONDS_BEFORE_AN_EXCUSE and job.stage == BatchJob.stage
+            self._stage.text = f"{job.stage} {seconds:.0f} s" + is_compiling * ". The first use takes half a minute."
+
+    async def _ask(self) -> None:
+        try:
+            size = check_count("batch_size", typed_value(self._size.value))
+            check_size("batch_size", size, "points in a batch")
+        except ValueError as error:
+            self._size.error = str(error).replace("`", "")
+            return
+        self._size.error = None
+        if (asked := self.bench.ask_for_batch(size)) is not None:
+            self._show_progress()
+            await asked
+            await self.look()
+
+    def _download(self, suffix: str) -> None:
+        assert self.reading.study is not None
+        ui.download.content(file_of(self.reading.waiting, suffix, self.reading.study), f"batch{suffix}")
+
+
+def _for_reading(runs: pd.DataFrame, triples: Mapping[str, list[str]]) -> pd.DataFrame:
+    """Without the blank columns, and with each prediction and its interval in one cell."""
+    texts = runs.map(text_of)
+    for names in (names for names in triples.values() if set(names) <= set(texts)):
+        median, low, high = texts[names[0]], texts.pop(names[1]), texts.pop(names[2])
+        texts[names[0]] = median.where(low == high, median + " (" + low + " to " + high + ")")
+    return texts.loc[:, (texts != "").any()]

@@ -1,0 +1,1 @@
+"""A campaign that is kept in a folder, and the changes that the page makes to its two files."""

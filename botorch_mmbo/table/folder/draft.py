@@ -1,0 +1,98 @@
+"""A table's file, to be changed and written again."""
+
+import csv
+import io
+from collections.abc import Collection, Mapping
+from pathlib import Path
+from typing import Self
+
+import pandas as pd
+
+from botorch_mmbo._notices import Notices
+from botorch_mmbo._text import key_of
+from botorch_mmbo.table.reading.cells import number_in
+from botorch_mmbo.table.reading.files import ReadOptions, Rows, read_rows
+from botorch_mmbo.table.reading.layout import Layout, find_table
+from botorch_mmbo.table.reading.sheet import Sheet
+from botorch_mmbo.table.writing.files import encoded, inert, written
+
+
+class Draft:
+    """Titles, totals, the separator and the spelling of every other cell stay as they are.
+
+    `sheet` is the table before any change, and rows go by their numbers in it.
+    """
+
+    def __init__(self, rows: Rows, delimiter: str, source: str) -> None:
+        blank = Layout(pd.DataFrame(dtype=object), {}, {}, [1])
+        layout = find_table(rows, True, source, Notices()) if rows else blank
+        self.sheet = Sheet(layout.cells, source, delimiter, groups=layout.groups)
+        self._places, self._headers, self._delimiter = layout.places, layout.headers, delimiter
+        self._width = max(self._places.values(), default=-1) + 1
+        self._rows = [list(rows.get(number, ())) for number in range(1, max(rows, default=1) + 1)]
+        for number in layout.cells.index:  # past the header there are only predictions without names
+            del self._rows[number - 1][self._width :]
+        self._last = max([*self._headers, *layout.cells.index]) if len(layout.cells) else len(self._rows)
+        self._added: list[list[str | None]] = []
+        self._removed: set[int] = set()
+
+    @classmethod
+    def of_file(cls, path: Path, options: ReadOptions, wanted: Collection[str], notices: Notices) -> Self:
+        """A workbook's sheet becomes text, and so do numbers that only `options` could settle."""
+        rows, delimiter = read_rows(path, options, wanted, notices)
+        find_table(rows, delimiter is not None, path.name, notices)  # for its messages, in the file's own terms
+        if delimiter is None or options.decimal:
+            width = max(map(len, rows.values()))
+            rows = {n: [_as_text(cell, options.decimal) for cell in row] for n, row in rows.items()}
+            rows = {n: row + [None] * (width - len(row)) for n, row in rows.items()}
+        return cls(rows, delimiter or (";" if options.decimal == "," else ","), path.name)
+
+    def set(self, row: int, cells: Mapping[str, object]) -> None:
+        self._fill(self._rows[row - 1], cells)
+
+    def append(self, cells: Mapping[str, object]) -> None:
+        self._added.append([])
+        self._fill(self._added[-1], cells)
+
+    def remove(self, row: int) -> None:
+        self._removed.add(row)
+
+    def place_of(self, name: str) -> int:
+        """A column that the table lacks is added."""
+        name = self.sheet.lookup(name) or name
+        if name not in self._places:
+            self._places[name], self._width = self._width, self._width + 1
+            for row in self._headers:
+                self.set(row, {name: name})
+        return self._places[name]
+
+    def content(self) -> bytes:
+        numbered = [(number, row) for number, row in enumerate(self._rows, start=1) if number not in self._removed]
+        above = [row for number, row in numbered if number <= self._last]
+        below = [row for number, row in numbered if number > self._last]
+        file = io.StringIO()
+        csv.writer(file, delimiter=self._delimiter, lineterminator="\n").writerows(
+            [inert(cell or "") for cell in row] + [""] * (self._width - len(row)) for row in above + self._added + below
+        )
+        return encoded(file.getvalue())
+
+    def _fill(self, row: list[str | None], cells: Mapping[str, object]) -> None:
+        for name, cell in cells.items():
+            place = self.place_of(name)
+            row += [None] * (place + 1 - len(row))
+            row[place] = written(cell, self.sheet.decimal or ".")
+
+
+def meaning(cell: object, sheet: Sheet) -> object:
+    """Equal for cells that say the same, also after a spreadsheet has saved them in its own way."""
+    number = number_in(cell)
+    return f"{number.value(sheet.decimal or '.') + 0.0:.7g}" if number else key_of(cell)
+
+
+def _as_text(cell: object, decimal: str | None) -> str | None:
+    number = number_in(cell) if isinstance(cell, str) else None
+    if decimal and number and number.value(".") != number.value(","):
+        digits = written(number.value(decimal), decimal)
+        # A further 0 tells decimals from thousands.
+        return number.unit[0] + digits + "0" * (decimal in digits) + number.unit[1]
+    return written(cell, decimal or ".") or None

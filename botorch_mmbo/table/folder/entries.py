@@ -1,0 +1,54 @@
+"""Cells that a user typed, on a view of the table that may be out of date."""
+
+from collections.abc import Collection, Mapping, Sequence
+from typing import NamedTuple
+
+from botorch_mmbo._text import text_of
+from botorch_mmbo.table.folder.draft import Draft, meaning
+from botorch_mmbo.table.reading.sheet import Sheet
+
+
+class CellEntry(NamedTuple):
+    row: int
+    seen: Mapping[str, str]  # the row as the user saw it
+    column: str
+    text: str
+
+
+def enter(draft: Draft, entries: Sequence[CellEntry], results: Collection[str]) -> list[CellEntry]:
+    """All of them, or none. Returns the entries that would undo them."""
+    sheet, typed = draft.sheet, dict[int, dict[str, str]]()
+    for entry in entries:
+        row = find_row(sheet, entry.row, entry.seen, {*results, entry.column})
+        unsaved = f"`{text_of(entry.text)}` was not saved"
+        if row is None or entry.column not in sheet.names:
+            raise ValueError(f"Row {entry.row} of {sheet.source} was changed elsewhere, so {unsaved}.")
+        now = text_of(sheet.cells.at[row, entry.column])
+        if meaning(now, sheet) not in (meaning(entry.seen[entry.column], sheet), meaning(entry.text, sheet)):
+            raise ValueError(
+                f"{sheet.source}, row {row}, column `{entry.column}`: it was set to `{now}` elsewhere, so {unsaved}. "
+                "To replace it, enter it again."
+            )
+        typed.setdefault(row, {})[entry.column] = text_of(entry.text)
+    undoing = []
+    for row, cells in typed.items():
+        draft.set(row, cells)
+        before = sheet.cells.loc[row].map(text_of).to_dict()
+        undoing += [CellEntry(row, before | cells, name, before[name]) for name in cells]
+    return undoing
+
+
+def find_row(sheet: Sheet, number: int, seen: Mapping[str, str], free: Collection[str]) -> int | None:
+    """Where a row is now, if that is clear. Rows may have moved, and its `free` and blank cells may have changed."""
+
+    def agreeing(rows: Sequence[int], names: Collection[str]) -> Sequence[int]:
+        for name in (name for name in names if name in sheet.names):
+            wanted, column = meaning(seen[name], sheet), sheet.cells[name]
+            rows = [row for row in rows if meaning(column.at[row], sheet) == wanted]
+        return rows
+
+    fixed = [name for name, text in seen.items() if text and name not in free]
+    if number in sheet.cells.index and agreeing([number], fixed):
+        return number
+    rows = agreeing(sheet.cells.index.tolist(), fixed)
+    return next(iter(rows if len(rows) == 1 else agreeing(rows, seen)), None)

@@ -1,0 +1,40 @@
+"""Where the runs of a batch stand on a plate."""
+
+import re
+from collections.abc import Iterable, Sequence
+from string import ascii_uppercase
+
+WELL = "well"
+ROW_NAMES = [*ascii_uppercase, *(f"A{letter}" for letter in "ABCDEF")]
+_SHAPES = (2, 3), (3, 4), (4, 6), (6, 8), (8, 12), (16, 24), (32, 48)  # of the standard plates
+
+Well = tuple[int, int]  # its row and its column, from 0
+
+
+def well_names(count: int) -> list[str]:
+    """Row by row, on the smallest plate that holds them. More than the largest holds go on several."""
+    rows, columns = next((shape for shape in _SHAPES if shape[0] * shape[1] >= count), _SHAPES[-1])
+    return [f"{ROW_NAMES[k // columns % rows]}{k % columns + 1}" for k in range(count)]
+
+
+def shape_for(wells: Iterable[Well]) -> tuple[int, int]:
+    last_row, last_column = map(max, zip(*wells, strict=True))
+    return next(shape for shape in _SHAPES if shape[0] > last_row and shape[1] > last_column)
+
+
+def on_plates(names: Sequence[str]) -> list[dict[Well, int]]:
+    """For each plate, the position of the run in each well. A well that comes again is on the next plate."""
+    plates: list[dict[Well, int]] = []
+    for position, well in enumerate(map(_well_named, names)):
+        if well is not None:
+            if all(well in plate for plate in plates):
+                plates.append({})
+            next(plate for plate in plates if well not in plate)[well] = position
+    return plates
+
+
+def _well_named(name: str) -> Well | None:
+    parts = re.fullmatch(r"([A-Z]+)0*([1-9]\d?)", name.upper())
+    if not parts or parts[1] not in ROW_NAMES or int(parts[2]) > _SHAPES[-1][1]:
+        return None
+    return ROW_NAMES.index(parts[1]), int(parts[2]) - 1
