@@ -16,7 +16,7 @@ PYTEST := OMP_NUM_THREADS=1 MALLOC_TOP_PAD_=268435456 $(VENV)/bin/pytest -n auto
 test: $(READY)
 	$(PYTEST) -m "not slow"
 
-# Clusters, kills, new processes, benchmarks, and the examples in the docs.
+# Clusters, kills, new processes, benchmarks, the examples in the docs, and the page, which needs Chromium or Chrome.
 test-slow: $(READY)
 	$(PYTEST) -m slow
 

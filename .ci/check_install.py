@@ -4,10 +4,12 @@ The runs have no compiler on their PATH and cannot write beside the installed fi
 """
 
 import os
+import re
 import subprocess
 import sys
 import tempfile
 from pathlib import Path
+from urllib.request import ProxyHandler, build_opener
 
 ROOT = Path(__file__).resolve().parents[1]
 OPTIONS = "--maximize yield --minimize cost --report report.html"
@@ -40,6 +42,17 @@ def pip(*arguments: str | Path) -> None:
     subprocess.run([sys.executable, "-m", "pip", "--quiet", *arguments, "--no-deps"], check=True)
 
 
+def first_screen(site: Path, scratch: Path, environment: dict[str, str]) -> str:
+    command = [site / "bin" / "mmbo", "app", "campaign", "--no-browser"]
+    with subprocess.Popen(command, cwd=scratch, env=environment, stderr=subprocess.PIPE, text=True) as server:
+        try:
+            address = re.search(r"http://\S+", line := server.stderr.readline())
+            assert address, line + server.stderr.read()
+            return build_opener(ProxyHandler({})).open(address[0], timeout=120).read().decode()
+        finally:
+            server.kill()
+
+
 def check(source: str | Path, scratch: Path, home_is_writable: bool) -> None:
     site, home = scratch / "site", scratch / "home"
     pip("install", source, "--no-compile", "--target", site)
@@ -53,12 +66,14 @@ def check(source: str | Path, scratch: Path, home_is_writable: bool) -> None:
     run = subprocess.run([sys.executable, "-c", PROGRAM, site], cwd=scratch, env=environment, capture_output=True)
     suggest = [site / "bin" / "mmbo", "suggest", ROOT / "examples" / "simulated_coupling.csv", *OPTIONS.split()]
     command = subprocess.run(suggest, cwd=scratch, env=environment, capture_output=True)
+    screen = first_screen(site, scratch, environment)
     subprocess.run(["chmod", "-R", "u+w", site], check=True)
     for finished in (run, command):
         assert finished.returncode == 0, finished.stderr.decode()
     assert len(command.stdout.splitlines()) == 9 and "Recommended recipes" in (scratch / "report.html").read_text(
         "utf-8"
     )
+    assert all(part in screen for part in ("Start from nothing", ".plate td", "function startAt"))
     assert b"compiling its kernels" in run.stderr
     assert not home_is_writable or any(home.rglob("*.nbi")), "the kernels were not cached"
     print(f"Installed and ran {source}")

@@ -12,10 +12,20 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
 # Unpinned, since their newest releases need newer dependencies.
-FOR_TESTS = ["distributed", "matplotlib", "moocore", "optuna", "pymoo", "pytest", "pytest-xdist", "submitit"]
+FOR_TESTS = [
+    "distributed",
+    "matplotlib",
+    "moocore",
+    "optuna",
+    "playwright",
+    "pymoo",
+    "pytest",
+    "pytest-xdist",
+    "submitit",
+]
 
 project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
-wanted = project["dependencies"] + project["optional-dependencies"]["sql"]
+wanted = project["dependencies"] + [one for extra in project["optional-dependencies"].values() for one in extra]
 oldest = [re.sub(r">=([^,]*).*", r"==\1", requirement) for requirement in wanted]
 
 folder = Path(sys.argv[1]).resolve()

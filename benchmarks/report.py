@@ -75,6 +75,15 @@ def _fit_row(run: Record) -> list[object]:
     return [f"{run['n']:,}", short(run["our_seconds"]), f"**{sooner}**", error]
 
 
+def _page() -> str:
+    runs = pd.DataFrame(load("page"))
+    ratios = runs["page_seconds"] / runs["suggest_seconds"]
+    return (
+        f"The page takes {short(runs['page_seconds'].median())} s, which is **{ratios.median():.1f}** times as long "
+        f"({ratios.min():.1f} to {ratios.max():.1f} over {len(runs)} tables)."
+    )
+
+
 def tables() -> dict[str, str]:
     (machine,), command = load("machine"), pd.DataFrame(load("command")).mean(numeric_only=True)
     return {
@@ -92,6 +101,7 @@ def tables() -> dict[str, str]:
             (_plate_row(*group) for group in _by("plates", "m")),
         ),
         "fit": table(["Runs", "Ours, s", "Times sooner", "Our error over BoTorch's"], map(_fit_row, load("fit"))),
+        "page": _page(),
         "command": table(
             ["", "First use, s", "Later, s"],
             (

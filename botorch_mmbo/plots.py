@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from plotly.graph_objects import Figure
 from plotly.subplots import make_subplots
 
-from botorch_mmbo._styling import BLUE, GREY, ORANGE, PALE, RED, plain, styled, wrapped
+from botorch_mmbo._styling import BLUE, GREY, ORANGE, PALE, RED, styled, wrapped
 from botorch_mmbo.hypervolume.reference import is_optimal
 from botorch_mmbo.problem.goals import goal_of
 

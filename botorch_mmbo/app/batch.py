@@ -17,7 +17,6 @@ from botorch_mmbo.app.screen import Screen
 from botorch_mmbo.app.widgets import button, confirm, doubts, hint, sentence, table
 from botorch_mmbo.reporting.columns import prediction_names
 from botorch_mmbo.table.folder import steps
-from botorch_mmbo.table.folder.reading import FolderReading
 from botorch_mmbo.table.writing.files import file_of
 
 _SECONDS_BEFORE_AN_EXCUSE = 5
@@ -29,11 +28,11 @@ class BatchScreen(Screen):
 
     def __init__(self, bench: Bench) -> None:
         super().__init__(bench)
-        self._coloured_by, self._finished = "", bench.job
+        self._coloured_by, self._finished = "", bench.job if bench.job and bench.job.is_done else None
         with self.body:
             with ui.element("q-form").on("submit", self._ask).classes("ask"):
                 self._size = styled_control(ui.input("Runs in the batch", value=str(bench.batch_size)))
-                self._button = button("Choose the batch", is_main=True).props("type=submit")
+                button("Choose the batch", is_main=True).props("type=submit")
                 with html.div(role="status").classes("progress") as self._progress:
                     ui.spinner(size="1.6em")
                     self._stage = ui.label()
@@ -68,10 +67,9 @@ class BatchScreen(Screen):
     async def look(self) -> None:
         self._show_progress()
         job = self.bench.job
-        if job is not self._finished and job is not None and job.is_done:
-            self._finished, self.reading = job, FolderReading()  # so that it is shown again
         if job is None or job.is_done:
-            await self.refresh()
+            is_new, self._finished = job is not self._finished, job
+            await self.refresh(always=is_new)
 
     def _show_runs(self, waiting: pd.DataFrame) -> None:
         assert self.reading.study is not None
@@ -86,16 +84,16 @@ class BatchScreen(Screen):
 
         first = self._coloured_by if self._coloured_by in choices else choices[0]
         with html.div().classes("side-by-side"):
-            with html.div().classes("stack runs"):
-                table(_for_reading(waiting, triples))
-                if len(choices) > len(recipe):
-                    hint("A measurement should fall in its brackets 95 times in 100.")
             with html.div().classes("stack"):
                 select = ui.select(
                     choices, label="The plate shows", value=first, on_change=lambda e: colour_by(e.value)
                 )
                 select.props("outlined dense")
                 plates = html.div().classes("stack")
+            with html.div().classes("stack"):
+                table(_for_reading(waiting.drop(columns=list(self.reading.study.roles.leaders)), triples))
+                if len(choices) > len(recipe):
+                    hint("A measurement should fall in its brackets 95 times in 100.")
         colour_by(first)
 
     def _show_progress(self) -> None:

@@ -62,6 +62,7 @@ def show_form(
         more.set_visibility(bool(form.more))
         with more, html.div().classes("fields"):
             fields |= {key: make(given.get(key)) for key, make in form.more.items()}
+        next(iter(fields.values())).start_here()
         unplaced = html.div(role="alert")
         with ui.row() as buttons:
             main = button(verb, is_main=True).props("type=submit")

@@ -30,6 +30,10 @@ class FormField(ABC):
         for position, control in enumerate(self._controls):
             control.error = message and (message.replace("`", "") if position == 0 else "")
 
+    def start_here(self) -> None:
+        for control in self._controls[:1]:
+            control.props("autofocus")
+
     def focus(self) -> None:
         self._controls[0].run_method("focus")
 

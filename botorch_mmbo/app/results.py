@@ -18,12 +18,12 @@ from botorch_mmbo.app.fields import FormField
 from botorch_mmbo.app.files import file_button
 from botorch_mmbo.app.forms import recipe_form
 from botorch_mmbo.app.screen import Screen
-from botorch_mmbo.app.widgets import button, doubts, hint, sentence
+from botorch_mmbo.app.widgets import breakable, button, doubts, hint, sentence
 from botorch_mmbo.table.folder import steps
 from botorch_mmbo.table.folder.entries import CellEntry
 from botorch_mmbo.table.folder.folder import TABLE
 from botorch_mmbo.table.folder.merging import Merged
-from botorch_mmbo.table.folder.wells import WELL
+from botorch_mmbo.table.study.plates import WELL
 
 _MOST_ROWS = 6000  # more than a campaign may have runs
 _MOST_PINNED = 5
@@ -34,7 +34,6 @@ _GRID = {
         "cellDataType": False,
         "wrapHeaderText": True,
         "autoHeaderHeight": True,
-        "minWidth": 110,
         "flex": 1,
         ":editable": "() => window.socket.connected",
         ":tooltipValueGetter": "cell => cell.data.faults[cell.colDef.field]",
@@ -61,6 +60,7 @@ class ResultsScreen(Screen):
         self._names: list[str] = []
         self._results: list[str] = []
         self._rows: dict[int, dict[str, Any]] = {}  # as the grid has them
+        self._touched: set[int] = set()  # rows in which it shows what was typed, and not what was saved
         self._undoing: list[list[CellEntry]] = []
         self._grid: ui.aggrid | None = None
         with self.body:
@@ -78,14 +78,17 @@ class ResultsScreen(Screen):
         ui.on("pasted", self._paste)
 
     def show(self) -> None:
+        if self.num_changes:
+            return
         reading = self.reading
         names, rows = self._ordered_names(), self._grid_rows()
         if self._grid is None or (names, reading.results, list(rows)) != (self._names, self._results, list(self._rows)):
             self._names, self._results = names, reading.results
             self._build(rows)
         else:
-            self._send([row for number, row in rows.items() if row != self._rows[number]])
-        self._rows = rows
+            changed = [row for number, row in rows.items() if row != self._rows[number] or number in self._touched]
+            self._grid.run_grid_method("applyTransaction", {"update": changed})
+        self._rows, self._touched = rows, set()
         self._undo_button.set_enabled(bool(self._undoing))
         with self._below.clear():
             for message in reading.bad_cells.values():
@@ -122,9 +125,13 @@ class ResultsScreen(Screen):
         fixed = {"flex": 0, ":editable": "() => false", "minWidth": 70, "width": 70, "suppressNavigable": True}
         columns = [{"field": "row", "headerName": "row", "pinned": "left"} | fixed]
         for j, name in enumerate(self._names):
-            column: dict[str, Any] = {"field": f"c{j}", "headerName": name, "headerTooltip": name}
+            column: dict[str, Any] = {
+                "field": f"c{j}",
+                "headerName": breakable(name),
+                "minWidth": 150 if len(name) > 10 else 110,
+            }
             if name in self._results:
-                column |= {"cellClass": "result", "flex": 0, "width": 140}
+                column |= {"cellClass": "result", "flex": 0, "width": 150}
                 column |= {"pinned": "right"} if len(self._results) <= _MOST_PINNED else {}
             columns.append(column)
         # The cursor starts where there is something to do.
@@ -137,10 +144,6 @@ class ResultsScreen(Screen):
         with self._holder:
             self._grid = ui.aggrid(options, auto_size_columns=False)
         self._grid.on("cellValueChanged", partial(self._type, self._names), ["data", "colId", "oldValue"])
-
-    def _send(self, rows: list[dict[str, Any]]) -> None:
-        if rows and self._grid is not None:
-            self._grid.run_grid_method("applyTransaction", {"update": rows})
 
     async def _type(self, names: list[str], event: GenericEventArguments) -> None:
         row, key = event.args["data"], event.args["colId"]
@@ -171,6 +174,7 @@ class ResultsScreen(Screen):
             await self._enter(self._undoing.pop(), is_undoing=True)
 
     async def _enter(self, entries: list[CellEntry], is_undoing: bool = False) -> None:
+        self._touched |= {one.row for one in entries}
         try:
             undoing = await self.change(steps.enter_cells, self.folder, entries, self._results)
         except (OSError, ValueError) as error:
@@ -182,15 +186,11 @@ class ResultsScreen(Screen):
             if replaced and not is_undoing:
                 cells = (f"`{one.text}` in row {one.row}" for one in replaced)
                 self.say(f"That replaced {listing(cells, quote='')}. Undo brings it back.", kind="doubt")
-        await self.refresh()
-        # The grid shows what was typed, and should show what was saved.
-        self._send([self._rows[number] for number in {one.row for one in entries} if number in self._rows])
         self._undo_button.set_enabled(bool(self._undoing))
 
     def _add_run(self) -> None:
         async def save(fields: Mapping[str, FormField]) -> None:
             await self.change(steps.add_run, self.folder, {name: one.value for name, one in fields.items()})
-            await self.refresh()
 
         if (study := self.reading.study) is None:
             self.say("The inputs and the outcomes have to be set up first.", kind="fault")
@@ -199,7 +199,6 @@ class ResultsScreen(Screen):
         open_form(self.dialogs, recipe_form(study, "A run of your own", further), {}, save)
 
     async def _merged(self, name: str, merged: Merged, notices: Notices) -> None:
-        await self.refresh()
         texts = [f"Took the results of {count(len(merged.filled), 'run')} from `{name}`."]
         if merged.added:
             texts.append(f"Added {rows_named(merged.added)} of it as new runs, since no run in the table matches.")

@@ -34,6 +34,7 @@ class Screen(ABC):
     def __init__(self, bench: Bench) -> None:
         self.bench, self.folder, self.reading = bench, bench.folder, FolderReading()
         self._changing, self._refreshing = asyncio.Lock(), asyncio.Lock()
+        self.num_changes = 0  # that are under way. The user's controls are then ahead of the files
         ui.page_title(f"{self.title}: {self.folder.path.name}")
         ui.colors(primary=BLUE, negative=RED)
         ui.add_css((files(__package__) / "page.css").read_text("utf-8"))
@@ -41,7 +42,7 @@ class Screen(ABC):
         with html.header():
             self.links(_STEPS, "Steps", "/" + self.path.split("/")[1])
             ui.label(self.folder.path.name).classes("folder")
-        with html.main():
+        with html.div().classes("screen") as self._screen:
             html.h1(self.title)
             self._alerts = html.div(role="alert").classes("stack")
             self.body = html.div().classes("stack")
@@ -54,12 +55,14 @@ class Screen(ABC):
         """Bring `body` up to date with `reading`."""
 
     async def look(self) -> None:
-        await self.refresh()
+        if not self.num_changes:
+            await self.refresh()
 
-    async def refresh(self) -> None:
+    async def refresh(self, always: bool = False) -> None:
+        """Unless `always`, only if the files have changed."""
         async with self._refreshing:
             reading = await run.io_bound(self.folder.read)
-            if reading is not self.reading and not self.body.is_deleted:
+            if (always or reading is not self.reading) and not self.body.is_deleted:
                 self.reading = reading
                 with self._alerts.clear():
                     self._show_faults()
@@ -67,9 +70,18 @@ class Screen(ABC):
                     self.show()
 
     async def change(self, step: Callable[..., Any], *arguments: Any) -> Any:
-        """Changes happen in the order in which they were asked for."""
-        async with self._changing:
-            return await run.io_bound(step, *arguments)
+        """Changes happen in the order in which they were asked for, and the screen then shows how things stand."""
+        self.num_changes += 1
+        self._screen.props("aria-busy=true")
+        try:
+            async with self._changing:
+                return await run.io_bound(step, *arguments)
+        finally:
+            self.num_changes -= 1
+            if not self.num_changes:
+                await self.refresh(always=True)
+            if not self.num_changes and not self.body.is_deleted:
+                self._screen.props("aria-busy=false")
 
     async def attempt(self, step: Callable[..., Any], *arguments: Any) -> bool:
         """Whether it worked. If not, the user is told why."""
@@ -78,12 +90,12 @@ class Screen(ABC):
         except (OSError, ValueError) as error:
             self.say(cause_of(error), kind="fault")
             return False
-        finally:
-            await self.refresh()
         return True
 
     def say(self, *texts: str, kind: str = "done") -> None:
         """It stays in view until the next message, or until it is closed."""
+        if self.body.is_deleted:
+            return
         with self.status.clear(), html.div().classes(f"note {kind}"):
             with html.div():
                 for text in texts:

@@ -27,7 +27,9 @@ _RULES: dict[str, tuple[str, MakeForm]] = {
     "few ingredients": ("max_nonzero", forms.ingredients_form),
     "a sum of outcomes": ("limits", forms.limit_form),
 }
-_WORDS = {"goal": "", "rule": "", "min": "at least", "max": "at most", "count": "at most", "equals": "exactly"}
+# In place of some keys' names.
+_WORDS = {"goal": "", "rule": "", "plate": "column", "sum": "of", "equals": "exactly"}
+_WORDS |= {"min": "at least", "max": "at most", "count": "at most"}
 
 
 class SetupScreen(Screen):
@@ -103,7 +105,6 @@ class SetupScreen(Screen):
                 keys = dict.fromkeys(given) | (keys[""] or {})
             where = Place(place.part, keys.pop("name", None) or "") if is_new else place
             await self.change(steps.save_section, self.folder, where, keys, is_new)
-            await self.refresh()
 
         open_form(self.dialogs, form, given, save)
 

@@ -74,9 +74,7 @@ class StartScreen(Screen):
 
     async def _opened(self, name: str, _: None, notices: Notices) -> None:
         self._copied = name, notices
-        await self.refresh()
-        with self.body:
-            self.show()
+        await self.refresh(always=True)
 
     async def _start_again(self) -> None:
         self._copied = self.bench.job = None

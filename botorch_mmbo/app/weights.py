@@ -14,7 +14,7 @@ class WeightSliders:
     def __init__(self, screen: Screen, place: ui.element) -> None:
         self._screen, self._place = screen, place
         self._sliders: dict[str, ui.slider] = {}
-        self._num_unsaved = 0
+        self._saved: dict[str, float] = {}  # as this tab last set or saw them
 
     def show(self) -> None:
         """The sliders themselves stay, since the user may be holding one."""
@@ -22,8 +22,9 @@ class WeightSliders:
         goals = goals if len(goals) > 1 else []
         if [goal.name for goal in goals] != list(self._sliders):
             self._build(goals)
-        for goal in () if self._num_unsaved else goals:
-            self._sliders[goal.name].value = goal.weight or 1
+        for goal in () if self._screen.num_changes else goals:
+            if (weight := goal.weight or 1) != self._saved.get(goal.name):
+                self._sliders[goal.name].value = self._saved[goal.name] = weight
 
     def _build(self, goals: list[Goal]) -> None:
         self._sliders = {}
@@ -31,25 +32,20 @@ class WeightSliders:
             if not goals:
                 return
             with html.div().classes("sliders"):
-                for goal in goals:
-                    with html.div():
-                        html.b(goal.name)
-                        weight = goal.weight or 1
-                        slider = ui.slider(min=min(_STEP, weight), max=max(_MOST, weight), step=_STEP, value=weight)
-                        slider.props("label-always switch-label-side").props["aria-label"] = f"Weight of {goal.name}"
-                        self._sliders[goal.name] = slider.on(
-                            "change", lambda e, name=goal.name: self._move(name, e.args)
-                        )
+                self._sliders = {goal.name: self._slider(goal.name, goal.weight or 1) for goal in goals}
                 button("No weights", lambda: self._save(dict.fromkeys(self._sliders)))
             hint("The weights say how much each objective matters. They are saved, and guide the next batch too.")
 
+    def _slider(self, name: str, weight: float) -> ui.slider:
+        with html.div():
+            html.b(name)
+            slider = ui.slider(min=min(_STEP, weight), max=max(_MOST, weight), step=_STEP, value=weight)
+        slider.props("label-always switch-label-side").props["aria-label"] = f"Weight of {name}"
+        return slider.on("change", lambda event: self._move(name, event.args))
+
     async def _move(self, name: str, weight: float) -> None:
+        self._saved[name] = weight
         await self._save({name: weight})
 
     async def _save(self, weights: dict[str, float | None]) -> None:
-        self._num_unsaved += 1
-        try:
-            await self._screen.attempt(steps.set_weights, self._screen.folder, weights)
-        finally:
-            self._num_unsaved -= 1
-        self.show()
+        await self._screen.attempt(steps.set_weights, self._screen.folder, weights)

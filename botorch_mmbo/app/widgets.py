@@ -10,6 +10,7 @@ from botorch_mmbo._notices import Notice
 from botorch_mmbo._text import text_of
 
 _ROWS_AT_ONCE = 48
+_WIDTH_BEFORE_WRAPPING = 15  # characters
 # Where the command would name one of its options.
 _WORDING = {
     "roles": "{doubts} If that is wrong, change it under Columns.",
@@ -49,13 +50,18 @@ def button(text: str, action: Callable[[], Any] | None = None, *, is_main: bool 
 def table(frame: pd.DataFrame, index: str | None = None) -> None:
     """`index` heads a first column that holds it."""
     names, cells = list(frame.columns), list(frame.itertuples(index=index is not None))
-    columns = [
-        {"name": f"c{j}", "field": f"c{j}", "label": str(name).replace("_", "_\N{ZERO WIDTH SPACE}")}
-        for j, name in enumerate(names if index is None else [index, *names])
-    ]
     rows = [{"id": i} | {f"c{j}": _shown(cell) for j, cell in enumerate(row)} for i, row in enumerate(cells)]
+    columns = []
+    for j, name in enumerate(names if index is None else [index, *names]):
+        width = min(max((len(str(row[f"c{j}"])) for row in rows), default=0), _WIDTH_BEFORE_WRAPPING)
+        columns.append({"name": f"c{j}", "field": f"c{j}", "label": breakable(name), "style": f"min-width: {width}ch"})
     pages = _ROWS_AT_ONCE if len(rows) > _ROWS_AT_ONCE else None
     ui.table(columns=columns, rows=rows, pagination=pages).props("dense flat bordered wrap-cells")
+
+
+def breakable(name: str) -> str:
+    """A line may end after an underscore."""
+    return name.replace("_", "_\N{ZERO WIDTH SPACE}")
 
 
 def _shown(cell: object) -> str:

@@ -46,6 +46,9 @@ def mmbo_strategy(
 def get_reference_point(source: Client | GenerationStrategy) -> dict[str, tuple[float, str]]:
     """The reference point of the latest batch from the model.
 
+    Args:
+        source: A client, or its generation strategy.
+
     Returns:
         For each objective, its value in the user's units and sign, and "given" or "inferred".
     """

@@ -88,10 +88,12 @@ class Tab:
 
     def set_role(self, column, role):
         choice = self.page.get_by_role("group", name=f"Role of {column}", exact=True).get_by_role("button", name=role)
-        before = choice.element_handle()
         choice.click()
-        before.wait_for_element_state("hidden")  # the screen is drawn again once it is saved
         expect(choice).to_have_attribute("aria-pressed", "true")
+        self.saved()
+
+    def saved(self):
+        expect(self.page.locator(".screen")).to_have_attribute("aria-busy", "false")
 
     def upload(self, opener, path):
         with self.page.expect_file_chooser() as chooser:

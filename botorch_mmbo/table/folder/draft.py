@@ -23,7 +23,7 @@ class Draft:
     `sheet` is the table before any change, and rows go by their numbers in it.
     """
 
-    def __init__(self, rows: Rows, delimiter: str, source: str) -> None:
+    def __init__(self, rows: Rows, delimiter: str, source: str, names_delimiter: bool = False) -> None:
         blank = Layout(pd.DataFrame(dtype=object), {}, {}, [1])
         layout = find_table(rows, True, source, Notices()) if rows else blank
         self.sheet = Sheet(layout.cells, source, delimiter, groups=layout.groups)
@@ -34,7 +34,8 @@ class Draft:
             del self._rows[number - 1][self._width :]
         self._last = max([*self._headers, *layout.cells.index]) if len(layout.cells) else len(self._rows)
         self._added: list[list[str | None]] = []
-        self._removed: set[int] = set()
+        self._first_line = f"sep={delimiter}\n" * names_delimiter  # as Excel has it
+        self._removed = {1} if names_delimiter else set()
 
     @classmethod
     def of_file(cls, path: Path, options: ReadOptions, wanted: Collection[str], notices: Notices) -> Self:
@@ -45,7 +46,8 @@ class Draft:
             width = max(map(len, rows.values()))
             rows = {n: [_as_text(cell, options.decimal) for cell in row] for n, row in rows.items()}
             rows = {n: row + [None] * (width - len(row)) for n, row in rows.items()}
-        return cls(rows, delimiter or (";" if options.decimal == "," else ","), path.name)
+        names_delimiter = 1 not in rows and b"sep=" in path.read_bytes()[:8]
+        return cls(rows, delimiter or (";" if options.decimal == "," else ","), path.name, names_delimiter)
 
     def set(self, row: int, cells: Mapping[str, object]) -> None:
         self._fill(self._rows[row - 1], cells)
@@ -74,7 +76,7 @@ class Draft:
         csv.writer(file, delimiter=self._delimiter, lineterminator="\n").writerows(
             [inert(cell or "") for cell in row] + [""] * (self._width - len(row)) for row in above + self._added + below
         )
-        return encoded(file.getvalue())
+        return encoded(self._first_line + file.getvalue())
 
     def _fill(self, row: list[str | None], cells: Mapping[str, object]) -> None:
         for name, cell in cells.items():

@@ -12,11 +12,12 @@ import pandas as pd
 from botorch_mmbo._notices import Notices
 from botorch_mmbo._text import key_of
 from botorch_mmbo.table.folder.space_edits import INPUT, OUTCOME, UNUSED, spelling
-from botorch_mmbo.table.folder.wells import WELL, well_names
+from botorch_mmbo.table.folder.wells import well_names
 from botorch_mmbo.table.reading.cells import AWAITED
 from botorch_mmbo.table.reading.sheet import Sheet
 from botorch_mmbo.table.study.arguments import Arguments, Statement, gather_statement
 from botorch_mmbo.table.study.describing import describe
+from botorch_mmbo.table.study.plates import WELL
 from botorch_mmbo.table.study.problem import problem_of
 from botorch_mmbo.table.study.roles import is_prediction
 from botorch_mmbo.table.study.study import Study, make_study, open_tables

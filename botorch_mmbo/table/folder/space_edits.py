@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import tomlkit
 from tomlkit import TOMLDocument
+from tomlkit.items import AoT
 
 from botorch_mmbo._text import key_of
 
@@ -82,7 +83,8 @@ def _section(document: TOMLDocument, place: Place) -> Any:
         return sections.setdefault(spelling(sections, str(place.key)), {})
     sections = document.setdefault(place.part, tomlkit.aot())
     if place.key is None:
-        sections.append({})
+        sections.append(section := tomlkit.table() if isinstance(sections, AoT) else tomlkit.inline_table())
+        section.trivia.indent = "\n" * isinstance(sections, AoT)  # a blank line above its heading
     return sections[-1 if place.key is None else _position(document, place)]
 
 

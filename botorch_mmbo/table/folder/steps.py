@@ -22,13 +22,17 @@ from botorch_mmbo.table.folder.folder import SPACE, TABLE, Folder
 from botorch_mmbo.table.folder.merging import Merged
 from botorch_mmbo.table.folder.reading import FolderReading, read_study
 from botorch_mmbo.table.folder.space_edits import NAMED_PARTS, Place
-from botorch_mmbo.table.folder.wells import WELL, well_names
+from botorch_mmbo.table.folder.wells import well_names
 from botorch_mmbo.table.reading.files import ReadOptions
 from botorch_mmbo.table.reading.sheet import Sheet, open_sheet
 from botorch_mmbo.table.study.arguments import Arguments, gather_statement
-from botorch_mmbo.table.study.roles import guess_outcomes
+from botorch_mmbo.table.study.plates import WELL
+from botorch_mmbo.table.study.roles import guess_outcomes, is_prediction
+from botorch_mmbo.table.study.study import Study
 from botorch_mmbo.table.suggestion import suggest_for
-from botorch_mmbo.table.writing.template import space_file
+from botorch_mmbo.table.writing.template import space_file, space_file_of
+
+_NO_ROLES = "format", "outcomes", "unmeasured_are_candidates"  # the keys that settle no input
 
 
 def open_table(folder: Folder, path: Path, options: ReadOptions, notices: Notices) -> None:
@@ -45,10 +49,11 @@ def open_table(folder: Folder, path: Path, options: ReadOptions, notices: Notice
 
 def guessed_reasons(folder: Folder) -> dict[str, str]:
     """Why each column would be left out, or is a doubtful input, if only the outcomes were stated."""
-    stated, guess = folder.read(), FolderReading()
-    space = {key: value for key, value in stated.space.items() if key in ("outcomes", "unmeasured_are_candidates")}
-    with suppress(ValueError):
-        read_study(guess, replace(folder.arguments(), space=space))
+    stated = guess = folder.read()
+    space = {key: value for key, value in stated.space.items() if key in _NO_ROLES}
+    if space != stated.space:
+        with suppress(ValueError):
+            read_study(guess := FolderReading(), replace(folder.arguments(), space=space))
     if guess.study is None:
         return {}
     roles = guess.study.roles
@@ -121,13 +126,13 @@ def remove_section(folder: Folder, place: Place) -> None:
 def add_batch(folder: Folder, size: int, notices: Notices) -> list[str]:
     """Choose the batch that the command would, and add it to the table. Returns what it should gain."""
     result = suggest_for(folder.arguments(size), notices)
-    batch, study = result.batch, result._study
+    batch, study = result.batch.sort_index(), result._study  # candidates take their wells in the table's order
     well = study.runs.lookup(WELL) or WELL
     if well not in batch or batch[well].isna().all():
         batch = batch.assign(**{well: well_names(len(batch))})
     if len(batch):
         with folder.changing_space() as document:
-            _settle(folder, document)
+            _settle(folder, document, study)
         with folder.changing_table() as draft:
             if study.candidates is None:
                 for cells in batch.astype(object).to_dict("records"):
@@ -144,13 +149,14 @@ def withdraw(folder: Folder, waiting: pd.DataFrame) -> None:
     with folder.changing_table() as draft:
         sheet = draft.sheet
         recipe, results = folder.recipe_and_results(sheet)
+        predictions = list(filter(is_prediction, sheet.names))
         rows = set(sheet.cells.index[~merging.has_result(sheet, results)])
         for number, cells in waiting.map(text_of).iterrows():
             seen = {name: cells[name] for name in filter(None, map(sheet.lookup, recipe)) if name in cells}
             if (row := entries.find_row(sheet, number, seen, ())) in rows:
                 assert row is not None
                 if is_list:
-                    draft.set(row, dict.fromkeys(filter(None, map(sheet.lookup, [*results, WELL]))))
+                    draft.set(row, dict.fromkeys(filter(None, map(sheet.lookup, [*results, WELL, *predictions]))))
                 else:
                     draft.remove(row)
 
@@ -179,11 +185,12 @@ def bring_back(folder: Folder, path: Path, options: ReadOptions, notices: Notice
         return merging.merge_results(draft, other, recipe, results)
 
 
-def _settle(folder: Folder, document: TOMLDocument) -> None:
+def _settle(folder: Folder, document: TOMLDocument, study: Study | None = None) -> None:
     """Write down what was guessed of the inputs, so that new rows cannot change it."""
     options = _with_space(folder, document)
     if folder.has(TABLE) and not gather_statement(options).is_from_file:
-        space_edits.adopt(document, tomlkit.parse(space_file(options, Notices())))
+        text = space_file(options, Notices()) if study is None else space_file_of(study)
+        space_edits.adopt(document, tomlkit.parse(text))
 
 
 def _with_space(folder: Folder, document: TOMLDocument) -> Arguments:

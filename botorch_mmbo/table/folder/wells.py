@@ -4,7 +4,6 @@ import re
 from collections.abc import Iterable, Sequence
 from string import ascii_uppercase
 
-WELL = "well"
 ROW_NAMES = [*ascii_uppercase, *(f"A{letter}" for letter in "ABCDEF")]
 _SHAPES = (2, 3), (3, 4), (4, 6), (6, 8), (8, 12), (16, 24), (32, 48)  # of the standard plates
 

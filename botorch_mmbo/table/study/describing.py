@@ -6,6 +6,7 @@ from botorch_mmbo._notices import Notice, Notices, count, listing, rows_named
 from botorch_mmbo.problem.inputs import Input
 from botorch_mmbo.problem.problem import Problem
 from botorch_mmbo.table.study.inputs import InputColumn
+from botorch_mmbo.table.study.plates import WELL
 from botorch_mmbo.table.study.study import Study
 
 
@@ -85,6 +86,7 @@ def _describe_rows(study: Study, notices: Notices) -> None:
     }
     counts = [f"{rows.sum():,} {word} ({rows_named(index[rows])})" for word, rows in groups.items() if rows.any()]
     notices.assume("; ".join([f"Runs: {results.complete.sum():,} measured", *counts]) + ".")
-    if study.candidates is None and results.running.sum() > max(100, 3 * results.measured.sum()):
+    is_planned = (well := study.runs.lookup(WELL)) and (study.runs.texts(well)[results.running] != "").all()
+    if study.candidates is None and not is_planned and results.running.sum() > max(100, 3 * results.measured.sum()):
         text = f"{results.running.sum():,} unmeasured rows count as running. If they are a list to choose from,"
         notices.add(Notice(f"{text} add --candidates {study.runs.source}", topic="list", facts={"doubt": text}))

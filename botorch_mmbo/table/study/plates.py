@@ -12,6 +12,7 @@ from botorch_mmbo._text import text_of
 from botorch_mmbo.table.reading.sheet import Sheet
 from botorch_mmbo.table.study.roles import ID_WORDS, words_of
 
+WELL = "well"  # the column that says where on its plate a run stands
 _PLATE_WORDS = ("plate", "batch", "round", "iteration")  # the likeliest first
 _NUMBERED = re.compile(r"(\D*)(\d{1,9})")
 

@@ -14,7 +14,7 @@ from botorch_mmbo.table.study.describing import describe
 from botorch_mmbo.table.study.inputs import InputColumn
 from botorch_mmbo.table.study.problem import problem_of
 from botorch_mmbo.table.study.roles import guess_outcomes, is_prediction
-from botorch_mmbo.table.study.study import make_study, open_tables
+from botorch_mmbo.table.study.study import Study, make_study, open_tables
 
 _PAGE = """\
 # The search space of {source}, for `mmbo suggest --space`.
@@ -81,6 +81,11 @@ def space_file(options: Arguments, notices: Notices) -> str:
         statement = replace(statement, outcomes=dict.fromkeys(guessed, OutcomeSection()))
     study = make_study(runs, candidates, statement, notices)
     describe(study, problem_of(study, options, notices), notices)
+    return space_file_of(study, options.confidence)
+
+
+def space_file_of(study: Study, confidence: float | None = None) -> str:
+    plate = study.form.plate
     ignore = tomlkit.array()
     for name, reason in study.roles.left_out.items():
         if not is_prediction(name) and UNNAMED not in name and name not in study.roles.noise.values():
@@ -89,14 +94,14 @@ def space_file(options: Arguments, notices: Notices) -> str:
     # A table can only show a sum that is constant.
     sums = [{"sum": list(one.sum), "equals": _plain(one.total)} for one in study.roles.mixtures]
     return _PAGE.format(
-        source=text_of(runs.source),
+        source=text_of(study.runs.source),
         version=FORMAT_VERSION,
-        plate="" if statement.plate is None else tomlkit.dumps({"plate": statement.plate}),
+        plate="" if plate is None else tomlkit.dumps({"plate": plate}),
         ignore=ignore.as_string(),
         inputs=tomlkit.dumps({"inputs": {one.name: _with_condition(_input(one), one) for one in study.columns}}),
         outcomes=tomlkit.dumps({"outcomes": {name: _outcome(one) for name, one in study.form.used_outcomes.items()}}),
         constraints="\n" + tomlkit.dumps({"constraints": sums}) if sums else "",
-    ) + ("\n" + tomlkit.dumps({"search": {"confidence": options.confidence}}) if options.confidence else "")
+    ) + ("\n" + tomlkit.dumps({"search": {"confidence": confidence}}) if confidence else "")
 
 
 def _plain(value: object) -> object:
