@@ -142,7 +142,7 @@ def optimize_batch(
         when: `{2: {0: [1, 2]}}` makes input 2 active only where input 0 is 1 or 2. Elsewhere it makes no two points
             differ, and is returned at the middle of its range, or at a category's first level.
         use_spare_wells: Whether the last points, if they add next to nothing, make way for points that confirm the
-            best runs (with `allow_repeats`) or settle a doubt. Ax and tables always do that.
+            best runs (with `allow_repeats`) or settle a doubt. Tables and `MMBONode` always do that.
 
     Returns:
         The `q x d` batch, its most useful point first and grouped by any shared settings, and its value under `acqf`.

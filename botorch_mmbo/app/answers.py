@@ -56,7 +56,7 @@ class _AnswerScreen(Screen):
             self._answering.cancel()
         self._answer.props("aria-busy=true")
         self._spinner.set_visibility(True)
-        self._answering = background_tasks.create(self._show_answer())
+        self._answering = background_tasks.create(self._show_answer(), context=self.body)
 
     async def _show_answer(self) -> None:
         try:

@@ -17,6 +17,17 @@ function startAt(api, position, key) {
   grid = api;
   api.ensureIndexVisible(Math.max(position - 2, 0), "top");
   api.setFocusedCell(position, key);
+  catchUp();
+}
+
+// No row changes under an open cell, or the value would go to whichever run came to stand there.
+const updates = [];
+function catchUp(...more) {
+  updates.push(...more);
+  while (grid && updates.length && !grid.getEditingCells().length) {
+    const update = updates.shift();
+    update.rowData ? grid.updateGridOptions(update) : grid.applyTransaction(update);
+  }
 }
 
 // The grid has no paste of its own. One value goes into an open cell as usual.
@@ -26,9 +37,12 @@ addEventListener("paste", (event) => {
   if (!cell || cell.column.getColId() === "row") return;
   if (grid.getEditingCells().length && !/[\t\n]/.test(text.trim())) return;
   event.preventDefault();
+  const columns = grid.getAllDisplayedColumns();
+  const keys = columns.slice(columns.indexOf(cell.column)).map((column) => column.getColId());
+  const rows = text.split(/\r\n?|\n/).flatMap((_, k) => grid.getDisplayedRowAtIndex(cell.rowIndex + k)?.data ?? []);
+  emitEvent("pasted", { rows, keys, text });
   grid.stopEditing(true);
   grid.setFocusedCell(cell.rowIndex, cell.column);
-  emitEvent("pasted", { position: cell.rowIndex, key: cell.column.getColId(), text });
 });
 
 // A cell is saved when it is closed, so the browser should ask before it leaves one that is open.

@@ -9,7 +9,7 @@ from typing import Any, ClassVar
 from nicegui import html, run, ui
 
 from botorch_mmbo._files import cause_of
-from botorch_mmbo._notices import count
+from botorch_mmbo._notices import rows_named
 from botorch_mmbo._styling import BLUE, RED
 from botorch_mmbo.app.bench import Bench
 from botorch_mmbo.app.widgets import button, sentence
@@ -48,6 +48,7 @@ class Screen(ABC):
             self.body = html.div().classes("stack")
             self.dialogs = html.div()
         self.status = html.div(role="status").classes("status")
+        ui.on_exception(lambda error: self.say(f"That failed through a fault of ours: {error!r}", kind="fault"))
         ui.timer(_SECONDS_BETWEEN_LOOKS, self.look)
 
     @abstractmethod
@@ -115,14 +116,14 @@ class Screen(ABC):
 
     def _show_faults(self) -> None:
         reading = self.reading
-        if reading.num_missing:
+        if reading.missing:
             with html.div().classes("note fault"):
                 sentence(
-                    f"{TABLE} lacks results of {count(reading.num_missing, 'run')} that it had when this page last "
-                    "saved it. A spreadsheet may have saved an older version over it, or may keep it locked."
+                    f"{TABLE} lacks results that this page saved in {rows_named(reading.missing)}. "
+                    "A spreadsheet may have saved an older version over it, or may keep it locked."
                 )
                 button("Put them back", lambda: self.attempt(self.folder.restore_missing), is_main=True)
-                button("I removed them myself", lambda: self.attempt(self.folder.forget_missing))
+                button("I changed that myself", lambda: self.attempt(self.folder.forget_missing))
         if reading.fault:
             with html.div().classes("note fault"):
                 sentence(reading.fault)

@@ -178,10 +178,21 @@ def test_no_result_is_lost(campaign, start, open_tab):
     (campaign / "runs.csv").write_text(TABLE.replace("A3,A,20,,", "A3,A,20,11,"))  # a spreadsheet's older version
     tab = open_tab(start())
     tab.open_results()
-    tab.sees("lacks results of 2 runs")
+    tab.sees("lacks results that this page saved in rows 7, 8")
     tab.button("Put them back").click()
     expect(tab.cell(7, "gloss")).to_have_text("77")
     assert gloss() == ["77", "12", "11"]
+
+
+def test_a_result_reaches_its_run_though_the_table_is_sorted_while_it_is_typed(campaign, start, open_tab):
+    tab = open_tab(start())
+    tab.open_results()
+    tab.page.keyboard.type("7")
+    read_table(campaign / "runs.csv").sort_values("heat").to_csv(campaign / "runs.csv", index=False)
+    tab.sees("The table was changed elsewhere")
+    tab.enter(5)
+    expect(tab.cell(9, "gloss")).to_have_text("75")
+    assert read_table(campaign / "runs.csv").query("gloss == 75")["heat"].tolist() == [70]
 
 
 def test_it_works_by_keyboard_and_users_text_stays_text(folder, start, open_tab):

@@ -74,7 +74,7 @@ def entry(folder, row, column, text):
 
 
 def enter(folder, *entries):
-    return steps.enter_cells(folder, entries, RESULTS)
+    return steps.enter_cells(folder, entries)
 
 
 def bring_back(folder, text):
@@ -168,30 +168,30 @@ def test_two_servers_take_turns(campaign):
 def test_entries_can_be_undone(campaign):
     enter(campaign, *enter(campaign, entry(campaign, 2, "gloss", "99"), entry(campaign, 2, "heat", "21")))
     assert campaign.file("runs.csv").read_text() == TABLE
-    assert not campaign.read().num_missing
+    assert not campaign.read().missing
 
 
 def test_results_that_a_spreadsheet_saved_over_can_be_put_back(campaign):
     enter(campaign, entry(campaign, 7, "gloss", "77"))
     campaign.file("runs.csv").write_text(TABLE.replace("A3,A,20,,", "A3,A,20,11,"))
-    assert campaign.read().num_missing == 1
+    assert campaign.read().missing == [7]
     enter(campaign, entry(campaign, 8, "gloss", "12"))  # before the user has answered
     restarted = Folder(campaign.path)
-    assert restarted.read().num_missing == 1
+    assert restarted.read().missing == [7]
     restarted.restore_missing()
     assert table(campaign)["gloss"].tolist()[5:] == [77, 12, 11]
-    assert not restarted.read().num_missing
+    assert not restarted.read().missing
 
 
 def test_corrections_in_a_spreadsheet_stand(campaign):
     enter(campaign, entry(campaign, 7, "gloss", "77"))
     path = campaign.file("runs.csv")
     path.write_text(path.read_text().replace("77", "7.70").replace("cloudy", "clear"))
-    assert not campaign.read().num_missing
+    assert not campaign.read().missing
     path.write_text(path.read_text().replace("A2,B,30,20,4,\n", ""))
-    assert campaign.read().num_missing == 1
+    assert campaign.read().missing == [3]
     campaign.forget_missing()
-    assert not campaign.read().num_missing and len(table(campaign)) == 7
+    assert not campaign.read().missing and len(table(campaign)) == 7
 
 
 def test_a_result_is_kept_while_the_table_is_locked(campaign, monkeypatch):
@@ -205,7 +205,7 @@ def test_a_result_is_kept_while_the_table_is_locked(campaign, monkeypatch):
         for row in (7, 8):
             with pytest.raises(PermissionError):
                 enter(campaign, entry(campaign, row, "gloss", str(row)))
-    assert campaign.read().num_missing == 2
+    assert campaign.read().missing == [7, 8]
     campaign.restore_missing()
     assert table(campaign)["gloss"].tolist()[5:7] == [7, 8]
 

@@ -19,7 +19,7 @@ def enter(draft: Draft, entries: Sequence[CellEntry], results: Collection[str]) 
     """All of them, or none. Returns the entries that would undo them."""
     sheet, typed = draft.sheet, dict[int, dict[str, str]]()
     for entry in entries:
-        row = find_row(sheet, entry.row, entry.seen, {*results, entry.column})
+        row = find_row(sheet, entry.row, entry.seen, {*map(sheet.lookup, results), entry.column})
         unsaved = f"`{text_of(entry.text)}` was not saved"
         if row is None or entry.column not in sheet.names:
             raise ValueError(f"Row {entry.row} of {sheet.source} was changed elsewhere, so {unsaved}.")
@@ -38,7 +38,7 @@ def enter(draft: Draft, entries: Sequence[CellEntry], results: Collection[str]) 
     return undoing
 
 
-def find_row(sheet: Sheet, number: int, seen: Mapping[str, str], free: Collection[str]) -> int | None:
+def find_row(sheet: Sheet, number: int, seen: Mapping[str, str], free: Collection[str | None]) -> int | None:
     """Where a row is now, if that is clear. Rows may have moved, and its `free` and blank cells may have changed."""
 
     def agreeing(rows: Sequence[int], names: Collection[str]) -> Sequence[int]:

@@ -126,7 +126,7 @@ class Folder:
             options = self.arguments()
             reading.statement = gather_statement(options)
             reading.space = tomllib.loads(self._space_text())
-            reading.num_missing = 0 if (missing := self._missing()) is None else len(missing.cells)
+            reading.missing = [] if (missing := self._missing()) is None else missing.cells.index.tolist()
             if reading.sheet or reading.statement.inputs:
                 read_study(reading, options)
         except (OSError, ValueError) as error:

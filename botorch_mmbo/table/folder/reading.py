@@ -36,7 +36,7 @@ class FolderReading:
     notices: Notices = field(default_factory=Notices)
     fault: str = ""  # why there is no study, unless it is for bad cells
     bad_cells: dict[tuple[int, str], str] = field(default_factory=dict)  # the message, by row and column
-    num_missing: int = 0  # of the runs whose results the page saved, and the table no longer has
+    missing: list[int] = field(default_factory=list)  # the rows whose results the page saved, and the table lacks
 
     @property
     def results(self) -> list[str]:

@@ -1,7 +1,7 @@
 """The steps of a campaign, as changes to its folder."""
 
 import tomllib
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -161,9 +161,9 @@ def withdraw(folder: Folder, waiting: pd.DataFrame) -> None:
                     draft.remove(row)
 
 
-def enter_cells(folder: Folder, typed: Sequence[CellEntry], results: Collection[str]) -> list[CellEntry]:
+def enter_cells(folder: Folder, typed: Sequence[CellEntry]) -> list[CellEntry]:
     with folder.changing_table() as draft:
-        return entries.enter(draft, typed, results)
+        return entries.enter(draft, typed, folder.recipe_and_results(draft.sheet)[1])
 
 
 def add_run(folder: Folder, cells: Mapping[str, str]) -> None:
