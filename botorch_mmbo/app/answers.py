@@ -130,7 +130,10 @@ class _FrontScreen(_AnswerScreen):
         from botorch_mmbo.reporting import figures
 
         yield _Lead(advice.best_measured(review))
-        yield "The front holds the runs that no other run beats in every objective. Point at a run to see its recipe."
+        yield (
+            "The front holds the runs that no other run beats in every objective. Repeats are averaged. "
+            "Point at a run to see its recipe."
+        )
         yield figures.front(review._modelled())
         yield _Listed(measured.best_runs(review), "row")
 

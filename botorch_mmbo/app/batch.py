@@ -17,6 +17,8 @@ from botorch_mmbo.app.screen import Screen
 from botorch_mmbo.app.widgets import button, confirm, doubts, hint, sentence, table
 from botorch_mmbo.reporting.columns import prediction_names
 from botorch_mmbo.table.folder import steps
+from botorch_mmbo.table.folder.folder import TABLE
+from botorch_mmbo.table.folder.wells import on_plates
 from botorch_mmbo.table.writing.files import file_of
 
 _SECONDS_BEFORE_AN_EXCUSE = 5
@@ -45,7 +47,7 @@ class BatchScreen(Screen):
         with self._content.clear():
             if job.error:
                 sentence(job.error).classes("note fault")
-            if not reading.statement.goals:
+            if not reading.goals and not reading.fault:
                 sentence("First give an outcome a goal or a target, under Set up.").classes("note doubt")
             doubts([*reading.notices.kept, *(job.doubts if len(waiting) or job.summary else ())])
             if waiting.empty:
@@ -58,29 +60,35 @@ class BatchScreen(Screen):
                 button("Download XLSX", partial(self._download, ".xlsx"), is_main=True)
                 button("Download CSV", partial(self._download, ".csv"))
                 button("Enter the results", lambda: ui.navigate.to("/results"))
-                question = f"Take back the {count(len(waiting), 'run')}? Any that has a result stays."
-                withdraw = partial(self.attempt, steps.withdraw, self.folder, waiting)
-                button("Take them back", lambda: confirm(question, "Take back", withdraw, self.dialogs))
+                button("Take them back", partial(self._offer_to_withdraw, waiting))
             if len(waiting) <= _MOST_WAITING:
                 self._show_runs(waiting)
 
     async def look(self) -> None:
-        self._show_progress()
         job = self.bench.job
         if job is None or job.is_done:
             is_new, self._finished = job is not self._finished, job
             await self.refresh(always=is_new)
+        self._show_progress()
 
     def _show_runs(self, waiting: pd.DataFrame) -> None:
         assert self.reading.study is not None
         recipe = self.reading.study.inputs.names
         triples = {name: prediction_names(name) for name in self.reading.study.form.used_outcomes}
         choices = [*recipe, *(names[0] for names in triples.values() if names[0] in waiting)]
+        plates = on_plates(waiting.iloc[:, 0].map(text_of).tolist())
 
         def colour_by(name: str) -> None:
             self._coloured_by = name
-            with plates.clear():
-                plate_map(waiting, name, recipe)
+            with maps.clear():
+                for number, plate in enumerate(plates, start=1):
+                    plate_map(waiting, plate, name, recipe)
+                    if len(plates) > 1:
+                        runs = waiting.iloc[sorted(plate.values())]
+                        hint(
+                            f"Batch {number} of {len(plates)}, in rows {runs.index[0]} to {runs.index[-1]} of {TABLE}."
+                        )
+                        button(f"Take back batch {number}", partial(self._offer_to_withdraw, runs))
 
         first = self._coloured_by if self._coloured_by in choices else choices[0]
         with html.div().classes("side-by-side"):
@@ -89,12 +97,21 @@ class BatchScreen(Screen):
                     choices, label="The plate shows", value=first, on_change=lambda e: colour_by(e.value)
                 )
                 select.props("outlined dense")
-                plates = html.div().classes("stack")
+                maps = html.div().classes("stack")
             with html.div().classes("stack"):
                 table(_for_reading(waiting.drop(columns=list(self.reading.study.roles.leaders)), triples))
                 if len(choices) > len(recipe):
                     hint("A measurement should fall in its brackets 95 times in 100.")
         colour_by(first)
+
+    def _offer_to_withdraw(self, runs: pd.DataFrame) -> None:
+        async def withdraw() -> None:
+            if staying := await self.attempt(steps.withdraw, self.folder, runs):
+                text = f"{count(staying, 'run')} stayed, since something was entered there. To free one, write LOST."
+                self.say(text, kind="doubt")
+
+        question = f"Take back {count(len(runs), 'run')}? Any in which something was entered stays."
+        confirm(question, "Take back", withdraw, self.dialogs)
 
     def _show_progress(self) -> None:
         job = self.bench.job

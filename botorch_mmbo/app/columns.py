@@ -40,7 +40,7 @@ class ColumnsScreen(Screen):
         with self._lead.clear():
             if not names:
                 sentence("There is no table yet. Open one under Start, or state your inputs and outcomes under Set up.")
-            elif reading.statement.goals:
+            elif reading.goals:
                 sentence("An input is something that you set. Targets and limits are under Set up.").classes("note")
             else:
                 sentence("Choose Maximise or Minimise for each result that you want to improve.").classes("note doubt")

@@ -41,6 +41,10 @@ class FormField(ABC):
     def _read(self, *shown: Any) -> Any: ...
 
 
+def _listed(given: Any) -> list[Any]:
+    return [] if given is None else list(given) if isinstance(given, list | tuple | Mapping) else [given]
+
+
 def styled_control(control: Any, note: str = "") -> Any:
     control.props("outlined dense stack-label bottom-slots no-error-icon")
     if note:
@@ -73,7 +77,7 @@ class NumberField(TextField):
 class RangeField(FormField):
     def __init__(self, given: Any, low: str, high: str, is_open: bool = False) -> None:
         """If it `is_open`, a blank end is infinite."""
-        ends = [given.get("min"), given.get("max")] if isinstance(given, Mapping) else given or [None, None]
+        ends = [given.get("min"), given.get("max")] if isinstance(given, Mapping) else [*_listed(given), None, None][:2]
         texts = ["" if end in (-math.inf, math.inf) else text_of(end) for end in ends]
         self._open_ends = (-math.inf, math.inf) if is_open else ("", "")
         with html.div().classes("pair"):
@@ -101,7 +105,7 @@ class BoundsField(RangeField):
 
 class LevelsField(FormField):
     def __init__(self, given: Any, label: str, note: str) -> None:
-        area = ui.textarea(label, value="\n".join(map(text_of, given or ()))).props("rows=4")
+        area = ui.textarea(label, value="\n".join(map(text_of, _listed(given)))).props("rows=4")
         super().__init__(given, styled_control(area, note))
 
     def _read(self, *shown: Any) -> Any:
@@ -129,7 +133,7 @@ class SeveralField(FormField):
     """Some of the options. In a weighted sum, those that stay keep their weights."""
 
     def __init__(self, given: Any, label: str, options: Sequence[Any]) -> None:
-        chosen = [] if given is None else list(given) if isinstance(given, list | Mapping) else [given]
+        chosen = _listed(given)
         self._options = list({key_of(option): option for option in (*options, *chosen)}.values())
         places = [k for k, option in enumerate(self._options) if option in chosen]
         select = ui.select(dict(enumerate(map(text_of, self._options))), label=label, value=places, multiple=True)
@@ -144,9 +148,12 @@ class ValuesField(FormField):
     """Values of several inputs. `levels` has None for an input with a range."""
 
     def __init__(self, given: Any, levels: Mapping[str, Sequence[Any] | None], heading: str = "") -> None:
+        given = given if isinstance(given, Mapping) else None
+        spellings = {key_of(name): name for name in given or {}}
+        # A name that is no input any more is shown too, so that it can be cleared.
+        levels = {**levels, **{name: [] for key, name in spellings.items() if key not in map(key_of, levels)}}
         if heading and levels:
             html.p(heading)
-        spellings = {key_of(name): name for name in given or {}}
         self._parts: dict[str, FormField] = {}
         for name, options in levels.items():
             values = (given or {}).get(name := spellings.get(key_of(name), name))

@@ -9,7 +9,7 @@ from nicegui import json, ui
 from nicegui.events import GenericEventArguments
 
 from botorch_mmbo._notices import count
-from botorch_mmbo._text import text_of
+from botorch_mmbo._text import key_of, text_of
 from botorch_mmbo.app.widgets import breakable
 from botorch_mmbo.table.folder.entries import CellEntry
 from botorch_mmbo.table.folder.reading import FolderReading
@@ -36,7 +36,7 @@ _OPTIONS = {
     "enterNavigatesVerticallyAfterEdit": True,
     ":getRowId": "row => String(row.data.row)",
     ":tabToNextCell": "move => move.editing && move.nextCellPosition || false",
-    ":onCellEditingStopped": "() => catchUp()",
+    ":onCellEditingStopped": "closeCell",
 }
 _Row = dict[str, Any]
 
@@ -54,9 +54,11 @@ class RunsGrid:
         self._keys: dict[str, str] = {}
         self._touched: set[int] = set()  # rows that show what was typed, and not what was saved
         self._columns = self._columns_of(reading)
+        # The runs that wait go last, where a list of candidates would scatter them.
+        self._last = set(reading.waiting.index) if reading.statement.unmeasured_are_candidates else set()
         self._rows = self._rows_of(reading)
         number, name = _first_to_do(reading, self._rows)
-        start = f"grid => startAt(grid.api, {list(self._rows).index(number)}, '{self._keys[name]}')"
+        start = f"grid => startAt(grid.api, {list(self._rows).index(number)}, '{self._keys.get(name, '')}')"
         options = {"columnDefs": self._columns, "rowData": list(self._rows.values()), ":onFirstDataRendered": start}
         self._grid = ui.aggrid(_OPTIONS | options, auto_size_columns=False)
         self._grid.on("cellValueChanged", self._type, ["data", "colId", "oldValue"])
@@ -98,7 +100,7 @@ class RunsGrid:
         for (number, name), message in reading.bad_cells.items():
             if number in rows and name in self._keys:
                 rows[number]["faults"][self._keys[name]] = message.replace("`", "")
-        return rows
+        return dict(sorted(rows.items(), key=lambda item: item[0] in self._last))
 
     def _entry(self, row: _Row, key: str, text: str) -> CellEntry:
         self._touched.add(row["row"])
@@ -113,8 +115,9 @@ class RunsGrid:
         """The event has the rows and the keys from the cursor on."""
         rows, keys = event.args["rows"], event.args["keys"]
         block = list(csv.reader(io.StringIO(event.args["text"].rstrip("\r\n"), newline=""), delimiter="\t"))
-        if block and block[0] and [self._keys.get(text_of(name)) for name in block[0]] == keys[: len(block[0])]:
-            del block[0]  # it came with its header
+        known = {key_of(name): key for name, key in self._keys.items()}
+        if len(block) > 1 and block[0] and all(key_of(name) in known for name in block[0]):  # it has a header
+            keys = [known[key_of(name)] for name in block.pop(0)]
         width = max(map(len, block), default=0)
         if len(block) > len(rows) or width > len(keys):
             size = f"{count(len(block), 'row')} and {count(width, 'column')}"
@@ -130,8 +133,7 @@ class RunsGrid:
 
 
 def _first_to_do(reading: FolderReading, rows: Mapping[int, _Row]) -> tuple[int, str]:
-    """A bad cell, or else the first result that is awaited."""
-    names = list(reading.runs.columns)
-    first = (reading.results or names)[0]
-    cells = [*reading.bad_cells, *((number, first) for number in reading.waiting.index)]
-    return next(((number, name) for number, name in cells if number in rows and name in names), (max(rows), first))
+    """A bad cell, or else the first result that is awaited. With nothing to do, the last row and no column."""
+    awaited = [(number, name) for number in reading.waiting.index for name in reading.results[:1]]
+    cells = [*reading.bad_cells, *awaited, *reading.gaps]
+    return next(((number, name) for number, name in cells if number in rows), (list(rows)[-1], ""))

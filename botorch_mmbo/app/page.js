@@ -16,9 +16,13 @@ let grid = null;
 function startAt(api, position, key) {
   grid = api;
   api.ensureIndexVisible(Math.max(position - 2, 0), "top");
-  api.setFocusedCell(position, key);
+  if (key) api.setFocusedCell(position, key);
   catchUp();
 }
+
+const isResult = (column) => column.getColDef().cellClass === "result";
+const rowAt = (position) => grid.getDisplayedRowAtIndex(position)?.data;
+const positions = () => [...Array(grid.getDisplayedRowCount()).keys()];
 
 // No row changes under an open cell, or the value would go to whichever run came to stand there.
 const updates = [];
@@ -26,9 +30,36 @@ function catchUp(...more) {
   updates.push(...more);
   while (grid && updates.length && !grid.getEditingCells().length) {
     const update = updates.shift();
+    const cell = document.activeElement.closest(".grid") && grid.getFocusedCell();
+    const run = cell && rowAt(cell.rowIndex);
     update.rowData ? grid.updateGridOptions(update) : grid.applyTransaction(update);
+    if (run) follow(run, cell);
   }
 }
+
+// The cursor stays with its run.
+function follow(run, cell) {
+  const keys = grid.getColumns().flatMap((column) => (isResult(column) ? [] : column.getColId()));
+  const isSame = (position) => keys.every((key) => key === "row" || !run[key] || run[key] === rowAt(position)?.[key]);
+  const position = isSame(cell.rowIndex) ? -1 : positions().findIndex(isSame);
+  if (position >= 0) startAt(grid, position, cell.column.getColId());
+}
+
+// After the last row the cursor would stay, and the next value would replace this one.
+function closeCell({ rowIndex, column, valueChanged }) {
+  const cell = document.activeElement.closest(".grid") && grid.getFocusedCell();
+  if (valueChanged && isResult(column) && cell?.rowIndex === rowIndex && cell.column === column) {
+    const key = grid.getDisplayedColAfter(column)?.getColId();
+    const top = positions().findLastIndex((position) => !["", "RUNNING"].includes(rowAt(position)[key])) + 1;
+    top <= rowIndex ? startAt(grid, top, key) : document.activeElement.blur();
+  }
+  catchUp();
+}
+
+addEventListener("keydown", (event) => {
+  const isUndo = event.key === "z" && (event.ctrlKey || event.metaKey);
+  if (isUndo && grid && !event.target.matches("input, textarea")) emitEvent("undo");
+});
 
 // The grid has no paste of its own. One value goes into an open cell as usual.
 addEventListener("paste", (event) => {
@@ -39,7 +70,7 @@ addEventListener("paste", (event) => {
   event.preventDefault();
   const columns = grid.getAllDisplayedColumns();
   const keys = columns.slice(columns.indexOf(cell.column)).map((column) => column.getColId());
-  const rows = text.split(/\r\n?|\n/).flatMap((_, k) => grid.getDisplayedRowAtIndex(cell.rowIndex + k)?.data ?? []);
+  const rows = text.split(/\r\n?|\n/).flatMap((_, k) => rowAt(cell.rowIndex + k) ?? []);
   emitEvent("pasted", { rows, keys, text });
   grid.stopEditing(true);
   grid.setFocusedCell(cell.rowIndex, cell.column);

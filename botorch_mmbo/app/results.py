@@ -39,6 +39,7 @@ class ResultsScreen(Screen):
                 "FAILED for a run that failed, LOST if it says nothing of its recipe, and a limit as it reads: <0.05."
             )
             self._holder = html.div().classes("grid")
+            ui.on("undo", self._undo)
             self._below = html.div(role="alert").classes("stack")
 
     def show(self) -> None:
@@ -58,7 +59,8 @@ class ResultsScreen(Screen):
                 sentence("There are no runs yet. Choose some under Batch.")
             elif reading.study:
                 runs = count(len(reading.runs), "run")
-                hint(f"{TABLE} is saved, with {runs}. Of those, {len(reading.waiting):,} wait.")
+                partly = f" The others lack {count(len(reading.gaps), 'result')}." * bool(reading.gaps)
+                hint(f"{TABLE} is saved, with {runs}. Of those, {len(reading.waiting):,} wait.{partly}")
             doubts(reading.notices.kept)
 
     def show_bad_cells(self) -> None:
@@ -96,5 +98,5 @@ class ResultsScreen(Screen):
         texts = [f"Took the results of {count(len(merged.filled), 'run')} from `{name}`."]
         if merged.added:
             texts.append(f"Added {rows_named(merged.added)} of it as new runs, since no run in the table matches.")
-        texts += [*merged.conflicts, *notices.doubts]
+        texts += [*merged.remarks, *notices.doubts]
         self.say(*texts, kind="doubt" if len(texts) > 1 else "done")

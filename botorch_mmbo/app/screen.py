@@ -84,14 +84,13 @@ class Screen(ABC):
             if not self.num_changes and not self.body.is_deleted:
                 self._screen.props("aria-busy=false")
 
-    async def attempt(self, step: Callable[..., Any], *arguments: Any) -> bool:
-        """Whether it worked. If not, the user is told why."""
+    async def attempt(self, step: Callable[..., Any], *arguments: Any) -> Any:
+        """What the step gives, or None if it is refused. The user is then told why."""
         try:
-            await self.change(step, *arguments)
+            return await self.change(step, *arguments)
         except (OSError, ValueError) as error:
             self.say(cause_of(error), kind="fault")
-            return False
-        return True
+            return None
 
     def say(self, *texts: str, kind: str = "done") -> None:
         """It stays in view until the next message, or until it is closed."""
@@ -119,7 +118,7 @@ class Screen(ABC):
         if reading.missing:
             with html.div().classes("note fault"):
                 sentence(
-                    f"{TABLE} lacks results that this page saved in {rows_named(reading.missing)}. "
+                    f"{TABLE} lacks runs or results that this page saved in {rows_named(reading.missing)}. "
                     "A spreadsheet may have saved an older version over it, or may keep it locked."
                 )
                 button("Put them back", lambda: self.attempt(self.folder.restore_missing), is_main=True)

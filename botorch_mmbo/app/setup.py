@@ -49,7 +49,7 @@ class SetupScreen(Screen):
                     self._show_row("Batches", Place("search"), space.get("search", {}), forms.search_form)
                     plate = {key: space[key] for key in space if key == "plate"}
                     self._show_row("Plates", Place(), plate, forms.plate_form)
-        if reading.study and reading.statement.goals:
+        if reading.study and reading.goals:
             button("Go on to the batch", lambda: ui.navigate.to("/batch"), is_main=True)
         else:
             hint("A batch takes at least one input, and one outcome with a goal or a target.")
@@ -95,7 +95,10 @@ class SetupScreen(Screen):
         form = make(self.reading, name := place.key if isinstance(place.key, str) else "")
         is_new = place.part in NAMED_PARTS and not name
         if is_new:
-            form = replace(form, fields={"name": partial(TextField, label="Name"), **form.fields})
+            fields: dict[str, Any] = {"name": partial(TextField, label="Name"), **form.fields}
+            if place.part == "inputs" and len(self.reading.runs):
+                fields["so far"] = partial(TextField, label="Its value in the runs so far")
+            form = replace(form, fields=fields)
         elif name:
             form = replace(form, title=f"{form.title}: {name}")
 
@@ -104,7 +107,8 @@ class SetupScreen(Screen):
             if "" in keys:
                 keys = dict.fromkeys(given) | (keys[""] or {})
             where = Place(place.part, keys.pop("name", None) or "") if is_new else place
-            await self.change(steps.save_section, self.folder, where, keys, is_new)
+            so_far = keys.pop("so far", None) if is_new else None
+            await self.change(steps.save_section, self.folder, where, keys, is_new, so_far)
 
         open_form(self.dialogs, form, given, save)
 
@@ -114,7 +118,7 @@ def _in_words(keys: Mapping[str, Any], is_values: bool = False) -> str:
     texts = []
     for key, value in keys.items():
         label = key if is_values else _WORDS.get(key, key.replace("_", " "))
-        if key == "range" and not is_values:
+        if key == "range" and not is_values and isinstance(value, list | tuple) and len(value) == 2:
             texts.append("from {} to {}".format(*map(text_of, value)))
         elif isinstance(value, Mapping):
             is_range = is_values and value.keys() <= {"min", "max"}

@@ -4,7 +4,6 @@ from functools import partial
 
 from nicegui import html, ui
 
-from botorch_mmbo._files import cause_of
 from botorch_mmbo._notices import Notices
 from botorch_mmbo.app.files import file_button, read_file
 from botorch_mmbo.app.screen import Screen
@@ -60,16 +59,14 @@ class StartScreen(Screen):
             button("Start again", lambda: confirm(question, "Move them", self._start_again, self.dialogs))
 
     async def _start_from_nothing(self) -> None:
-        if self.folder.has(SPACE) or await self.attempt(steps.save_section, self.folder, Place(), {"plate": "plate"}):
+        if not self.folder.has(SPACE):
+            await self.attempt(steps.save_section, self.folder, Place(), {"plate": "plate"})
+        if self.folder.has(SPACE):
             with self.body:  # the button is gone by now
                 ui.navigate.to("/setup")
 
     async def _open(self, name: str) -> None:
-        try:
-            content = await self.change(lambda: read_bytes(self.folder.file(name)))
-        except (OSError, ValueError) as error:
-            self.say(cause_of(error), kind="fault")
-        else:
+        if (content := await self.attempt(lambda: read_bytes(self.folder.file(name)))) is not None:
             await read_file(self, name, content, steps.open_table, self._opened)
 
     async def _opened(self, name: str, _: None, notices: Notices) -> None:

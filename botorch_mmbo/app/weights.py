@@ -18,7 +18,7 @@ class WeightSliders:
 
     def show(self) -> None:
         """The sliders themselves stay, since the user may be holding one."""
-        goals = self._screen.reading.statement.goals
+        goals = self._screen.reading.goals
         goals = goals if len(goals) > 1 else []
         if [goal.name for goal in goals] != list(self._sliders):
             self._build(goals)

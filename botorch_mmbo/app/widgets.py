@@ -1,5 +1,6 @@
 """The pieces that screens are made of. Users' text reaches the page through them as text, never as markup."""
 
+import re
 from collections.abc import Awaitable, Callable, Iterable
 from typing import Any
 
@@ -16,14 +17,29 @@ _WORDING = {
     "roles": "{doubts} If that is wrong, change it under Columns.",
     "list": "{doubt} say so under Columns.",
 }
+_PLACES = {
+    "pass-fail": "Pass or fail, under Set up",
+    "allow-repeats": "Allow repeats, under Set up",
+    "ignore": "Not used, under Columns",
+    "inputs": "Input, under Columns",
+    "candidates": "the box under Columns",
+}
+_OPTION = re.compile(f"--({'|'.join(_PLACES)})")
 
 
 def sentence(text: str) -> ui.element:
     """Names stand between backticks."""
     with html.p() as paragraph:
         for position, part in enumerate(text.split("`")):
-            (html.b if position % 2 else html.span)(part)
+            if position % 2:
+                html.b(part)
+            else:
+                html.span(_OPTION.sub(_with_its_place, part))
     return paragraph
+
+
+def _with_its_place(option: re.Match[str]) -> str:
+    return f"{option[0]} (here: {_PLACES[option[1]]})"
 
 
 def hint(text: str) -> None:

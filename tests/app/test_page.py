@@ -83,16 +83,15 @@ def test_from_nothing_through_three_plates_to_a_recipe(folder, start, open_tab, 
 
     typed = simulate(same_batch_as_the_command(tab, folder, 8), rng)
     tab.open_results()
-    for number, name in enumerate(["yield", "cost"]):
-        if number:
-            tab.cell(2, name).click()
+    for name in ("yield", "cost"):
+        expect(tab.cell(2, name)).to_be_focused()
         for value in typed[name]:
             tab.enter(value)
     wait_until(lambda: read_table(folder / "runs.csv")["cost"].count() == 8)
 
     pasted = simulate(same_batch_as_the_command(tab, folder, 8), rng)
     tab.open_results()
-    tab.paste(pasted[["yield", "cost"]].to_csv(sep="\t", index=False, header=False))
+    tab.paste(pasted[["cost", "yield"]].to_csv(sep="\t", index=False))
     tab.sees("Of those, 0 wait")
 
     same_batch_as_the_command(tab, folder, 8)
@@ -178,7 +177,7 @@ def test_no_result_is_lost(campaign, start, open_tab):
     (campaign / "runs.csv").write_text(TABLE.replace("A3,A,20,,", "A3,A,20,11,"))  # a spreadsheet's older version
     tab = open_tab(start())
     tab.open_results()
-    tab.sees("lacks results that this page saved in rows 7, 8")
+    tab.sees("lacks runs or results that this page saved in rows 7, 8")
     tab.button("Put them back").click()
     expect(tab.cell(7, "gloss")).to_have_text("77")
     assert gloss() == ["77", "12", "11"]
@@ -188,11 +187,14 @@ def test_a_result_reaches_its_run_though_the_table_is_sorted_while_it_is_typed(c
     tab = open_tab(start())
     tab.open_results()
     tab.page.keyboard.type("7")
-    read_table(campaign / "runs.csv").sort_values("heat").to_csv(campaign / "runs.csv", index=False)
+    read_table(campaign / "runs.csv").sort_values("heat", kind="stable").to_csv(campaign / "runs.csv", index=False)
     tab.sees("The table was changed elsewhere")
     tab.enter(5)
     expect(tab.cell(9, "gloss")).to_have_text("75")
     assert read_table(campaign / "runs.csv").query("gloss == 75")["heat"].tolist() == [70]
+    expect(tab.cell(3, "gloss")).to_be_focused()  # on the run that was next
+    tab.page.keyboard.press("ControlOrMeta+z")
+    expect(tab.cell(9, "gloss")).to_have_text("")
 
 
 def test_it_works_by_keyboard_and_users_text_stays_text(folder, start, open_tab):

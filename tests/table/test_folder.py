@@ -45,6 +45,7 @@ A2,A,20,,,
 A3,A,20,,,
 """
 RESULTS = ["gloss", "haze"]
+HEADER = "plate,well,resin,heat,gloss,haze"
 
 
 @pytest.fixture
@@ -186,7 +187,7 @@ def test_results_that_a_spreadsheet_saved_over_can_be_put_back(campaign):
 def test_corrections_in_a_spreadsheet_stand(campaign):
     enter(campaign, entry(campaign, 7, "gloss", "77"))
     path = campaign.file("runs.csv")
-    path.write_text(path.read_text().replace("77", "7.70").replace("cloudy", "clear"))
+    path.write_text(path.read_text().replace("77", "7.70").replace("cloudy", "clear").replace("B,50", "B,55"))
     assert not campaign.read().missing
     path.write_text(path.read_text().replace("A2,B,30,20,4,\n", ""))
     assert campaign.read().missing == [3]
@@ -226,16 +227,100 @@ def test_a_filled_sheet_goes_to_its_wells_once(campaign):
     assert table(campaign).loc[7:, "gloss"].tolist() == ["FAILED", 10, 13.5]
     assert table(campaign).loc[9, ["haze", "notes"]].tolist() == ["<1", "thin"]
     before, again = campaign.file("runs.csv").read_text(), bring_back(campaign, filled)
-    assert (again.filled, again.added, again.conflicts) == ([], [], [])
+    assert (again.filled, again.added, again.remarks) == ([], [], [])
     assert campaign.file("runs.csv").read_text() == before
 
 
 def test_a_filled_sheet_replaces_no_result_and_drops_no_run(campaign):
-    merged = bring_back(campaign, "well,resin,heat,gloss,haze,gloss_sd\nA2,B,30,25,4,\nA1,B,72,60,1,0.5\n")
-    assert merged.conflicts == ["runs.csv, row 3, column `gloss`: it keeps `20`, where filled.csv has `25`."]
+    merged = bring_back(campaign, "well,resin,heat,gloss,haze,gloss_sd\nA2,B,30,25,4,\nC1,B,72,60,1,0.5\n")
+    assert merged.remarks == ["runs.csv, row 3, column `gloss`: it keeps `20`, where filled.csv has `25`."]
     assert merged.added == [3]
     assert table(campaign).loc[10, ["heat", "gloss", "gloss_sd"]].tolist() == [72, 60, 0.5]
     assert table(campaign)["gloss"][3] == 20
+
+
+@pytest.fixture
+def two_plates(campaign):
+    """A3 of the first is repeated as B1 of the second."""
+    rows = ["1,A1,A,50,10,1", "1,A2,B,60,20,2", "1,A3,A,70,30,3", "2,A1,A,40,,", "2,A2,B,30,,", "2,B1,A,70,,"]
+    campaign.file("runs.csv").write_text("\n".join([HEADER, *rows, ""]))
+    return campaign
+
+
+def changed_rows(folder, header, row):
+    before = folder.file("runs.csv").read_text().splitlines()
+    merged = bring_back(folder, f"{header}\n{row}\n")
+    after = folder.file("runs.csv").read_text().splitlines()
+    return {n: line for n, line in enumerate(after, start=1) if before[n - 1 : n] != [line]}, " ".join(merged.remarks)
+
+
+@pytest.mark.parametrize(
+    ("header", "row", "changes", "remark"),
+    [
+        (HEADER, "1,A3,A,70,33,3", {}, "it keeps `30`"),
+        (HEADER[6:], "A3,A,70,33,3", {}, "it keeps `30`"),
+        (HEADER, "3,C1,A,40,99,9", {8: "3,C1,A,40,99,9"}, ""),
+        (HEADER, "2,A1,A,42,61,6", {5: "2,A1,A,42,61,6"}, "`40` was replaced"),
+        (HEADER, "1,A1,A,55,10,1", {}, "it keeps `50`"),
+        (HEADER, "2,C4,B,30,61,6", {6: "2,C4,B,30,61,6"}, ""),
+        (HEADER, "3,A1,B,25,,", {8: "3,A1,B,25,,"}, ""),
+        ("plate,well,gloss,haze", "2,A2,61,6", {6: "2,A2,B,30,61,6"}, ""),
+        ("well,gloss,haze", "A2,61,6", {6: "2,A2,B,30,61,6"}, ""),
+        ("well,gloss,haze", "A2,20,2", {}, ""),
+        ("well,gloss,haze", "H12,61,6", {}, "Nothing was taken from row 2"),
+        (HEADER.replace(",", ";"), "2;A2;B;30;61,5;<1,250", {6: "2,A2,B,30,61.5,<1.25"}, ""),
+    ],
+)
+def test_where_a_row_of_a_filled_sheet_goes(two_plates, header, row, changes, remark):
+    found, remarks = changed_rows(two_plates, header, row)
+    assert found == changes and remark in remarks and bool(remark) == bool(remarks)
+
+
+def test_a_well_that_waits_on_two_plates_is_not_guessed(two_plates):
+    steps.add_run(two_plates, {"plate": "3", "well": "A1", "resin": "B", "heat": "25"})
+    found, remarks = changed_rows(two_plates, "well,gloss,haze", "A1,61,6")
+    assert not found and "Give the plate" in remarks
+
+
+@pytest.mark.parametrize(("separator", "own", "other"), [(",", ".", ","), (";", ",", ".")])
+def test_a_typed_number_is_never_taken_for_thousands(campaign, separator, own, other):
+    campaign.file("runs.csv").write_text(TABLE.replace(",", separator).replace("10", f"10{own}5"))
+    with pytest.raises(ValueError, match=f"could be 1{own}125 or 1125"):
+        enter(campaign, entry(campaign, 7, "gloss", f"1{other}125"))
+    enter(campaign, entry(campaign, 7, "gloss", f"1{own}125"), entry(campaign, 8, "gloss", f"2{other}5"))
+    assert table(campaign)["gloss"].tolist()[5:7] == [1.125, 2.5]
+
+
+def test_taking_a_batch_back_spares_the_results_of_a_removed_outcome(campaign):
+    enter(campaign, entry(campaign, 7, "haze", "5"))
+    steps.remove_section(campaign, Place("outcomes", "haze"))
+    assert steps.withdraw(campaign, campaign.read().waiting) == 1
+    assert table(campaign)["haze"].tolist() == [5, 4, 3, 2, 3, 5]
+
+
+@pytest.mark.parametrize("is_list", [False, True])
+def test_a_batch_that_a_spreadsheet_saved_over_can_be_put_back(campaign, is_list):
+    campaign.file("runs.csv").write_text(older := TABLE.split("A1,B,70")[0] + ",B,70,,,\n,A,75,,,\n,B,25,,,\n")
+    steps.set_candidates(campaign, is_list)
+    steps.add_batch(campaign, 2, Notices())
+    waiting = campaign.read().waiting
+    campaign.file("runs.csv").write_text(older)
+    assert len(campaign.read().missing) == 2
+    campaign.restore_missing()
+    pd.testing.assert_frame_equal(campaign.read().waiting[waiting.columns], waiting)
+
+
+def test_a_wrong_value_in_the_space_file_can_be_mended(campaign):
+    campaign.file("space.toml").write_text(SPACE.replace("[20, 80]", "50").replace('"minimize"', '"low"'))
+    assert "`range` must be" in campaign.read().fault and list(campaign.read().inputs) == ["resin", "heat"]
+    steps.save_section(campaign, Place("inputs", "heat"), {"range": [20, 80]})
+    steps.save_section(campaign, Place("outcomes", "haze"), {"goal": "minimize"})
+    assert space(campaign) == tomllib.loads(SPACE)
+
+
+def test_a_new_input_gets_its_value_so_far(campaign):
+    steps.save_section(campaign, Place("inputs", "time"), {"range": [1, 9]}, is_new=True, so_far="4")
+    assert table(campaign)["time"].tolist() == [4] * 8 and not campaign.read().bad_cells
 
 
 @pytest.mark.parametrize("seed", range(10))
@@ -254,7 +339,12 @@ def test_sheets_that_come_back_in_pieces_and_shuffled_give_the_whole_table(campa
 
 @pytest.mark.parametrize(
     ("text", "message"),
-    [("resin,gloss,haze\nA,1,2\n", "names `heat`"), ("resin,heat,gloss,haze\nB,70,,\n", "has no results")],
+    [
+        ("resin,gloss,haze\nA,1,2\n", "names `heat`"),
+        ("resin,heat,gloss,haze\nB,70,,\n", "has no results"),
+        ("resin,heat,Gloss (GU),haze\nB,70,1,2\n", "Did you mean `Gloss"),
+        ("resin;heat;gloss;haze\nB;70;1,250;2\n", "row 2, column `gloss`: `1,250` could be 1.25 or 1250"),
+    ],
 )
 def test_the_wrong_sheet_changes_nothing(campaign, text, message):
     with pytest.raises(ValueError, match=message):
@@ -324,6 +414,7 @@ def test_what_has_no_form_is_kept(campaign):
     [
         (Place("inputs", "heat"), {"range": [80, 20]}, False, "`range` must be"),
         (Place("inputs", "HEAT"), {"range": [1, 2]}, True, "in use already"),
+        (Place("outcomes", "haze"), {"goal": None, "weight": 2}, False, "has a weight, but is not an objective"),
         (Place("inputs", "time"), {}, True, "needs a `range` or `levels`"),
         (Place("constraints"), {"rule": "haet <= 5"}, False, "Did you mean `heat`"),
         (Place("constraints"), {"rule": "heat <= 5"}, False, "heat <= 5"),

@@ -9,8 +9,8 @@ from typing import Self
 import pandas as pd
 
 from botorch_mmbo._notices import Notices
-from botorch_mmbo._text import key_of
-from botorch_mmbo.table.reading.cells import number_in
+from botorch_mmbo.table.folder.numbers import restated
+from botorch_mmbo.table.reading.cells import limit_in, number_in
 from botorch_mmbo.table.reading.files import ReadOptions, Rows, read_rows
 from botorch_mmbo.table.reading.layout import Layout, find_table
 from botorch_mmbo.table.reading.sheet import Sheet
@@ -85,16 +85,9 @@ class Draft:
             row[place] = written(cell, self.sheet.decimal or ".")
 
 
-def meaning(cell: object, sheet: Sheet) -> object:
-    """Equal for cells that say the same, also after a spreadsheet has saved them in its own way."""
-    number = number_in(cell)
-    return f"{number.value(sheet.decimal or '.') + 0.0:.7g}" if number else key_of(cell)
-
-
 def _as_text(cell: object, decimal: str | None) -> str | None:
-    number = number_in(cell) if isinstance(cell, str) else None
+    """A number that only the stated mark settles is written so that it needs none."""
+    number = number_in(limit_in(cell)[1]) if isinstance(cell, str) else None
     if decimal and number and number.value(".") != number.value(","):
-        digits = written(number.value(decimal), decimal)
-        # A further 0 tells decimals from thousands.
-        return number.unit[0] + digits + "0" * (decimal in digits) + number.unit[1]
+        return restated(cell, decimal, None).replace(".", decimal)
     return written(cell, decimal or ".") or None

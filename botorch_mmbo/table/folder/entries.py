@@ -4,7 +4,8 @@ from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
 from botorch_mmbo._text import text_of
-from botorch_mmbo.table.folder.draft import Draft, meaning
+from botorch_mmbo.table.folder.draft import Draft
+from botorch_mmbo.table.folder.numbers import as_typed, meaning
 from botorch_mmbo.table.reading.sheet import Sheet
 
 
@@ -29,13 +30,22 @@ def enter(draft: Draft, entries: Sequence[CellEntry], results: Collection[str]) 
                 f"{sheet.source}, row {row}, column `{entry.column}`: it was set to `{now}` elsewhere, so {unsaved}. "
                 "To replace it, enter it again."
             )
-        typed.setdefault(row, {})[entry.column] = text_of(entry.text)
+        typed.setdefault(row, {})[entry.column] = cell_of(entry.text, entry.column, sheet, results)
     undoing = []
     for row, cells in typed.items():
         draft.set(row, cells)
         before = sheet.cells.loc[row].map(text_of).to_dict()
         undoing += [CellEntry(row, before | cells, name, before[name]) for name in cells]
     return undoing
+
+
+def cell_of(text: str, column: str, sheet: Sheet, results: Collection[str]) -> str:
+    """What the table gets for a typed text."""
+    holds_amounts = column in map(sheet.lookup, results) or (column in sheet.names and sheet.is_numeric(column))
+    try:
+        return as_typed(text, sheet) if holds_amounts else text_of(text)
+    except ValueError as error:
+        raise ValueError(f"Nothing was saved in `{column}`: {error} Write it in one of those ways.") from None
 
 
 def find_row(sheet: Sheet, number: int, seen: Mapping[str, str], free: Collection[str | None]) -> int | None:

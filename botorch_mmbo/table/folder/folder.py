@@ -3,7 +3,7 @@
 import time
 import tomllib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -13,14 +13,17 @@ from tomlkit import TOMLDocument
 
 from botorch_mmbo._files import cause_of, write_atomically
 from botorch_mmbo._notices import Notices
-from botorch_mmbo.problem.form import FORMAT_VERSION, read_form
+from botorch_mmbo.problem.form import FORMAT_VERSION
 from botorch_mmbo.table.folder.draft import Draft
-from botorch_mmbo.table.folder.merging import merge_results
+from botorch_mmbo.table.folder.merging import merge
+from botorch_mmbo.table.folder.pairing import KeyColumns
 from botorch_mmbo.table.folder.reading import FolderReading, read_study
+from botorch_mmbo.table.folder.space_edits import sections_of
 from botorch_mmbo.table.reading.files import ReadOptions
 from botorch_mmbo.table.reading.sheet import Sheet
 from botorch_mmbo.table.reading.space_file import read_space_text
 from botorch_mmbo.table.study.arguments import Arguments, gather_statement
+from botorch_mmbo.table.study.plates import WELL, plate_column
 from botorch_mmbo.table.writing.files import BATCH_SUFFIXES
 
 TABLE, SPACE = "runs.csv", "space.toml"
@@ -69,7 +72,7 @@ class Folder:
             yield draft
             content = draft.content()
             # The copy goes first, so that it has the new results even if the table cannot be written.
-            write_atomically(self.file(_COPY), content if missing is None else self._with_results(content, missing))
+            write_atomically(self.file(_COPY), content if missing is None else self._with_rows(content, missing))
             write_atomically(self.file(TABLE), content)
 
     @contextmanager
@@ -77,9 +80,7 @@ class Folder:
         with self._lock():
             document = tomlkit.parse(self._space_text() or f"format = {FORMAT_VERSION}\n")
             yield document
-            text = tomlkit.dumps(document)
-            read_form(tomllib.loads(text), SPACE)
-            write_atomically(self.file(SPACE), text.encode())
+            write_atomically(self.file(SPACE), tomlkit.dumps(document).encode())
 
     def start_with(self, draft: Draft) -> None:
         with self._lock():
@@ -89,8 +90,8 @@ class Folder:
 
     def restore_missing(self) -> None:
         with self.changing_table() as draft:
-            if (missing := self._missing()) is not None:
-                merge_results(draft, missing, *self.recipe_and_results(missing))
+            if self.has(_COPY):
+                merge(draft, copy := self._draft(_COPY).sheet, self.key_columns(copy), is_copy=True)
 
     def forget_missing(self) -> None:
         self.file(_COPY).unlink(missing_ok=True)
@@ -113,19 +114,22 @@ class Folder:
             except ValueError as error:
                 raise ValueError(str(error).replace(str(path), path.name)) from None
 
-    def recipe_and_results(self, sheet: Sheet) -> tuple[list[str], list[str]]:
-        """The columns that make two rows the same recipe, and those of the results."""
+    def key_columns(self, sheet: Sheet) -> KeyColumns:
+        """Until the inputs are listed, every column with no other role counts as one."""
         statement = gather_statement(self.arguments())
-        others = {sheet.lookup(name) for name in (*statement.outcomes, *statement.ignore)}
-        return list(statement.inputs) or [name for name in sheet.names if name not in others], statement.measured
+        plate = statement.plate if statement.plate is not None else plate_column(sheet, None, (), Notices())
+        others = {sheet.lookup(name) for name in (*statement.outcomes, *statement.ignore, plate or WELL, WELL)}
+        recipe = list(statement.inputs) or [name for name in sheet.names if name not in others]
+        return KeyColumns(recipe, statement.measured, plate or None)
 
     def _read(self) -> FolderReading:
         reading = FolderReading()
         try:
             reading.sheet = self._draft(TABLE).sheet if self.has(TABLE) else None
-            options = self.arguments()
-            reading.statement = gather_statement(options)
-            reading.space = tomllib.loads(self._space_text())
+            with suppress(tomllib.TOMLDecodeError):  # the statement has the better message
+                reading.space = sections_of(tomllib.loads(self._space_text()))
+            reading.statement = gather_statement(options := self.arguments())
+            reading.goals = reading.statement.goals
             reading.missing = [] if (missing := self._missing()) is None else missing.cells.index.tolist()
             if reading.sheet or reading.statement.inputs:
                 read_study(reading, options)
@@ -147,16 +151,16 @@ class Folder:
         return Draft.of_file(self.file(name), ReadOptions(), (), Notices())
 
     def _missing(self) -> Sheet | None:
-        """The rows of the copy with results that the table lacks."""
+        """The rows of the copy that the table lacks, or lacks results of."""
         if not self.has(_COPY) or (self.has(TABLE) and self.file(TABLE).read_bytes() == self.file(_COPY).read_bytes()):
             return None
         copy = self._draft(_COPY).sheet
-        merged = merge_results(self._draft(TABLE), copy, *self.recipe_and_results(copy))
+        merged = merge(self._draft(TABLE), copy, self.key_columns(copy), is_copy=True)
         rows = merged.filled + merged.added
         return copy.rows(copy.cells.index.isin(rows)) if rows else None
 
-    def _with_results(self, content: bytes, missing: Sheet) -> bytes:
+    def _with_rows(self, content: bytes, missing: Sheet) -> bytes:
         with self.holding(TABLE, content) as path:
             draft = Draft.of_file(path, ReadOptions(), (), Notices())
-        merge_results(draft, missing, *self.recipe_and_results(missing))
+        merge(draft, missing, self.key_columns(missing), is_copy=True)
         return draft.content()

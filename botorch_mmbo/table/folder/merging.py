@@ -1,15 +1,15 @@
-"""Putting the rows of another sheet into the table: a batch, or a sheet that comes back with results."""
+"""Putting the rows of another sheet into the table: a batch, a sheet from the bench, or the table's last copy."""
 
-from collections import defaultdict
-from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
-import pandas as pd
 
-from botorch_mmbo._text import key_of, text_of
-from botorch_mmbo.table.folder.draft import Draft, meaning
-from botorch_mmbo.table.reading.cells import FAILED, LOST, RUNNING, UNMEASURED
+from botorch_mmbo._notices import rows_named
+from botorch_mmbo._text import text_of
+from botorch_mmbo.table.folder.draft import Draft
+from botorch_mmbo.table.folder.numbers import restated
+from botorch_mmbo.table.folder.pairing import KeyColumns, Pairing, has_result
+from botorch_mmbo.table.reading.cells import RUNNING, UNMEASURED
 from botorch_mmbo.table.reading.layout import UNNAMED
 from botorch_mmbo.table.reading.sheet import Sheet
 
@@ -20,110 +20,68 @@ class Merged:
 
     filled: list[int] = field(default_factory=list)
     added: list[int] = field(default_factory=list)
-    conflicts: list[str] = field(default_factory=list)
+    remarks: list[str] = field(default_factory=list)
 
 
-def merge_results(draft: Draft, other: Sheet, recipe: Sequence[str], results: Collection[str]) -> Merged:
-    """No result is replaced, and merging a sheet again changes nothing."""
-    other, merged = other.rows(has_result(other, results)), Merged()
-    pairs = _Pairs(draft.sheet, other, recipe, results)
-    for i, (number, cells) in enumerate(other.cells.iterrows()):
-        said = _cells_to_copy(other, cells)
-        if (j := pairs.partners[i]) is None:
-            draft.append(said)
-            merged.added.append(number)
+def merge(draft: Draft, other: Sheet, columns: KeyColumns, is_copy: bool = False) -> Merged:
+    """No result is replaced, and merging a sheet again changes nothing. A copy replaces no cell at all."""
+    table, merged, unplaced = draft.sheet, Merged(), []
+    pairs, names = Pairing(table, other, columns, is_copy), np.array(other.names, dtype=object)
+    for i, (number, j) in enumerate(zip(other.cells.index, pairs.partners, strict=True)):
+        is_given = pairs.theirs[i] >= 0
+        if j is None:
+            if pairs.has_recipes and is_given[pairs.is_recipe].any():
+                draft.append(_cells(other, i, table, pairs.is_result))
+                merged.added.append(number)
+            elif is_given[pairs.is_result].any():
+                unplaced.append(number)
             continue
-        for name in pairs.columns[pairs.differing(i, j) & pairs.is_result]:
-            here = text_of(draft.sheet.cells[draft.sheet.find(name, "A result")].iloc[j])
-            merged.conflicts.append(
-                f"{draft.sheet.where(j, name)}: it keeps `{here}`, where {other.source} has `{text_of(cells[name])}`."
-            )
-        gains = (pairs.theirs[i] >= 0) & (pairs.ours[j] < 0)
-        # Until a run has a result, the sheet from the bench knows best, as of the day's humidity.
-        taken = gains | (pairs.differing(i, j) & pairs.is_waiting(j))
-        draft.set(draft.sheet.cells.index[j], {name: said[name] for name in pairs.columns[taken] if name in said})
-        if (gains & pairs.is_result).any():
+        gains, differing = is_given & (pairs.ours[j] < 0), pairs.differing(i, j)
+        if not (gains | differing).any():
+            continue
+        said = _cells(other, i, table, pairs.is_result)
+        # Until a run has a result, the sheet from the bench knows best, as of the temperature that it really had.
+        gives_way = pairs.is_waiting[j] and not is_copy and gains[pairs.is_result].any()
+        is_started = pairs.is_waiting[j] and gains[pairs.is_well].any() and is_copy  # a candidate, marked as running
+        taken = names[gains | (differing & gives_way) | (pairs.is_result & is_started)]
+        draft.set(table.cells.index[j], {name: said[name] for name in taken if name in said})
+        if gains[pairs.is_result].any() or is_started:
             merged.filled.append(number)
+        for name in names[differing & (pairs.is_result | pairs.is_recipe)]:
+            here, there = (
+                text_of(table.cells[table.find(name, "A sheet")].iloc[j]),
+                f"{other.source} has `{said[name]}`",
+            )
+            fate = f"`{here}` was replaced, since {there}" if gives_way else f"it keeps `{here}`, where {there}"
+            merged.remarks.append(f"{table.where(j, name)}: {fate}.")
+    if unplaced:
+        merged.remarks.append(
+            f"Nothing was taken from {rows_named(unplaced)} of {other.source}, since no one run fits. "
+            "Give the plate beside each well, or the inputs."
+        )
     return merged
 
 
-def start_candidates(draft: Draft, batch: Sheet, recipe: Sequence[str], results: Sequence[str]) -> None:
+def start_candidates(draft: Draft, batch: Sheet, columns: KeyColumns) -> None:
     """In a table that lists its own candidates, mark those of the batch as running. Repeats get new rows."""
-    free = draft.sheet.rows(~has_result(draft.sheet, results, UNMEASURED - RUNNING))
-    for j, (_, cells) in zip(_Pairs(free, batch, recipe, results).partners, batch.cells.iterrows(), strict=True):
-        said = _cells_to_copy(batch, cells) | dict.fromkeys(results, "RUNNING")
+    free = draft.sheet.rows(~has_result(draft.sheet, columns.results, UNMEASURED - RUNNING))
+    partners = Pairing(free, batch.with_columns([x for x in map(batch.lookup, columns.recipe) if x]), columns).partners
+    for j, cells in zip(partners, batch.cells.to_dict("records"), strict=True):
+        said = {name: cell for name, cell in cells.items() if text_of(cell)} | dict.fromkeys(columns.results, "RUNNING")
         if j is None:
             draft.append(said)
         else:
-            draft.set(free.cells.index[j], {name: cell for name, cell in said.items() if name not in recipe})
+            draft.set(free.cells.index[j], {name: cell for name, cell in said.items() if name not in columns.recipe})
 
 
-def has_result(sheet: Sheet, results: Collection[str], gaps: Collection[str] = UNMEASURED) -> np.ndarray:
-    """FAILED and LOST count, also as a status."""
-    found = [~sheet.says(name, gaps) for name in filter(None, map(sheet.lookup, results))]
-    if status := sheet.lookup("status"):
-        found.append(sheet.says(status, (FAILED | LOST | RUNNING).difference(gaps)))
-    return np.any([np.zeros(len(sheet.cells), dtype=bool), *found], axis=0)
-
-
-def _cells_to_copy(sheet: Sheet, cells: pd.Series) -> dict[str, object]:
-    return {name: sheet.to_cell(cell) for name, cell in cells.items() if text_of(cell) and UNNAMED not in name}
-
-
-class _Pairs:
-    """For each row of the other sheet, the position of the same run in the table, or None.
-
-    The same run has the same recipe. Among replicates, the well, the plate and the predictions tell.
-    """
-
-    def __init__(self, table: Sheet, other: Sheet, recipe: Sequence[str], results: Collection[str]) -> None:
-        self.columns = np.array(other.names, dtype=object)
-        inputs, measured = ({other.lookup(name) for name in names} for names in (recipe, results))
-        self._is_recipe = np.array([name in inputs for name in other.names], dtype=bool)
-        self.is_result = np.array([name in measured for name in other.names], dtype=bool)
-        # Cells as numbers that are equal where they say the same, and -1 where they say nothing.
-        codes = np.empty((len(table.cells) + len(other.cells), len(self.columns)), dtype=int)
-        for k, name in enumerate(other.names):
-            gaps = UNMEASURED if name in measured or name == other.lookup("status") else {""}
-            codes[:, k] = pd.factorize(np.append(_meanings(table, name, gaps), _meanings(other, name, gaps)))[0]
-        self.ours, self.theirs = codes[: len(table.cells)], codes[len(table.cells) :]
-        self._has_result = has_result(table, results)
-        self.partners = self._partners()
-
-    def differing(self, i: int, j: int | np.ndarray) -> np.ndarray:
-        return (self.theirs[i] >= 0) & (self.ours[j] >= 0) & (self.theirs[i] != self.ours[j])
-
-    def is_waiting(self, j: int) -> bool:
-        return not self._has_result[j]
-
-    def _partners(self) -> list[int | None]:
-        by_recipe = defaultdict(list)
-        for j, row in enumerate(self.ours[:, self._is_recipe].tolist()):
-            by_recipe[tuple(row)].append(j)
-        partners: list[int | None] = [None] * len(self.theirs)
-        is_free = np.ones(len(self.ours), dtype=bool)
-        for fits in (self._is_unchanged, self._is_open, self._is_corrected):
-            for i in (i for i, partner in enumerate(partners) if partner is None):
-                rows = np.array(by_recipe.get(tuple(self.theirs[i, self._is_recipe].tolist()), []), dtype=int)
-                rows = rows[is_free[rows] & fits(i, rows)]
-                if len(rows):
-                    agreement = ((self.ours[rows] == self.theirs[i]) & (self.theirs[i] >= 0)).sum(axis=1)
-                    partners[i] = best = int(rows[agreement.argmax()])
-                    is_free[best] = False
-        return partners
-
-    def _is_unchanged(self, i: int, rows: np.ndarray) -> np.ndarray:
-        return self.differing(i, rows).sum(axis=1) == 0
-
-    def _is_open(self, i: int, rows: np.ndarray) -> np.ndarray:
-        """Only a note, or the like, was changed."""
-        return self.differing(i, rows)[:, self.is_result].sum(axis=1) == 0
-
-    def _is_corrected(self, i: int, rows: np.ndarray) -> np.ndarray:
-        return self.differing(i, rows)[:, ~self.is_result].sum(axis=1) == 0
-
-
-def _meanings(sheet: Sheet, name: str, gaps: Collection[str]) -> np.ndarray:
-    if (column := sheet.lookup(name)) is None:
-        return np.full(len(sheet.cells), None)
-    return sheet.each(column, lambda cell: None if key_of(cell) in gaps else meaning(cell, sheet))
+def _cells(other: Sheet, position: int, table: Sheet, is_result: np.ndarray) -> dict[str, str]:
+    """Those of one row that are filled, as the table would write them."""
+    cells, mark = {}, other.decimal or (None if other.delimiter else ".")
+    for (name, cell), holds_amounts in zip(other.cells.iloc[position].items(), is_result, strict=True):
+        if text_of(cell) and UNNAMED not in name:
+            try:
+                is_amount = holds_amounts or other.is_numeric(name)
+                cells[name] = restated(cell, mark, table.decimal) if is_amount else text_of(cell)
+            except ValueError as error:
+                raise ValueError(f"{other.where(position, name)}: {error} State the decimal mark.") from None
+    return cells

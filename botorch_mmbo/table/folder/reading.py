@@ -11,6 +11,7 @@ import pandas as pd
 
 from botorch_mmbo._notices import Notices
 from botorch_mmbo._text import key_of
+from botorch_mmbo.problem.goals import Goal
 from botorch_mmbo.table.folder.space_edits import INPUT, OUTCOME, UNUSED, spelling
 from botorch_mmbo.table.folder.wells import well_names
 from botorch_mmbo.table.reading.cells import AWAITED
@@ -32,6 +33,7 @@ class FolderReading:
     sheet: Sheet | None = None
     space: dict[str, Any] = field(default_factory=dict)  # the space file's data
     statement: Statement = field(default_factory=Statement)
+    goals: list[Goal] = field(default_factory=list)
     study: Study | None = None
     notices: Notices = field(default_factory=Notices)
     fault: str = ""  # why there is no study, unless it is for bad cells
@@ -91,6 +93,16 @@ class FolderReading:
         wells = cells.pop(well, [None] * len(rows))
         # Rows that the command proposed have none.
         return pd.DataFrame({well: wells if any(wells) else well_names(len(rows))} | cells, rows, dtype=object)
+
+    @property
+    def gaps(self) -> list[tuple[int, str]]:
+        """The blank results of the runs that have some."""
+        if self.study is None:
+            return []
+        runs, results = self.study.runs, self.study.results
+        names = [name for name in self.results if name in self.study.form.used_outcomes]
+        blanks = {name: runs.cells.index[results.measured & (runs.texts(name) == "")] for name in names}
+        return [(row, name) for name, rows in blanks.items() for row in rows]
 
 
 def read_study(reading: FolderReading, options: Arguments) -> None:

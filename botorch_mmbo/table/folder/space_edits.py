@@ -8,6 +8,7 @@ from tomlkit import TOMLDocument
 from tomlkit.items import AoT
 
 from botorch_mmbo._text import key_of
+from botorch_mmbo.problem.sections import TOP_KEYS
 
 NAMED_PARTS = "inputs", "outcomes"
 INPUT, MAXIMIZE, MINIMIZE, OUTCOME, UNUSED = "input", "maximize", "minimize", "outcome", "unused"
@@ -20,14 +21,33 @@ class Place(NamedTuple):
     key: str | Mapping[str, Any] | None = None  # its name, or its content; None for a new one in a list
 
 
-def put(document: TOMLDocument, place: Place, keys: Mapping[str, Any]) -> None:
-    """A value of None takes its key out."""
+def sections_of(data: Mapping[str, Any]) -> dict[str, Any]:
+    """Less any part that is not made of sections. A file with a wrong value can then be shown, and mended."""
+
+    def is_sound(key: str, part: Any) -> bool:
+        if key in TOP_KEYS or key == "search":
+            return key != "search" or isinstance(part, dict)
+        if not isinstance(part, dict if key in NAMED_PARTS else list):
+            return False
+        return all(isinstance(one, dict) for one in (part.values() if isinstance(part, dict) else part))
+
+    return {key: part for key, part in data.items() if is_sound(key, part)}
+
+
+def put(document: TOMLDocument, place: Place, keys: Mapping[str, Any]) -> dict[str, Any]:
+    """A value of None takes its key out. Returns the data of a file that has this section alone."""
     section = _section(document, place)
     for key, value in keys.items():
         if value is None:
             section.pop(key, None)
         else:
             section[key] = _inline(value)
+    data = section.unwrap()
+    if not place.part:
+        return {key: value for key, value in data.items() if key in TOP_KEYS}
+    if place.part in NAMED_PARTS:
+        return {place.part: {place.key: data}}
+    return {place.part: data if place.part == "search" else [data]}
 
 
 def remove(document: TOMLDocument, place: Place) -> None:
@@ -80,7 +100,8 @@ def _section(document: TOMLDocument, place: Place) -> Any:
         return document.setdefault("search", tomlkit.table())
     if place.part in NAMED_PARTS:
         sections = document.setdefault(place.part, tomlkit.table(is_super_table=True))
-        return sections.setdefault(spelling(sections, str(place.key)), {})
+        sections.setdefault(name := spelling(sections, str(place.key)), {})
+        return sections[name]
     sections = document.setdefault(place.part, tomlkit.aot())
     if place.key is None:
         sections.append(section := tomlkit.table() if isinstance(sections, AoT) else tomlkit.inline_table())

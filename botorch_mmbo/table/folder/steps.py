@@ -12,7 +12,7 @@ import tomlkit
 from tomlkit import TOMLDocument
 
 from botorch_mmbo._notices import Notices
-from botorch_mmbo._text import key_of, text_of
+from botorch_mmbo._text import key_of, nearest, text_of
 from botorch_mmbo.problem.form import read_form
 from botorch_mmbo.reporting.advice import summary
 from botorch_mmbo.table.folder import entries, merging, space_edits
@@ -20,6 +20,7 @@ from botorch_mmbo.table.folder.draft import Draft
 from botorch_mmbo.table.folder.entries import CellEntry
 from botorch_mmbo.table.folder.folder import SPACE, TABLE, Folder
 from botorch_mmbo.table.folder.merging import Merged
+from botorch_mmbo.table.folder.pairing import has_result
 from botorch_mmbo.table.folder.reading import FolderReading, read_study
 from botorch_mmbo.table.folder.space_edits import NAMED_PARTS, Place
 from botorch_mmbo.table.folder.wells import well_names
@@ -89,28 +90,35 @@ def set_weights(folder: Folder, weights: Mapping[str, float | None]) -> None:
                 space_edits.put(document, place, {"weight": weight})
 
 
-def save_section(folder: Folder, place: Place, keys: Mapping[str, Any], is_new: bool = False) -> None:
-    """It is refused if the campaign could be read before, and would not be after."""
+def save_section(
+    folder: Folder, place: Place, keys: Mapping[str, Any], is_new: bool = False, so_far: str | None = None
+) -> None:
+    """It is refused if it is wrong in itself, or if the campaign could be read before and would not be after.
+
+    `so_far` is what a new column gets in the rows that the table has.
+    """
     before, name = folder.read(), str(place.key)
     is_named = place.part in NAMED_PARTS
     if is_named and is_new:
         _check_new_name(before, name)
     lacks_column = is_named and before.sheet is not None and not before.sheet.lookup(name)
+    is_listed = bool(before.space.get("inputs", {}).keys() - before.statement.circumstances.keys())
     with folder.changing_space() as document:
-        if place.part in ("inputs", "constraints"):
+        if place.part in ("inputs", "constraints") and not is_listed:
             _settle(folder, document)
         if is_named and is_new:
             space_edits.set_role(document, name, space_edits.INPUT if place.part == "inputs" else space_edits.OUTCOME)
-        space_edits.put(document, place, keys)
-        options = _with_space(folder, document)
-        if lacks_column:  # no row can be read until it is filled in
-            if place.part == "inputs":
-                read_study(FolderReading(), Arguments(runs=None, space={"inputs": {name: _without_when(keys)}}))
-        elif before.study is not None or (before.sheet is None and place.part == "inputs" and not before.fault):
-            read_study(FolderReading(before.sheet), options)
-    if lacks_column and (place.part == "inputs" or name in gather_statement(options).measured):
+        alone = space_edits.put(document, place, keys)
+        form = read_form(alone, SPACE)
+        if place.part == "inputs" and (lacks_column or before.sheet is None):
+            _check_without_runs(alone, name)
+        if before.study is not None and not lacks_column:
+            read_study(FolderReading(before.sheet), _with_space(folder, document))
+    if lacks_column and (form.inputs or form.outcomes[name].is_measured):
         with folder.changing_table() as draft:
             draft.place_of(name)
+            for row in draft.sheet.cells.index if so_far else ():
+                draft.set(row, {name: so_far})
 
 
 def remove_section(folder: Folder, place: Place) -> None:
@@ -139,50 +147,64 @@ def add_batch(folder: Folder, size: int, notices: Notices) -> list[str]:
                     draft.append({well: None} | cells)
             else:
                 rows = Sheet(batch.astype(object), "the batch")
-                merging.start_candidates(draft, rows, *folder.recipe_and_results(rows))
+                merging.start_candidates(draft, rows, folder.key_columns(draft.sheet))
     return summary(result)[1:]
 
 
-def withdraw(folder: Folder, waiting: pd.DataFrame) -> None:
-    """Take back those of these runs that still have no result. Candidates go back on the list."""
-    is_list = folder.read().statement.unmeasured_are_candidates
+def withdraw(folder: Folder, waiting: pd.DataFrame) -> int:
+    """Take back those of these runs in which nothing was entered. Returns the number of the others."""
+    study = folder.read().study
+    if study is None:
+        raise ValueError(f"{TABLE} has changed, and cannot be read now.")
     with folder.changing_table() as draft:
-        sheet = draft.sheet
-        recipe, results = folder.recipe_and_results(sheet)
-        predictions = list(filter(is_prediction, sheet.names))
-        rows = set(sheet.cells.index[~merging.has_result(sheet, results)])
-        for number, cells in waiting.map(text_of).iterrows():
-            seen = {name: cells[name] for name in filter(None, map(sheet.lookup, recipe)) if name in cells}
-            if (row := entries.find_row(sheet, number, seen, ())) in rows:
-                assert row is not None
-                if is_list:
-                    draft.set(row, dict.fromkeys(filter(None, map(sheet.lookup, [*results, WELL, *predictions]))))
-                else:
-                    draft.remove(row)
+        sheet, columns = draft.sheet, folder.key_columns(draft.sheet)
+        recipe = [name for name in map(sheet.lookup, columns.recipe) if name in waiting]
+        added = [name for name in sheet.names if is_prediction(name) or name == sheet.lookup(WELL)]
+        known = study.form.outcomes.keys() - {sheet.lookup(name) for name in columns.results}
+        planned = {*study.roles.inputs, *study.roles.leaders, *study.roles.derived, study.plate, *known, *added}
+        # A column that is out of use may hold results all the same.
+        others = columns.results if study.candidates else [name for name in sheet.names if name not in planned]
+        found = (
+            entries.find_row(sheet, n, cells[recipe].to_dict(), ()) for n, cells in waiting.map(text_of).iterrows()
+        )
+        rows = set(sheet.cells.index[~has_result(sheet, others)]).intersection(found)
+        for row in rows:
+            if study.candidates is None:
+                draft.remove(row)
+            else:
+                draft.set(row, dict.fromkeys([*columns.results, *added]))
+    return len(waiting) - len(rows)
 
 
 def enter_cells(folder: Folder, typed: Sequence[CellEntry]) -> list[CellEntry]:
     with folder.changing_table() as draft:
-        return entries.enter(draft, typed, folder.recipe_and_results(draft.sheet)[1])
+        return entries.enter(draft, typed, folder.key_columns(draft.sheet).results)
 
 
-def add_run(folder: Folder, cells: Mapping[str, str]) -> None:
+def add_run(folder: Folder, typed: Mapping[str, str | None]) -> None:
     with folder.changing_table() as draft:
-        draft.append(cells)
+        results = folder.key_columns(draft.sheet).results
+        draft.append({name: entries.cell_of(text or "", name, draft.sheet, results) for name, text in typed.items()})
 
 
 def bring_back(folder: Folder, path: Path, options: ReadOptions, notices: Notices) -> Merged:
-    """Take the results from a filled sheet."""
+    """Take the results from a filled sheet, and the runs that the table lacks."""
     with folder.changing_space() as document:
         _settle(folder, document)
     with folder.changing_table() as draft:
-        recipe, results = folder.recipe_and_results(draft.sheet)
-        other = open_sheet(path, "path", options, results, notices)
-        for name in recipe:
+        columns = folder.key_columns(draft.sheet)
+        other = open_sheet(path, "path", options, columns.results, notices)
+        for name in () if other.lookup(WELL) else columns.recipe:
             other.find(name, "An input")
-        if not merging.has_result(other, results).any():
+        unknown = [name for name in other.names if not draft.sheet.lookup(name) and not is_prediction(name)]
+        is_without_results = not any(map(other.lookup, columns.results))
+        for name in [*columns.recipe, *columns.results]:  # a sheet may lack a column, but should not rename it
+            if nearest(name, unknown).startswith("Did you mean") or (is_without_results and name in columns.results):
+                other.find(name, "The space file")
+        merged = merging.merge(draft, other, columns)
+        if not merged.added and not has_result(other, columns.results).any():
             raise ValueError(f"{other.source} has no results. Was it saved after they were filled in?")
-        return merging.merge_results(draft, other, recipe, results)
+        return merged
 
 
 def _settle(folder: Folder, document: TOMLDocument, study: Study | None = None) -> None:
@@ -215,5 +237,7 @@ def _check_new_name(reading: FolderReading, name: str) -> None:
         raise ValueError(f"The `name` `{name}` is in use already.")
 
 
-def _without_when(keys: Mapping[str, Any]) -> dict[str, Any]:
-    return {key: value for key, value in keys.items() if value is not None and key != "when"}
+def _check_without_runs(space: Mapping[str, Any], name: str) -> None:
+    """An input that no row has a value for needs values of its own. Its `when` takes the other inputs."""
+    keys = {key: value for key, value in space["inputs"][name].items() if key != "when"}
+    read_study(FolderReading(), Arguments(runs=None, space={"inputs": {name: keys}}))
