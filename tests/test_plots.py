@@ -15,6 +15,11 @@ def test_the_front_respects_goals_limits_and_gaps():
     assert {shape.y0 for shape in figure.layout.shapes if shape.y0 == shape.y1} == {7, 10, 13}
 
 
+def test_runs_that_cannot_be_drawn_have_no_legend_entry():
+    figure = plot_front([[1, 2], [np.nan, np.nan]], {"a": "maximize", "b": "minimize"})
+    assert [trace.name for trace in figure.data] == ["Measured, on the front"]
+
+
 @pytest.mark.parametrize("m", [2, 4, 5, 16])
 def test_every_objective_is_named(m):
     Y = np.random.default_rng(0).random((9, m))

@@ -18,7 +18,7 @@ from benchmarks.pools import Pool, entries, load_pool
 from benchmarks.records import Record, load, measure_once
 from botorch_mmbo import optimize_batch, qEHIR
 
-SEEDS = range(6)
+SEEDS = range(20)
 KEYS = ("pool", "drifts", "is_told", "seed")
 _SCALE, _OFFSET, _NOISE = 0.3, 0.3, 0.05  # standard deviations: of a logarithm, and two in the outcome's own
 

@@ -35,7 +35,7 @@ def runs() -> list[Run]:
             for problem, method, q in product(problems, RIVALS, (4, 16))
             for seed in range(5 if problem in _SLOW else 10)
         ),
-        *(Run("paper", *key) for key in product(PAPER_PROBLEMS, PAPER, PAPER_SIZES, [48], range(5))),
+        *(Run("paper", *key) for key in product(PAPER_PROBLEMS, PAPER, PAPER_SIZES, [48], range(20))),
         *(Run("ablation", *key) for key in product(("ZDT1", "DTLZ2"), ABLATION, [4], [32], range(10))),
     ]
 

@@ -19,9 +19,9 @@ from botorch_mmbo.problem.formulas import Lookup
 RELATED_RUNS = 40
 ALONE, RELATED, SHUFFLED = "no related campaign", "related campaign", "shuffled campaign"
 KNOWN, DESCRIPTORS, NOTHING = "known outcome", "descriptors", "nothing"
-# Each method's key in the index of the pools, and its seeds. 72 seeds try each ordered pair of four tasks 6 times.
+# Each method's key in the index of the pools, and its seeds. 288 seeds try each ordered pair of four tasks 24 times.
 METHODS = {
-    **dict.fromkeys((ALONE, RELATED, SHUFFLED), ("task", 72)),
+    **dict.fromkeys((ALONE, RELATED, SHUFFLED), ("task", 288)),
     KNOWN: ("known", 25),
     DESCRIPTORS: ("descriptors", 25),
 }

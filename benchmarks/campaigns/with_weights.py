@@ -17,7 +17,7 @@ from benchmarks.problems import Case
 from benchmarks.records import Record, load, measure_once
 
 WEIGHTED, PLAIN, PEER = "with weights", "without weights", "BayBE's desirability"
-SEEDS, PEER_SEEDS = 6, 6
+SEEDS, PEER_SEEDS = 18, 6
 
 
 def runs() -> list[tuple[str, str, int]]:

@@ -177,6 +177,10 @@ def test_the_front_shows_every_objective_in_its_own_units():
     assert titles == {"yield (maximize)", "cost (minimize)", "purity (maximize)"}
     traces = {trace.name: trace for trace in figure.select_traces(row=1, col=1)}
     assert sorted(traces["Measured, on the front"].y) == sorted(result.front["cost"])
+    on_the_front = traces["Measured, on the front"]
+    for cost, label in zip(on_the_front.y, on_the_front.hovertext, strict=True):
+        run = table[table["cost"] == cost].iloc[0]
+        assert f"base {run['base']}, temp {run['temp']:g}, time {run['time']:g}" in label
     np.testing.assert_allclose(traces["Proposed (predicted)"].y, result.batch["cost (predicted)"], atol=0.01)
     assert traces["Proposed (predicted)"].marker.symbol != traces["Measured, on the front"].marker.symbol
 
