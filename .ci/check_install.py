@@ -73,7 +73,7 @@ def check(source: str | Path, scratch: Path, home_is_writable: bool) -> None:
     assert len(command.stdout.splitlines()) == 9 and "Recommended recipes" in (scratch / "report.html").read_text(
         "utf-8"
     )
-    assert all(part in screen for part in ("Start from nothing", ".plate td", "function startAt"))
+    assert all(part in screen for part in ("<title>Start: campaign", ".plate td", "function startAt"))
     assert b"compiling its kernels" in run.stderr
     assert not home_is_writable or any(home.rglob("*.nbi")), "the kernels were not cached"
     print(f"Installed and ran {source}")

@@ -8,7 +8,7 @@ import pandas as pd
 from nicegui import html, ui
 
 from botorch_mmbo._checks import check_count, check_size
-from botorch_mmbo._notices import count
+from botorch_mmbo._notices import count, rows_named
 from botorch_mmbo._text import text_of
 from botorch_mmbo.app.bench import BatchJob, Bench
 from botorch_mmbo.app.fields import styled_control, typed_value
@@ -76,7 +76,9 @@ class BatchScreen(Screen):
         recipe = self.reading.study.inputs.names
         triples = {name: prediction_names(name) for name in self.reading.study.form.used_outcomes}
         choices = [*recipe, *(names[0] for names in triples.values() if names[0] in waiting)]
-        plates = on_plates(waiting.iloc[:, 0].map(text_of).tolist())
+        column = self.reading.study.plate
+        labels = waiting[column].map(text_of).tolist() if column else [""] * len(waiting)
+        plates = on_plates(waiting.iloc[:, 0].map(text_of).tolist(), labels)
 
         def colour_by(name: str) -> None:
             self._coloured_by = name
@@ -85,10 +87,10 @@ class BatchScreen(Screen):
                     plate_map(waiting, plate, name, recipe)
                     if len(plates) > 1:
                         runs = waiting.iloc[sorted(plate.values())]
-                        hint(
-                            f"Batch {number} of {len(plates)}, in rows {runs.index[0]} to {runs.index[-1]} of {TABLE}."
-                        )
-                        button(f"Take back batch {number}", partial(self._offer_to_withdraw, runs))
+                        label = labels[min(plate.values())]
+                        title = f"{column} {label}" if label else f"batch {number}"
+                        hint(f"That is {title}, in {rows_named(runs.index)} of {TABLE}.")
+                        button(f"Take back {title}", partial(self._offer_to_withdraw, runs))
 
         first = self._coloured_by if self._coloured_by in choices else choices[0]
         with html.div().classes("side-by-side"):

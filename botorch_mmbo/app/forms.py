@@ -74,7 +74,8 @@ def input_form(reading: FolderReading, name: str) -> SectionForm:
 
 
 def outcome_form(reading: FolderReading, name: str) -> SectionForm:
-    goals = {None: "Neither", "maximize": "Maximise", "minimize": "Minimise"}
+    # In the other order, typing "Mi" would find Maximise.
+    goals = {None: "Neither", "minimize": "Minimise", "maximize": "Maximise"}
     fields: Fields = {
         "goal": partial(ChoiceField, label="Goal", options=goals),
         "target": _number("Or a target", "To come as close to as possible"),

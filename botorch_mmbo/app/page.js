@@ -48,7 +48,8 @@ function follow(run, cell) {
 // After the last row the cursor would stay, and the next value would replace this one.
 function closeCell({ rowIndex, column, valueChanged }) {
   const cell = document.activeElement.closest(".grid") && grid.getFocusedCell();
-  if (valueChanged && isResult(column) && cell?.rowIndex === rowIndex && cell.column === column) {
+  const isLast = rowIndex === grid.getDisplayedRowCount() - 1;
+  if (valueChanged && isLast && isResult(column) && cell?.rowIndex === rowIndex && cell.column === column) {
     const key = grid.getDisplayedColAfter(column)?.getColId();
     const top = positions().findLastIndex((position) => !["", "RUNNING"].includes(rowAt(position)[key])) + 1;
     top <= rowIndex ? startAt(grid, top, key) : document.activeElement.blur();
@@ -60,6 +61,24 @@ addEventListener("keydown", (event) => {
   const isUndo = event.key === "z" && (event.ctrlKey || event.metaKey);
   if (isUndo && grid && !event.target.matches("input, textarea")) emitEvent("undo");
 });
+
+// As in a spreadsheet, an arrow closes a cell. Left and right stay within one that was opened to be corrected.
+let isCorrecting = false;
+addEventListener("dblclick", () => (isCorrecting = true), true);
+addEventListener(
+  "keydown",
+  (event) => {
+    const [cell] = grid?.getEditingCells() ?? [];
+    if (!cell) isCorrecting = ["Enter", "F2"].includes(event.key);
+    else if ((isCorrecting ? /^Arrow(Up|Down)/ : /^Arrow/).test(event.key)) {
+      event.preventDefault();
+      grid.stopEditing();
+      grid.setFocusedCell(cell.rowIndex, cell.colId);
+      document.activeElement.dispatchEvent(new KeyboardEvent("keydown", event));
+    }
+  },
+  true,
+);
 
 // The grid has no paste of its own. One value goes into an open cell as usual.
 addEventListener("paste", (event) => {

@@ -95,7 +95,8 @@ class ResultsScreen(Screen):
         open_form(self.dialogs, recipe_form(study, "A run of your own", further), {}, save)
 
     async def _merged(self, name: str, merged: Merged, notices: Notices) -> None:
-        texts = [f"Took the results of {count(len(merged.filled), 'run')} from `{name}`."]
+        where = f", into {rows_named(sorted(merged.targets))}" if merged.targets else ""
+        texts = [f"Took the results of {count(len(merged.filled), 'run')} from `{name}`{where}."]
         if merged.added:
             texts.append(f"Added {rows_named(merged.added)} of it as new runs, since no run in the table matches.")
         texts += [*merged.remarks, *notices.doubts]

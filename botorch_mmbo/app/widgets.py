@@ -20,6 +20,8 @@ _WORDING = {
 _PLACES = {
     "pass-fail": "Pass or fail, under Set up",
     "allow-repeats": "Allow repeats, under Set up",
+    "target": "a goal or a target, under Set up",
+    "sheet": "the field below",
     "ignore": "Not used, under Columns",
     "inputs": "Input, under Columns",
     "candidates": "the box under Columns",

@@ -197,6 +197,24 @@ def test_a_result_reaches_its_run_though_the_table_is_sorted_while_it_is_typed(c
     expect(tab.cell(9, "gloss")).to_have_text("")
 
 
+def test_an_arrow_closes_a_cell_and_a_new_plate_is_taken_back_alone(campaign, start, open_tab):
+    read_table(campaign / "runs.csv").assign(plate=[1] * 5 + [2] * 3).to_csv(campaign / "runs.csv", index=False)
+    tab = open_tab(start())
+    tab.open_results()
+    for key in ("1", "7", "ArrowRight", "3", "ArrowDown", "4", "ArrowLeft", "9", "ArrowUp"):
+        tab.page.keyboard.press(key, delay=15)
+    for key in ("F2", "ArrowLeft", ".", "Enter"):
+        tab.page.keyboard.press(key, delay=50)
+    expect(tab.cell(7, "gloss")).to_have_text("1.7")
+    wait_until(lambda: read_table(campaign / "runs.csv")[["gloss", "haze"]][5:7].values.tolist() == [[1.7, 3], [9, 4]])
+
+    tab.ask_for(4, waiting=5)
+    tab.button("Take back plate 3").click()
+    tab.button("Take back").click()
+    tab.sees("1 run to do")
+    assert read_table(campaign / "runs.csv")["plate"].tolist() == [1] * 5 + [2] * 3
+
+
 def test_it_works_by_keyboard_and_users_text_stays_text(folder, start, open_tab):
     def go_to(name):
         for _ in range(60):

@@ -184,6 +184,15 @@ def test_results_that_a_spreadsheet_saved_over_can_be_put_back(campaign):
     assert not restarted.read().missing
 
 
+def test_a_table_that_a_crash_emptied_can_be_put_back(campaign):
+    steps.add_run(campaign, {"resin": "B", "heat": "25", "gloss": "7"})
+    saved = table(campaign)
+    campaign.file("runs.csv").write_bytes(b"")
+    assert len(campaign.read().missing) == 9 and not campaign.read().fault
+    campaign.restore_missing()
+    pd.testing.assert_frame_equal(table(campaign), saved, check_like=True)
+
+
 def test_corrections_in_a_spreadsheet_stand(campaign):
     enter(campaign, entry(campaign, 7, "gloss", "77"))
     path = campaign.file("runs.csv")
@@ -266,6 +275,8 @@ def changed_rows(folder, header, row):
         (HEADER, "3,A1,B,25,,", {8: "3,A1,B,25,,"}, ""),
         ("plate,well,gloss,haze", "2,A2,61,6", {6: "2,A2,B,30,61,6"}, ""),
         ("well,gloss,haze", "A2,61,6", {6: "2,A2,B,30,61,6"}, ""),
+        ("well,gloss,haze", "b01,61,6", {7: "2,B1,A,70,61,6"}, ""),
+        ("plate,well,gloss,haze", "2,A02,61,6", {6: "2,A2,B,30,61,6"}, ""),
         ("well,gloss,haze", "A2,20,2", {}, ""),
         ("well,gloss,haze", "H12,61,6", {}, "Nothing was taken from row 2"),
         (HEADER.replace(",", ";"), "2;A2;B;30;61,5;<1,250", {6: "2,A2,B,30,61.5,<1.25"}, ""),
@@ -276,8 +287,9 @@ def test_where_a_row_of_a_filled_sheet_goes(two_plates, header, row, changes, re
     assert found == changes and remark in remarks and bool(remark) == bool(remarks)
 
 
-def test_a_well_that_waits_on_two_plates_is_not_guessed(two_plates):
-    steps.add_run(two_plates, {"plate": "3", "well": "A1", "resin": "B", "heat": "25"})
+@pytest.mark.parametrize(("plate", "well"), [("3", "A1"), ("1", "C4")])
+def test_a_well_is_not_guessed_while_two_plates_wait(two_plates, plate, well):
+    steps.add_run(two_plates, {"plate": plate, "well": well, "resin": "B", "heat": "25"})
     found, remarks = changed_rows(two_plates, "well,gloss,haze", "A1,61,6")
     assert not found and "Give the plate" in remarks
 
@@ -474,6 +486,21 @@ def test_starting_again_deletes_nothing(campaign):
 
 @pytest.mark.parametrize(("size", "shape"), [(6, (2, 3)), (8, (3, 4)), (96, (8, 12)), (1536, (32, 48))])
 def test_each_run_has_a_well_of_its_own(size, shape):
-    first, second = on_plates(well_names(size) * 2)
+    first, second = on_plates(well_names(size) * 2, [""] * 2 * size)
     assert list(first.values()) == list(range(size)) and second.keys() == first.keys()
     assert shape_for(first) == shape
+
+
+@pytest.mark.parametrize(
+    ("wells", "labels", "expected"),
+    [
+        ("B2 B3 A1 A2 B2 B3", "112222", [[0, 1], [2, 3, 4, 5]]),
+        ("B2 B3 A1 A2 B2 B3", "      ", [[0, 1], [2, 3, 4, 5]]),
+        ("C1 A1 A2", "122", [[0], [1, 2]]),
+        ("A2 A1 A1 A2", "1212", [[0, 2], [1, 3]]),
+        ("B2 A1 C3 A3", "    ", [[0, 1, 2, 3]]),
+        ("A1 B1 A2 A1 B1", "     ", [[0, 1, 2], [3, 4]]),
+    ],
+)
+def test_the_rest_of_one_plate_is_not_mixed_with_the_next(wells, labels, expected):
+    assert [list(plate.values()) for plate in on_plates(wells.split(), labels)] == expected

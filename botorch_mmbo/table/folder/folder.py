@@ -43,7 +43,8 @@ class Folder:
         return path
 
     def has(self, name: str) -> bool:
-        return (self.path / name).exists()
+        """A file of no bytes, as a crash leaves one, counts as missing."""
+        return (path := self.path / name).exists() and path.stat().st_size > 0
 
     def other_tables(self) -> list[str]:
         names = sorted(path.name for path in self.path.iterdir() if path.suffix.lower() in BATCH_SUFFIXES)
@@ -125,9 +126,9 @@ class Folder:
     def _read(self) -> FolderReading:
         reading = FolderReading()
         try:
-            reading.sheet = self._draft(TABLE).sheet if self.has(TABLE) else None
-            with suppress(tomllib.TOMLDecodeError):  # the statement has the better message
+            with suppress(OSError, ValueError):  # the statement has the better message
                 reading.space = sections_of(tomllib.loads(self._space_text()))
+            reading.sheet = self._draft(TABLE).sheet if self.has(TABLE) else None
             reading.statement = gather_statement(options := self.arguments())
             reading.goals = reading.statement.goals
             reading.missing = [] if (missing := self._missing()) is None else missing.cells.index.tolist()

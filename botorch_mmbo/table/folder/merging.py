@@ -20,6 +20,7 @@ class Merged:
 
     filled: list[int] = field(default_factory=list)
     added: list[int] = field(default_factory=list)
+    targets: list[int] = field(default_factory=list)  # the table's own numbers of those that were filled
     remarks: list[str] = field(default_factory=list)
 
 
@@ -47,6 +48,7 @@ def merge(draft: Draft, other: Sheet, columns: KeyColumns, is_copy: bool = False
         draft.set(table.cells.index[j], {name: said[name] for name in taken if name in said})
         if gains[pairs.is_result].any() or is_started:
             merged.filled.append(number)
+            merged.targets.append(table.cells.index[j])
         for name in names[differing & (pairs.is_result | pairs.is_recipe)]:
             here, there = (
                 text_of(table.cells[table.find(name, "A sheet")].iloc[j]),

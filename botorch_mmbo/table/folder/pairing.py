@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 from numpy import ndarray
 
-from botorch_mmbo._text import key_of
+from botorch_mmbo._text import key_of, text_of
 from botorch_mmbo.table.folder.numbers import meaning
+from botorch_mmbo.table.folder.wells import on_plates, well_named
 from botorch_mmbo.table.reading.cells import FAILED, LOST, RUNNING, UNMEASURED
 from botorch_mmbo.table.reading.sheet import Sheet
 from botorch_mmbo.table.study.plates import WELL
@@ -51,9 +52,11 @@ class Pairing:
         codes = np.empty((len(table.cells) + len(other.cells), len(other.names)), dtype=int)
         for k, name in enumerate(other.names):
             gaps = UNMEASURED if self.is_result[k] else {""}
-            codes[:, k] = pd.factorize(np.append(_meanings(table, name, gaps), _meanings(other, name, gaps)))[0]
+            said = [_meanings(sheet, name, gaps, self.is_well[k]) for sheet in (table, other)]
+            codes[:, k] = pd.factorize(np.concatenate(said))[0]
         self.ours, self.theirs = codes[: len(table.cells)], codes[len(table.cells) :]
         self.is_waiting = ~has_result(table, columns.results)
+        self._are_plates_open = _count_plates(table.rows(self.is_waiting), columns.plate) > 1
         self.partners: list[int | None] = [None] * len(self.theirs)
         self._is_free = np.ones(len(self.ours), dtype=bool)
         self._order = np.argsort(~has_result(other, columns.results), kind="stable").tolist()
@@ -97,11 +100,23 @@ class Pairing:
         fits &= self._agreeing_in(self.is_result)(i, rows)
         if (has_them_already := fits & agreeing[:, self.is_result].any(axis=1)).any():
             return has_them_already
+        if self._are_plates_open and not self.has_recipes:
+            return np.zeros_like(fits)  # it may be a second reading of a finished well on the other plate
         # A row with no result yet says nothing to tell a changed recipe from a new one.
         return fits & (fits.sum() == 1) & (self.theirs[i, self.is_result] >= 0).any()
 
 
-def _meanings(sheet: Sheet, name: str, gaps: Collection[str]) -> ndarray:
-    if (column := sheet.lookup(name)) is None:
-        return np.full(len(sheet.cells), None)
-    return sheet.each(column, lambda cell: None if key_of(cell) in gaps else meaning(cell, sheet))
+def _count_plates(sheet: Sheet, plate: str | None) -> int:
+    columns = (sheet.lookup(name) if name else None for name in (WELL, plate))
+    wells, labels = (sheet.texts(name).tolist() if name else [""] * len(sheet.cells) for name in columns)
+    return len(on_plates(wells, labels))
+
+
+def _meanings(sheet: Sheet, name: str, gaps: Collection[str], is_well: bool) -> ndarray:
+    def read(cell: object) -> object:
+        if is_well and (well := well_named(text_of(cell))):
+            return str(well)
+        return None if key_of(cell) in gaps else meaning(cell, sheet)
+
+    column = sheet.lookup(name)
+    return np.full(len(sheet.cells), None) if column is None else sheet.each(column, read)

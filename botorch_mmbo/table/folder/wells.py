@@ -1,6 +1,7 @@
 """Where the runs of a batch stand on a plate."""
 
 import re
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from string import ascii_uppercase
 
@@ -21,18 +22,34 @@ def shape_for(wells: Iterable[Well]) -> tuple[int, int]:
     return next(shape for shape in _SHAPES if shape[0] > last_row and shape[1] > last_column)
 
 
-def on_plates(names: Sequence[str]) -> list[dict[Well, int]]:
-    """For each plate, the position of the run in each well. A well that comes again is on the next plate."""
-    plates: list[dict[Well, int]] = []
-    for position, well in enumerate(map(_well_named, names)):
+def on_plates(names: Sequence[str], labels: Sequence[object]) -> list[dict[Well, int]]:
+    """For each plate, the position of the run in each well. `labels` has what the table says of each run's plate."""
+    labelled = defaultdict(list)
+    for position, (well, label) in enumerate(zip(map(well_named, names), labels, strict=True)):
         if well is not None:
-            if all(well in plate for plate in plates):
-                plates.append({})
-            next(plate for plate in plates if well not in plate)[well] = position
+            labelled[label].append((well, position))
+    return [plate for runs in labelled.values() for plate in _told_apart(runs)]
+
+
+def _told_apart(runs: Sequence[tuple[Well, int]]) -> list[dict[Well, int]]:
+    """If a well comes twice, only their order tells: a batch's wells go on to the right or down."""
+    if len(dict(runs)) == len(runs):
+        return [dict(runs)]
+    plates: list[dict[Well, int]] = []
+    for well, position in runs:
+        if (plate := next((one for one in reversed(plates) if _goes_on(one, well)), None)) is None:
+            plates.append(plate := {})
+        plate[well] = position
     return plates
 
 
-def _well_named(name: str) -> Well | None:
+def _goes_on(plate: dict[Well, int], well: Well) -> bool:
+    last_row, last_column = next(reversed(plate))
+    return well not in plate and (well[0] > last_row or well[1] > last_column)
+
+
+def well_named(name: str) -> Well | None:
+    """Plate readers write A3 as A03."""
     parts = re.fullmatch(r"([A-Z]+)0*([1-9]\d?)", name.upper())
     if not parts or parts[1] not in ROW_NAMES or int(parts[2]) > _SHAPES[-1][1]:
         return None
