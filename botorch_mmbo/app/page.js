@@ -48,8 +48,9 @@ function follow(run, cell) {
 // After the last row the cursor would stay, and the next value would replace this one.
 function closeCell({ rowIndex, column, valueChanged }) {
   const cell = document.activeElement.closest(".grid") && grid.getFocusedCell();
-  const isLast = rowIndex === grid.getDisplayedRowCount() - 1;
-  if (valueChanged && isLast && isResult(column) && cell?.rowIndex === rowIndex && cell.column === column) {
+  const last = grid.getDisplayedRowCount() - 1;
+  if (cell) grid.ensureIndexVisible(Math.min(cell.rowIndex + 1, last)); // or the scroll bar covers the cursor's row
+  if (valueChanged && rowIndex === last && isResult(column) && cell?.rowIndex === last && cell.column === column) {
     const key = grid.getDisplayedColAfter(column)?.getColId();
     const top = positions().findLastIndex((position) => !["", "RUNNING"].includes(rowAt(position)[key])) + 1;
     top <= rowIndex ? startAt(grid, top, key) : document.activeElement.blur();

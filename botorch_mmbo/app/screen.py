@@ -35,6 +35,7 @@ class Screen(ABC):
         self.bench, self.folder, self.reading = bench, bench.folder, FolderReading()
         self._changing, self._refreshing = asyncio.Lock(), asyncio.Lock()
         self.num_changes = 0  # that are under way. The user's controls are then ahead of the files
+        self._num_begun = 0
         ui.page_title(f"{self.title}: {self.folder.path.name}")
         ui.colors(primary=BLUE, negative=RED)
         ui.add_css((files(__package__) / "page.css").read_text("utf-8"))
@@ -49,7 +50,8 @@ class Screen(ABC):
             self.dialogs = html.div()
         self.status = html.div(role="status").classes("status")
         ui.on_exception(lambda error: self.say(f"That failed through a fault of ours: {error!r}", kind="fault"))
-        ui.timer(_SECONDS_BETWEEN_LOOKS, self.look)
+        # A screen that was left lives on for a while, in case its browser comes back.
+        ui.timer(_SECONDS_BETWEEN_LOOKS, lambda: self.look() if self.body.client.has_socket_connection else None)
 
     @abstractmethod
     def show(self) -> None:
@@ -61,8 +63,11 @@ class Screen(ABC):
 
     async def refresh(self, always: bool = False) -> None:
         """Unless `always`, only if the files have changed."""
+        num_begun = self._num_begun
         async with self._refreshing:
             reading = await run.io_bound(self.folder.read)
+            if num_begun != self._num_begun:
+                return  # it would set the user's controls back, and that change ends in a refresh of its own
             if (always or reading is not self.reading) and not self.body.is_deleted:
                 self.reading = reading
                 with self._alerts.clear():
@@ -73,6 +78,7 @@ class Screen(ABC):
     async def change(self, step: Callable[..., Any], *arguments: Any) -> Any:
         """Changes happen in the order in which they were asked for, and the screen then shows how things stand."""
         self.num_changes += 1
+        self._num_begun += 1
         self._screen.props("aria-busy=true")
         try:
             async with self._changing:

@@ -10,6 +10,10 @@ from botorch_mmbo.table.folder import steps
 _STEP, _MOST = 0.5, 10
 
 
+class _Slider(ui.slider):
+    LOOPBACK = False  # or the server's late echo of one key press would undo the next
+
+
 class WeightSliders:
     def __init__(self, screen: Screen, place: ui.element) -> None:
         self._screen, self._place = screen, place
@@ -39,7 +43,7 @@ class WeightSliders:
     def _slider(self, name: str, weight: float) -> ui.slider:
         with html.div():
             html.b(name)
-            slider = ui.slider(min=min(_STEP, weight), max=max(_MOST, weight), step=_STEP, value=weight)
+            slider = _Slider(min=min(_STEP, weight), max=max(_MOST, weight), step=_STEP, value=weight)
         slider.props("label-always switch-label-side").props["aria-label"] = f"Weight of {name}"
         return slider.on("change", lambda event: self._move(name, event.args))
 

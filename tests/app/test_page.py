@@ -106,9 +106,9 @@ def test_from_nothing_through_three_plates_to_a_recipe(folder, start, open_tab, 
 
     expect(tab.answer("/answers")).to_contain_text("depends on what matters most")
     tab.page.get_by_role("slider", name="Weight of yield").focus()
-    for _ in range(4):
-        tab.page.keyboard.press("ArrowRight")
-    tab.sees("by your weights (yield 3, cost 1)")
+    for delay in range(0, 60, 5):  # so that some presses come while another is being saved
+        tab.page.keyboard.press("ArrowRight", delay=delay)
+    tab.sees("by your weights (yield 7, cost 1)")
     result = suggest(folder / "runs.csv", space=folder / "space.toml")
     best = result.recommended.iloc[0]
     expect(tab.answered()).to_contain_text(f"is catalyst {best['catalyst']}, temperature {best['temperature']},")

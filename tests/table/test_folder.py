@@ -166,6 +166,12 @@ def test_two_servers_take_turns(campaign):
     assert table(campaign).loc[7:, RESULTS].to_numpy().tolist() == [[7, 7], [8, 8], [9, 9]]
 
 
+def test_tabs_that_look_at_once_share_one_reading(campaign):
+    with ThreadPoolExecutor(4) as pool:
+        readings = list(pool.map(lambda _: campaign.read(), range(4)))
+    assert all(reading is campaign.read() for reading in readings)
+
+
 def test_entries_can_be_undone(campaign):
     enter(campaign, *enter(campaign, entry(campaign, 2, "gloss", "99"), entry(campaign, 2, "heat", "21")))
     assert campaign.file("runs.csv").read_text() == TABLE

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from threading import Lock
 
 import tomlkit
 from filelock import FileLock
@@ -36,6 +37,7 @@ class Folder:
     def __init__(self, path: Path) -> None:
         self.path = path.resolve()
         self._latest: tuple[object, FolderReading] | None = None
+        self._reading = Lock()
 
     def file(self, name: str) -> Path:
         if (path := self.path / name).resolve().parent != self.path:
@@ -61,10 +63,12 @@ class Folder:
         return Arguments(runs=runs, space=space, batch_size=batch_size)
 
     def read(self) -> FolderReading:
-        stamp, latest = self.stamp(), self._latest
-        if latest is None or latest[0] != stamp:
-            self._latest = latest = stamp, self._read()
-        return latest[1]
+        """The same object for as long as the files stay the same, also in several threads."""
+        with self._reading:
+            stamp = self.stamp()
+            if self._latest is None or self._latest[0] != stamp:
+                self._latest = stamp, self._read()
+            return self._latest[1]
 
     @contextmanager
     def changing_table(self) -> Iterator[Draft]:
