@@ -61,6 +61,6 @@ def run() -> None:
         }
 
     with release.workers(1) as released:
-        for m, seeds in ((2, 2), (3, 3)):
-            for seed in range(10, 10 + seeds):
+        for m in (2, 3):
+            for seed in range(10, 20):
                 measure_once("plates", measure, m=m, seed=seed)
