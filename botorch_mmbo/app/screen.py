@@ -35,7 +35,7 @@ class Screen(ABC):
         self.bench, self.folder, self.reading = bench, bench.folder, FolderReading()
         self._changing, self._refreshing = asyncio.Lock(), asyncio.Lock()
         self.num_changes = 0  # that are under way. The user's controls are then ahead of the files
-        self._num_begun = 0
+        self._num_begun = 0  # ever, which tells whether one has overtaken a reading
         ui.page_title(f"{self.title}: {self.folder.path.name}")
         ui.colors(primary=BLUE, negative=RED)
         ui.add_css((files(__package__) / "page.css").read_text("utf-8"))

@@ -23,9 +23,7 @@ class Draft:
     `sheet` is the table before any change, and rows go by their numbers in it.
     """
 
-    def __init__(self, rows: Rows, delimiter: str, source: str, names_delimiter: bool = False) -> None:
-        blank = Layout(pd.DataFrame(dtype=object), {}, {}, [1])
-        layout = find_table(rows, True, source, Notices()) if rows else blank
+    def __init__(self, rows: Rows, layout: Layout, delimiter: str, source: str, names_delimiter: bool = False) -> None:
         self.sheet = Sheet(layout.cells, source, delimiter, groups=layout.groups)
         self._places, self._headers, self._delimiter = layout.places, layout.headers, delimiter
         self._width = max(self._places.values(), default=-1) + 1
@@ -38,16 +36,21 @@ class Draft:
         self._removed = {1} if names_delimiter else set()
 
     @classmethod
+    def blank(cls, source: str) -> Self:
+        return cls({}, Layout(pd.DataFrame(dtype=object), {}, {}, [1]), ",", source)
+
+    @classmethod
     def of_file(cls, path: Path, options: ReadOptions, wanted: Collection[str], notices: Notices) -> Self:
         """A workbook's sheet becomes text, and so do numbers that only `options` could settle."""
         rows, delimiter = read_rows(path, options, wanted, notices)
-        find_table(rows, delimiter is not None, path.name, notices)  # for its messages, in the file's own terms
+        layout = find_table(rows, delimiter is not None, path.name, notices)
         if delimiter is None or options.decimal:
             width = max(map(len, rows.values()))
             rows = {n: [_as_text(cell, options.decimal) for cell in row] for n, row in rows.items()}
             rows = {n: row + [None] * (width - len(row)) for n, row in rows.items()}
+            layout = find_table(rows, True, path.name, Notices())
         names_delimiter = 1 not in rows and b"sep=" in path.read_bytes()[:8]
-        return cls(rows, delimiter or (";" if options.decimal == "," else ","), path.name, names_delimiter)
+        return cls(rows, layout, delimiter or (";" if options.decimal == "," else ","), path.name, names_delimiter)
 
     def set(self, row: int, cells: Mapping[str, object]) -> None:
         self._fill(self._rows[row - 1], cells)

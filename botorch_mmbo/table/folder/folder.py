@@ -152,7 +152,7 @@ class Folder:
 
     def _draft(self, name: str) -> Draft:
         if not self.has(name):
-            return Draft({}, ",", name)
+            return Draft.blank(name)
         return Draft.of_file(self.file(name), ReadOptions(), (), Notices())
 
     def _missing(self) -> Sheet | None:

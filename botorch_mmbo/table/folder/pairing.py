@@ -56,7 +56,8 @@ class Pairing:
             codes[:, k] = pd.factorize(np.concatenate(said))[0]
         self.ours, self.theirs = codes[: len(table.cells)], codes[len(table.cells) :]
         self.is_waiting = ~has_result(table, columns.results)
-        self._are_plates_open = _count_plates(table.rows(self.is_waiting), columns.plate) > 1
+        # A well alone may then be a second reading of a finished run on the other plate.
+        self._needs_plate = not self.has_recipes and _count_plates(table.rows(self.is_waiting), columns.plate) > 1
         self.partners: list[int | None] = [None] * len(self.theirs)
         self._is_free = np.ones(len(self.ours), dtype=bool)
         self._order = np.argsort(~has_result(other, columns.results), kind="stable").tolist()
@@ -100,8 +101,8 @@ class Pairing:
         fits &= self._agreeing_in(self.is_result)(i, rows)
         if (has_them_already := fits & agreeing[:, self.is_result].any(axis=1)).any():
             return has_them_already
-        if self._are_plates_open and not self.has_recipes:
-            return np.zeros_like(fits)  # it may be a second reading of a finished well on the other plate
+        if self._needs_plate:
+            return np.zeros_like(fits)
         # A row with no result yet says nothing to tell a changed recipe from a new one.
         return fits & (fits.sum() == 1) & (self.theirs[i, self.is_result] >= 0).any()
 
