@@ -48,6 +48,7 @@ def serve(folder: Path, port: int, no_browser: bool) -> None:
     server = FastAPI(openapi_url=None)
     server.add_middleware(_OwnPageOnly, port=port)
     server.get("/")(lambda: RedirectResponse(_first_screen(bench.folder).path))
+    _keep_controls_still()
     for screen in _SCREENS:
         _route(screen, bench)
     ui.run_with(
@@ -67,6 +68,13 @@ def serve(folder: Path, port: int, no_browser: bool) -> None:
         webbrowser.open(address)
     bench.warm_up()
     uvicorn.Server(uvicorn.Config(server, log_level="warning", timeout_graceful_shutdown=2)).run([listener])
+
+
+def _keep_controls_still() -> None:
+    """While a form zooms in or unfolds, a quick click misses its field and the first keys are lost."""
+    ui.dialog.default_props("transition-duration=0")
+    ui.select.default_props("transition-duration=0")
+    ui.expansion.default_props(":duration=0")
 
 
 def _route(screen: type[Screen], bench: Bench) -> None:

@@ -70,7 +70,7 @@ class Tab:
             if not isinstance(value, list):
                 control.locator("input, textarea").fill(str(value))
                 continue
-            control.click()
+            control.locator(".q-field__control").click()  # the hint below it opens nothing
             for option in value:
                 self.page.get_by_role("option", name=option, exact=True).click()
             if self.page.locator("[role=listbox][aria-multiselectable=true]").count():

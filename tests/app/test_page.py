@@ -264,6 +264,23 @@ def test_it_works_by_keyboard_and_users_text_stays_text(folder, start, open_tab)
         assert tab.page.evaluate("window.ran") is None and not tab.page.locator("img[src=x]").count()
 
 
+def test_no_control_moves_while_it_is_aimed_at(campaign, start, open_tab):
+    tab = open_tab(start())
+    tab.page.add_init_script("""
+        window.moved = [];
+        const note = (element) => element.querySelector(".q-field, .q-item") && moved.push(element.className);
+        addEventListener("transitionrun", (event) => /transform|height/.test(event.propertyName) && note(event.target));
+        const { animate } = Element.prototype;
+        Element.prototype.animate = function (...options) {
+          note(this);
+          return animate.apply(this, options);
+        };
+    """)
+    tab.visit("/setup")
+    tab.save_form("Add an outcome", {"Name": "cost", "Goal": ["Minimise"]}, {"Lowest possible": 0})
+    assert tab.page.evaluate("window.moved") == []
+
+
 def test_only_its_own_page_is_answered(campaign, start):
     def status(path="/results", **headers):
         connection = http.client.HTTPConnection(host, timeout=120)
