@@ -66,8 +66,14 @@ class ResultsScreen(Screen):
     def show_bad_cells(self) -> None:
         """They stand below the grid, which would otherwise move while the user types."""
 
+    def _remember(self, undoing: list[CellEntry]) -> None:
+        if undoing:
+            self._undoing.append(undoing)
+            self._undo_button.enable()
+
     async def _undo(self) -> None:
         if self._undoing:
+            self.status.clear()  # it tells of what is being undone
             await self._enter(self._undoing.pop(), is_undoing=True)
 
     async def _enter(self, entries: list[CellEntry], is_undoing: bool = False) -> None:
@@ -78,11 +84,10 @@ class ResultsScreen(Screen):
         else:
             replaced = [one for one in undoing if one.text not in ("", "RUNNING", one.seen[one.column])]
             if not is_undoing:
-                self._undoing.append(undoing)
+                self._remember(undoing)
             if replaced and not is_undoing:
                 cells = (f"`{one.text}` in row {one.row}" for one in replaced)
                 self.say(f"That replaced {listing(cells, quote='')}. Undo brings it back.", kind="doubt")
-        self._undo_button.set_enabled(bool(self._undoing))
 
     def _add_run(self) -> None:
         async def save(fields: Mapping[str, FormField]) -> None:
@@ -95,8 +100,11 @@ class ResultsScreen(Screen):
         open_form(self.dialogs, recipe_form(study, "A run of your own", further), {}, save)
 
     async def _merged(self, name: str, merged: Merged, notices: Notices) -> None:
+        self._remember(merged.undoing)
         where = f", into {rows_named(sorted(merged.targets))}" if merged.targets else ""
         texts = [f"Took the results of {count(len(merged.filled), 'run')} from `{name}`{where}."]
+        if merged.undoing:
+            texts[0] += " If those are the wrong runs, press Undo."
         if merged.added:
             texts.append(f"Added {rows_named(merged.added)} of it as new runs, since no run in the table matches.")
         texts += [*merged.remarks, *notices.doubts]

@@ -215,6 +215,20 @@ def test_an_arrow_closes_a_cell_and_a_new_plate_is_taken_back_alone(campaign, st
     assert read_table(campaign / "runs.csv")["plate"].tolist() == [1] * 5 + [2] * 3
 
 
+def test_a_sheet_that_went_to_the_wrong_plate_is_undone(campaign, start, open_tab, tmp_path):
+    (sheet := tmp_path / "second reading.csv").write_text("well,gloss,haze\nA1,11,5\nA2,21,4\n")
+    before = read_table(campaign / "runs.csv")
+    tab = open_tab(start())
+    tab.open_results()
+    tab.upload("Bring back a filled sheet", sheet)
+    tab.sees("into rows 7, 8. If those are the wrong runs, press Undo.")
+    tab.button("Undo").click()
+    tab.sees("Of those, 3 wait")
+    pd.testing.assert_frame_equal(read_table(campaign / "runs.csv"), before)
+    expect(tab.button("Undo")).to_be_disabled()
+    expect(tab.page.get_by_text("Took the results")).to_have_count(0)
+
+
 def test_it_works_by_keyboard_and_users_text_stays_text(folder, start, open_tab):
     def go_to(name):
         for _ in range(60):

@@ -293,6 +293,31 @@ def test_where_a_row_of_a_filled_sheet_goes(two_plates, header, row, changes, re
     assert found == changes and remark in remarks and bool(remark) == bool(remarks)
 
 
+@pytest.mark.parametrize(
+    "sheet",
+    [
+        "Well,GLOSS,haze\nA1,61,6\nA2,FAILED,\n",
+        f"{HEADER}\n2,A1,B,42,61,6\n1,A1,A,50,11,1\n",  # its inputs replace those that were planned
+        "well;gloss;gloss_sd;notes\nB1;<1,5;0,25;=1+1\n",
+    ],
+)
+def test_a_sheet_can_be_undone(two_plates, sheet):
+    before, undoing = table(two_plates), bring_back(two_plates, sheet).undoing
+    assert not table(two_plates)[before.columns].equals(before)
+    enter(two_plates, *undoing)
+    pd.testing.assert_frame_equal(table(two_plates)[before.columns], before)
+    assert table(two_plates).drop(columns=before.columns).isna().all(axis=None)
+    assert not two_plates.read().missing
+
+
+def test_undoing_a_sheet_spares_a_later_correction(two_plates):
+    undoing = bring_back(two_plates, "well,gloss,haze\nA1,61,6\n").undoing
+    enter(two_plates, entry(two_plates, 5, "gloss", "62"))
+    with pytest.raises(ValueError, match="it was set to `62` elsewhere"):
+        enter(two_plates, *undoing)
+    assert table(two_plates).loc[5, RESULTS].tolist() == [62, 6]
+
+
 @pytest.mark.parametrize(("plate", "well"), [("3", "A1"), ("1", "C4")])
 def test_a_well_is_not_guessed_while_two_plates_wait(two_plates, plate, well):
     steps.add_run(two_plates, {"plate": plate, "well": well, "resin": "B", "heat": "25"})

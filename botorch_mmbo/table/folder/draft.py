@@ -32,6 +32,7 @@ class Draft:
             del self._rows[number - 1][self._width :]
         self._last = max([*self._headers, *layout.cells.index]) if len(layout.cells) else len(self._rows)
         self._added: list[list[str | None]] = []
+        self.changes: dict[int, dict[str, str]] = {}  # the new cells of the rows that `sheet` has
         self._first_line = f"sep={delimiter}\n" * names_delimiter  # as Excel has it
         self._removed = {1} if names_delimiter else set()
 
@@ -53,7 +54,7 @@ class Draft:
         return cls(rows, layout, delimiter or (";" if options.decimal == "," else ","), path.name, names_delimiter)
 
     def set(self, row: int, cells: Mapping[str, object]) -> None:
-        self._fill(self._rows[row - 1], cells)
+        self.changes.setdefault(row, {}).update(self._fill(self._rows[row - 1], cells))
 
     def append(self, cells: Mapping[str, object]) -> None:
         self._added.append([])
@@ -68,7 +69,7 @@ class Draft:
         if name not in self._places:
             self._places[name], self._width = self._width, self._width + 1
             for row in self._headers:
-                self.set(row, {name: name})
+                self._fill(self._rows[row - 1], {name: name})
         return self._places[name]
 
     def content(self) -> bytes:
@@ -81,11 +82,14 @@ class Draft:
         )
         return encoded(self._first_line + file.getvalue())
 
-    def _fill(self, row: list[str | None], cells: Mapping[str, object]) -> None:
-        for name, cell in cells.items():
+    def _fill(self, row: list[str | None], cells: Mapping[str, object]) -> dict[str, str]:
+        """Returns the cells as they are written, by the table's own names."""
+        texts = {self.sheet.lookup(name) or name: written(x, self.sheet.decimal or ".") for name, x in cells.items()}
+        for name, text in texts.items():
             place = self.place_of(name)
             row += [None] * (place + 1 - len(row))
-            row[place] = written(cell, self.sheet.decimal or ".")
+            row[place] = text
+        return texts
 
 
 def _as_text(cell: object, decimal: str | None) -> str | None:

@@ -18,7 +18,7 @@ class CellEntry(NamedTuple):
 
 def enter(draft: Draft, entries: Sequence[CellEntry], results: Collection[str]) -> list[CellEntry]:
     """All of them, or none. Returns the entries that would undo them."""
-    sheet, typed = draft.sheet, dict[int, dict[str, str]]()
+    sheet = draft.sheet
     for entry in entries:
         row = find_row(sheet, entry.row, entry.seen, {*map(sheet.lookup, results), entry.column})
         unsaved = f"`{text_of(entry.text)}` was not saved"
@@ -30,13 +30,17 @@ def enter(draft: Draft, entries: Sequence[CellEntry], results: Collection[str]) 
                 f"{sheet.source}, row {row}, column `{entry.column}`: it was set to `{now}` elsewhere, so {unsaved}. "
                 "To replace it, enter it again."
             )
-        typed.setdefault(row, {})[entry.column] = cell_of(entry.text, entry.column, sheet, results)
-    undoing = []
-    for row, cells in typed.items():
-        draft.set(row, cells)
-        before = sheet.cells.loc[row].map(text_of).to_dict()
-        undoing += [CellEntry(row, before | cells, name, before[name]) for name in cells]
-    return undoing
+        draft.set(row, {entry.column: cell_of(entry.text, entry.column, sheet, results)})
+    return undoing(draft)
+
+
+def undoing(draft: Draft) -> list[CellEntry]:
+    """The entries that would set its changed cells back. Rows that were added stay."""
+    entries = []
+    for row, cells in draft.changes.items():
+        before = draft.sheet.cells.loc[row].map(text_of).to_dict()
+        entries += [CellEntry(row, before | cells, name, before.get(name, "")) for name in cells]
+    return entries
 
 
 def cell_of(text: str, column: str, sheet: Sheet, results: Collection[str]) -> str:

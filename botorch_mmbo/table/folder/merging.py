@@ -7,6 +7,7 @@ import numpy as np
 from botorch_mmbo._notices import rows_named
 from botorch_mmbo._text import text_of
 from botorch_mmbo.table.folder.draft import Draft
+from botorch_mmbo.table.folder.entries import CellEntry
 from botorch_mmbo.table.folder.numbers import restated
 from botorch_mmbo.table.folder.pairing import KeyColumns, Pairing, has_result
 from botorch_mmbo.table.reading.cells import RUNNING, UNMEASURED
@@ -22,6 +23,7 @@ class Merged:
     added: list[int] = field(default_factory=list)
     targets: list[int] = field(default_factory=list)  # the table's own numbers of those that were filled
     remarks: list[str] = field(default_factory=list)
+    undoing: list[CellEntry] = field(default_factory=list)
 
 
 def merge(draft: Draft, other: Sheet, columns: KeyColumns, is_copy: bool = False) -> Merged:

@@ -204,7 +204,7 @@ def bring_back(folder: Folder, path: Path, options: ReadOptions, notices: Notice
         merged = merging.merge(draft, other, columns)
         if not merged.added and not has_result(other, columns.results).any():
             raise ValueError(f"{other.source} has no results. Was it saved after they were filled in?")
-        return merged
+        return replace(merged, undoing=entries.undoing(draft))
 
 
 def _settle(folder: Folder, document: TOMLDocument, study: Study | None = None) -> None:
