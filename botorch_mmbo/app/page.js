@@ -1,16 +1,32 @@
 // A screen is drawn again when the files change. The keyboard's focus then goes back to the same control.
 const nameOf = (control) =>
   [control.closest("[role=group]")?.ariaLabel, control.ariaLabel ?? control.textContent].join();
+const CONTROLS = "main :is(button, input, [tabindex='0']):not(.grid *)";
 let focused = null;
 addEventListener("focusin", ({ target }) => {
-  if (!target.closest(".q-dialog, .q-menu")) focused = target.closest(".grid") ? null : nameOf(target);
+  if (!target.closest(".q-dialog, .q-menu")) focused = target.matches(CONTROLS) ? nameOf(target) : null;
 });
 new MutationObserver(() => {
   if (focused === null || document.activeElement !== document.body) return;
-  const controls = document.querySelectorAll("main :is(button, input, [tabindex='0'])");
-  [...controls].find((control) => nameOf(control) === focused)?.focus({ preventScroll: true });
+  [...document.querySelectorAll(CONTROLS)].find((control) => nameOf(control) === focused)?.focus({ preventScroll: true });
 }).observe(document, { childList: true, subtree: true });
 addEventListener("pointerdown", () => (focused = null));
+
+// The second half of a double click would hit whatever the first had put under the pointer.
+let isOnButton = false;
+for (const type of ["mousedown", "click"]) {
+  addEventListener(
+    type,
+    (event) => {
+      if (event.detail === 1) isOnButton = !!event.target.closest(".q-btn:not(.q-table__bottom *), .q-item");
+      else if (event.detail > 1 && isOnButton) {
+        event.preventDefault();
+        event.stopPropagation();
+      }
+    },
+    true,
+  );
+}
 
 let grid = null;
 function startAt(api, position, key) {
@@ -20,6 +36,7 @@ function startAt(api, position, key) {
   catchUp();
 }
 
+const cursor = () => document.activeElement.closest(".grid") && grid?.getFocusedCell();
 const isResult = (column) => column.getColDef().cellClass === "result";
 const rowAt = (position) => grid.getDisplayedRowAtIndex(position)?.data;
 const positions = () => [...Array(grid.getDisplayedRowCount()).keys()];
@@ -30,7 +47,7 @@ function catchUp(...more) {
   updates.push(...more);
   while (grid && updates.length && !grid.getEditingCells().length) {
     const update = updates.shift();
-    const cell = document.activeElement.closest(".grid") && grid.getFocusedCell();
+    const cell = cursor();
     const run = cell && rowAt(cell.rowIndex);
     update.rowData ? grid.updateGridOptions(update) : grid.applyTransaction(update);
     if (run) follow(run, cell);
@@ -47,7 +64,7 @@ function follow(run, cell) {
 
 // After the last row the cursor would stay, and the next value would replace this one.
 function closeCell({ rowIndex, column, valueChanged }) {
-  const cell = document.activeElement.closest(".grid") && grid.getFocusedCell();
+  const cell = cursor();
   const last = grid.getDisplayedRowCount() - 1;
   if (cell) grid.ensureIndexVisible(Math.min(cell.rowIndex + 1, last)); // or the scroll bar covers the cursor's row
   if (valueChanged && rowIndex === last && isResult(column) && cell?.rowIndex === last && cell.column === column) {
@@ -60,8 +77,16 @@ function closeCell({ rowIndex, column, valueChanged }) {
 
 addEventListener("keydown", (event) => {
   const isUndo = event.key === "z" && (event.ctrlKey || event.metaKey);
-  if (isUndo && grid && !event.target.matches("input, textarea")) emitEvent("undo");
+  if (isUndo && grid && !event.target.closest("input, textarea, .q-dialog")) emitEvent("undo");
 });
+
+// If Undo kept the focus after a click, the Enter that ends the next value would press it again.
+let cursorAtClick = null;
+addEventListener("pointerdown", () => (cursorAtClick = cursor()), true);
+function giveFocusBack(click) {
+  if (!click.detail) return; // by keyboard
+  cursorAtClick ? grid.setFocusedCell(cursorAtClick.rowIndex, cursorAtClick.column) : document.activeElement.blur();
+}
 
 // As in a spreadsheet, an arrow closes a cell. Left and right stay within one that was opened to be corrected.
 let isCorrecting = false;
@@ -83,7 +108,7 @@ addEventListener(
 
 // The grid has no paste of its own. One value goes into an open cell as usual.
 addEventListener("paste", (event) => {
-  const cell = document.activeElement.closest(".grid") && grid.getFocusedCell();
+  const cell = cursor();
   const text = event.clipboardData.getData("text/plain");
   if (!cell || cell.column.getColId() === "row") return;
   if (grid.getEditingCells().length && !/[\t\n]/.test(text.trim())) return;

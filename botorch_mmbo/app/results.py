@@ -5,7 +5,6 @@ from functools import partial
 
 from nicegui import html, ui
 
-from botorch_mmbo._files import cause_of
 from botorch_mmbo._notices import Notices, count, listing, rows_named
 from botorch_mmbo.app.bench import Bench
 from botorch_mmbo.app.dialog import open_form
@@ -19,6 +18,7 @@ from botorch_mmbo.table.folder import steps
 from botorch_mmbo.table.folder.entries import CellEntry
 from botorch_mmbo.table.folder.folder import TABLE
 from botorch_mmbo.table.folder.merging import Merged
+from botorch_mmbo.table.folder.undoing import RowChange
 
 
 class ResultsScreen(Screen):
@@ -26,13 +26,13 @@ class ResultsScreen(Screen):
 
     def __init__(self, bench: Bench) -> None:
         super().__init__(bench)
-        self._undoing: list[list[CellEntry]] = []
+        self._history: list[list[RowChange]] = []
         self._grid: RunsGrid | None = None
         with self.body:
             with ui.row():
                 file_button(self, "Bring back a filled sheet", steps.bring_back, self._merged)
                 button("Add a run", self._add_run)
-                self._undo_button = button("Undo", self._undo)
+                self._undo_button = button("Undo", self._undo).on("click", js_handler="giveFocusBack")
                 button("See the answers", lambda: ui.navigate.to("/answers"), is_main=True)
             hint(
                 "Type a result and press Enter, or paste a block from a spreadsheet. Each is saved at once. Write "
@@ -51,7 +51,7 @@ class ResultsScreen(Screen):
         elif len(reading.runs):
             with self._holder:
                 self._grid = RunsGrid(reading, self._enter, partial(self.say, kind="doubt"))
-        self._undo_button.set_enabled(bool(self._undoing))
+        self._undo_button.set_enabled(bool(self._history))
         with self._below.clear():
             for message in reading.bad_cells.values():
                 sentence(message).classes("note fault")
@@ -66,32 +66,35 @@ class ResultsScreen(Screen):
     def show_bad_cells(self) -> None:
         """They stand below the grid, which would otherwise move while the user types."""
 
-    def _remember(self, undoing: list[CellEntry]) -> None:
-        if undoing:
-            self._undoing.append(undoing)
+    def _remember(self, changes: list[RowChange]) -> None:
+        if changes:
+            self._history.append(changes)
             self._undo_button.enable()
 
     async def _undo(self) -> None:
-        if self._undoing:
-            self.status.clear()  # it tells of what is being undone
-            await self._enter(self._undoing.pop(), is_undoing=True)
+        if not self._history:
+            return
+        changes = self._history.pop()
+        if (rows := await self.attempt(steps.undo, self.folder, changes)) is None:
+            self._remember(changes)  # or the next press would undo the change before it
+            return
+        undone, spared = rows
+        texts = [f"Undid the change to {rows_named(undone)}." if undone else "Nothing was undone."]
+        if spared:
+            texts.append(f"Left {rows_named(spared)} alone, because of a later change there.")
+        self.say(*texts, kind="doubt" if spared else "done")
 
-    async def _enter(self, entries: list[CellEntry], is_undoing: bool = False) -> None:
-        try:
-            undoing = await self.change(steps.enter_cells, self.folder, entries)
-        except (OSError, ValueError) as error:
-            self.say(cause_of(error), kind="fault")
-        else:
-            replaced = [one for one in undoing if one.text not in ("", "RUNNING", one.seen[one.column])]
-            if not is_undoing:
-                self._remember(undoing)
-            if replaced and not is_undoing:
-                cells = (f"`{one.text}` in row {one.row}" for one in replaced)
-                self.say(f"That replaced {listing(cells, quote='')}. Undo brings it back.", kind="doubt")
+    async def _enter(self, entries: list[CellEntry]) -> None:
+        changes = await self.attempt(steps.enter_cells, self.folder, entries) or []
+        self._remember(changes)
+        old = [(change.row, text) for change in changes for text in (change.before or {}).values()]
+        if replaced := [f"`{text}` in row {row}" for row, text in old if text not in ("", "RUNNING")]:
+            self.say(f"That replaced {listing(replaced, quote='')}. Undo brings it back.", kind="doubt")
 
     def _add_run(self) -> None:
         async def save(fields: Mapping[str, FormField]) -> None:
-            await self.change(steps.add_run, self.folder, {name: one.value for name, one in fields.items()})
+            typed = {name: one.value for name, one in fields.items()}
+            self._remember(await self.change(steps.add_run, self.folder, typed))
 
         if (study := self.reading.study) is None:
             self.say("The inputs and the outcomes have to be set up first.", kind="fault")
@@ -100,12 +103,12 @@ class ResultsScreen(Screen):
         open_form(self.dialogs, recipe_form(study, "A run of your own", further), {}, save)
 
     async def _merged(self, name: str, merged: Merged, notices: Notices) -> None:
-        self._remember(merged.undoing)
-        where = f", into {rows_named(sorted(merged.targets))}" if merged.targets else ""
-        texts = [f"Took the results of {count(len(merged.filled), 'run')} from `{name}`{where}."]
-        if merged.undoing:
-            texts[0] += " If those are the wrong runs, press Undo."
+        self._remember(merged.changes)
+        texts = [f"`{name}` has no new result for a run in the table."]
+        if merged.filled:
+            runs, rows = count(len(merged.filled), "run"), rows_named(sorted(merged.targets))
+            texts = [f"Took the results of {runs} from `{name}`, into {rows}. If that is wrong, press Undo."]
         if merged.added:
-            texts.append(f"Added {rows_named(merged.added)} of it as new runs, since no run in the table matches.")
+            texts.append(f"Added {rows_named(merged.added)} of it to the table, since no run there matches.")
         texts += [*merged.remarks, *notices.doubts]
         self.say(*texts, kind="doubt" if len(texts) > 1 else "done")

@@ -215,18 +215,41 @@ def test_an_arrow_closes_a_cell_and_a_new_plate_is_taken_back_alone(campaign, st
     assert read_table(campaign / "runs.csv")["plate"].tolist() == [1] * 5 + [2] * 3
 
 
-def test_a_sheet_that_went_to_the_wrong_plate_is_undone(campaign, start, open_tab, tmp_path):
-    (sheet := tmp_path / "second reading.csv").write_text("well,gloss,haze\nA1,11,5\nA2,21,4\n")
-    before = read_table(campaign / "runs.csv")
+def test_undo_takes_back_the_last_step_and_no_other(campaign, start, open_tab, tmp_path):
+    (sheet := tmp_path / "second reading.csv").write_text("well,gloss,haze\nA3,31,3\n")
     tab = open_tab(start())
     tab.open_results()
+    tab.enter(5)
+    tab.sees("Of those, 2 wait")
     tab.upload("Bring back a filled sheet", sheet)
-    tab.sees("into rows 7, 8. If those are the wrong runs, press Undo.")
+    tab.sees("into row 9. If that is wrong, press Undo.")
+    tab.button("Add a run").click()
+    tab.button("Cancel").press("ControlOrMeta+z")  # not behind a form
+    tab.fill({"resin": ["B"], "heat": 33, "gloss": 1})
+    tab.button("Save").click()
+    expect(tab.page.get_by_role("dialog")).to_have_count(0)
+    for row in (10, 9):
+        tab.button("Undo").click()
+        tab.sees(f"Undid the change to row {row}.")
+    assert tab.page.evaluate("document.activeElement === document.body")  # neither Undo nor a finished run
+    tab.cell(8, "gloss").click()
+    tab.enter(6)
+    tab.sees("Of those, 1 wait")
     tab.button("Undo").click()
-    tab.sees("Of those, 3 wait")
-    pd.testing.assert_frame_equal(read_table(campaign / "runs.csv"), before)
-    expect(tab.button("Undo")).to_be_disabled()
-    expect(tab.page.get_by_text("Took the results")).to_have_count(0)
+    tab.sees("Undid the change to row 8.")
+    tab.enter(7)  # where the cursor was
+    wait_until(lambda: read_table(campaign / "runs.csv")["gloss"].fillna(0).tolist() == [10, 20, 30, 40, 50, 5, 0, 7])
+
+
+def test_a_double_click_counts_once(campaign, start, open_tab):
+    tab = open_tab(start())
+    tab.visit("/setup")
+    tab.button("Remove gloss").click()
+    expect(tab.button("Remove gloss")).to_have_count(0)
+    tab.page.mouse.down(click_count=2)  # on the next outcome's button, which has moved up
+    tab.page.mouse.up(click_count=2)
+    tab.save_form("Add an outcome", {"Name": "cost"})
+    assert list(tomllib.loads((campaign / "space.toml").read_text())["outcomes"]) == ["haze", "cost"]
 
 
 def test_it_works_by_keyboard_and_users_text_stays_text(folder, start, open_tab):

@@ -173,7 +173,8 @@ def test_tabs_that_look_at_once_share_one_reading(campaign):
 
 
 def test_entries_can_be_undone(campaign):
-    enter(campaign, *enter(campaign, entry(campaign, 2, "gloss", "99"), entry(campaign, 2, "heat", "21")))
+    changes = enter(campaign, entry(campaign, 2, "gloss", "99"), entry(campaign, 2, "heat", "21"))
+    assert steps.undo(campaign, changes) == ([2], [])
     assert campaign.file("runs.csv").read_text() == TABLE
     assert not campaign.read().missing
 
@@ -298,24 +299,34 @@ def test_where_a_row_of_a_filled_sheet_goes(two_plates, header, row, changes, re
     [
         "Well,GLOSS,haze\nA1,61,6\nA2,FAILED,\n",
         f"{HEADER}\n2,A1,B,42,61,6\n1,A1,A,50,11,1\n",  # its inputs replace those that were planned
+        f"{HEADER}\n3,C1,A,44,99,9\n2,A2,B,30,61,6\n3,C2,B,45,,\n",  # two new runs
         "well;gloss;gloss_sd;notes\nB1;<1,5;0,25;=1+1\n",
     ],
 )
 def test_a_sheet_can_be_undone(two_plates, sheet):
-    before, undoing = table(two_plates), bring_back(two_plates, sheet).undoing
+    before, changes = table(two_plates), bring_back(two_plates, sheet).changes
     assert not table(two_plates)[before.columns].equals(before)
-    enter(two_plates, *undoing)
+    steps.undo(two_plates, changes)
     pd.testing.assert_frame_equal(table(two_plates)[before.columns], before)
     assert table(two_plates).drop(columns=before.columns).isna().all(axis=None)
     assert not two_plates.read().missing
 
 
-def test_undoing_a_sheet_spares_a_later_correction(two_plates):
-    undoing = bring_back(two_plates, "well,gloss,haze\nA1,61,6\n").undoing
-    enter(two_plates, entry(two_plates, 5, "gloss", "62"))
-    with pytest.raises(ValueError, match="it was set to `62` elsewhere"):
-        enter(two_plates, *undoing)
-    assert table(two_plates).loc[5, RESULTS].tolist() == [62, 6]
+@pytest.mark.parametrize(("row", "column"), [(5, "gloss"), (5, "heat"), (8, "haze"), (8, "heat")])
+def test_undoing_a_sheet_spares_a_row_that_was_changed_again(two_plates, row, column):
+    changes = bring_back(two_plates, f"{HEADER}\n2,A1,A,40,61,6\n2,A2,B,30,51,5\n3,C1,A,44,99,\n").changes
+    enter(two_plates, entry(two_plates, row, column, "62"))
+    corrected = table(two_plates).loc[row].tolist()
+    assert steps.undo(two_plates, changes) == (sorted({5, 6, 8} - {row}), [row])
+    assert table(two_plates).loc[row].fillna("").tolist() == pd.Series(corrected).fillna("").tolist()
+    assert table(two_plates).loc[6, RESULTS].isna().all()
+
+
+def test_undoing_a_run_that_is_gone_removes_no_repeat_of_it(campaign):
+    changes = steps.add_run(campaign, {"resin": "B", "heat": "70", "gloss": "5"})
+    campaign.file("runs.csv").write_text(TABLE)
+    assert steps.undo(campaign, changes)[0] == []
+    assert campaign.file("runs.csv").read_text() == TABLE
 
 
 @pytest.mark.parametrize(("plate", "well"), [("3", "A1"), ("1", "C4")])

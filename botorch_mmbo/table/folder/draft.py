@@ -32,7 +32,7 @@ class Draft:
             del self._rows[number - 1][self._width :]
         self._last = max([*self._headers, *layout.cells.index]) if len(layout.cells) else len(self._rows)
         self._added: list[list[str | None]] = []
-        self.changes: dict[int, dict[str, str]] = {}  # the new cells of the rows that `sheet` has
+        self.changes: dict[int, dict[str, str]] = {}  # by row, the cells that were set or added
         self._first_line = f"sep={delimiter}\n" * names_delimiter  # as Excel has it
         self._removed = {1} if names_delimiter else set()
 
@@ -58,7 +58,7 @@ class Draft:
 
     def append(self, cells: Mapping[str, object]) -> None:
         self._added.append([])
-        self._fill(self._added[-1], cells)
+        self.changes[self._last + len(self._added)] = self._fill(self._added[-1], cells)
 
     def remove(self, row: int) -> None:
         self._removed.add(row)

@@ -16,8 +16,7 @@ class CellEntry(NamedTuple):
     text: str
 
 
-def enter(draft: Draft, entries: Sequence[CellEntry], results: Collection[str]) -> list[CellEntry]:
-    """All of them, or none. Returns the entries that would undo them."""
+def enter(draft: Draft, entries: Sequence[CellEntry], results: Collection[str]) -> None:
     sheet = draft.sheet
     for entry in entries:
         row = find_row(sheet, entry.row, entry.seen, {*map(sheet.lookup, results), entry.column})
@@ -31,16 +30,6 @@ def enter(draft: Draft, entries: Sequence[CellEntry], results: Collection[str]) 
                 "To replace it, enter it again."
             )
         draft.set(row, {entry.column: cell_of(entry.text, entry.column, sheet, results)})
-    return undoing(draft)
-
-
-def undoing(draft: Draft) -> list[CellEntry]:
-    """The entries that would set its changed cells back. Rows that were added stay."""
-    entries = []
-    for row, cells in draft.changes.items():
-        before = draft.sheet.cells.loc[row].map(text_of).to_dict()
-        entries += [CellEntry(row, before | cells, name, before.get(name, "")) for name in cells]
-    return entries
 
 
 def cell_of(text: str, column: str, sheet: Sheet, results: Collection[str]) -> str:

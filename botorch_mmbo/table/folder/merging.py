@@ -7,9 +7,9 @@ import numpy as np
 from botorch_mmbo._notices import rows_named
 from botorch_mmbo._text import text_of
 from botorch_mmbo.table.folder.draft import Draft
-from botorch_mmbo.table.folder.entries import CellEntry
 from botorch_mmbo.table.folder.numbers import restated
 from botorch_mmbo.table.folder.pairing import KeyColumns, Pairing, has_result
+from botorch_mmbo.table.folder.undoing import RowChange
 from botorch_mmbo.table.reading.cells import RUNNING, UNMEASURED
 from botorch_mmbo.table.reading.layout import UNNAMED
 from botorch_mmbo.table.reading.sheet import Sheet
@@ -23,7 +23,7 @@ class Merged:
     added: list[int] = field(default_factory=list)
     targets: list[int] = field(default_factory=list)  # the table's own numbers of those that were filled
     remarks: list[str] = field(default_factory=list)
-    undoing: list[CellEntry] = field(default_factory=list)
+    changes: list[RowChange] = field(default_factory=list)
 
 
 def merge(draft: Draft, other: Sheet, columns: KeyColumns, is_copy: bool = False) -> Merged:
@@ -60,8 +60,8 @@ def merge(draft: Draft, other: Sheet, columns: KeyColumns, is_copy: bool = False
             merged.remarks.append(f"{table.where(j, name)}: {fate}.")
     if unplaced:
         merged.remarks.append(
-            f"Nothing was taken from {rows_named(unplaced)} of {other.source}, since no one run fits. "
-            "Give the plate beside each well, or the inputs."
+            f"Nothing was taken from {rows_named(unplaced)} of {other.source}. Such a well is on no plate, is on "
+            "several, or has another result already. Give the plate beside each well, or the inputs."
         )
     return merged
 

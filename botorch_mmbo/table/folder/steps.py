@@ -15,7 +15,7 @@ from botorch_mmbo._notices import Notices
 from botorch_mmbo._text import key_of, nearest, text_of
 from botorch_mmbo.problem.form import read_form
 from botorch_mmbo.reporting.advice import summary
-from botorch_mmbo.table.folder import entries, merging, space_edits
+from botorch_mmbo.table.folder import entries, merging, space_edits, undoing
 from botorch_mmbo.table.folder.draft import Draft
 from botorch_mmbo.table.folder.entries import CellEntry
 from botorch_mmbo.table.folder.folder import SPACE, TABLE, Folder
@@ -23,6 +23,7 @@ from botorch_mmbo.table.folder.merging import Merged
 from botorch_mmbo.table.folder.pairing import has_result
 from botorch_mmbo.table.folder.reading import FolderReading, read_study
 from botorch_mmbo.table.folder.space_edits import NAMED_PARTS, Place
+from botorch_mmbo.table.folder.undoing import RowChange, changes_of
 from botorch_mmbo.table.folder.wells import well_names
 from botorch_mmbo.table.reading.files import ReadOptions
 from botorch_mmbo.table.reading.sheet import Sheet, open_sheet
@@ -176,15 +177,23 @@ def withdraw(folder: Folder, waiting: pd.DataFrame) -> int:
     return len(waiting) - len(rows)
 
 
-def enter_cells(folder: Folder, typed: Sequence[CellEntry]) -> list[CellEntry]:
+def enter_cells(folder: Folder, typed: Sequence[CellEntry]) -> list[RowChange]:
+    """All of them, or none."""
     with folder.changing_table() as draft:
-        return entries.enter(draft, typed, folder.key_columns(draft.sheet).results)
+        entries.enter(draft, typed, folder.key_columns(draft.sheet).results)
+        return changes_of(draft)
 
 
-def add_run(folder: Folder, typed: Mapping[str, str | None]) -> None:
+def undo(folder: Folder, changes: Sequence[RowChange]) -> tuple[list[int], list[int]]:
+    with folder.changing_table() as draft:
+        return undoing.undo(draft, changes, folder.key_columns(draft.sheet).results)
+
+
+def add_run(folder: Folder, typed: Mapping[str, str | None]) -> list[RowChange]:
     with folder.changing_table() as draft:
         results = folder.key_columns(draft.sheet).results
         draft.append({name: entries.cell_of(text or "", name, draft.sheet, results) for name, text in typed.items()})
+        return changes_of(draft)
 
 
 def bring_back(folder: Folder, path: Path, options: ReadOptions, notices: Notices) -> Merged:
@@ -204,7 +213,7 @@ def bring_back(folder: Folder, path: Path, options: ReadOptions, notices: Notice
         merged = merging.merge(draft, other, columns)
         if not merged.added and not has_result(other, columns.results).any():
             raise ValueError(f"{other.source} has no results. Was it saved after they were filled in?")
-        return replace(merged, undoing=entries.undoing(draft))
+        return replace(merged, changes=changes_of(draft))
 
 
 def _settle(folder: Folder, document: TOMLDocument, study: Study | None = None) -> None:
