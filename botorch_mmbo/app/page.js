@@ -8,7 +8,8 @@ addEventListener("focusin", ({ target }) => {
 });
 new MutationObserver(() => {
   if (focused === null || document.activeElement !== document.body) return;
-  [...document.querySelectorAll(CONTROLS)].find((control) => nameOf(control) === focused)?.focus({ preventScroll: true });
+  const controls = document.querySelectorAll(CONTROLS);
+  [...controls].find((control) => nameOf(control) === focused)?.focus({ preventScroll: true });
 }).observe(document, { childList: true, subtree: true });
 addEventListener("pointerdown", () => (focused = null));
 

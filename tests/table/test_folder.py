@@ -3,13 +3,14 @@
 import io
 import shutil
 import tomllib
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 
 import numpy as np
 import pandas as pd
 import pytest
 from openpyxl import Workbook
 
+from botorch_mmbo._files import write_atomically
 from botorch_mmbo._notices import Notices
 from botorch_mmbo._text import text_of
 from botorch_mmbo.table import read_table, suggest
@@ -170,6 +171,31 @@ def test_tabs_that_look_at_once_share_one_reading(campaign):
     with ThreadPoolExecutor(4) as pool:
         readings = list(pool.map(lambda _: campaign.read(), range(4)))
     assert all(reading is campaign.read() for reading in readings)
+
+
+def test_a_reading_is_of_one_version_of_the_table(campaign, monkeypatch):
+    def saved_meanwhile(*arguments):
+        monkeypatch.undo()
+        campaign.file("runs.csv").write_text(TABLE.replace("A1,B,70,", "A1,B,70,abc"))
+        folders.read_study(*arguments)
+
+    monkeypatch.setattr(folders, "read_study", saved_meanwhile)
+    reading = campaign.read()
+    assert [reading.runs.at[cell] for cell in reading.bad_cells] == ["abc"]
+
+
+def test_a_result_that_is_being_saved_is_not_taken_for_lost(campaign, monkeypatch):
+    def write(path, content):
+        if path.name == "runs.csv":  # its copy has been written
+            readings.append(pool.submit(campaign.read))
+            wait(readings, timeout=1)
+        write_atomically(path, content)
+
+    readings = []
+    monkeypatch.setattr(folders, "write_atomically", write)
+    with ThreadPoolExecutor(1) as pool:
+        enter(campaign, entry(campaign, 7, "gloss", "5"))
+    assert readings[0].result().missing == []
 
 
 def test_entries_can_be_undone(campaign):

@@ -31,6 +31,7 @@ TABLE, SPACE = "runs.csv", "space.toml"
 # A spreadsheet that had the table open can save its own, older version over ours. This copy shows what was lost.
 _COPY, _LOCK = ".runs-as-last-saved.csv", ".mmbo.lock"
 _SECONDS_FOR_THE_LOCK = 20
+_MOST_READINGS = 5  # in a row. One opens the files several times, so a change meanwhile mixes two versions
 
 
 class Folder:
@@ -65,9 +66,12 @@ class Folder:
     def read(self) -> FolderReading:
         """The same object for as long as the files stay the same, also in several threads."""
         with self._reading:
-            stamp = self.stamp()
-            if self._latest is None or self._latest[0] != stamp:
+            for _ in range(_MOST_READINGS):
+                stamp = self.stamp()
+                if self._latest is not None and self._latest[0] == stamp:
+                    break
                 self._latest = stamp, self._read()
+            assert self._latest is not None
             return self._latest[1]
 
     @contextmanager
@@ -135,7 +139,9 @@ class Folder:
             reading.sheet = self._draft(TABLE).sheet if self.has(TABLE) else None
             reading.statement = gather_statement(options := self.arguments())
             reading.goals = reading.statement.goals
-            reading.missing = [] if (missing := self._missing()) is None else missing.cells.index.tolist()
+            if self.has(_COPY):
+                with self._lock():  # in the middle of a change, the copy is ahead of the table
+                    reading.missing = [] if (missing := self._missing()) is None else missing.cells.index.tolist()
             if reading.sheet or reading.statement.inputs:
                 read_study(reading, options)
         except (OSError, ValueError) as error:
