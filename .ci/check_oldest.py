@@ -17,7 +17,6 @@ FOR_TESTS = [
     "matplotlib",
     "moocore",
     "optuna",
-    "playwright",
     "pymoo",
     "pytest",
     "pytest-xdist",
@@ -25,7 +24,8 @@ FOR_TESTS = [
 ]
 
 project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
-wanted = project["dependencies"] + [one for extra in project["optional-dependencies"].values() for one in extra]
+# The page is left out, since NiceGUI needs a newer Jinja and pydantic. `make test-slow` has NiceGUI at its lower bound.
+wanted = project["dependencies"] + project["optional-dependencies"]["sql"]
 oldest = [re.sub(r">=([^,]*).*", r"==\1", requirement) for requirement in wanted]
 
 folder = Path(sys.argv[1]).resolve()
@@ -34,4 +34,5 @@ subprocess.run([sys.executable, "-m", "venv", folder], check=True)
 subprocess.run([python, "-m", "pip", "install", "--quiet", *oldest, *FOR_TESTS, "-e", ROOT], check=True)
 path = f"{python.parent}{os.pathsep}{os.environ['PATH']}"
 environment = os.environ | {"PATH": path, "OMP_NUM_THREADS": "1", "NUMBA_CACHE_DIR": str(folder / "kernels")}
-sys.exit(subprocess.run([python, "-m", "pytest", *sys.argv[2:]], cwd=ROOT, env=environment).returncode)
+command = [python, "-m", "pytest", "--ignore", "tests/app", *sys.argv[2:]]
+sys.exit(subprocess.run(command, cwd=ROOT, env=environment).returncode)
