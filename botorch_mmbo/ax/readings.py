@@ -28,8 +28,8 @@ def early_readings(history: History, parameters: Parameters, outcomes: Sequence[
         return None
     last = unfinished.groupby(_READING).tail(1)
     completed = table[runs.isin(history.results.index[-_MOST_COMPARED:])]
-    whole = np.nanmax([0, completed.groupby(_RUN)["step"].max().median(), last["step"].max()])
-    rows = pd.concat([last, _nearest(completed, last["step"].median())])
+    whole = np.nanmax([0, completed.groupby(_RUN)["step"].max().dropna().median(), last["step"].max()])
+    rows = pd.concat([last, _nearest(completed, last["step"].dropna().median())])
     rows["progress"] = (rows["step"] / (whole or np.nan)).fillna(_UNKNOWN).clip(0, _NEARLY_DONE)
     by_reading = rows.groupby([*_RUN, "progress", "metric_name"])[["mean", "sem"]].last().unstack()
     columns = [outcome.name for outcome in outcomes]

@@ -102,7 +102,7 @@ def test_paths_have_the_mean_and_the_covariance_of_the_exact_posterior(n):
     at[1] = at[0] + tensor([0.05, 0, 0])
     exact = SobolQMCNormalSampler(torch.Size([32768]), seed=0)(model.posterior(at))
     # Many bases, since the error of one has a long tail.
-    paths = torch.cat([RFFSampler(torch.Size([512]), seed=seed).draw_paths(model)(at) for seed in range(64)])
+    paths = torch.cat([RFFSampler(torch.Size([64]), seed=seed).draw_paths(model)(at) for seed in range(512)])
     scale = exact.std(dim=0)
     assert ((paths.mean(dim=0) - exact.mean(dim=0)) / scale).abs().max() < 0.05
     assert ((model.posterior(at).mean - exact.mean(dim=0)) / scale).abs().max() < 0.05

@@ -64,7 +64,7 @@ def test_a_campaign_from_its_first_plate(space, tmp_path):
 def test_what_stands_in_an_inactive_cell_changes_nothing(space, filler):
     runs = measured(space)
     space.write_text(SPACE.replace("range = [1, 5], ", "").replace('levels = ["fine", "coarse"], ', ""))
-    filled = runs.astype(object).fillna({"Dose": filler, "grade": filler})
+    filled = runs.assign(**{name: [filler if pd.isna(x) else x for x in runs[name]] for name in ("Dose", "grade")})
     pd.testing.assert_frame_equal(*(suggest(table, space=space, batch_size=3).batch for table in (runs, filled)))
 
 
